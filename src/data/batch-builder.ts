@@ -1,0 +1,178 @@
+import { type BytesLike, copySpan, EMPTY, viewOf } from './bytes.js'
+import { CellBatch, Flag, Slot } from './cell-batch.js'
+import type { Key } from './key.js'
+import { highWord, lowWord } from './timestamp.js'
+
+/** Above this many characters the native encoder beats a loop. */
+const LOOP_ENCODE_CHARS_MAX = 32
+const UTF8_BYTES_PER_CHAR_MAX = 3
+
+/** Appends cells to a growing batch. What `build` returned stays valid while more cells are added. */
+export class BatchBuilder {
+  #bytes: Buffer
+  #view: DataView
+  #index: Int32Array
+  #size = 0
+  #count = 0
+
+  constructor(bytesHint = 256, cellsHint = 4) {
+    this.#bytes = Buffer.allocUnsafe(bytesHint)
+    this.#view = viewOf(this.#bytes)
+    this.#index = new Int32Array(cellsHint * Slot.Count)
+  }
+
+  get count(): number {
+    return this.#count
+  }
+
+  /** Bytes of the keys and values so far. */
+  get sizeBytes(): number {
+    return this.#size
+  }
+
+  add(
+    row: BytesLike,
+    family: BytesLike,
+    qualifier: BytesLike,
+    visibility: BytesLike,
+    value: BytesLike,
+    timeHigh: number,
+    timeLow: number,
+    flags: number,
+  ): void {
+    this.#reserve(0, 1)
+    const index = this.#index
+    const at = this.#count * Slot.Count
+    index[at + Slot.Row] = this.#size
+    index[at + Slot.Family] = this.#write(row)
+    index[at + Slot.Qualifier] = this.#write(family)
+    index[at + Slot.Visibility] = this.#write(qualifier)
+    index[at + Slot.Value] = this.#write(visibility)
+    index[at + Slot.End] = this.#write(value)
+    index[at + Slot.TimeHigh] = timeHigh
+    index[at + Slot.TimeLow] = timeLow
+    index[at + Slot.Flags] = flags
+    this.#count++
+  }
+
+  addKey(key: Key, value: BytesLike = EMPTY): void {
+    const { row, family, qualifier, visibility, timestamp, deleted } = key
+    this.add(
+      row,
+      family,
+      qualifier,
+      visibility,
+      value,
+      highWord(timestamp),
+      lowWord(timestamp),
+      deleted ? Flag.Deleted : 0,
+    )
+  }
+
+  /** Copies a cell of another batch. */
+  addCell(batch: CellBatch, cell: number): void {
+    this.#copy(batch, cell, Slot.End)
+  }
+
+  /** Copies the key of a cell and gives it another value. */
+  addWithValue(batch: CellBatch, cell: number, value: BytesLike): void {
+    this.#copy(batch, cell, Slot.Value)
+    this.#index[(this.#count - 1) * Slot.Count + Slot.End] = this.#write(value)
+  }
+
+  addBatch(batch: CellBatch, start = 0, end: number = batch.count): void {
+    this.#reserve(0, end - start)
+    for (let cell = start; cell < end; cell++) this.#copy(batch, cell, Slot.End)
+  }
+
+  /** Forgets the cells from `count` on. They must not be part of a built batch. */
+  truncate(count: number): void {
+    this.#count = count
+    this.#size = count === 0 ? 0 : this.#index[(count - 1) * Slot.Count + Slot.End]!
+  }
+
+  build(): CellBatch {
+    return new CellBatch(
+      this.#bytes.subarray(0, this.#size),
+      this.#index.subarray(0, this.#count * Slot.Count),
+      this.#count,
+    )
+  }
+
+  #copy(batch: CellBatch, cell: number, upTo: Slot.Value | Slot.End): void {
+    const source = batch.index
+    const from = cell * Slot.Count
+    const start = source[from]!
+    const end = source[from + upTo]!
+    this.#reserve(end - start, 1)
+    copySpan(batch.view, start, end, this.#view, this.#size)
+    const index = this.#index
+    const to = this.#count * Slot.Count
+    const shift = this.#size - start
+    for (let slot = 0; slot <= Slot.End; slot++) index[to + slot] = source[from + slot]! + shift
+    for (let slot: number = Slot.TimeHigh; slot < Slot.Count; slot++) index[to + slot] = source[from + slot]!
+    this.#size += end - start
+    this.#count++
+  }
+
+  /** Returns the offset after the field. */
+  #write(field: BytesLike): number {
+    if (typeof field === 'string') return this.#writeText(field)
+    if (field.length > 0) {
+      this.#reserve(field.length, 0)
+      this.#bytes.set(field, this.#size)
+      this.#size += field.length
+    }
+    return this.#size
+  }
+
+  #writeText(text: string): number {
+    const { length } = text
+    const room = length * UTF8_BYTES_PER_CHAR_MAX
+    if (this.#size + room > this.#bytes.length) this.#reserve(Buffer.byteLength(text), 0)
+    const bytes = this.#bytes
+    const start = this.#size
+    let ascii = 0
+    if (length <= LOOP_ENCODE_CHARS_MAX) {
+      for (; ascii < length; ascii++) {
+        const code = text.charCodeAt(ascii)
+        if (code > 0x7f) break
+        bytes[start + ascii] = code
+      }
+    }
+    this.#size += ascii === length ? length : bytes.write(text, start)
+    return this.#size
+  }
+
+  #reserve(bytes: number, cells: number): void {
+    if (this.#size + bytes > this.#bytes.length) {
+      const grown = Buffer.allocUnsafe(Math.max(this.#size + bytes, this.#bytes.length * 2))
+      this.#bytes.copy(grown, 0, 0, this.#size)
+      this.#bytes = grown
+      this.#view = viewOf(grown)
+    }
+    const slots = (this.#count + cells) * Slot.Count
+    if (slots > this.#index.length) {
+      const grown = new Int32Array(Math.max(slots, this.#index.length * 2))
+      grown.set(this.#index)
+      this.#index = grown
+    }
+  }
+}
+
+/** A key as a batch of one cell, for comparing with packed cells. */
+export function packKey(key: Key): CellBatch {
+  const builder = new BatchBuilder(key.row.length + key.family.length + key.qualifier.length + key.visibility.length, 1)
+  builder.addKey(key)
+  return builder.build()
+}
+
+export function concatBatches(batches: readonly CellBatch[]): CellBatch {
+  if (batches.length <= 1) return batches[0] ?? CellBatch.EMPTY
+  const builder = new BatchBuilder(
+    batches.reduce((bytes, batch) => bytes + batch.payloadBytes(), 0),
+    batches.reduce((cells, batch) => cells + batch.count, 0),
+  )
+  for (const batch of batches) builder.addBatch(batch)
+  return builder.build()
+}

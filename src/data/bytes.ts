@@ -1,0 +1,89 @@
+import { invalidArgument } from '../base/errors.js'
+
+/** Raw bytes, or text that stands for its UTF-8 encoding. */
+export type BytesLike = string | Uint8Array
+
+export const EMPTY: Buffer = Buffer.alloc(0)
+const ZERO: Buffer = Buffer.alloc(1)
+
+/** Shares the memory of a byte array. */
+export function toBytes(value: BytesLike): Buffer {
+  if (typeof value === 'string') return value.length === 0 ? EMPTY : Buffer.from(value)
+  if (Buffer.isBuffer(value)) return value
+  if (value instanceof Uint8Array) return Buffer.from(value.buffer, value.byteOffset, value.byteLength)
+  throw notBytes('The value', value)
+}
+
+export function notBytes(what: string, value: unknown): Error {
+  return invalidArgument(`${what} must be a string or a Uint8Array, not ${value === null ? 'null' : typeof value}`)
+}
+
+export function viewOf(bytes: Uint8Array): DataView {
+  return new DataView(bytes.buffer, bytes.byteOffset, bytes.byteLength)
+}
+
+/** The smallest byte string that sorts after `bytes`. */
+export function successor(bytes: Uint8Array): Buffer {
+  return Buffer.concat([bytes, ZERO])
+}
+
+/** The smallest byte string after all that start with `prefix`, or undefined when there is none. */
+export function prefixEnd(prefix: Uint8Array): Buffer | undefined {
+  const last = prefix.findLastIndex((byte) => byte !== 0xff)
+  if (last < 0) return undefined
+  const end = Buffer.from(prefix.subarray(0, last + 1))
+  end[last]!++
+  return end
+}
+
+/** Unsigned byte order of two spans, without the cost of a native call. */
+export function compareSpans(
+  a: DataView,
+  aStart: number,
+  aEnd: number,
+  b: DataView,
+  bStart: number,
+  bEnd: number,
+): number {
+  const aLength = aEnd - aStart
+  const bLength = bEnd - bStart
+  const shared = aLength < bLength ? aLength : bLength
+  let at = 0
+  for (; at + 4 <= shared; at += 4) {
+    const left = a.getUint32(aStart + at)
+    const right = b.getUint32(bStart + at)
+    if (left !== right) return left < right ? -1 : 1
+  }
+  for (; at < shared; at++) {
+    const difference = a.getUint8(aStart + at) - b.getUint8(bStart + at)
+    if (difference !== 0) return difference
+  }
+  return aLength - bLength
+}
+
+/** Above this many bytes a native copy beats a loop. */
+const LOOP_COPY_BYTES_MAX = 192
+
+export function copySpan(source: DataView, start: number, end: number, target: DataView, at: number): void {
+  const length = end - start
+  if (length > LOOP_COPY_BYTES_MAX) {
+    new Uint8Array(target.buffer, target.byteOffset + at, length).set(
+      new Uint8Array(source.buffer, source.byteOffset + start, length),
+    )
+    return
+  }
+  let done = 0
+  for (; done + 4 <= length; done += 4) target.setInt32(at + done, source.getInt32(start + done, true), true)
+  for (; done < length; done++) target.setUint8(at + done, source.getUint8(start + done))
+}
+
+/** Printable ASCII as itself, a backslash doubled, and any other byte as `\xNN`. */
+export function escapeBytes(bytes: Uint8Array): string {
+  let text = ''
+  for (const byte of bytes) {
+    if (byte === 0x5c) text += '\\\\'
+    else if (byte >= 32 && byte <= 126) text += String.fromCharCode(byte)
+    else text += `\\x${byte.toString(16).toUpperCase().padStart(2, '0')}`
+  }
+  return text
+}

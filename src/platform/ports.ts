@@ -1,0 +1,191 @@
+// Everything that an actor may ask of the world. Adapters fail with MoraineError, bound every call by a deadline, and
+// never turn a failed look-up into "nothing there". After TIMEOUT or UNAVAILABLE a write may have happened, or may
+// still happen later.
+
+export type Cancel = () => void
+
+export interface Clock {
+  /** Wall-clock milliseconds. It may jump either way. */
+  now(): number
+  /** Milliseconds from an arbitrary origin. It never goes back, and runs on while the process is paused. */
+  monotonic(): number
+  after(delayMs: number, callback: () => void): Cancel
+  /** Resolves after waiting I/O and timers have had a turn. */
+  yield(): Promise<void>
+}
+
+export interface Random {
+  /** Uniform in [0, 1). */
+  next(): number
+  /** Fit for secrets, outside the simulation. */
+  bytes(length: number): Buffer
+}
+
+export interface RequestOptions {
+  readonly timeoutMs: number
+  readonly signal?: AbortSignal | undefined
+}
+
+export interface Subscription {
+  /** Takes no more messages. Requests already being handled still get their replies. */
+  close(): void
+}
+
+/** The most that a request, reply or broadcast may hold. Adapters chunk what their transport cannot carry whole. */
+export const MESSAGE_BYTES_MAX: number = 160 * 1024 * 1024
+
+/**
+ * Subjects are dot-separated tokens of letters, digits, `_` and `-`, without wildcards. Messages may be lost, delayed,
+ * repeated or reordered. Neither side may change a payload after handing it over.
+ */
+export interface Bus {
+  /** Fails with NO_RESPONDER (nobody got it), TOO_LARGE, TIMEOUT, UNAVAILABLE, CLOSED or the signal's `abortError`. */
+  request(subject: string, payload: Buffer, options: RequestOptions): Promise<Buffer>
+  /** Resolves once requests can arrive. If several serve a subject, one gets each request. A rejection sends no reply. */
+  serve(subject: string, handler: (payload: Buffer) => Promise<Buffer>): Promise<Subscription>
+  /** Best effort, to every current subscriber. */
+  publish(subject: string, payload: Buffer): void
+  subscribe(subject: string, listener: (payload: Buffer) => void): Promise<Subscription>
+}
+
+export interface CoordinatorEntry {
+  readonly key: string
+  readonly value: Buffer
+  /** The revision of the commit that last wrote the key. Revisions only grow, and are above 0. */
+  readonly revision: number
+}
+
+/** Holds when the key was last written at `revision`; 0 means that the key is absent. */
+export interface Condition {
+  readonly key: string
+  readonly revision: number
+}
+
+export const COMMIT_OPERATIONS_MAX = 128
+export const COMMIT_BYTES_MAX: number = 1024 * 1024
+
+/** No key may be written twice. Past either limit above it fails with TOO_LARGE. Without writes it only checks. */
+export interface Commit {
+  readonly conditions?: readonly Condition[]
+  readonly puts?: ReadonlyArray<{ readonly key: string; readonly value: Buffer; readonly lease?: string }>
+  readonly deletes?: readonly string[]
+}
+
+export interface Lease {
+  /** Letters and digits, never reused. */
+  readonly id: string
+  /** At least what was asked for. The lease lasts this long from when its grant or last renewal was sent. */
+  readonly ttlMs: number
+}
+
+/** A small, linearizable key-value store. Keys are printable ASCII. */
+export interface Coordinator {
+  get(key: string): Promise<CoordinatorEntry | undefined>
+  /** One consistent snapshot, sorted by key. */
+  list(prefix: string): Promise<CoordinatorEntry[]>
+  /**
+   * Atomic. Gives the commit's revision, or undefined if a condition did not hold. It is sent once, never retried
+   * behind the caller's back. A put under a lease that has ended fails with FENCED.
+   */
+  commit(commit: Commit): Promise<number | undefined>
+  grantLease(ttlMs: number): Promise<Lease>
+  /** False once the lease has ended. Its keys are deleted when it ends. */
+  renewLease(id: string): Promise<boolean>
+  /** False only when the lease has ended for good. */
+  leaseAlive(id: string): Promise<boolean>
+  revokeLease(id: string): Promise<void>
+  /** A hint that something under the prefix may have changed. Hints can be lost, so also read again on a timer. */
+  watch(prefix: string, onChange: () => void): Subscription
+}
+
+export interface JournalRecord {
+  readonly position: number
+  readonly bytes: Buffer
+}
+
+/** Append-only logs of opaque records, numbered from 1. A log's name has letters, digits, `_` and `-`. */
+export interface Journal {
+  readonly recordBytesMax: number
+  /** Does nothing if the log exists. No other call creates one: they fail with NOT_FOUND. */
+  create(log: string): Promise<void>
+  /**
+   * Resolves with the record's position once it is durable. Given `position`, it stores the record there or not at
+   * all, and gives undefined when refused; read that position to learn why. STORAGE_FULL means that it was not stored.
+   */
+  append(log: string, bytes: Buffer, position?: number): Promise<number | undefined>
+  /** The stored records from `from` on, in order, at least to the end as of the call. Damage fails with CORRUPT. */
+  read(log: string, from: number): AsyncIterable<JournalRecord>
+  /** Undefined if nothing is stored there, yet or any more. Never answered by a lagging replica. */
+  readAt(log: string, position: number): Promise<Buffer | undefined>
+  /** May drop records before `position`, but never the last one. Dropped records can reappear. */
+  trim(log: string, position: number): Promise<void>
+  /** Does nothing if the log is absent. */
+  remove(log: string): Promise<void>
+  list(): Promise<string[]>
+}
+
+export interface VolumeEntry {
+  readonly path: string
+  readonly sizeBytes: number
+}
+
+/** A file being written. Await each call before the next. */
+export interface Upload {
+  /** The caller must not change `bytes` afterwards. */
+  write(bytes: Buffer): Promise<void>
+  /** Makes the whole file durable and visible at once. */
+  finish(): Promise<void>
+  /** Never fails. */
+  abort(): Promise<void>
+}
+
+/** Immutable files. Paths are relative, with `/` between their parts and no `.` or `..`. Errors name the file. */
+export interface Volume {
+  /** Exactly `length` bytes. Fails with NOT_FOUND, or with CORRUPT when the file is shorter. */
+  read(path: string, offset: number, length: number): Promise<Buffer>
+  /** Fails with NOT_FOUND. */
+  size(path: string): Promise<number>
+  /** The caller never uses a path twice. */
+  create(path: string): Promise<Upload>
+  /** The finished files at any depth below a directory, in no fixed order; '' is the top. */
+  list(directory: string): AsyncIterable<VolumeEntry>
+  /** Does nothing if the file is absent. */
+  remove(path: string): Promise<void>
+  /** Frees the space of unfinished uploads below a directory, except those that `keep` accepts. */
+  discardUploads(directory: string, keep: (path: string) => boolean): Promise<void>
+}
+
+/** `deflate` is one zlib stream; `snappy` is the raw format, without framing. */
+export type Algorithm = 'deflate' | 'snappy'
+
+/** Real adapters work off the event loop. The simulation's answers in a fixed order. */
+export interface Compressor {
+  compress(algorithm: Algorithm, bytes: Buffer): Promise<Buffer>
+  /** Fails with CORRUPT on bad input, or when the result would exceed `bytesMax`. */
+  decompress(algorithm: Algorithm, bytes: Buffer, bytesMax: number): Promise<Buffer>
+}
+
+export type LogLevel = 'debug' | 'info' | 'warn' | 'error'
+
+export interface Telemetry {
+  /** Fields never hold cell contents or secrets. */
+  log(level: LogLevel, message: string, fields?: Readonly<Record<string, string | number | boolean>>): void
+  /** Counts a pass through a rare path, so that the simulation can show that it got there. */
+  probe(name: string): void
+}
+
+/** What a client needs. */
+export interface ClientPorts {
+  readonly clock: Clock
+  readonly random: Random
+  readonly bus: Bus
+  readonly telemetry: Telemetry
+}
+
+/** What a server needs. */
+export interface ServerPorts extends ClientPorts {
+  readonly coordinator: Coordinator
+  readonly journal: Journal
+  readonly volume: Volume
+  readonly compressor: Compressor
+}
