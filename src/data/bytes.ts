@@ -47,7 +47,7 @@ export function compareSpans(
 ): number {
   const aLength = aEnd - aStart
   const bLength = bEnd - bStart
-  const shared = aLength < bLength ? aLength : bLength
+  const shared = Math.min(aLength, bLength)
   let at = 0
   for (; at + 4 <= shared; at += 4) {
     const left = a.getUint32(aStart + at)
