@@ -9,6 +9,10 @@ export interface FamilySelection {
 
 export const ALL_FAMILIES: FamilySelection = { families: [], include: false }
 
+/** Whoever cuts or assembles batches ends one at either size, which keeps each step of a scan short. */
+export const BATCH_CELLS_MAX = 2048
+export const BATCH_BYTES_MAX: number = 256 * 1024
+
 /**
  * A sorted stream of cells, pulled a batch at a time. Equal keys are all kept, the later write first, and a batch may
  * end anywhere. Calls do not overlap: await one `nextBatch` before the next call of either method.
