@@ -1,0 +1,54 @@
+import * as Effect from 'effect/Effect'
+import * as Logger from 'effect/Logger'
+import type { Severity } from 'effect/LogLevel'
+import * as References from 'effect/References'
+import { ignore } from '../base/async.js'
+import type { LogLevel, Telemetry } from './ports.js'
+
+interface Output {
+  readonly isTTY?: boolean
+  write(line: string): unknown
+}
+
+const SEVERITIES: Readonly<Record<LogLevel, Severity>> = { debug: 'Debug', info: 'Info', warn: 'Warn', error: 'Error' }
+const LEVELS: readonly string[] = Object.keys(SEVERITIES)
+/** What could end a line, steer a terminal or reorder the text around it. */
+const CONTROLS = /[\p{Cc}\p{Zl}\p{Zp}\p{Bidi_Control}]/gu
+
+export const silentTelemetry: Telemetry = { log: ignore, probe: ignore }
+
+/** One line per entry: plain text on a terminal, JSON anywhere else. */
+export function stderrTelemetry(minimumLevel: LogLevel, output: Output = process.stderr): Telemetry {
+  const format = output.isTTY ? asText : asJson
+  const logger = Logger.map(Logger.formatStructured, (entry) => output.write(`${escapeControls(format(entry))}\n`))
+  return {
+    log(level, message, fields = {}) {
+      if (LEVELS.indexOf(level) < LEVELS.indexOf(minimumLevel)) return
+      Effect.logWithLevel(SEVERITIES[level])(message).pipe(
+        Effect.annotateLogs(fields),
+        Effect.provideService(Logger.CurrentLoggers, new Set([logger])),
+        Effect.provideService(References.MinimumLogLevel, 'All'),
+        Effect.runSync,
+      )
+    },
+    probe: ignore,
+  }
+}
+
+type Entry = ReturnType<typeof Logger.formatStructured.log>
+
+function asJson({ timestamp, level, message, annotations }: Entry): string {
+  return JSON.stringify({ time: timestamp, level: level.toLowerCase(), message, fields: annotations })
+}
+
+function asText({ timestamp, level, message, annotations }: Entry): string {
+  const fields = Object.entries(annotations).map(([name, value]) => {
+    return ` ${name}=${/^[^\s"=\\]+$/.test(String(value)) ? value : JSON.stringify(value)}`
+  })
+  return `${timestamp} ${level.padEnd(5)} ${message}${fields.join('')}`
+}
+
+/** The escapes are JSON's, so a JSON line still parses to the original text. */
+function escapeControls(line: string): string {
+  return line.replace(CONTROLS, (control) => `\\u${control.charCodeAt(0).toString(16).padStart(4, '0')}`)
+}
