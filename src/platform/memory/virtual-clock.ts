@@ -33,7 +33,7 @@ export class VirtualClock implements Clock {
   }
 
   after(delayMs: number, callback: () => void): Cancel {
-    const dueMs = this.#elapsedMs + (delayMs > 0 ? delayMs : 0)
+    const dueMs = this.#elapsedMs + Math.max(delayMs || 0, 0)
     const timer: Timer = { dueMs, sequence: this.#sequence++, callback, index: -1 }
     this.#timers.add(timer)
     return () => this.#timers.remove(timer)
