@@ -9,14 +9,16 @@ const UTF8_BYTES_PER_CHAR_MAX = 3
 
 /** Appends cells to a growing batch. What `build` returned stays valid while more cells are added. */
 export class BatchBuilder {
+  readonly #allocate: (bytes: number) => Buffer
   #bytes: Buffer
   #view: DataView
   #index: Int32Array
   #size = 0
   #count = 0
 
-  constructor(bytesHint = 256, cellsHint = 4) {
-    this.#bytes = Buffer.allocUnsafe(bytesHint)
+  constructor(bytesHint = 256, cellsHint = 4, allocate: (bytes: number) => Buffer = Buffer.allocUnsafe) {
+    this.#allocate = allocate
+    this.#bytes = allocate(bytesHint)
     this.#view = viewOf(this.#bytes)
     this.#index = new Int32Array(cellsHint * Slot.Count)
   }
@@ -28,6 +30,11 @@ export class BatchBuilder {
   /** Bytes of the keys and values so far. */
   get sizeBytes(): number {
     return this.#size
+  }
+
+  /** The memory held, with the index and spare room. */
+  get capacityBytes(): number {
+    return this.#bytes.length + this.#index.byteLength
   }
 
   add(
@@ -146,7 +153,7 @@ export class BatchBuilder {
 
   #reserve(bytes: number, cells: number): void {
     if (this.#size + bytes > this.#bytes.length) {
-      const grown = Buffer.allocUnsafe(Math.max(this.#size + bytes, this.#bytes.length * 2))
+      const grown = this.#allocate(Math.max(this.#size + bytes, this.#bytes.length * 2))
       this.#bytes.copy(grown, 0, 0, this.#size)
       this.#bytes = grown
       this.#view = viewOf(grown)

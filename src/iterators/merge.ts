@@ -3,7 +3,10 @@ import type { Range } from '../data/range.js'
 import type { CellIterator, FamilySelection } from './iterator.js'
 import { LoserTree } from './loser-tree.js'
 
-/** One sorted stream of all the sources' cells. On equal keys the source listed earlier comes first. */
+/**
+ * One sorted stream of all the sources' cells. On equal keys the source listed earlier comes first. Until its first
+ * seek it reads on from where the sources stand.
+ */
 export function mergeIterators(newestFirst: readonly CellIterator[]): CellIterator {
   return newestFirst.length === 1 ? newestFirst[0]! : new MergingIterator(newestFirst)
 }

@@ -1,0 +1,56 @@
+import { MoraineError } from '../base/errors.js'
+import { Authorizations } from './authorizations.js'
+import { type BytesLike, toBytes } from './bytes.js'
+import { type CellBatch, Slot } from './cell-batch.js'
+import { LabelCache } from './label-cache.js'
+import { evaluateLabel, isPlain } from './label-grammar.js'
+
+/**
+ * A cell's security label: terms joined by `&` and `|`, such as `admin&(audit|"night shift")`. Mixing the two needs
+ * parentheses. The empty label allows everyone. A label has at most 1,048,576 bytes and 1,000 levels of parentheses.
+ */
+export class Visibility {
+  readonly #label: Buffer
+
+  private constructor(label: Buffer) {
+    this.#label = label
+  }
+
+  /** Throws BAD_VISIBILITY with the cause and its position, in bytes from 0. */
+  static parse(label: BytesLike): Visibility {
+    const bytes = Buffer.from(toBytes(label))
+    evaluateLabel(bytes)
+    return new Visibility(bytes)
+  }
+
+  /** Spells an authorization as one term of a label, with quotes only if it needs them. */
+  static quote(term: string): string
+  static quote(term: Uint8Array): Buffer
+  static quote(term: BytesLike): BytesLike
+  static quote(term: BytesLike): BytesLike {
+    const bytes = toBytes(term)
+    if (bytes.length === 0) throw new MoraineError('BAD_VISIBILITY', 'A term of a visibility label cannot be empty')
+    const text = bytes.toString('latin1')
+    const quoted = Buffer.from(bytes.every(isPlain) ? text : `"${text.replace(/["\\]/g, '\\$&')}"`, 'latin1')
+    return typeof term === 'string' ? quoted.toString() : quoted
+  }
+
+  /** Whether a reader with these authorizations may see the cell. They are given without quotes or escapes. */
+  allows(authorizations: Iterable<BytesLike>): boolean {
+    return evaluateLabel(this.#label, new Authorizations(authorizations))
+  }
+
+  toString(): string {
+    return this.#label.toString()
+  }
+}
+
+/** Throws BAD_VISIBILITY for the first label that does not parse. */
+export function checkLabels(batch: CellBatch): void {
+  let checked: LabelCache | undefined
+  for (let cell = 0; cell < batch.count; cell++) {
+    if (batch.fieldLength(cell, Slot.Visibility) === 0) continue
+    checked ??= new LabelCache(evaluateLabel)
+    checked.verdict(batch, cell)
+  }
+}

@@ -1,0 +1,37 @@
+import { invalidArgument } from '../../base/errors.js'
+import { type CellBatch, Flag } from '../../data/cell-batch.js'
+import { type IteratorDefinition, readOption } from '../definition.js'
+import { keeping, layer, type Stage, sameColumn, widened } from '../layer.js'
+
+export const versioningIterator: IteratorDefinition = {
+  className: 'org.apache.accumulo.core.iterators.user.VersioningIterator',
+  shortName: 'vers',
+  aliases: ['org.apache.accumulo.core.iterators.VersioningIterator'],
+  description: 'VersioningIterator keeps the newest versions of each column',
+  options: [{ name: 'maxVersions', help: 'how many versions of a column to keep, at least 1' }],
+  create(source, options) {
+    const versionsMax = readOption(options, 'maxVersions', parseCount, 1)
+    return widened(
+      layer(source(), () => versionStage(versionsMax)),
+      'start',
+    )
+  },
+}
+
+function parseCount(text: string): number {
+  if (/^\+?\d+$/.test(text) && Number(text) >= 1) return Number(text)
+  throw invalidArgument(`${JSON.stringify(text)} is not a whole number of at least 1`)
+}
+
+/** Unlike Accumulo's, it never drops a delete marker: what that hides in other files would come back. */
+function versionStage(versionsMax: number): Stage {
+  let lastBatch: CellBatch | undefined
+  let lastCell = 0
+  let versions = 0
+  return keeping((batch, cell) => {
+    versions = lastBatch && sameColumn(lastBatch, lastCell, batch, cell) ? versions + 1 : 1
+    lastBatch = batch
+    lastCell = cell
+    return versions <= versionsMax || batch.has(cell, Flag.Deleted)
+  })
+}

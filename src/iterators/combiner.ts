@@ -1,0 +1,114 @@
+// A compaction folds a column's versions into one cell at the newest timestamp. A delete marker that it did not see,
+// with a timestamp below that one, can then no longer remove the older versions from the result. This takes timestamps
+// chosen by the client: with those that a tablet assigns, no marker falls among the versions of files adjacent in age.
+import { BatchBuilder } from '../data/batch-builder.js'
+import type { BytesLike } from '../data/bytes.js'
+import { type CellBatch, Flag } from '../data/cell-batch.js'
+import { CellView } from './cell-view.js'
+import { ColumnSet, parseColumns } from './column-set.js'
+import {
+  booleanOption,
+  type IteratorDefinition,
+  type IteratorOptions,
+  type OptionDescription,
+  readOption,
+} from './definition.js'
+import type { IteratorEnvironment } from './iterator.js'
+import { layer, type Stage, sameColumn, widened } from './layer.js'
+
+/** Folds the versions of one column after another. Later compactions feed its results back in: be associative. */
+export interface Reducer {
+  /** Begins a column. */
+  reset(): void
+  /** Called for each version, newest first. */
+  add(cell: CellView): void
+  /** The column's value. It is copied at once, so a buffer may be reused. */
+  result(): BytesLike
+}
+
+export interface CombinerDefinition extends Omit<IteratorDefinition, 'create'> {
+  reducer(options: IteratorOptions, environment: IteratorEnvironment): Reducer
+}
+
+const COMBINER_OPTIONS: readonly OptionDescription[] = [
+  { name: 'all', help: 'true combines every column, and ignores columns' },
+  {
+    name: 'columns',
+    help: '<col fam>[:<col qual>]{,<col fam>[:<col qual>]} with %XX for other than letters and digits',
+  },
+  {
+    name: 'reduceOnFullCompactionOnly',
+    help: 'true skips partial major compactions; safe only without a versioning iterator above',
+  },
+]
+
+/** Adds the options that choose the columns. A result has the key of the newest version. Delete markers pass. */
+export function defineCombiner({ reducer, ...described }: CombinerDefinition): IteratorDefinition {
+  return {
+    ...described,
+    options: [...COMBINER_OPTIONS, ...described.options],
+    create(source, options, environment) {
+      const all = booleanOption(options, 'all')
+      const columns = all ? undefined : new ColumnSet(readOption(options, 'columns', parseColumns))
+      const folding = reducer(options, environment)
+      const partial = environment.scope === 'majc' && !environment.fullCompaction
+      if (partial && booleanOption(options, 'reduceOnFullCompactionOnly')) return source()
+      return widened(
+        layer(source(), () => new CombinerStage(columns, folding)),
+        'both',
+      )
+    },
+  }
+}
+
+class CombinerStage implements Stage {
+  readonly #columns: ColumnSet | undefined
+  readonly #reducer: Reducer
+  readonly #view = new CellView()
+  /** Holds the newest version of the column being folded, which may go on in the next batch. */
+  #openBatch: CellBatch | undefined
+  #openCell = 0
+
+  constructor(columns: ColumnSet | undefined, reducer: Reducer) {
+    this.#columns = columns
+    this.#reducer = reducer
+  }
+
+  push(batch: CellBatch): CellBatch {
+    let cell = 0
+    if (!this.#openBatch) while (cell < batch.count && !this.#combines(batch, cell)) cell++
+    if (cell === batch.count) return batch
+    const output = new BatchBuilder(batch.payloadBytes(), batch.count + 1)
+    output.addBatch(batch, 0, cell)
+    for (; cell < batch.count; cell++) {
+      const open = this.#openBatch
+      if (!open || batch.has(cell, Flag.Deleted) || !sameColumn(open, this.#openCell, batch, cell)) {
+        this.#close(output)
+        if (!this.#combines(batch, cell)) {
+          output.addCell(batch, cell)
+          continue
+        }
+        this.#openBatch = batch
+        this.#openCell = cell
+        this.#reducer.reset()
+      }
+      this.#reducer.add(this.#view.moveTo(batch, cell))
+    }
+    return output.build()
+  }
+
+  finish(): CellBatch {
+    const output = new BatchBuilder()
+    this.#close(output)
+    return output.build()
+  }
+
+  #combines(batch: CellBatch, cell: number): boolean {
+    return !batch.has(cell, Flag.Deleted) && (!this.#columns || this.#columns.has(batch, cell) === true)
+  }
+
+  #close(output: BatchBuilder): void {
+    if (this.#openBatch) output.addWithValue(this.#openBatch, this.#openCell, this.#reducer.result())
+    this.#openBatch = undefined
+  }
+}

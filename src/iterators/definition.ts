@@ -1,0 +1,44 @@
+// What a configurable iterator is, and how it reads its options.
+import { invalidArgument, messageOf } from '../base/errors.js'
+import type { CellIterator, CellSource, IteratorEnvironment, IteratorSetting } from './iterator.js'
+
+export type IteratorOptions = IteratorSetting['options']
+
+export interface OptionDescription {
+  readonly name: string
+  readonly help: string
+}
+
+export interface IteratorDefinition {
+  /** The full name of the Accumulo class that it stands for. */
+  readonly className: string
+  /** The default name of a setting, which also serves as a class name. */
+  readonly shortName: string
+  /** Deprecated class names that still load. */
+  readonly aliases?: readonly string[]
+  readonly description: string
+  /** In the order in which `setiter` asks for them. */
+  readonly options: readonly OptionDescription[]
+  /**
+   * Each call of `source` opens an independent copy of the stack beneath. This must read no cells and must throw on a
+   * bad option, because it is also how a setting is checked. The iterator must resume rightly from any key it gave.
+   */
+  create(source: CellSource, options: IteratorOptions, environment: IteratorEnvironment): CellIterator
+}
+
+/** As in Accumulo, anything but `true`, in any case, is false. */
+export function booleanOption(options: IteratorOptions, name: string): boolean {
+  return options[name]?.toLowerCase() === 'true'
+}
+
+/** Without a fallback the option is required. Whatever `parse` throws is reported under the option's name. */
+export function readOption<T>(options: IteratorOptions, name: string, parse: (text: string) => T, fallback?: T): T {
+  const text = options[name]
+  if (text === undefined && fallback !== undefined) return fallback
+  if (!text) throw invalidArgument(`The option ${name} needs a value`)
+  try {
+    return parse(text)
+  } catch (error) {
+    throw invalidArgument(`The option ${name} is invalid: ${messageOf(error)}`)
+  }
+}

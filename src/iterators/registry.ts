@@ -1,0 +1,47 @@
+import { invalidArgument, messageOf } from '../base/errors.js'
+import { CellBatch } from '../data/cell-batch.js'
+import { summingCombiner } from './builtin/summing.js'
+import { versioningIterator } from './builtin/versioning.js'
+import type { IteratorDefinition } from './definition.js'
+import type { IteratorEnvironment, IteratorSetting } from './iterator.js'
+import { BatchIterator } from './sources.js'
+
+const BUILT_IN: readonly IteratorDefinition[] = [summingCombiner, versioningIterator]
+
+const BY_NAME: ReadonlyMap<string, IteratorDefinition> = new Map(
+  BUILT_IN.flatMap((definition) => {
+    const { className, shortName, aliases = [] } = definition
+    return [className, className.split('.').at(-1)!, shortName, ...aliases].map((name) => [name, definition] as const)
+  }),
+)
+
+const CHECK_ENVIRONMENT: IteratorEnvironment = { scope: 'scan', fullCompaction: false, now: 0, pace: () => undefined }
+
+/** By Accumulo's class name, with or without its package, or by short name. Throws INVALID_ARGUMENT if unknown. */
+export function iteratorDefinition(className: string): IteratorDefinition {
+  const definition = BY_NAME.get(className)
+  if (definition) return definition
+  const known = BUILT_IN.map(({ shortName }) => shortName).join(', ')
+  throw invalidArgument(`There is no iterator class ${JSON.stringify(className)}; the short names are ${known}`)
+}
+
+/** Throws INVALID_ARGUMENT unless the setting can run. An unknown option is refused here, though a stack ignores it. */
+export function checkIterator({ name, priority, className, options }: IteratorSetting): void {
+  try {
+    if (name === '' || name.includes('.')) throw invalidArgument('Its name must not be empty or hold a dot')
+    if (priority !== (priority | 0) || priority < 1) {
+      throw invalidArgument(`Its priority must be a whole number from 1 to 2147483647, not ${priority}`)
+    }
+    const definition = iteratorDefinition(className)
+    const known = definition.options.map((option) => option.name)
+    for (const [option, value] of Object.entries(options)) {
+      if (!known.includes(option)) {
+        throw invalidArgument(`There is no option ${JSON.stringify(option)}; the options are ${known.join(', ')}`)
+      }
+      if (typeof value !== 'string') throw invalidArgument(`The option ${option} must be given as a string`)
+    }
+    definition.create(() => new BatchIterator(CellBatch.EMPTY), options, CHECK_ENVIRONMENT)
+  } catch (error) {
+    throw invalidArgument(`Iterator ${JSON.stringify(name)}: ${messageOf(error)}`)
+  }
+}

@@ -1,0 +1,49 @@
+// The layers that narrow a scan to what was fetched and what the reader may see.
+import { hasCode } from '../base/errors.js'
+import { Authorizations } from '../data/authorizations.js'
+import { type CellBatch, Slot } from '../data/cell-batch.js'
+import { LabelCache } from '../data/label-cache.js'
+import { evaluateLabel } from '../data/label-grammar.js'
+import { ColumnSet, FieldSet } from './column-set.js'
+import type { CellIterator, ColumnSelector } from './iterator.js'
+import { keepCells, keeping, layer, type Stage } from './layer.js'
+
+/** Makes each seek's choice of families exact. */
+export function selectFamilies(source: CellIterator): CellIterator {
+  return layer(source, ({ families, include }) => {
+    if (families.length === 0 && !include) return undefined
+    const named = new FieldSet(families)
+    return keeping((batch, cell) => named.find(batch, cell, Slot.Family) >= 0 === include)
+  })
+}
+
+/** Narrows the families that `columns` names. Others pass, since an iterator above may seek them for its own needs. */
+export function selectQualifiers(source: CellIterator, columns: readonly ColumnSelector[]): CellIterator {
+  if (columns.every((column) => column.qualifier === undefined)) return source
+  const fetched = new ColumnSet(columns)
+  return layer(source, () => keeping((batch, cell) => fetched.has(batch, cell) ?? true))
+}
+
+/** A label that does not parse hides its cell. So does a default that does not, for cells without a label. */
+export function selectVisible(source: CellIterator, terms: readonly Buffer[], defaultLabel: Buffer): CellIterator {
+  const held = new Authorizations(terms)
+  const unlabelledVisible = isVisible(defaultLabel, held)
+  const verdicts = new LabelCache((label) => (label.length === 0 ? unlabelledVisible : isVisible(label, held)))
+  const keep = (batch: CellBatch, cell: number): boolean => verdicts.verdict(batch, cell)
+  const stage: Stage = { push: (batch) => (unlabelledVisible && !hasLabel(batch) ? batch : keepCells(batch, keep)) }
+  return layer(source, () => stage)
+}
+
+function hasLabel(batch: CellBatch): boolean {
+  for (let cell = 0; cell < batch.count; cell++) if (batch.fieldLength(cell, Slot.Visibility) > 0) return true
+  return false
+}
+
+function isVisible(label: Buffer, held: Authorizations): boolean {
+  try {
+    return evaluateLabel(label, held)
+  } catch (error) {
+    if (hasCode(error, 'BAD_VISIBILITY')) return false
+    throw error
+  }
+}

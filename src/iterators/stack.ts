@@ -1,0 +1,69 @@
+import type { CellBatch } from '../data/cell-batch.js'
+import { FieldSet } from './column-set.js'
+import { stackConfigured } from './configured.js'
+import { applyDeletes } from './deletes.js'
+import {
+  ALL_FAMILIES,
+  type CellIterator,
+  type CellSource,
+  type ColumnSelector,
+  type FamilySelection,
+  type IteratorEnvironment,
+  type IteratorSetting,
+} from './iterator.js'
+import { mergeIterators } from './merge.js'
+import { iteratorDefinition } from './registry.js'
+import { selectFamilies, selectQualifiers, selectVisible } from './selection.js'
+
+export interface StackOptions {
+  /** Newest first. */
+  readonly sources: readonly CellSource[]
+  /** In any order. At equal priority the one listed first sits closer to the data. */
+  readonly iterators: readonly IteratorSetting[]
+  readonly environment: IteratorEnvironment
+}
+
+export interface ScanStackOptions extends StackOptions {
+  /** None means all. */
+  readonly columns: readonly ColumnSelector[]
+  readonly authorizations: readonly Buffer[]
+  /** Stands in for an empty label. */
+  readonly defaultVisibility: Buffer
+}
+
+/** Seek it with `familiesOf(columns)`. An iterator that cannot be set up throws ITERATOR_FAILED from here. */
+export function scanStack(options: ScanStackOptions): CellIterator {
+  const { columns, authorizations, defaultVisibility, iterators, environment } = options
+  const visible: CellSource = () =>
+    selectVisible(selectQualifiers(liveCells(options, 'drop'), columns), authorizations, defaultVisibility)
+  return stackConfigured(visible, iterators, environment, iteratorDefinition)
+}
+
+/** Sees every label, and keeps delete markers unless the compaction is full. Seek it once for each locality group. */
+export function compactionStack(options: StackOptions): CellIterator {
+  const { iterators, environment } = options
+  const live: CellSource = () => liveCells(options, environment.fullCompaction ? 'drop' : 'keep')
+  return stackConfigured(live, iterators, environment, iteratorDefinition)
+}
+
+export function familiesOf(columns: readonly ColumnSelector[]): FamilySelection {
+  if (columns.length === 0) return ALL_FAMILIES
+  return { families: new FieldSet(columns.map((column) => column.family)).members, include: true }
+}
+
+function liveCells({ sources, environment }: StackOptions, markers: 'keep' | 'drop'): CellIterator {
+  const merged = mergeIterators(sources.map((source) => source()))
+  return selectFamilies(applyDeletes(paced(merged, environment), markers))
+}
+
+/** At the bottom, so that a stack yields and can be cancelled even while the layers above drop everything. */
+function paced(source: CellIterator, environment: IteratorEnvironment): CellIterator {
+  return {
+    seek: (range, families) => source.seek(range, families),
+    async nextBatch(): Promise<CellBatch | undefined> {
+      const turn = environment.pace()
+      if (turn) await turn
+      return source.nextBatch()
+    },
+  }
+}
