@@ -1,0 +1,87 @@
+import fc from 'fast-check'
+import { expect, test } from 'vitest'
+import { BatchBuilder } from '../../../src/data/batch-builder.js'
+import { Flag, Slot } from '../../../src/data/cell-batch.js'
+import { Memtable } from '../../../src/storage/memtable.js'
+import { sortedOrder } from '../../../src/storage/memtable-sort.js'
+import { arbCell, arbCellOf, arbField, arbRange, cell, compare, pack } from '../data/model.js'
+import { expectRanges, read, readBatches } from '../iterators/harness.js'
+
+const sorted = (written) => written.toReversed().sort(compare)
+
+test('every snapshot holds the cells written before it, the later of equal keys first', async () => {
+  const arbLimits = fc.record({ cellsMax: fc.constantFrom(1, 7, 40, 1000), bytesMax: fc.constantFrom(1, 200, 100_000) })
+  const arbSteps = fc.array(fc.tuple(fc.array(arbCell, { maxLength: 30, size: 'max' }), fc.boolean()))
+  await fc.assert(
+    fc.asyncProperty(arbLimits, arbSteps, fc.array(arbRange, { maxLength: 2 }), async (limits, steps, ranges) => {
+      const memtable = new Memtable(limits)
+      const written = []
+      const snapshots = []
+      for (const [cells, snapshot] of steps) {
+        memtable.append(pack(cells))
+        written.push(...cells)
+        if (snapshot) snapshots.push([memtable.snapshot(), sorted(written)])
+      }
+      expect(memtable.count).toBe(written.length)
+      snapshots.push([memtable.snapshot(), sorted(written)])
+      for (const [source, expected] of snapshots) await expectRanges(source(), ranges, expected)
+    }),
+  )
+})
+
+test.each(['row', 'family', 'qualifier', 'visibility', 'timestamp'])(
+  'cells that differ from the %s on sort',
+  (first) => {
+    const fields = ['row', 'family', 'qualifier', 'visibility', 'timestamp']
+    const fixed = Object.fromEntries(fields.slice(0, fields.indexOf(first)).map((name) => [name, fc.constant('same!')]))
+    const varied = arbCellOf({ family: arbField, qualifier: arbField, visibility: arbField, ...fixed })
+    fc.assert(
+      fc.property(fc.array(varied, { maxLength: 400, size: 'max' }), (cells) => {
+        const expected = [...cells.keys()].sort((a, b) => compare(cells[a], cells[b]) || b - a)
+        expect([...sortedOrder(pack(cells))]).toEqual(expected)
+      }),
+      { numRuns: 40 },
+    )
+  },
+)
+
+test('runs of full size merge in order, and their memory is counted', async () => {
+  const count = 100_000
+  const builder = new BatchBuilder()
+  for (let n = 0; n < count; n++) {
+    builder.add(`row_${String((n * 7919) % (count / 2)).padStart(10, '0')}`, 'f', '', '', String(n), 0, 1, 0)
+  }
+  const batch = builder.build()
+  const memtable = new Memtable()
+  memtable.append(batch)
+  const expected = Array.from({ length: count }, (_, n) => `${batch.text(n, Slot.Row)} ${999_999 - n}`).sort()
+  const output = (await read(memtable.snapshot()())).map(({ row, value }) => `${row} ${999_999 - Number(value)}`)
+  expect(expected.findIndex((line, at) => line !== output[at])).toBe(-1)
+  expect(output.length).toBe(count)
+  const needed = batch.bytes.length + batch.index.byteLength
+  expect(memtable.sizeBytes).toBeGreaterThanOrEqual(needed)
+  expect(memtable.sizeBytes).toBeLessThan(needed * 1.01)
+})
+
+test('cells are copied, without the flags of the write path', async () => {
+  const builder = new BatchBuilder()
+  builder.add('a', '', '', '', '', 0, 1, Flag.StartsMutation | Flag.NeedsTime | Flag.Deleted)
+  const memtable = new Memtable()
+  memtable.append(builder.build())
+  builder.build().bytes.fill(0)
+  const [batch] = await readBatches(memtable.snapshot()())
+  expect([batch.text(0, Slot.Row), batch.index[Slot.Flags]]).toEqual(['a', Flag.Deleted])
+})
+
+test('an empty memtable holds nothing, and snapshots between single writes leave little overhead', async () => {
+  const memtable = new Memtable()
+  memtable.append(pack([]))
+  expect([memtable.sizeBytes, await read(memtable.snapshot()())]).toEqual([0, []])
+  memtable.append(pack([cell('row')]))
+  expect(memtable.sizeBytes).toBeLessThan(1024)
+  for (let n = 0; n < 2000; n++) {
+    memtable.append(pack([cell('row')]))
+    memtable.snapshot()
+  }
+  expect(memtable.sizeBytes).toBeLessThan(2001 * 39 + 8 * 1024)
+})
