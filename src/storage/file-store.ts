@@ -1,0 +1,73 @@
+import type { RowSpan } from '../data/row-span.js'
+import type { CellSource } from '../iterators/iterator.js'
+import type { Compressor, Volume } from '../platform/ports.js'
+import { BlockCache } from './block-cache.js'
+import { BlockDecoder } from './rfile/block-decoder.js'
+import type { StoredFile } from './rfile/container-reader.js'
+import { type CacheUse, FileAccess, type ReadContext } from './rfile/file-access.js'
+import { FileIterator } from './rfile/file-iterator.js'
+import { describeLayout, type FileDescription, type RowSample, sampleIndex } from './rfile/inspect.js'
+import { readLayout } from './rfile/layout.js'
+import { RFileWriter, type WriteOptions } from './rfile/writer.js'
+
+export type { FileDescription, RFileWriter, StoredFile, WriteOptions }
+
+export interface FileStoreOptions {
+  readonly volume: Volume
+  readonly compressor: Compressor
+  /** Both are asked at every use of their cache, so they must be cheap. */
+  readonly dataCacheBytes: () => number
+  readonly indexCacheBytes: () => number
+}
+
+export interface CacheStatistics {
+  readonly dataHits: number
+  readonly dataMisses: number
+  readonly indexHits: number
+  readonly indexMisses: number
+}
+
+/** Reads and writes the RFiles of a volume, through one data cache and one index cache. */
+export class FileStore {
+  readonly #context: ReadContext
+
+  constructor(options: FileStoreOptions) {
+    this.#context = {
+      volume: options.volume,
+      compressor: options.compressor,
+      decoder: new BlockDecoder(),
+      dataCache: new BlockCache(options.dataCacheBytes),
+      indexCache: new BlockCache(options.indexCacheBytes),
+    }
+  }
+
+  /** Does no I/O and holds nothing open, so a source may be kept for as long as its file lasts. */
+  source(file: StoredFile, options: CacheUse): CellSource {
+    const access = new FileAccess(this.#context, file, options)
+    return () => new FileIterator(access)
+  }
+
+  /** From the index alone: the row and the stored size of each data block that ends within the span, in row order. */
+  sampleRows(file: StoredFile, span: RowSpan): Promise<RowSample[]> {
+    return sampleIndex(new FileAccess(this.#context, file, { cacheData: false, cacheIndex: true }), span)
+  }
+
+  /** Always reads the file afresh, but only its meta blocks. */
+  async describe(file: StoredFile): Promise<FileDescription> {
+    return describeLayout(await readLayout(this.#context, file))
+  }
+
+  create(path: string, options: WriteOptions): Promise<RFileWriter> {
+    return RFileWriter.create(this.#context, path, options)
+  }
+
+  cacheStatistics(): CacheStatistics {
+    const { dataCache, indexCache } = this.#context
+    return {
+      dataHits: dataCache.hits,
+      dataMisses: dataCache.misses,
+      indexHits: indexCache.hits,
+      indexMisses: indexCache.misses,
+    }
+  }
+}

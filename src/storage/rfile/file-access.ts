@@ -1,0 +1,103 @@
+import type { CellBatch } from '../../data/cell-batch.js'
+import type { BlockCache } from '../block-cache.js'
+import type { BlockDecoder } from './block-decoder.js'
+import { ByteReader } from './byte-reader.js'
+import { detach, type FilePorts, type StoredFile } from './container-reader.js'
+import type { Region } from './format.js'
+import { IndexBlock } from './index-block.js'
+import { type Layout, readLayout } from './layout.js'
+
+/** What all the files of a store share. */
+export interface ReadContext extends FilePorts {
+  readonly decoder: BlockDecoder
+  readonly dataCache: BlockCache
+  readonly indexCache: BlockCache
+}
+
+/** Whether to use each cache. A file's layout and its bloom filters go through the index cache either way. */
+export interface CacheUse {
+  readonly cacheData: boolean
+  readonly cacheIndex: boolean
+}
+
+interface Sized<T> {
+  readonly value: T
+  readonly memoryBytes: number
+}
+
+/**
+ * The way to one file's decoded blocks. It holds none of them, so the caches' bounds hold however many files there
+ * are. Each `cached` method answers at once or not at all, and the matching `load` follows a miss.
+ */
+export class FileAccess {
+  readonly path: string
+  readonly #context: ReadContext
+  readonly #file: StoredFile
+  readonly #use: CacheUse
+  readonly #key: string
+
+  constructor(context: ReadContext, file: StoredFile, use: CacheUse) {
+    this.path = file.path
+    this.#context = context
+    this.#file = file
+    this.#use = use
+    this.#key = `@${file.sizeBytes}:${file.path}`
+  }
+
+  cachedLayout(): Layout | undefined {
+    return this.#context.indexCache.get<Layout>(this.#key)
+  }
+
+  loadLayout(): Promise<Layout> {
+    return this.#context.indexCache.load(this.#key, true, () => readLayout(this.#context, this.#file))
+  }
+
+  cachedIndex(offset: number): IndexBlock | undefined {
+    return this.#use.cacheIndex ? this.#context.indexCache.get<IndexBlock>(`i${offset}${this.#key}`) : undefined
+  }
+
+  loadIndex(layout: Layout, region: Region): Promise<IndexBlock> {
+    return this.#context.indexCache.load(`i${region.offset}${this.#key}`, this.#use.cacheIndex, async () => {
+      const input = new ByteReader(await read(layout, region), this.path, `the index block at offset ${region.offset}`)
+      const block = IndexBlock.parse(input)
+      input.expectEnd()
+      return block
+    })
+  }
+
+  cachedFilter(offset: number): Buffer | undefined {
+    return this.#context.indexCache.get<Sized<Buffer>>(`f${offset}${this.#key}`)?.value
+  }
+
+  async loadFilter(layout: Layout, region: Region): Promise<Buffer> {
+    const load = async (): Promise<Sized<Buffer>> => ({
+      value: await read(layout, region),
+      memoryBytes: region.rawBytes,
+    })
+    return (await this.#context.indexCache.load(`f${region.offset}${this.#key}`, true, load)).value
+  }
+
+  hasData(offset: number): boolean {
+    return this.#use.cacheData && this.#context.dataCache.has(offset + this.#key)
+  }
+
+  cachedData(offset: number): CellBatch | undefined {
+    return this.#use.cacheData ? this.#context.dataCache.get<Sized<CellBatch>>(offset + this.#key)?.value : undefined
+  }
+
+  /** `fetched` holds the block's stored bytes, if they have been asked for already. */
+  async loadData(layout: Layout, leaf: IndexBlock, entry: number, fetched?: Promise<Buffer>): Promise<CellBatch> {
+    const region = leaf.region(entry)
+    const load = async (): Promise<Sized<CellBatch>> => {
+      const stored = await (fetched ?? layout.blocks.fetch(region.offset, region.storedBytes))
+      const raw = await layout.blocks.unpack(stored, region, layout.codec)
+      const value = this.#context.decoder.decode(raw, leaf.cells(entry), this.path, region.offset)
+      return { value, memoryBytes: value.bytes.length + value.index.byteLength }
+    }
+    return (await this.#context.dataCache.load(region.offset + this.#key, this.#use.cacheData, load)).value
+  }
+}
+
+async function read({ blocks, codec }: Layout, region: Region): Promise<Buffer> {
+  return detach(await blocks.unpack(await blocks.fetch(region.offset, region.storedBytes), region, codec))
+}
