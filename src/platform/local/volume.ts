@@ -13,7 +13,7 @@ const OPEN_FILES_MAX = 128
 /** The system takes a read's length as 32 bits. */
 const READ_BYTES_MAX: number = 2 ** 30
 
-/** Immutable files below a directory. Nothing is created until the first upload. */
+/** Immutable files below an existing directory. Symbolic links that its owner put there are followed. */
 export class FolderVolume implements Volume {
   readonly #root: string
   readonly #gate = new Gate()

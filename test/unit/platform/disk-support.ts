@@ -1,0 +1,71 @@
+import { spawn } from 'node:child_process'
+import { once } from 'node:events'
+import { type FileHandle, mkdtemp, open, readFile, rm, writeFile } from 'node:fs/promises'
+import { tmpdir } from 'node:os'
+import { join } from 'node:path'
+import { createInterface } from 'node:readline'
+import { fileURLToPath } from 'node:url'
+import { onTestFinished, vi } from 'vitest'
+
+export async function temporaryFolder(): Promise<string> {
+  const directory = await mkdtemp(join(tmpdir(), 'moraine-'))
+  onTestFinished(() => rm(directory, { recursive: true, force: true }))
+  return directory
+}
+
+export function closedAfterTest<T extends { close(): Promise<void> }>(opened: T): T {
+  onTestFinished(() => opened.close())
+  return opened
+}
+
+export const systemError = (code: string) => Object.assign(new Error(code), { code })
+
+/** Spies on a method of every open file, until the test ends. */
+export async function spyOnFiles(method: 'writev' | 'sync' | 'datasync') {
+  const handle = await open(fileURLToPath(import.meta.url))
+  await handle.close()
+  const spy = vi.spyOn(Object.getPrototypeOf(handle) as FileHandle, method)
+  onTestFinished(() => spy.mockRestore())
+  return spy
+}
+
+/** Calls `check` once for each byte of the file, with one bit of that byte flipped. */
+export async function withEachByteFlipped(path: string, check: () => Promise<void>): Promise<void> {
+  const original = await readFile(path)
+  for (let offset = 0; offset < original.length; offset++) {
+    const flipped = Buffer.from(original)
+    flipped[offset]! ^= 1 << (offset % 8)
+    await writeFile(path, flipped)
+    await check()
+  }
+  await writeFile(path, original)
+}
+
+/** What a crash can leave of the bytes from `start` on: any prefix of them, alone or padded with zeros. */
+export function tornVersions(whole: Buffer, start: number): Buffer[] {
+  const versions: Buffer[] = []
+  for (let length = start; length < whole.length; length++) {
+    versions.push(whole.subarray(0, length))
+    // One zeroed byte cannot be told from damage.
+    if (length < whole.length - 1) versions.push(Buffer.from(whole).fill(0, length))
+  }
+  return versions
+}
+
+/** Runs a task of folder-process.ts in a process of its own. `fileBlocksMax` is for `ulimit -f`. */
+export function startProcess(task: string, directory: string, fileBlocksMax = 'unlimited') {
+  const script = fileURLToPath(new URL('./folder-process.ts', import.meta.url))
+  const command = [process.execPath, '--import', 'tsx', script, task, directory]
+  const child = spawn('sh', ['-c', 'ulimit -f "$0" && exec "$@"', fileBlocksMax, ...command], {
+    stdio: ['pipe', 'pipe', 'inherit'],
+    env: { ...process.env, ...(fileBlocksMax === 'unlimited' ? {} : { TSX_DISABLE_CACHE: '1' }) },
+  })
+  const exited = once(child, 'exit')
+  const lines = createInterface({ input: child.stdout })[Symbol.asyncIterator]()
+  const kill = async () => {
+    child.kill('SIGKILL')
+    await exited
+  }
+  onTestFinished(kill)
+  return { child, exited, kill, nextLine: async (): Promise<string | undefined> => (await lines.next()).value }
+}
