@@ -78,18 +78,22 @@ export class BatchBuilder {
 
   /** Copies a cell of another batch. */
   addCell(batch: CellBatch, cell: number): void {
-    this.#copy(batch, cell, Slot.End)
+    this.#copy(batch, cell, 1, Slot.End)
   }
 
   /** Copies the key of a cell and gives it another value. */
   addWithValue(batch: CellBatch, cell: number, value: BytesLike): void {
-    this.#copy(batch, cell, Slot.Value)
+    this.#copy(batch, cell, 1, Slot.Value)
     this.#index[(this.#count - 1) * Slot.Count + Slot.End] = this.#write(value)
   }
 
   addBatch(batch: CellBatch, start = 0, end: number = batch.count): void {
-    this.#reserve(0, end - start)
-    for (let cell = start; cell < end; cell++) this.#copy(batch, cell, Slot.End)
+    const { index } = batch
+    for (let from = start, to = start + 1; from < end; from = to++) {
+      // Cells that lie side by side are copied as one.
+      while (to < end && index[to * Slot.Count] === index[(to - 1) * Slot.Count + Slot.End]) to++
+      this.#copy(batch, from, to - from, Slot.End)
+    }
   }
 
   /** Forgets the cells from `count` on. They must not be part of a built batch. */
@@ -106,20 +110,25 @@ export class BatchBuilder {
     )
   }
 
-  #copy(batch: CellBatch, cell: number, upTo: Slot.Value | Slot.End): void {
+  /** Copies adjacent cells, the last of them only as far as `upTo`. */
+  #copy(batch: CellBatch, first: number, cells: number, upTo: Slot.Value | Slot.End): void {
     const source = batch.index
-    const from = cell * Slot.Count
-    const start = source[from]!
-    const end = source[from + upTo]!
-    this.#reserve(end - start, 1)
+    const last = (first + cells - 1) * Slot.Count
+    const start = source[first * Slot.Count]!
+    const end = source[last + upTo]!
+    this.#reserve(end - start, cells)
     copySpan(batch.view, start, end, this.#view, this.#size)
     const index = this.#index
-    const to = this.#count * Slot.Count
     const shift = this.#size - start
-    for (let slot = 0; slot <= Slot.End; slot++) index[to + slot] = source[from + slot]! + shift
-    for (let slot: number = Slot.TimeHigh; slot < Slot.Count; slot++) index[to + slot] = source[from + slot]!
+    let to = this.#count * Slot.Count
+    for (let from = first * Slot.Count; from <= last; from += Slot.Count, to += Slot.Count) {
+      for (let slot = 0; slot <= Slot.End; slot++) index[to + slot] = source[from + slot]! + shift
+      index[to + Slot.TimeHigh] = source[from + Slot.TimeHigh]!
+      index[to + Slot.TimeLow] = source[from + Slot.TimeLow]!
+      index[to + Slot.Flags] = source[from + Slot.Flags]!
+    }
     this.#size += end - start
-    this.#count++
+    this.#count += cells
   }
 
   /** Returns the offset after the field. */

@@ -61,6 +61,13 @@ export function compareSpans(
   return aLength - bLength
 }
 
+/** A quick 32-bit hash for tables in memory. It is no part of any format. */
+export function hashBytes(bytes: Uint8Array, start: number, end: number): number {
+  let hash = 0
+  for (let at = start; at < end; at++) hash = Math.imul(hash ^ bytes[at]!, 0x01000193)
+  return hash
+}
+
 /** Above this many bytes a native copy beats a loop. */
 const LOOP_COPY_BYTES_MAX = 192
 

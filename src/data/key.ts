@@ -33,7 +33,8 @@ export class Key {
 
   /** The very first key with these fields: even a delete marker at the greatest timestamp is not before it. */
   static first(parts: Omit<KeyParts, 'timestamp' | 'deleted'>): Key {
-    return new Key({ ...parts, timestamp: TIMESTAMP_MAX, deleted: true })
+    const { row, family, qualifier, visibility } = parts
+    return new Key({ row, family, qualifier, visibility, deleted: true })
   }
 
   static compare(a: Key, b: Key): number {

@@ -1,4 +1,4 @@
-import { compareSpans, viewOf } from './bytes.js'
+import { compareSpans, hashBytes, viewOf } from './bytes.js'
 import { type CellBatch, Slot } from './cell-batch.js'
 
 /** When either is reached the cache starts over. */
@@ -26,9 +26,8 @@ export class LabelCache {
     const start = batch.index[cell * Slot.Count + Slot.Visibility]!
     const end = batch.index[cell * Slot.Count + Slot.Value]!
     if (this.#last && matches(this.#last, batch, start, end)) return this.#last.verdict
-    let hash = 0
-    for (let at = start; at < end; at++) hash = Math.imul(hash ^ batch.bytes[at]!, 0x01000193)
-    hash >>= 2
+    // 30 bits, which a Map holds without boxing.
+    const hash = hashBytes(batch.bytes, start, end) >> 2
     const known = this.#byHash.get(hash)
     this.#last =
       known && matches(known, batch, start, end) ? known : this.#learn(hash, batch.field(cell, Slot.Visibility))

@@ -1,12 +1,9 @@
-// Sorts cells by four bytes at a time, with the engine's native sort of numbers. Bytes that a group of cells shares are
-// skipped, and cells that tie go round again on what follows.
+// A radix sort on four bytes of the key at a time. Bytes that a group of cells shares are skipped, and cells that tie
+// go round again on what follows. Every step is stable.
 import { type CellBatch, compareKeys, Flag, Slot } from '../data/cell-batch.js'
 import { sharedBytes, wordAt } from '../iterators/key-prefix.js'
 
-/** A sort key is a double: 32 bits of the cell's key, a 3-bit tag, and the cell's number. */
-const CELL_SCALE = 2 ** 18
-const TAG_SCALE = 8
-/** The tag of a byte field is how many of the word's bytes are real, or this if more follow. */
+/** A tag breaks ties between words. In a byte field it counts the word's real bytes, or is this if more follow. */
 const TAG_CONTINUES = 5
 const INSERTION_CELLS_MAX = 8
 
@@ -18,38 +15,98 @@ interface Group {
   readonly skip: number
 }
 
-/** The numbers of at most 2^18 cells, in key order. Among equal keys the later cell comes first. */
+/** The numbers of the cells in key order. Among equal keys the later cell comes first. */
 export function sortedOrder(batch: CellBatch): Int32Array {
   const order = new Int32Array(batch.count)
   for (let at = 0; at < batch.count; at++) order[at] = batch.count - 1 - at
-  if (batch.count <= INSERTION_CELLS_MAX) {
-    insertionSort(batch, order, 0, batch.count)
-    return order
-  }
-  const keys = new Float64Array(batch.count)
-  const groups: Group[] = [{ start: 0, end: batch.count, slot: Slot.Row, skip: 0 }]
-  for (let group = groups.pop(); group; group = groups.pop()) refine(batch, order, keys, group, groups)
+  if (batch.count <= INSERTION_CELLS_MAX) insertionSort(batch, order, 0, batch.count)
+  else new RadixSort(batch, order).run()
   return order
 }
 
-function refine(batch: CellBatch, order: Int32Array, keys: Float64Array, group: Group, ties: Group[]): void {
-  const { start, end, slot } = group
-  const skip = slot <= Slot.Visibility ? commonBytes(batch, order, group) : 0
-  let sorted = true
-  for (let at = start; at < end; at++) {
-    keys[at] = digitOf(batch, order[at]!, slot, skip) * CELL_SCALE + (CELL_SCALE - 1 - order[at]!)
-    if (at > start && keys[at]! < keys[at - 1]!) sorted = false
-  }
-  if (!sorted) keys.subarray(start, end).sort()
+class RadixSort {
+  readonly #batch: CellBatch
+  readonly #order: Int32Array
+  readonly #spare: Int32Array
+  /** By cell number. */
+  readonly #words: Int32Array
+  readonly #tags: Int32Array
+  readonly #buckets: Int32Array
+  readonly #groups: Group[]
 
-  for (let from = start, to = start; from < end; from = to) {
-    const digit = Math.floor(keys[from]! / CELL_SCALE)
-    const next = (digit + 1) * CELL_SCALE
-    for (; to < end && keys[to]! < next; to++) order[to] = next - 1 - keys[to]!
-    if (to - from === 1 || slot === Slot.TimeLow) continue
-    if (to - from <= INSERTION_CELLS_MAX) insertionSort(batch, order, from, to)
-    else if (digit % TAG_SCALE === TAG_CONTINUES) ties.push({ start: from, end: to, slot, skip: skip + 4 })
-    else ties.push({ start: from, end: to, slot: slot === Slot.Visibility ? Slot.TimeHigh : slot + 1, skip: 0 })
+  constructor(batch: CellBatch, order: Int32Array) {
+    const { count } = batch
+    const memory = new Int32Array(3 * count + 256)
+    this.#batch = batch
+    this.#order = order
+    this.#spare = memory.subarray(0, count)
+    this.#words = memory.subarray(count, 2 * count)
+    this.#tags = memory.subarray(2 * count, 3 * count)
+    this.#buckets = memory.subarray(3 * count)
+    this.#groups = [{ start: 0, end: count, slot: Slot.Row, skip: 0 }]
+  }
+
+  run(): void {
+    for (let group = this.#groups.pop(); group; group = this.#groups.pop()) {
+      const skip = group.slot <= Slot.Visibility ? commonBytes(this.#batch, this.#order, group) : 0
+      this.#readWords(group, skip)
+      this.#sortBy(this.#tags, group)
+      this.#sortBy(this.#words, group)
+      if (group.slot !== Slot.TimeLow) this.#breakTies(group, skip)
+    }
+  }
+
+  #readWords({ start, end, slot }: Group, skip: number): void {
+    const batch = this.#batch
+    for (let at = start; at < end; at++) {
+      const cell = this.#order[at]!
+      if (slot <= Slot.Visibility) {
+        this.#words[cell] = wordAt(batch, cell, slot, skip)
+        this.#tags[cell] = Math.min(batch.fieldLength(cell, slot) - skip, TAG_CONTINUES)
+      } else {
+        // Newest first. Only the high word has a sign.
+        this.#words[cell] = batch.index[cell * Slot.Count + slot]! ^ (slot === Slot.TimeHigh ? 0x7fffffff : -1)
+        this.#tags[cell] = slot === Slot.TimeLow && !batch.has(cell, Flag.Deleted) ? 1 : 0
+      }
+    }
+  }
+
+  /** As unsigned numbers, with one counting pass for each byte in which they differ. */
+  #sortBy(keys: Int32Array, { start, end }: Group): void {
+    const order = this.#order
+    const spare = this.#spare
+    const buckets = this.#buckets
+    const first = keys[order[start]!]!
+    let differing = 0
+    for (let at = start; at < end; at++) differing |= keys[order[at]!]! ^ first
+    for (let shift = 0; shift < 32; shift += 8) {
+      const mask = (differing >>> shift) & 0xff
+      if (mask === 0) continue
+      for (let bucket = 0; bucket <= mask; bucket++) buckets[bucket] = 0
+      for (let at = start; at < end; at++) {
+        spare[at] = order[at]!
+        buckets[(keys[order[at]!]! >>> shift) & mask]!++
+      }
+      for (let bucket = 0, offset = start; bucket <= mask; bucket++) {
+        const size = buckets[bucket]!
+        buckets[bucket] = offset
+        offset += size
+      }
+      for (let at = start; at < end; at++) order[buckets[(keys[spare[at]!]! >>> shift) & mask]!++] = spare[at]!
+    }
+  }
+
+  #breakTies({ start, end, slot }: Group, skip: number): void {
+    const order = this.#order
+    for (let from = start, to = start; from < end; from = to) {
+      const word = this.#words[order[from]!]
+      const tag = this.#tags[order[from]!]
+      while (to < end && this.#words[order[to]!] === word && this.#tags[order[to]!] === tag) to++
+      if (to - from <= INSERTION_CELLS_MAX) insertionSort(this.#batch, order, from, to)
+      else if (tag === TAG_CONTINUES) this.#groups.push({ start: from, end: to, slot, skip: skip + 4 })
+      else
+        this.#groups.push({ start: from, end: to, slot: slot === Slot.Visibility ? Slot.TimeHigh : slot + 1, skip: 0 })
+    }
   }
 }
 
@@ -62,17 +119,6 @@ function commonBytes(batch: CellBatch, order: Int32Array, { start, end, slot, sk
   return common
 }
 
-/** The word and the tag. */
-function digitOf(batch: CellBatch, cell: number, slot: number, skip: number): number {
-  if (slot <= Slot.Visibility) {
-    return wordAt(batch, cell, slot, skip) * TAG_SCALE + Math.min(batch.fieldLength(cell, slot) - skip, TAG_CONTINUES)
-  }
-  const word = batch.index[cell * Slot.Count + slot]!
-  if (slot === Slot.TimeHigh) return (0x7fffffff - word) * TAG_SCALE
-  return (~word >>> 0) * TAG_SCALE + (batch.has(cell, Flag.Deleted) ? 0 : 1)
-}
-
-/** Stable. */
 function insertionSort(batch: CellBatch, order: Int32Array, start: number, end: number): void {
   for (let next = start + 1; next < end; next++) {
     const cell = order[next]!

@@ -2,9 +2,10 @@ import fc from 'fast-check'
 import { expect, test } from 'vitest'
 import { BatchBuilder } from '../../../src/data/batch-builder.js'
 import { Flag, Slot } from '../../../src/data/cell-batch.js'
+import { Range } from '../../../src/data/range.js'
 import { Memtable } from '../../../src/storage/memtable.js'
 import { sortedOrder } from '../../../src/storage/memtable-sort.js'
-import { arbCell, arbCellOf, arbField, arbRange, cell, compare, pack } from '../data/model.js'
+import { arbCell, arbCellOf, arbField, arbRange, bytes, cell, compare, pack, toKey } from '../data/model.js'
 import { expectRanges, read, readBatches } from '../iterators/harness.js'
 
 const sorted = (written) => written.toReversed().sort(compare)
@@ -45,6 +46,22 @@ test.each(['row', 'family', 'qualifier', 'visibility', 'timestamp'])(
   },
 )
 
+test('reads of one row, and of a little more, find all their cells in runs that have a row filter', async () => {
+  await fc.assert(
+    fc.asyncProperty(fc.array(arbCell, { minLength: 200, maxLength: 250 }), arbCell, async (cells, other) => {
+      const memtable = new Memtable({ cellsMax: 64, bytesMax: 100_000 })
+      memtable.append(pack(cells))
+      const ranges = cells.slice(0, 4).flatMap(({ row, family }) => {
+        const { start, end } = Range.exact(bytes(row))
+        const inNextRow = new Range(start, toKey({ ...other, row: `${row}\0` }), { endInclusive: false })
+        return [Range.exact(bytes(row)), Range.exact(bytes(row), bytes(family)), new Range(start, end), inNextRow]
+      })
+      await expectRanges(memtable.snapshot()(), ranges, sorted(cells))
+    }),
+    { numRuns: 30 },
+  )
+})
+
 test('runs of full size merge in order, and their memory is counted', async () => {
   const count = 100_000
   const builder = new BatchBuilder()
@@ -60,7 +77,7 @@ test('runs of full size merge in order, and their memory is counted', async () =
   expect(output.length).toBe(count)
   const needed = batch.bytes.length + batch.index.byteLength
   expect(memtable.sizeBytes).toBeGreaterThanOrEqual(needed)
-  expect(memtable.sizeBytes).toBeLessThan(needed * 1.01)
+  expect(memtable.sizeBytes).toBeLessThan(needed * 1.05)
 })
 
 test('cells are copied, without the flags of the write path', async () => {
@@ -83,5 +100,5 @@ test('an empty memtable holds nothing, and snapshots between single writes leave
     memtable.append(pack([cell('row')]))
     memtable.snapshot()
   }
-  expect(memtable.sizeBytes).toBeLessThan(2001 * 39 + 8 * 1024)
+  expect(memtable.sizeBytes).toBeLessThan(2001 * 41 + 8 * 1024)
 })

@@ -1,0 +1,99 @@
+import { BatchBuilder } from '../data/batch-builder.js'
+import { hashBytes } from '../data/bytes.js'
+import { type CellBatch, Flag, Slot } from '../data/cell-batch.js'
+import { Key } from '../data/key.js'
+import type { Range } from '../data/range.js'
+import type { CellIterator } from '../iterators/iterator.js'
+import { mergeIterators } from '../iterators/merge.js'
+import { BatchIterator } from '../iterators/sources.js'
+import { sortedOrder } from './memtable-sort.js'
+
+/** A smaller run is searched about as fast as its filter would be asked. */
+const FILTERED_CELLS_MIN = 64
+
+/** A small buffer from Node's shared pool would keep the pool's whole slab alive, uncounted. */
+export function unpooledBuilder(bytes: number, cells: number): BatchBuilder {
+  return new BatchBuilder(bytes, cells, Buffer.allocUnsafeSlow)
+}
+
+/** Cells copied into key order, bytes and all, so that a scan reads memory in order. It never changes. */
+export class Run {
+  readonly batch: CellBatch
+  /** A Bloom filter of the rows, of 16 bits a cell. All the bits of a row lie in one word. */
+  readonly #rows: Int32Array | undefined
+
+  /** `written` is in write order, and fills its buffer. */
+  constructor(written: CellBatch) {
+    const order = sortedOrder(written)
+    const builder = unpooledBuilder(written.bytes.length, written.count)
+    for (let at = 0; at < order.length; at++) builder.addCell(written, order[at]!)
+    this.batch = builder.build()
+    const { index } = this.batch
+    for (let at: number = Slot.Flags; at < index.length; at += Slot.Count) index[at]! &= Flag.Deleted
+    this.#rows = written.count < FILTERED_CELLS_MIN ? undefined : rowFilter(this.batch)
+  }
+
+  get sizeBytes(): number {
+    return this.batch.bytes.length + this.batch.index.byteLength + (this.#rows?.byteLength ?? 0)
+  }
+
+  mayHoldRow(hash: number): boolean {
+    const rows = this.#rows
+    return !rows || (~rows[wordOf(hash, rows)]! & bitsOf(hash)) === 0
+  }
+}
+
+export class RunsIterator implements CellIterator {
+  readonly #runs: readonly Run[]
+  #merged: CellIterator | undefined
+
+  constructor(newestFirst: readonly Run[]) {
+    this.#runs = newestFirst
+  }
+
+  /** Only runs with cells in the range are merged, and a read of one row searches only those that may hold it. */
+  seek(range: Range): void {
+    const row = onlyRow(range)
+    const hash = row && hashRow(row, 0, row.length)
+    const sources: CellIterator[] = []
+    for (const run of this.#runs) {
+      if (hash !== undefined && !run.mayHoldRow(hash)) continue
+      const source = new BatchIterator(run.batch)
+      source.seek(range)
+      if (source.hasMore) sources.push(source)
+    }
+    this.#merged = sources.length === 0 ? undefined : mergeIterators(sources)
+  }
+
+  nextBatch(): Promise<CellBatch | undefined> {
+    return this.#merged?.nextBatch() ?? Promise.resolve(undefined)
+  }
+}
+
+function onlyRow({ start, end, endInclusive }: Range): Buffer | undefined {
+  if (!start || !end) return undefined
+  if (end.row.equals(start.row)) return start.row
+  return !endInclusive && Key.compare(end, start.following('row')) === 0 ? start.row : undefined
+}
+
+function rowFilter({ bytes, index, count }: CellBatch): Int32Array {
+  const rows = new Int32Array(count >> 1)
+  for (let at = 0; at < count * Slot.Count; at += Slot.Count) {
+    const hash = hashRow(bytes, index[at + Slot.Row]!, index[at + Slot.Family]!)
+    rows[wordOf(hash, rows)]! |= bitsOf(hash)
+  }
+  return rows
+}
+
+function hashRow(bytes: Buffer, start: number, end: number): number {
+  const hash = hashBytes(bytes, start, end)
+  return Math.imul(hash ^ (hash >>> 15), 0x85ebca6b)
+}
+
+function wordOf(hash: number, rows: Int32Array): number {
+  return ((hash >>> 15) * rows.length) >>> 17
+}
+
+function bitsOf(hash: number): number {
+  return (1 << (hash & 31)) | (1 << ((hash >>> 5) & 31)) | (1 << ((hash >>> 10) & 31))
+}
