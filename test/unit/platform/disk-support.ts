@@ -1,6 +1,6 @@
 import { spawn } from 'node:child_process'
 import { once } from 'node:events'
-import { type FileHandle, mkdtemp, open, readFile, rm, writeFile } from 'node:fs/promises'
+import { type FileHandle, mkdtemp, open, rm } from 'node:fs/promises'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { createInterface } from 'node:readline'
@@ -27,29 +27,6 @@ export async function spyOnFiles(method: 'writev' | 'sync' | 'datasync') {
   const spy = vi.spyOn(Object.getPrototypeOf(handle) as FileHandle, method)
   onTestFinished(() => spy.mockRestore())
   return spy
-}
-
-/** Calls `check` once for each byte of the file, with one bit of that byte flipped. */
-export async function withEachByteFlipped(path: string, check: () => Promise<void>): Promise<void> {
-  const original = await readFile(path)
-  for (let offset = 0; offset < original.length; offset++) {
-    const flipped = Buffer.from(original)
-    flipped[offset]! ^= 1 << (offset % 8)
-    await writeFile(path, flipped)
-    await check()
-  }
-  await writeFile(path, original)
-}
-
-/** What a crash can leave of the bytes from `start` on: any prefix of them, alone or padded with zeros. */
-export function tornVersions(whole: Buffer, start: number): Buffer[] {
-  const versions: Buffer[] = []
-  for (let length = start; length < whole.length; length++) {
-    versions.push(whole.subarray(0, length))
-    // One zeroed byte cannot be told from damage.
-    if (length < whole.length - 1) versions.push(Buffer.from(whole).fill(0, length))
-  }
-  return versions
 }
 
 /** Runs a task of folder-process.ts in a process of its own. `fileBlocksMax` is for `ulimit -f`. */

@@ -5,14 +5,8 @@ import { deferred } from '../../../src/base/async.js'
 import { FolderCoordinator } from '../../../src/platform/local/coordinator.js'
 import { CoordinatorLog } from '../../../src/platform/local/coordinator-log.js'
 import { bytesOf, expectFailure, PATIENCE } from '../../contract/fixture.js'
-import {
-  closedAfterTest,
-  spyOnFiles,
-  systemError,
-  temporaryFolder,
-  tornVersions,
-  withEachByteFlipped,
-} from './disk-support.js'
+import { tornVersions, withEachByteFlipped } from './damage.js'
+import { closedAfterTest, spyOnFiles, systemError, temporaryFolder } from './disk-support.js'
 
 describe('FolderCoordinator', () => {
   let path: string

@@ -4,14 +4,8 @@ import { crc32 } from 'node:zlib'
 import { beforeEach, describe, expect, it } from 'vitest'
 import { FolderJournal } from '../../../src/platform/local/journal.js'
 import { bytesOf, collect, expectFailure } from '../../contract/fixture.js'
-import {
-  closedAfterTest,
-  spyOnFiles,
-  systemError,
-  temporaryFolder,
-  tornVersions,
-  withEachByteFlipped,
-} from './disk-support.js'
+import { tornVersions, withEachByteFlipped } from './damage.js'
+import { closedAfterTest, spyOnFiles, systemError, temporaryFolder } from './disk-support.js'
 
 describe('FolderJournal', () => {
   let directory: string
