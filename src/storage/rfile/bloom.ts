@@ -3,8 +3,9 @@
 import { newerFormat } from '../../base/errors.js'
 import { viewOf } from '../../data/bytes.js'
 import { CellBatch, compareFields, Slot } from '../../data/cell-batch.js'
-import { Key } from '../../data/key.js'
+import type { Key } from '../../data/key.js'
 import type { Range } from '../../data/range.js'
+import { TIMESTAMP_MAX } from '../../data/timestamp.js'
 import type { ByteReader } from './byte-reader.js'
 import { ByteWriter, encodeFullKey } from './byte-writer.js'
 import type { ContainerWriter } from './container-writer.js'
@@ -49,13 +50,27 @@ export function parseBloomIndex(input: ByteReader, groups: number, path: string)
 export function hashOfRange(range: Range, depth: BloomDepth): number | undefined {
   const { start, end } = range
   if (!start || !end) return undefined
-  const fields = BLOOM_DEPTHS.slice(0, BLOOM_DEPTHS.indexOf(depth) + 1)
-  const within =
-    fields.every((field) => start[field].equals(end[field])) ||
-    (!range.endInclusive && Key.compare(end, start.following(depth)) === 0)
-  if (!within) return undefined
-  const joined = depth === 'row' ? start.row : Buffer.concat(fields.map((field) => start[field]))
+  const last = BLOOM_DEPTHS.indexOf(depth)
+  for (let field = 0; field <= last; field++) {
+    const name = BLOOM_DEPTHS[field]!
+    if (start[name].length === end[name].length && start[name].equals(end[name])) continue
+    if (field < last || range.endInclusive || !isFirstAfter(start, end, depth)) return undefined
+  }
+  const joined =
+    depth === 'row' ? start.row : Buffer.concat([start.row, start.family, start.qualifier].slice(0, last + 1))
   return hashSpan(viewOf(joined), 0, joined.length)
+}
+
+/** Whether `end` is `start.following(depth)`, given that their earlier fields are equal. Making that key costs more. */
+function isFirstAfter(start: Key, end: Key, depth: BloomDepth): boolean {
+  const [before, after] = [start[depth], end[depth]]
+  if (after.length !== before.length + 1 || after[before.length] !== 0) return false
+  for (let at = 0; at < before.length; at++) if (before[at] !== after[at]) return false
+  const laterBytes =
+    (depth === 'row' ? end.family.length : 0) +
+    (depth === 'qualifier' ? 0 : end.qualifier.length) +
+    end.visibility.length
+  return laterBytes === 0 && end.timestamp === TIMESTAMP_MAX && end.deleted
 }
 
 export function mayContain(filter: Buffer, probes: number, hash: number): boolean {

@@ -1,6 +1,7 @@
 import { invalidArgument } from '../../base/errors.js'
 import { compareSpans, viewOf } from '../../data/bytes.js'
 import { type CellBatch, Slot } from '../../data/cell-batch.js'
+import { LISTED_ITEMS_MAX, tooLarge } from './format.js'
 import { hashSpan } from './hash.js'
 
 /** Past either bound the default group's families go unrecorded, as the format allows. */
@@ -29,6 +30,8 @@ export class FamilyCounter {
   #groupName: string | undefined
   #tallies: Tally[] | undefined = []
   #recordedBytes = 0
+  /** The default group's share is set aside, so that the reader's limit holds for the whole file. */
+  #familiesLeft: number = LISTED_ITEMS_MAX - RECORDED_FAMILIES_MAX
 
   constructor(path: string) {
     this.#path = path
@@ -41,6 +44,8 @@ export class FamilyCounter {
 
   /** The default group has no name, and takes any family that no earlier group did. */
   startGroup(name: string | undefined, families: readonly Buffer[]): void {
+    this.#familiesLeft -= families.length
+    if (this.#familiesLeft < 0) throw tooLarge(this.#path, 'so many families in locality groups')
     this.#group++
     this.#groupName = name
     this.#tallies = []

@@ -12,6 +12,8 @@ export const BLOOM = 'moraine.bloom'
 /** The most that any block may take, stored, uncompressed or decoded. It bounds what a hostile file can allocate. */
 export const BLOCK_BYTES_MAX: number = 256 * 1024 * 1024
 export const GROUPS_MAX = 1024
+/** Families and the regions of old files each become an object, so their number is bounded apart from their bytes. */
+export const LISTED_ITEMS_MAX = 1_000_000
 
 /** Where a block lies in its file. */
 export interface Region {

@@ -6,12 +6,19 @@ import type { ByteReader } from './byte-reader.js'
 import { type Codec, codecNamed } from './codec.js'
 import { type BlockReader, type FilePorts, type MetaBlock, openContainer, type StoredFile } from './container-reader.js'
 import type { FamilyCount } from './family-counter.js'
-import { BLOOM, CONTAINER_INDEX, GROUPS_MAX, type Region, RFILE_INDEX, RFILE_MAGIC, unsupported } from './format.js'
+import {
+  BLOOM,
+  CONTAINER_INDEX,
+  GROUPS_MAX,
+  LISTED_ITEMS_MAX,
+  type Region,
+  RFILE_INDEX,
+  RFILE_MAGIC,
+  unsupported,
+} from './format.js'
 import { IndexBlock } from './index-block.js'
 
 const VERSIONS: readonly number[] = [3, 4, 6, 7, 8]
-/** Families and the regions of old files each become an object, so their number is bounded apart from their bytes. */
-const LISTED_ITEMS_MAX = 1_000_000
 const LISTED_ITEM_MEMORY_BYTES = 160
 const GROUP_MEMORY_BYTES = 1536
 

@@ -1,8 +1,10 @@
 import { describe, expect, test } from 'vitest'
 import { MoraineError } from '../../../src/base/errors.js'
+import { Key } from '../../../src/data/key.js'
 import { Range } from '../../../src/data/range.js'
 import { ALL_FAMILIES } from '../../../src/iterators/iterator.js'
 import { threadPoolCompressor } from '../../../src/platform/local/compressor.js'
+import { hashOfRange } from '../../../src/storage/rfile/bloom.js'
 import { CACHED, cell, drain, lines, Rig, rowName, rows, selecting, UNCACHED } from './rfile-support.js'
 
 const unavailable = new MoraineError('UNAVAILABLE', 'The volume is away')
@@ -141,6 +143,32 @@ describe('the bloom filter', () => {
     const { dataHits } = rig.store.cacheStatistics()
     for (const at of picks) expect(await rig.scan(file, rangeAt[depth](`${rowName(at)}x`))).toEqual([])
     expect(rig.store.cacheStatistics().dataHits - dataHits).toBeLessThan(picks.length * 0.02)
+  })
+
+  test('it is consulted only for a range that cannot reach a second key', () => {
+    const texts = ['', 'a', 'a\0', 'b\0']
+    const keys = texts
+      .flatMap((row) => texts.flatMap((family) => texts.map((qualifier) => ({ row, family, qualifier }))))
+      .flatMap((parts) => [
+        Key.first(parts),
+        Key.first({ ...parts, visibility: 'A' }),
+        new Key(parts),
+        new Key({ ...parts, timestamp: 1, deleted: true }),
+      ])
+      .sort(Key.compare)
+    const wrong = []
+    for (const [at, start] of keys.entries()) {
+      for (const depth of ['row', 'family', 'qualifier']) {
+        const next = start.following(depth)
+        for (const end of keys.slice(at)) {
+          for (const endInclusive of [true, false]) {
+            const range = new Range(start, end, { endInclusive })
+            if ((hashOfRange(range, depth) !== undefined) !== range.endsBefore(next)) wrong.push(`${depth} ${range}`)
+          }
+        }
+      }
+    }
+    expect(wrong).toEqual([])
   })
 })
 

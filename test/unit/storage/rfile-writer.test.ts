@@ -46,6 +46,7 @@ test.each([
   ['does not belong to the locality group "g"', [{ name: 'g', families: ['a'], cells: rows(1, 'b') }]],
   ['does not belong to the default', [{ name: 'g', families: ['a'], cells: [] }, { cells: rows(1, 'a') }]],
   ['shares a family', ['g', 'h'].map((name) => ({ name, families: ['a'], cells: [] }))],
+  ['so many families', [{ name: 'g', families: Array(999_001).fill(''), cells: [] }]],
   ['No group may follow', [{ cells: [] }, { name: 'g', cells: [] }]],
   ['more than 1024 locality groups', Array.from({ length: 1024 }, (_, at) => ({ name: `g${at}`, cells: [] }))],
 ])('misuse of groups: %s', async (reason, groups) => {
