@@ -1,6 +1,7 @@
 // A compaction folds a column's versions into one cell at the newest timestamp. A delete marker that it did not see,
-// with a timestamp below that one, can then no longer remove the older versions from the result. This takes timestamps
-// chosen by the client: with those that a tablet assigns, no marker falls among the versions of files adjacent in age.
+// with a timestamp below that one, can then no longer remove the older versions from the result. That cannot happen
+// while a tablet assigns the timestamps, each file's are later than all in the files before it, and the files compacted
+// together are adjacent in age. It can when clients choose them.
 import { BatchBuilder } from '../data/batch-builder.js'
 import type { BytesLike } from '../data/bytes.js'
 import { type CellBatch, Flag } from '../data/cell-batch.js'

@@ -10,7 +10,7 @@ interface RunLimits {
 }
 
 /** Making a run is the longest step that a memtable takes: a few milliseconds at these sizes. */
-const RUN_LIMITS: RunLimits = { cellsMax: 32_768, bytesMax: 4 * 1024 * 1024 }
+const RUN_LIMITS: RunLimits = { cellsMax: 16_384, bytesMax: 2 * 1024 * 1024 }
 /** A new run takes in the one before it unless that is this many times larger, so small runs stay few. */
 const RUN_GROWTH = 4
 /** The objects around the buffers of a run or of the arena. */

@@ -5,7 +5,7 @@ import { Flag, Slot } from '../../../src/data/cell-batch.js'
 import { Range } from '../../../src/data/range.js'
 import { Memtable } from '../../../src/storage/memtable.js'
 import { sortedOrder } from '../../../src/storage/memtable-sort.js'
-import { arbCell, arbCellOf, arbField, arbRange, bytes, cell, compare, pack, toKey } from '../data/model.js'
+import { arbCell, arbCellOf, arbField, arbRange, bytes, cell, compare, MAX, pack, toKey } from '../data/model.js'
 import { expectRanges, read, readBatches } from '../iterators/harness.js'
 
 const sorted = (written) => written.toReversed().sort(compare)
@@ -60,6 +60,13 @@ test('reads of one row, and of a little more, find all their cells in runs that 
     }),
     { numRuns: 30 },
   )
+})
+
+test('a range that includes the very first key of the next row is not taken for one row', async () => {
+  const first = cell('r\0', { timestamp: MAX, deleted: true })
+  const memtable = new Memtable()
+  memtable.append(pack(Array(100).fill(first)))
+  expect(await read(memtable.snapshot()(), new Range(toKey(cell('r')), toKey(first)))).toHaveLength(100)
 })
 
 test('runs of full size merge in order, and their memory is counted', async () => {
