@@ -1,0 +1,120 @@
+import { type ChildProcess, spawn } from 'node:child_process'
+import { accessSync, closeSync, constants, fstatSync, openSync } from 'node:fs'
+import { readFile } from 'node:fs/promises'
+import { basename, delimiter, resolve } from 'node:path'
+import { ignore } from '../base/async.js'
+import { MoraineError } from '../base/errors.js'
+import { systemClock } from '../platform/system.js'
+import { sleep, within } from '../platform/time.js'
+
+export interface ServiceCommand {
+  readonly binary: string
+  readonly args: readonly string[]
+  readonly env?: NodeJS.ProcessEnv
+  /** Gets the output of every run. */
+  readonly logFile: string
+  /** Polled with what this run has printed so far. */
+  isReady(output: string): boolean | Promise<boolean>
+}
+
+const READY_TIMEOUT_MS = 60_000
+const POLL_MS = 20
+const STOP_TIMEOUT_MS = 10_000
+const OUTPUT_LINES_SHOWN = 10
+
+/** Also looks in /usr/sbin, where Debian puts servers, and which is not on an ordinary user's PATH. */
+export function findBinary(name: string): string | undefined {
+  const directories = [...(process.env.PATH ?? '').split(delimiter).filter(Boolean), '/usr/sbin']
+  return directories.map((directory) => resolve(directory, name)).find(isExecutable)
+}
+
+/** A server in a child process, which can be stopped and started again, and never outlives this process. */
+export class ServiceProcess {
+  readonly #command: ServiceCommand
+  #run: { readonly child: ChildProcess; readonly exited: Promise<void> } | undefined
+
+  constructor(command: ServiceCommand) {
+    this.#command = command
+  }
+
+  /** Undefined while it is not running. */
+  get pid(): number | undefined {
+    return this.#run?.child.pid
+  }
+
+  /** Resolves once it is ready. Does nothing if it is running. */
+  async start(): Promise<void> {
+    if (this.#run) return
+    const { binary, logFile, isReady } = this.#command
+    const outputStart = this.#spawn()
+    const deadline = systemClock.monotonic() + READY_TIMEOUT_MS
+    for (;;) {
+      await sleep(systemClock, POLL_MS)
+      const running = this.pid !== undefined
+      const output = (await readFile(logFile)).toString('utf8', outputStart)
+      if (running && (await isReady(output))) return
+      if (running && systemClock.monotonic() < deadline) continue
+      await this.kill()
+      const what = running ? `was not ready within ${READY_TIMEOUT_MS} ms` : 'ended before it was ready'
+      const lastLines = output.trimEnd().split('\n').slice(-OUTPUT_LINES_SHOWN).join('\n')
+      throw new MoraineError('UNAVAILABLE', `${basename(binary)} ${what}. The end of ${logFile}:\n${lastLines}`)
+    }
+  }
+
+  /** Asks it to stop, and kills it if it does not. */
+  async stop(): Promise<void> {
+    if (!this.#run) return
+    this.#run.child.kill('SIGTERM')
+    await within(systemClock, STOP_TIMEOUT_MS, this.#run.exited, ignore)
+    await this.kill()
+  }
+
+  async kill(): Promise<void> {
+    this.#run?.child.kill('SIGKILL')
+    await this.#run?.exited
+  }
+
+  /** On the same ports and data. */
+  async restart(): Promise<void> {
+    await this.stop()
+    await this.start()
+  }
+
+  /** Gives the offset in the log at which this run's output starts. */
+  #spawn(): number {
+    const { binary, args, env, logFile } = this.#command
+    const log = openSync(logFile, 'a', 0o600)
+    try {
+      const outputStart = fstatSync(log).size
+      // Detached, so that Ctrl-C reaches only this process, which can then stop things in order.
+      const child = spawn(binary, args, { env, detached: true, stdio: ['ignore', log, log] })
+      const guard = child.pid === undefined ? undefined : startGuard(child.pid)
+      const exited = new Promise<void>((done) => {
+        child.on('error', ignore).once('close', () => {
+          guard?.kill('SIGKILL')
+          this.#run = undefined
+          done()
+        })
+      })
+      this.#run = { child, exited }
+      return outputStart
+    } finally {
+      closeSync(log)
+    }
+  }
+}
+
+/** A shell that kills `pid` when its input closes, which happens however this process ends. */
+function startGuard(pid: number): ChildProcess {
+  const args = ['-c', 'read -r line; kill -9 "$0"', String(pid)]
+  return spawn('/bin/sh', args, { detached: true, stdio: ['pipe', 'ignore', 'ignore'] }).on('error', ignore)
+}
+
+function isExecutable(path: string): boolean {
+  try {
+    accessSync(path, constants.X_OK)
+    return true
+  } catch {
+    return false
+  }
+}

@@ -1,0 +1,118 @@
+// Starts the services of a cluster on this machine, on loopback only.
+import { execFile } from 'node:child_process'
+import { mkdir, writeFile } from 'node:fs/promises'
+import { join, resolve } from 'node:path'
+import { promisify } from 'node:util'
+import { messageOf } from '../base/errors.js'
+import { versionAtLeast } from '../platform/cluster/findings.js'
+import { misconfigured } from '../platform/cluster/settings.js'
+import { freePorts, LOOPBACK } from './free-ports.js'
+import { findBinary, type ServiceCommand, ServiceProcess } from './service-process.js'
+
+/** A running server, and where its clients connect. */
+export class Service extends ServiceProcess {
+  readonly url: string
+
+  constructor(url: string, command: ServiceCommand) {
+    super(command)
+    this.url = url
+  }
+}
+
+export interface Services {
+  readonly nats: Service
+  readonly etcd: Service
+  stop(): Promise<void>
+}
+
+export interface NatsOptions {
+  /** Default: nats-server from PATH. */
+  readonly binary?: string | undefined
+  /** More lines for its configuration file. */
+  readonly config?: string | undefined
+}
+
+const PORT_TRIES_MAX = 3
+const PROBE_TIMEOUT_MS = 10_000
+
+/** Starts both services, or neither. Each keeps its data in a folder of its own below `directory`. */
+export async function startServices(directory: string, natsOptions: NatsOptions = {}): Promise<Services> {
+  const nats = await startNats(join(directory, 'nats'), natsOptions)
+  try {
+    const etcd = await startEtcd(join(directory, 'etcd'))
+    return { nats, etcd, stop: async () => void (await Promise.all([nats.stop(), etcd.stop()])) }
+  } catch (error) {
+    await nats.stop()
+    throw error
+  }
+}
+
+export async function startNats(directory: string, options: NatsOptions = {}): Promise<Service> {
+  const binary = requireBinary(options.binary ?? 'nats-server', 'nats-server', 'nats-server')
+  const { stdout: version } = await promisify(execFile)(binary, ['--version'], { timeout: PROBE_TIMEOUT_MS })
+  // Older versions refuse the setting.
+  const sync = versionAtLeast(version, [2, 10, 0]) ? 'sync_interval: always' : ''
+  const configFile = resolve(directory, 'nats.conf')
+  return startOnFreePorts(directory, async ([port]) => {
+    const config = `listen: "${LOOPBACK}:${port}"\njetstream {\n  ${sync}\n}\n${options.config ?? ''}\n`
+    await writeFile(configFile, config, { mode: 0o600 })
+    return new Service(`nats://${LOOPBACK}:${port}`, {
+      binary,
+      args: ['--config', configFile, '--store_dir', resolve(directory)],
+      logFile: resolve(directory, 'nats.log'),
+      isReady: (output) => output.includes('Server is ready'),
+    })
+  })
+}
+
+export async function startEtcd(
+  directory: string,
+  options: { readonly args?: readonly string[] } = {},
+): Promise<Service> {
+  const binary = requireBinary('etcd', 'etcd-server', 'etcd')
+  // etcd refuses to start when a variable and a flag set the same thing.
+  const inherited = Object.entries(process.env).filter(([name]) => !/^ETCD_(?!UNSUPPORTED_ARCH$)/.test(name))
+  return startOnFreePorts(directory, async (ports) => {
+    const [url, peerUrl] = ports.map((port) => `http://${LOOPBACK}:${port}`) as [string, string]
+    const flags = {
+      name: 'mini',
+      'data-dir': resolve(directory, 'data'),
+      'listen-client-urls': url,
+      'advertise-client-urls': url,
+      'listen-peer-urls': peerUrl,
+      'initial-advertise-peer-urls': peerUrl,
+      'initial-cluster': `mini=${peerUrl}`,
+      'auto-compaction-mode': 'periodic',
+      'auto-compaction-retention': '10m',
+    }
+    return new Service(url, {
+      binary,
+      args: [...Object.entries(flags).map(([name, value]) => `--${name}=${value}`), ...(options.args ?? [])],
+      env: Object.fromEntries(inherited),
+      logFile: resolve(directory, 'etcd.log'),
+      isReady: (output) => output.includes('ready to serve client requests'),
+    })
+  })
+}
+
+/** Another process can take a port between its choice and its use. */
+async function startOnFreePorts(directory: string, define: (ports: number[]) => Promise<Service>): Promise<Service> {
+  await mkdir(directory, { recursive: true, mode: 0o700 })
+  for (let tries = 1; ; tries++) {
+    const service = await define(await freePorts(2))
+    try {
+      await service.start()
+      return service
+    } catch (error) {
+      if (tries === PORT_TRIES_MAX || !messageOf(error).includes('address already in use')) throw error
+    }
+  }
+}
+
+function requireBinary(name: string, debianPackage: string, homebrewFormula: string): string {
+  const binary = findBinary(name)
+  if (binary) return binary
+  throw misconfigured(
+    `Cannot find ${name} on PATH. Install it with "apt-get install ${debianPackage}" or "brew install ${homebrewFormula}".`,
+  )
+}

@@ -1,0 +1,51 @@
+import { connect, credsAuthenticator, ErrorCode, type NatsConnection, type NatsError } from 'nats'
+import { MoraineError, messageOf } from '../../base/errors.js'
+import { isTlsFailure, misconfigured, type NatsSettings, withoutCredentials } from '../cluster/settings.js'
+
+const CONNECT_TIMEOUT_MS = 10_000
+/** Low, because it adds to every restart of NATS. */
+const RECONNECT_DELAY_MS = 100
+/** A silent server is given up after three of these. */
+const PING_INTERVAL_MS = 5000
+
+export function describeNats(settings: NatsSettings): string {
+  return `NATS at ${settings.servers.map(withoutCredentials).join(', ')}`
+}
+
+/** Fails if no server can be reached now. Once connected, it reconnects for as long as it is open. */
+export async function connectNats(settings: NatsSettings): Promise<NatsConnection> {
+  const { servers, user, password, token, credentials, tls } = settings
+  if (servers.length === 0) throw misconfigured('No NATS server is configured')
+  const wantsTls = tls !== undefined || servers.some((server) => server.startsWith('tls://'))
+  try {
+    return await connect({
+      name: 'moraine',
+      servers: [...servers],
+      user,
+      pass: password,
+      token,
+      ...(credentials !== undefined && { authenticator: credsAuthenticator(Buffer.from(credentials)) }),
+      ...(wantsTls && { tls: { ca: tls?.ca, cert: tls?.certificate, key: tls?.key } }),
+      timeout: CONNECT_TIMEOUT_MS,
+      maxReconnectAttempts: -1,
+      ignoreAuthErrorAbort: true,
+      reconnectTimeWait: RECONNECT_DELAY_MS,
+      reconnectJitter: RECONNECT_DELAY_MS,
+      reconnectJitterTLS: RECONNECT_DELAY_MS,
+      pingInterval: PING_INTERVAL_MS,
+    })
+  } catch (error) {
+    throw connectError(describeNats(settings), error)
+  }
+}
+
+function connectError(service: string, error: unknown): MoraineError {
+  const { code, chainedError } = (error ?? {}) as Partial<NatsError>
+  const cause = messageOf(chainedError ?? error)
+  if (code === ErrorCode.AuthorizationViolation || code === ErrorCode.BadCreds) {
+    return misconfigured(`${service} does not accept the credentials: ${cause}`, error)
+  }
+  if (code === ErrorCode.ServerOptionNotAvailable) return misconfigured(`${service} does not offer TLS`, error)
+  if (code === ErrorCode.Tls || isTlsFailure(cause)) return misconfigured(`TLS with ${service} failed: ${cause}`, error)
+  return new MoraineError('UNAVAILABLE', `Cannot connect to ${service}: ${cause}`, { cause: error })
+}

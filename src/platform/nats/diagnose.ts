@@ -1,0 +1,45 @@
+import type { JetStreamAccountStats } from 'nats'
+import { type Finding, finding, findingsOf, versionAtLeast } from '../cluster/findings.js'
+import type { NatsSettings } from '../cluster/settings.js'
+import { systemPorts } from '../cluster/system-ports.js'
+import { callApi, checkJetStream } from './jetstream.js'
+import { NatsLink } from './link.js'
+
+const NEARLY_FULL = 0.9
+
+/** Needs a server's credentials: a client may not ask JetStream anything. */
+export function diagnoseNats(settings: NatsSettings, journalReplicas = 1): Promise<Finding[]> {
+  return findingsOf(checks(settings, journalReplicas))
+}
+
+async function* checks(settings: NatsSettings, replicas: number): AsyncIterable<Finding> {
+  const link = await NatsLink.open(settings, systemPorts())
+  try {
+    const { version } = link.server
+    yield finding('ok', `${link.service} is reachable, and is version ${version}`)
+    checkJetStream(link, replicas)
+    const { storage, limits } = await callApi<JetStreamAccountStats>(link, 'INFO')
+    yield finding('ok', `JetStream is on, and this version is safe with ${replicas} journal replica(s)`)
+    if (limits.max_storage > 0 && storage > limits.max_storage * NEARLY_FULL) {
+      yield finding('warning', `JetStream holds ${storage} of the ${limits.max_storage} bytes that the account may use`)
+    }
+    yield syncFinding(version)
+    if (version.startsWith('2.10.') && !versionAtLeast(version, [2, 10, 23])) {
+      yield finding('warning', `NATS ${version} can lose acknowledged writes in a crash. Upgrade to 2.10.23 or later.`)
+    }
+  } finally {
+    await link.close()
+  }
+}
+
+/** Only NATS's system account can see the setting itself. */
+function syncFinding(version: string): Finding {
+  if (versionAtLeast(version, [2, 10, 0])) {
+    return finding('ok', 'NATS can sync each append. Make sure that its configuration has "sync_interval: always".')
+  }
+  return finding(
+    'warning',
+    `NATS ${version} cannot sync each append, so a power cut can lose acknowledged writes. ` +
+      'Upgrade to 2.10.23 or later, and set "sync_interval: always".',
+  )
+}

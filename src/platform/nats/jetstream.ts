@@ -1,0 +1,99 @@
+// JetStream's request API, spoken over a NatsLink so that a dropped connection fails a call at once.
+import type { ApiError, Msg } from 'nats'
+import { type ErrorCode, hasCode, MoraineError } from '../../base/errors.js'
+import { versionAtLeast } from '../cluster/findings.js'
+import { misconfigured } from '../cluster/settings.js'
+import { bytesOf, type Headers, type NatsLink, NO_BYTES } from './link.js'
+
+export const STREAM_NAME_IN_USE = 10058
+export const STREAM_NOT_FOUND = 10059
+export const NO_MESSAGE_FOUND = 10037
+export const WRONG_LAST_SEQUENCE = 10071
+
+const CALL_TIMEOUT_MS = 5000
+const REPLICAS_MAX = 5
+const TOO_MANY_REQUESTS_STATUS = 429
+
+/** Any other error leaves the outcome unknown. */
+const CODES: ReadonlyMap<number, ErrorCode> = new Map([
+  [10002, 'STORAGE_FULL'], // The account's limit.
+  [10023, 'STORAGE_FULL'], // The server's limit.
+  [10047, 'STORAGE_FULL'], // No room for a new stream.
+  [10027, 'MISCONFIGURED'], // The account allows no more streams.
+  [10052, 'MISCONFIGURED'], // The stream's settings are refused.
+  [10054, 'MISCONFIGURED'], // Someone has limited the stream's message size.
+  [10065, 'MISCONFIGURED'], // Another stream takes the subject.
+  [10074, 'MISCONFIGURED'], // Replicas without a cluster.
+  [10113, 'MISCONFIGURED'], // The account demands a size for each stream.
+  [10158, 'BUSY'], // The same message is in flight.
+  [10164, 'BUSY'], // Another append is in flight, so the condition was not judged.
+])
+
+export class JetStreamError extends MoraineError {
+  readonly number: number
+
+  constructor(service: string, { err_code = 0, description }: ApiError) {
+    super(CODES.get(err_code) ?? 'UNAVAILABLE', `JetStream on ${service} answered: ${description} (${err_code})`)
+    this.number = err_code
+  }
+}
+
+export function isJetStreamError(error: unknown, number: number): boolean {
+  return error instanceof JetStreamError && error.number === number
+}
+
+/** Sends once. BUSY and NO_RESPONDER mean that JetStream did not act. */
+export async function publish<T>(link: NatsLink, subject: string, bytes: Buffer, headers?: Headers): Promise<T> {
+  link.checkOpen()
+  if (!link.connected) throw new MoraineError('BUSY', `The connection to ${link.service} is down`)
+  return parseAnswer<T>(link, await link.exchange(subject, bytes, { timeoutMs: CALL_TIMEOUT_MS }, headers))
+}
+
+export function callApi<T>(link: NatsLink, operation: string, body?: object): Promise<T> {
+  return publish<T>(link, `$JS.API.${operation}`, body ? Buffer.from(JSON.stringify(body)) : NO_BYTES)
+}
+
+/** Gives undefined in place of one of JetStream's errors. */
+export async function unlessAnswered<T>(number: number, call: Promise<T>): Promise<T | undefined> {
+  try {
+    return await call
+  } catch (error) {
+    if (isJetStreamError(error, number)) return undefined
+    throw error
+  }
+}
+
+/** What is left of a refusal once the retries have run out. */
+export function asOutage(error: unknown): unknown {
+  if (!hasCode(error, 'BUSY', 'NO_RESPONDER')) return error
+  return new MoraineError('UNAVAILABLE', `JetStream is not available: ${error.message}`, { cause: error })
+}
+
+export function checkJetStream({ server, service }: NatsLink, replicas: number): void {
+  if (!Number.isInteger(replicas) || replicas < 1 || replicas > REPLICAS_MAX) {
+    throw misconfigured(`The journal can have 1 to ${REPLICAS_MAX} replicas, not ${replicas}`)
+  }
+  if (!server.jetstream) throw misconfigured(`${service} has JetStream turned off. Start it with --jetstream.`)
+  if (replicas === 1) return
+  if (!versionAtLeast(server.version, [2, 11, 0])) {
+    throw misconfigured(
+      `${service} is version ${server.version}, where conditional appends to a replicated log are unsafe. ` +
+        'Upgrade it to 2.11 or later, or use one replica.',
+    )
+  }
+  if (!server.cluster) throw misconfigured(`${service} is not a cluster, so it cannot keep ${replicas} replicas`)
+}
+
+function parseAnswer<T>(link: NatsLink, message: Msg): T {
+  if (message.headers?.code === TOO_MANY_REQUESTS_STATUS) {
+    throw new MoraineError('BUSY', `JetStream on ${link.service} has too many requests waiting`)
+  }
+  let answer: T & { readonly error?: ApiError }
+  try {
+    answer = JSON.parse(bytesOf(message).toString())
+  } catch (error) {
+    throw new MoraineError('UNAVAILABLE', `JetStream on ${link.service} gave an unreadable answer`, { cause: error })
+  }
+  if (answer.error) throw new JetStreamError(link.service, answer.error)
+  return answer
+}

@@ -1,0 +1,252 @@
+import type { PubAck, StreamInfo, StreamState } from 'nats'
+import { ignore, Limiter } from '../../base/async.js'
+import { hasCode, isRefusal, isTransient, MoraineError } from '../../base/errors.js'
+import { checkLogName, checkRecord, logNotFound } from '../checks.js'
+import { checkInstanceName, type NatsSettings } from '../cluster/settings.js'
+import type { AdapterPorts } from '../cluster/system-ports.js'
+import type { Journal, JournalRecord } from '../ports.js'
+import { retry } from '../retry.js'
+import { sleep } from '../time.js'
+import {
+  asOutage,
+  callApi,
+  checkJetStream,
+  isJetStreamError,
+  NO_MESSAGE_FOUND,
+  publish,
+  STREAM_NAME_IN_USE,
+  STREAM_NOT_FOUND,
+  unlessAnswered,
+  WRONG_LAST_SEQUENCE,
+} from './jetstream.js'
+import { type Headers, NatsLink } from './link.js'
+
+export interface JournalSettings extends NatsSettings {
+  readonly instance: string
+  readonly replicas?: number | undefined
+  /** How long a call keeps trying. */
+  readonly retryMs?: number
+}
+
+/** Outlasts an election, which takes up to 9 s. */
+const RETRY_MS = 15_000
+/** Even as the largest records in base 64, these stay below the 64 MiB that may be pending for a connection. */
+const READS_IN_FLIGHT_MAX = 32
+const ABSENCE_RECHECK_MS = 100
+
+/**
+ * The journal on JetStream. A log is the stream `moraine~<instance>~<log>` on the subject
+ * `moraine.<instance>.~log.<log>`, and a position is a stream sequence. Records are fetched by sequence, which only the
+ * leader answers; a consumer or a direct get may be served by a follower.
+ */
+export class NatsJournal implements Journal {
+  readonly recordBytesMax: number
+  readonly #link: NatsLink
+  readonly #instance: string
+  readonly #replicas: number
+  readonly #retryMs: number
+  readonly #reads = new Limiter(READS_IN_FLIGHT_MAX)
+
+  static async open(settings: JournalSettings, ports: AdapterPorts): Promise<NatsJournal> {
+    checkInstanceName(settings.instance)
+    const link = await NatsLink.open(settings, ports)
+    try {
+      return new NatsJournal(link, settings)
+    } catch (error) {
+      await link.close()
+      throw error
+    }
+  }
+
+  private constructor(link: NatsLink, { instance, replicas = 1, retryMs = RETRY_MS }: JournalSettings) {
+    checkJetStream(link, replicas)
+    this.recordBytesMax = link.payloadBytesMax
+    this.#link = link
+    this.#instance = instance
+    this.#replicas = replicas
+    this.#retryMs = retryMs
+  }
+
+  async create(log: string): Promise<void> {
+    checkLogName(log)
+    // The link may have reconnected to another version.
+    checkJetStream(this.#link, this.#replicas)
+    const name = this.#stream(log)
+    const config = {
+      name,
+      subjects: [this.#subject(log)],
+      storage: 'file',
+      retention: 'limits',
+      discard: 'new',
+      deny_delete: true,
+      num_replicas: this.#replicas,
+    }
+    await this.#retry(() => unlessAnswered(STREAM_NAME_IN_USE, callApi(this.#link, `STREAM.CREATE.${name}`, config)))
+  }
+
+  async append(log: string, bytes: Buffer, position?: number): Promise<number | undefined> {
+    checkLogName(log)
+    checkRecord(log, bytes, this.recordBytesMax)
+    if (position !== undefined && position < 1) return undefined
+    const ack = await this.#retry(async () => {
+      try {
+        const sent = publish<PubAck>(this.#link, this.#subject(log), bytes, conditionFor(position))
+        return await unlessAnswered(WRONG_LAST_SEQUENCE, sent)
+      } catch (error) {
+        // A stream without a leader has no responder either.
+        if (hasCode(error, 'NO_RESPONDER')) await this.#state(log).catch(rethrowUnlessTransient)
+        throw error
+      }
+    }, isRefusal)
+    if (!ack) return undefined
+    if (!(ack.seq > 0) || ack.stream !== this.#stream(log)) {
+      throw new MoraineError('UNAVAILABLE', `${this.#link.service} gave no position for a record of the log ${log}`)
+    }
+    if (position !== undefined && ack.seq !== position) {
+      throw this.#damaged(log, `a record meant for position ${position} was stored at ${ack.seq}`)
+    }
+    return ack.seq
+  }
+
+  async *read(log: string, from: number): AsyncIterable<JournalRecord> {
+    checkLogName(log)
+    const { first_seq: first, last_seq: last } = await this.#retry(() => this.#state(log))
+    const ahead: Array<Promise<Buffer | undefined>> = []
+    for (let position = Math.max(from, first, 1); position <= last; position++) {
+      while (ahead.length < READS_IN_FLIGHT_MAX && position + ahead.length <= last) {
+        const fetching = this.#fetch(log, position + ahead.length)
+        fetching.catch(ignore)
+        ahead.push(fetching)
+      }
+      const bytes = await ahead.shift()
+      if (bytes) yield { position, bytes }
+      else if (position >= (await this.#retry(() => this.#state(log))).first_seq) {
+        throw this.#damaged(log, `it no longer reaches position ${position}`)
+      }
+    }
+  }
+
+  async readAt(log: string, position: number): Promise<Buffer | undefined> {
+    checkLogName(log)
+    if (position >= 1) return this.#fetch(log, position)
+    await this.#retry(() => this.#state(log))
+    return undefined
+  }
+
+  async trim(log: string, position: number): Promise<void> {
+    checkLogName(log)
+    await this.#retry(async () => {
+      const state = await this.#state(log)
+      const seq = Math.min(position, state.last_seq)
+      // A purge up to sequence 0 or 1 would empty the stream.
+      if (seq > Math.max(1, state.first_seq)) await this.#callStream('PURGE', log, { seq })
+    })
+  }
+
+  async remove(log: string): Promise<void> {
+    checkLogName(log)
+    try {
+      await this.#retry(() => this.#callStream('DELETE', log))
+    } catch (error) {
+      if (!hasCode(error, 'NOT_FOUND')) throw error
+    }
+  }
+
+  list(): Promise<string[]> {
+    return this.#retry(() => this.#logs())
+  }
+
+  close(): Promise<void> {
+    return this.#link.close()
+  }
+
+  /** JetStream also says "no message" when its store is closing or unreadable, so that answer is checked. */
+  #fetch(log: string, seq: number): Promise<Buffer | undefined> {
+    const get = async (): Promise<Buffer | undefined> => {
+      const call = this.#reads.run(() => this.#callStream<{ message: { data?: string } }>('MSG.GET', log, { seq }))
+      const found = await unlessAnswered(NO_MESSAGE_FOUND, call)
+      return found && Buffer.from(found.message.data ?? '', 'base64')
+    }
+    const inRange = async (): Promise<boolean> => {
+      const state = await this.#state(log)
+      return state.first_seq <= seq && seq <= state.last_seq
+    }
+    return this.#retry(async () => {
+      // The record may arrive, or be trimmed, between two looks.
+      for (let look = 0; look < 2; look++) {
+        const bytes = await get()
+        if (bytes || !(await inRange())) return bytes
+      }
+      throw this.#damaged(log, `the record at position ${seq} is missing`)
+    })
+  }
+
+  async #state(log: string): Promise<StreamState> {
+    const { state, cluster } = await this.#callStream<StreamInfo>('INFO', log)
+    if (cluster?.replicas?.length && !cluster.leader) {
+      throw new MoraineError('UNAVAILABLE', `The log ${log} has no leader on ${this.#link.service}`)
+    }
+    return state
+  }
+
+  /** A server that is stopping, or a peer that is starting, denies streams that exist. The list of streams decides. */
+  async #callStream<T>(operation: string, log: string, body?: object): Promise<T> {
+    try {
+      return await callApi<T>(this.#link, `STREAM.${operation}.${this.#stream(log)}`, body)
+    } catch (error) {
+      if (!isJetStreamError(error, STREAM_NOT_FOUND)) throw error
+      await sleep(this.#link.ports.clock, ABSENCE_RECHECK_MS)
+      throw (await this.#logs()).includes(log) ? error : logNotFound(log)
+    }
+  }
+
+  async #logs(): Promise<string[]> {
+    const names = new Set<string>()
+    for (let offset = 0, expected: number | undefined; offset < (expected ?? 1); ) {
+      const page = await callApi<{ total: number; streams: string[] | null }>(this.#link, 'STREAM.NAMES', { offset })
+      const streams = page.streams ?? []
+      expected ??= page.total
+      // Pages go by offset, so a removal between two of them would hide another stream.
+      if (page.total !== expected || (streams.length === 0 && offset < expected)) {
+        throw new MoraineError('BUSY', `The streams on ${this.#link.service} changed while they were listed`)
+      }
+      for (const name of streams) names.add(name)
+      offset += streams.length
+    }
+    // This fails if JetStream had begun to shut down, when its list cannot be trusted.
+    await callApi(this.#link, 'INFO')
+    const prefix = this.#stream('')
+    return [...names].filter((name) => name.startsWith(prefix)).map((name) => name.slice(prefix.length))
+  }
+
+  async #retry<T>(attempt: () => Promise<T>, when: (error: unknown) => boolean = isTransient): Promise<T> {
+    try {
+      return await retry(this.#link.ports.clock, { timeoutMs: this.#retryMs, when }, attempt)
+    } catch (error) {
+      throw asOutage(error)
+    }
+  }
+
+  #stream(log: string): string {
+    return `moraine~${this.#instance}~${log}`
+  }
+
+  #subject(log: string): string {
+    return `moraine.${this.#instance}.~log.${log}`
+  }
+
+  #damaged(log: string, how: string): MoraineError {
+    return new MoraineError('CORRUPT', `The log ${log} on ${this.#link.service} is damaged: ${how}`)
+  }
+}
+
+function conditionFor(position: number | undefined): Headers | undefined {
+  if (position === undefined) return undefined
+  const condition = { 'Nats-Expected-Last-Sequence': position - 1 }
+  // NATS 2.9 takes an expected stream sequence of 0 for no condition at all.
+  return position === 1 ? { ...condition, 'Nats-Expected-Last-Subject-Sequence': 0 } : condition
+}
+
+function rethrowUnlessTransient(error: unknown): void {
+  if (!isTransient(error)) throw error
+}

@@ -1,0 +1,131 @@
+import { randomBytes } from 'node:crypto'
+import { connect, headers } from 'nats'
+import { describe, expect, it, onTestFinished, vi } from 'vitest'
+import { deferred } from '../../src/base/async.js'
+import { startNats } from '../../src/mini/services.js'
+import { systemPorts } from '../../src/platform/cluster/system-ports.js'
+import { NatsBus } from '../../src/platform/nats/bus.js'
+import { available, useServer } from '../support/services.js'
+import { busContract } from './bus.contract.js'
+import { bytesOf, expectFailure, expectSameBytes, PATIENCE, uniqueName } from './fixture.js'
+
+const MIB = 1024 * 1024
+const patient = { timeoutMs: 120_000 }
+const hello = bytesOf('hello')
+const echo = async (payload: Buffer) => payload
+const config = `authorization { users: [
+  { user: server, password: s }
+  { user: alice, password: a, permissions: { publish: "moraine.*.public.>", subscribe: "_INBOX.alice.>" } }
+] }`
+const alice = { user: 'alice', password: 'a', inboxPrefix: '_INBOX.alice' }
+
+describe.skipIf(!available.nats)('The bus on NATS', () => {
+  const nats = useServer((directory) => startNats(directory, { config }))
+  const connectBus = (settings = {}) =>
+    NatsBus.open({ servers: [nats().url], instance: 'i', user: 'server', password: 's', ...settings }, systemPorts())
+  const open = async (settings = {}) => {
+    const bus = await connectBus(settings)
+    onTestFinished(() => bus.close())
+    return bus
+  }
+  const openPlain = async () => {
+    const plain = await connect({ servers: nats().url, user: 'server', pass: 's' })
+    onTestFinished(() => plain.close())
+    return plain
+  }
+
+  busContract('NATS', async () => {
+    const port = await connectBus()
+    return { port, close: () => port.close() }
+  })
+
+  it('carries over 64 MiB each way between a confined client and one of several servers', async () => {
+    const handler = vi.fn(echo)
+    for (let member = 0; member < 3; member++) await (await open()).serve('public.big', handler)
+    const payload = randomBytes(70 * MIB)
+    expectSameBytes(await (await open(alice)).request('public.big', payload, patient), payload)
+    expect(handler.mock.calls.length).toBe(1)
+  })
+
+  it('broadcasts over 64 MiB to another connection', async () => {
+    const heard = deferred<Buffer>()
+    await (await open()).subscribe('news', heard.resolve)
+    const payload = randomBytes(70 * MIB)
+    ;(await open()).publish('news', payload)
+    expectSameBytes(await heard.promise, payload)
+  })
+
+  it('spends one publish each way on a small request', async () => {
+    const [bus, plain] = [await open(), await openPlain()]
+    const seen: string[] = []
+    plain.subscribe('>', { callback: (_, message) => void seen.push(message.subject) })
+    await plain.flush()
+    await bus.serve('small', echo)
+    await bus.request('small', hello, patient)
+    await plain.flush()
+    expect(seen).toEqual(['moraine.i.small', expect.stringMatching(/^_INBOX\./)])
+  })
+
+  it('keeps instances apart', async () => {
+    await (await open()).serve('a', echo)
+    await expectFailure((await open({ instance: 'other' })).request('a', hello, patient), 'NO_RESPONDER')
+  })
+
+  it('names what is wrong with its settings or rights', async () => {
+    await expectFailure(open({ password: 'wrong' }), 'MISCONFIGURED', 'credentials')
+    await expectFailure(open({ instance: 'a.b' }), 'MISCONFIGURED', 'instance name')
+    await expectFailure(open({ inboxPrefix: 'moraine.i' }), 'MISCONFIGURED', 'inbox prefix')
+    await expectFailure(open({ tls: {} }), 'MISCONFIGURED', 'TLS')
+    await expectFailure(open({ ...alice, inboxPrefix: '_INBOX.bob' }), 'MISCONFIGURED', '_INBOX.bob')
+    const confined = await open(alice)
+    await expectFailure(confined.request('internal.a', hello, patient), 'MISCONFIGURED', 'moraine.i.internal.a')
+    await expectFailure(confined.serve('public.a', echo), 'MISCONFIGURED', 'moraine.i.public.a')
+  })
+
+  it('ignores a request whose reply subject is no inbox, or whose headers are bad', async () => {
+    const [bus, plain] = [await open(), await openPlain()]
+    const handler = vi.fn(echo)
+    await bus.serve('guarded', handler)
+    for (const reply of ['moraine.i.internal.a', `_INBOX.${'a'.repeat(300)}`]) {
+      plain.publish('moraine.i.guarded', hello, { reply })
+    }
+    const bad = headers()
+    bad.set('Moraine-Size', 'many')
+    plain.publish('moraine.i.guarded', hello, { reply: '_INBOX.a', headers: bad })
+    await plain.request('moraine.i.guarded', 'fine', { timeout: patient.timeoutMs })
+    expect(handler.mock.calls.map(String)).toEqual(['fine'])
+  })
+
+  it('bounds what unfinished transfers hold, and frees an abandoned one', async () => {
+    const [bus, plain] = [await open({ heldBytesMax: 3 * MIB, idleMsMax: 1000 }), await openPlain()]
+    const subject = uniqueName()
+    await bus.serve(subject, async () => hello)
+    await expectFailure(bus.request(subject, Buffer.alloc(4 * MIB), patient), 'UNAVAILABLE', 'too many large')
+    const opening = headers()
+    opening.set('Moraine-Size', String(2 * MIB))
+    const abandoned = await plain.request(`moraine.i.${subject}`, Buffer.alloc(MIB - 512), {
+      headers: opening,
+      timeout: patient.timeoutMs,
+    })
+    expect(abandoned.headers?.has('Moraine-Transfer')).toBe(true)
+    await vi.waitFor(() => bus.request(subject, Buffer.alloc(2.5 * MIB), patient), { ...PATIENCE, interval: 200 })
+  })
+
+  it('fails waiting requests when NATS dies, and serves again once it is back', async () => {
+    const [server, client] = [await open(), await open()]
+    const started = deferred()
+    await server.serve('echo', echo)
+    await server.serve('silent', () => {
+      started.resolve()
+      return new Promise(() => {})
+    })
+    const waiting = expectFailure(client.request('silent', hello, patient), 'UNAVAILABLE', 'NATS')
+    await started.promise
+    await nats().kill()
+    await waiting
+    await expectFailure(client.request('echo', hello, patient), 'UNAVAILABLE')
+    await expectFailure(open(), 'UNAVAILABLE', nats().url)
+    await nats().start()
+    expect(await vi.waitFor(() => client.request('echo', hello, patient), PATIENCE)).toEqual(hello)
+  })
+})

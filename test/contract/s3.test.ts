@@ -1,0 +1,83 @@
+import { randomBytes } from 'node:crypto'
+import { describe, expect, it, onTestFinished } from 'vitest'
+import { mapConcurrently } from '../../src/base/async.js'
+import { diagnoseVolumes } from '../../src/platform/cluster/diagnose.js'
+import { VolumeSet } from '../../src/platform/cluster/volume-set.js'
+import type { Volume } from '../../src/platform/ports.js'
+import { S3Volume } from '../../src/platform/s3/volume.js'
+import { systemClock } from '../../src/platform/system.js'
+import { available, useServer } from '../support/services.js'
+import { startS3 } from '../support/services-s3.js'
+import { bytesOf, collect, expectFailure, expectSameBytes, uniqueName } from './fixture.js'
+import { volumeContract } from './volume.contract.js'
+
+async function store(volume: Volume, path: string) {
+  const upload = await volume.create(path)
+  await upload.write(bytesOf('a'))
+  await upload.finish()
+}
+
+const paths = async (volume: Volume, directory = '') =>
+  (await collect(volume.list(directory))).map(({ path }) => path).sort()
+
+describe.skipIf(!available.s3)('The volume on S3', () => {
+  const s3 = useServer(async (directory) => {
+    const server = await startS3(directory)
+    for (const bucket of ['main', 'digits', 'other']) await server.makeBucket(bucket)
+    return server
+  })
+  const open = (settings = {}) => {
+    const volume = new S3Volume({ ...s3().settings, bucket: 'main', prefix: uniqueName(), ...settings }, systemClock)
+    onTestFinished(() => volume.close())
+    return volume
+  }
+
+  volumeContract('S3', async () => {
+    const port = new S3Volume({ ...s3().settings, bucket: 'main', prefix: 'some/prefix' }, systemClock)
+    return { port, close: () => port.close() }
+  })
+
+  it('lists over 1,000 keys, all-digit ones too', async () => {
+    const volume = open({ bucket: 'digits', prefix: '' })
+    const names = Array.from({ length: 1050 }, (_, index) => String(index).padStart(5, '0'))
+    await mapConcurrently(names, 16, (name) => store(volume, name))
+    expect(await paths(volume)).toEqual(names)
+  })
+
+  it('never takes a missing bucket or wrong keys for a missing file', async () => {
+    for (const volume of [open({ bucket: 'absent' }), open({ secretKey: 'wrong' })]) {
+      await expectFailure(volume.size('a'), 'MISCONFIGURED', 'S3 at')
+      await expectFailure(volume.read('a', 0, 1), 'MISCONFIGURED')
+      await expectFailure(volume.remove('a'), 'MISCONFIGURED')
+      await expectFailure(paths(volume), 'MISCONFIGURED')
+    }
+  })
+
+  it('gives each bucket of a set its own credentials', async () => {
+    const settings = {
+      volumes: ['s3://other/x/', 's3://main/y'],
+      s3: { ...s3().settings, secretKey: 'wrong' },
+      buckets: { other: s3().settings },
+    }
+    expect((await diagnoseVolumes(settings)).map(({ level }) => level)).toEqual(['ok', 'error'])
+    const volumes = new VolumeSet(settings, systemClock)
+    onTestFinished(() => volumes.close())
+    await store(volumes, 's3://other/x/tables/1/a.rf')
+    expect(await paths(volumes, 's3://other/x')).toEqual(['s3://other/x/tables/1/a.rf'])
+  })
+
+  it('carries an upload through a crash of the server, and never finishes one that lost a part', async () => {
+    const volume = open({ retryMs: 120_000 })
+    const impatient = open({ retryMs: 100 })
+    const bytes = randomBytes(17 * 1024 * 1024)
+    const [upload, broken] = [await volume.create('a'), await impatient.create('a')]
+    await upload.write(bytes.subarray(0, 9_000_000))
+    await s3().gateway.kill()
+    await expectFailure(impatient.size('a'), 'UNAVAILABLE', s3().settings.endpoint)
+    await expectFailure(broken.write(bytes), 'UNAVAILABLE')
+    await Promise.all([upload.write(bytes.subarray(9_000_000)), s3().gateway.start()])
+    await upload.finish()
+    expectSameBytes(await volume.read('a', 0, bytes.length), bytes)
+    await expectFailure(broken.finish(), 'CLOSED')
+  })
+})

@@ -1,0 +1,61 @@
+// Real servers for tests, each in a temporary folder. scripts/install-services.sh installs them.
+import { mkdtemp, rm } from 'node:fs/promises'
+import { homedir, tmpdir } from 'node:os'
+import { join } from 'node:path'
+import { afterAll, beforeAll } from 'vitest'
+import { freePorts, LOOPBACK } from '../../src/mini/free-ports.js'
+import { findBinary } from '../../src/mini/service-process.js'
+import { type Service, startNats } from '../../src/mini/services.js'
+import { systemPorts } from '../../src/platform/cluster/system-ports.js'
+import { NatsJournal } from '../../src/platform/nats/journal.js'
+import { CEPH_BINARIES } from './services-s3.js'
+
+const cache = process.env.MORAINE_CACHE_DIR ?? join(homedir(), '.cache', 'moraine')
+
+export const currentNatsBinary = findBinary(join(cache, 'bin', 'nats-server'))
+
+/** For `describe.skipIf`. */
+export const available = {
+  nats: findBinary('nats-server') !== undefined,
+  currentNats: currentNatsBinary !== undefined,
+  etcd: findBinary('etcd') !== undefined,
+  s3: CEPH_BINARIES.every((name) => findBinary(name)),
+}
+
+/** Runs a server for the enclosing suite. The function that it gives works inside tests and later hooks. */
+export function useServer<Server extends { stop(): Promise<void> }>(
+  start: (directory: string) => Promise<Server>,
+): () => Server {
+  let directory: string
+  let server: Server | undefined
+  beforeAll(async () => {
+    directory = await mkdtemp(join(tmpdir(), 'moraine-'))
+    server = await start(directory)
+  })
+  afterAll(async () => {
+    await server?.stop()
+    await rm(directory, { recursive: true, force: true })
+  })
+  return () => server!
+}
+
+/** Three current servers, ready to hold logs of three replicas. */
+export async function startNatsCluster(directory: string) {
+  const addresses = (await freePorts(3)).map((port) => `${LOOPBACK}:${port}`)
+  const routes = JSON.stringify(addresses.map((address) => `nats://${address}`))
+  const nodes: Service[] = []
+  const stop = async () => void (await Promise.all(nodes.map((node) => node.kill())))
+  try {
+    for (const [index, address] of addresses.entries()) {
+      const config = `server_name: n${index}\ncluster { name: test, listen: "${address}", routes: ${routes} }`
+      nodes.push(await startNats(join(directory, `n${index}`), { binary: currentNatsBinary, config }))
+    }
+    const servers = nodes.map((node) => node.url)
+    const journal = await NatsJournal.open({ servers, instance: 'probe', replicas: 3, retryMs: 60_000 }, systemPorts())
+    await journal.create('ready').finally(() => journal.close())
+    return { nodes, servers, stop }
+  } catch (error) {
+    await stop()
+    throw error
+  }
+}
