@@ -5,7 +5,7 @@ import { deferred } from '../../src/base/async.js'
 import { startNats } from '../../src/mini/services.js'
 import { systemPorts } from '../../src/platform/cluster/system-ports.js'
 import { NatsBus } from '../../src/platform/nats/bus.js'
-import { available, useServer } from '../support/services.js'
+import { available, startNatsCluster, useServer } from '../support/services.js'
 import { busContract } from './bus.contract.js'
 import { bytesOf, expectFailure, expectSameBytes, PATIENCE, uniqueName } from './fixture.js'
 
@@ -127,5 +127,31 @@ describe.skipIf(!available.nats)('The bus on NATS', () => {
     await expectFailure(open(), 'UNAVAILABLE', nats().url)
     await nats().start()
     expect(await vi.waitFor(() => client.request('echo', hello, patient), PATIENCE)).toEqual(hello)
+  })
+})
+
+describe.skipIf(!available.currentNats)('The bus on three NATS servers', () => {
+  const cluster = useServer(startNatsCluster)
+
+  it('keeps its connection through a burst larger than may be pending', async () => {
+    const bus = await NatsBus.open({ servers: cluster().servers, instance: 'burst' }, systemPorts())
+    onTestFinished(() => bus.close())
+    await bus.serve('echo', echo)
+    const payload = Buffer.alloc(1_000_000)
+    const echoedBytes = async () => (await bus.request('echo', payload, patient)).length
+    expect(await Promise.all(Array.from({ length: 200 }, echoedBytes))).toEqual(Array(200).fill(payload.length))
+  })
+
+  it('carries chunks between servers', async () => {
+    const buses = await Promise.all(
+      cluster().servers.map((server) => NatsBus.open({ servers: [server], instance: 'i' }, systemPorts())),
+    )
+    onTestFinished(async () => void (await Promise.all(buses.map((bus) => bus.close()))))
+    const [client, ...servers] = buses
+    for (const server of servers) await server.serve('echo', echo)
+    await vi.waitFor(() => client!.request('echo', hello, patient), PATIENCE)
+    const payload = randomBytes(3 * MIB)
+    const replies = await Promise.all(Array.from({ length: 20 }, () => client!.request('echo', payload, patient)))
+    for (const reply of replies) expectSameBytes(reply, payload)
   })
 })

@@ -73,12 +73,24 @@ for (const [name, present, binary] of [
       expect([...answers].sort()).toEqual(['a,b', 'b', 'true'])
     })
 
+    it('reads many batches without a gap or repeat, through a restart', async () => {
+      const { journal, log } = await openLog({ ...settings(), retryMs: 60_000 })
+      const record = (position: number) => Buffer.alloc(200_000, position)
+      for (let position = 3; position <= 100; position++) await journal.append(log, record(position))
+      let next = 3
+      for await (const { position, bytes } of journal.read(log, next)) {
+        expect([position, bytes.equals(record(position))]).toEqual([next++, true])
+        if (position === 50) await nats().restart()
+      }
+      expect(next).toBe(101)
+    })
+
     it('fails with CORRUPT on a hole', async () => {
       const { port: journal, close } = await fixture(settings())
       onTestFinished(close)
       const { streams } = await (await openPlain(settings().servers)).jetstreamManager()
       await streams.add({ name: 'moraine~i~holed', subjects: ['moraine.i.~log.holed'] })
-      for (const text of ['a', 'b', 'c']) await journal.append('holed', bytesOf(text))
+      for (let count = 0; count < 50; count++) await journal.append('holed', bytesOf('a'))
       await streams.deleteMessage('moraine~i~holed', 2)
       await expectFailure(collect(journal.read('holed', 1)), 'CORRUPT', 'position 2')
     })

@@ -4,6 +4,7 @@ import { mapConcurrently } from '../../src/base/async.js'
 import { diagnoseVolumes } from '../../src/platform/cluster/diagnose.js'
 import { VolumeSet } from '../../src/platform/cluster/volume-set.js'
 import type { Volume } from '../../src/platform/ports.js'
+import { Bucket } from '../../src/platform/s3/bucket.js'
 import { S3Volume } from '../../src/platform/s3/volume.js'
 import { systemClock } from '../../src/platform/system.js'
 import { available, useServer } from '../support/services.js'
@@ -42,6 +43,22 @@ describe.skipIf(!available.s3)('The volume on S3', () => {
     const names = Array.from({ length: 1050 }, (_, index) => String(index).padStart(5, '0'))
     await mapConcurrently(names, 16, (name) => store(volume, name))
     expect(await paths(volume)).toEqual(names)
+  })
+
+  it('considers each of over 1,000 unfinished uploads once', async () => {
+    const bucket = new Bucket({ ...s3().settings, bucket: 'main' }, systemClock)
+    onTestFinished(() => bucket.close())
+    const names = Array.from({ length: 1010 }, (_, index) => `${1000 + index}.rf`)
+    await mapConcurrently(names, 16, (name) =>
+      bucket.call(name, (client) => client.initiateNewMultipartUpload('main', `many/${name}`, {})),
+    )
+    const discard = async (dropped: string[]) => {
+      const seen: string[] = []
+      await open({ prefix: 'many' }).discardUploads('', (path) => seen.push(path) > 0 && !dropped.includes(path))
+      return seen
+    }
+    expect(await discard(names.slice(990))).toEqual(names)
+    expect(await discard([])).toEqual(names.slice(0, 990))
   })
 
   it('never takes a missing bucket or wrong keys for a missing file', async () => {

@@ -21,6 +21,8 @@ export const REFUSED = 'Moraine-Refused'
 const HELD_BYTES_MAX: number = 512 * 1024 * 1024
 const HOLDS_MAX = 4096
 const IDLE_MS_MAX = 15_000
+/** Ends a transfer that a trickle of chunks keeps from being idle. */
+const AGE_MS_MAX: number = 5 * 60_000
 /** Charged for each chunk at least, so that a flood of tiny ones is bounded too. */
 const CHUNK_COST_BYTES_MIN = 1024
 
@@ -75,7 +77,7 @@ export class Assembly {
 
 /** One transfer's share of the memory. */
 export interface Hold {
-  /** Counts more bytes and restarts the idle timer. False, with the hold released, if they do not fit. */
+  /** Counts more bytes and restarts the idle timer. False, with the hold released, if they do not fit or the transfer is too old. */
   grow(bytes: number): boolean
   release(): void
 }
@@ -100,12 +102,13 @@ export class TransferMemory {
 
   /** Call `grow` at once. `onRelease` runs once, however the hold ends. */
   hold(onRelease: () => void): Hold {
+    const deadline = this.#clock.monotonic() + AGE_MS_MAX
     let heldBytes = 0
     let cancelTimer: Cancel | undefined
     const hold: Hold = {
       grow: (bytes) => {
         const cost = bytes === 0 ? 0 : Math.max(bytes, CHUNK_COST_BYTES_MIN)
-        if (cost > this.#freeBytes || this.#holds.size > HOLDS_MAX) hold.release()
+        if (cost > this.#freeBytes || this.#holds.size > HOLDS_MAX || this.#clock.monotonic() > deadline) hold.release()
         if (!this.#holds.has(hold)) return false
         heldBytes += cost
         this.#freeBytes -= cost

@@ -20,6 +20,7 @@ import {
   WRONG_LAST_SEQUENCE,
 } from './jetstream.js'
 import { type Headers, NatsLink } from './link.js'
+import { pullRecords } from './pull.js'
 
 export interface JournalSettings extends NatsSettings {
   readonly instance: string
@@ -32,12 +33,15 @@ export interface JournalSettings extends NatsSettings {
 const RETRY_MS = 15_000
 /** Even as the largest records in base 64, these stay below the 64 MiB that may be pending for a connection. */
 const READS_IN_FLIGHT_MAX = 32
+const PULLS_IN_FLIGHT_MAX = 4
+/** Fewer are not worth a consumer. */
+const PULL_RECORDS_MIN = 32
 const ABSENCE_RECHECK_MS = 100
 
 /**
  * The journal on JetStream. A log is the stream `moraine~<instance>~<log>` on the subject
- * `moraine.<instance>.~log.<log>`, and a position is a stream sequence. Records are fetched by sequence, which only the
- * leader answers; a consumer or a direct get may be served by a follower.
+ * `moraine.<instance>.~log.<log>`, and a position is a stream sequence. A replicated log's records are fetched by
+ * sequence, which only the leader answers; a consumer or a direct get may be served by a follower.
  */
 export class NatsJournal implements Journal {
   readonly recordBytesMax: number
@@ -46,6 +50,7 @@ export class NatsJournal implements Journal {
   readonly #replicas: number
   readonly #retryMs: number
   readonly #reads = new Limiter(READS_IN_FLIGHT_MAX)
+  readonly #pulls = new Limiter(PULLS_IN_FLIGHT_MAX)
 
   static async open(settings: JournalSettings, ports: AdapterPorts): Promise<NatsJournal> {
     checkInstanceName(settings.instance)
@@ -110,9 +115,17 @@ export class NatsJournal implements Journal {
 
   async *read(log: string, from: number): AsyncIterable<JournalRecord> {
     checkLogName(log)
-    const { first_seq: first, last_seq: last } = await this.#retry(() => this.#state(log))
+    const { state, config } = await this.#retry(() => this.#info(log))
+    const last = state.last_seq
+    let position = Math.max(from, state.first_seq, 1)
+    if (config.num_replicas === 1 && last - position >= PULL_RECORDS_MIN) {
+      for await (const batch of pullRecords(this.#link, this.#pulls, config.name, position, last)) {
+        for (const record of batch) yield record
+        position += batch.length
+      }
+    }
     const ahead: Array<Promise<Buffer | undefined>> = []
-    for (let position = Math.max(from, first, 1); position <= last; position++) {
+    for (; position <= last; position++) {
       while (ahead.length < READS_IN_FLIGHT_MAX && position + ahead.length <= last) {
         const fetching = this.#fetch(log, position + ahead.length)
         fetching.catch(ignore)
@@ -182,11 +195,15 @@ export class NatsJournal implements Journal {
   }
 
   async #state(log: string): Promise<StreamState> {
-    const { state, cluster } = await this.#callStream<StreamInfo>('INFO', log)
-    if (cluster?.replicas?.length && !cluster.leader) {
+    return (await this.#info(log)).state
+  }
+
+  async #info(log: string): Promise<StreamInfo> {
+    const info = await this.#callStream<StreamInfo>('INFO', log)
+    if (info.cluster?.replicas?.length && !info.cluster.leader) {
       throw new MoraineError('UNAVAILABLE', `The log ${log} has no leader on ${this.#link.service}`)
     }
-    return state
+    return info
   }
 
   /** A server that is stopping, or a peer that is starting, denies streams that exist. The list of streams decides. */

@@ -7,6 +7,7 @@ import { randomId } from '../ids.js'
 import type { RequestOptions, Subscription } from '../ports.js'
 import { within } from '../time.js'
 import { connectNats, describeNats } from './connect.js'
+import { Outbox } from './outbox.js'
 
 export type Headers = Readonly<Record<string, string | number>>
 
@@ -50,6 +51,7 @@ export class NatsLink {
   readonly #connection: NatsConnection
   readonly #inbox: string
   readonly #waiters = new Map<string, Waiter>()
+  readonly #outbox = new Outbox(() => this.#connection.flush())
   #server: ServerInfo
   #exchanges = 0
   #connected = true
@@ -97,13 +99,19 @@ export class NatsLink {
     if (this.#closing) throw this.#closedError()
   }
 
+  /** An inbox for `listen`, for answers that come in numbers. */
+  newInbox(): string {
+    return `${this.#inbox}_${(this.#exchanges++).toString(36)}`
+  }
+
   /** Sends one message and awaits one answer. NO_RESPONDER means that NATS delivered it to nobody. */
   exchange(subject: string, bytes: Buffer, { timeoutMs, signal }: RequestOptions, headers?: Headers): Promise<Msg> {
     return new Promise<Msg>((resolve, reject) => {
       this.checkOpen()
       throwIfAborted(signal)
       const reply = `${this.#inbox}.${(this.#exchanges++).toString(36)}`
-      this.#publish(subject, bytes, headers, reply)
+      // The client would buffer the message, only to drop it at its next dial.
+      if (!this.#connected) throw this.#disconnectedError()
       const settle = (outcome: Msg | MoraineError): void => {
         cancelTimer()
         signal?.removeEventListener('abort', onAbort)
@@ -117,16 +125,13 @@ export class NatsLink {
       )
       signal?.addEventListener('abort', onAbort)
       this.#waiters.set(reply, { subject, settle })
+      this.#publish(subject, bytes, headers, reply)
     })
   }
 
   /** Best effort: it is dropped while there is no connection. */
-  send(subject: string, bytes: Buffer, headers?: Headers): void {
-    try {
-      this.#publish(subject, bytes, headers)
-    } catch (error) {
-      this.ports.telemetry.log('debug', 'Dropped a message', { cause: messageOf(error) })
-    }
+  send(subject: string, bytes: Buffer, headers?: Headers, reply?: string): void {
+    if (this.#connected) this.#publish(subject, bytes, headers, reply)
   }
 
   /** The subscription outlives reconnections. */
@@ -163,7 +168,10 @@ export class NatsLink {
   /** Waits until NATS has read all that was sent. */
   async flush(timeoutMs: number = FLUSH_TIMEOUT_MS): Promise<void> {
     if (!this.#connected) throw this.#disconnectedError()
-    const flushed = this.#connection.flush().catch(() => Promise.reject(this.#disconnectedError()))
+    const flushed = this.#outbox
+      .drained()
+      .then(() => this.#connection.flush())
+      .catch(() => Promise.reject(this.#disconnectedError()))
     await within(this.ports.clock, timeoutMs, flushed, () => {
       throw new MoraineError('TIMEOUT', `${this.service} did not answer within ${timeoutMs} ms`)
     })
@@ -173,18 +181,23 @@ export class NatsLink {
     this.#failWaiters(this.#closedError())
     this.#closing ??= this.flush(LAST_FLUSH_TIMEOUT_MS)
       .catch(ignore)
-      .then(() => this.#connection.close())
+      .then(() => {
+        this.#connected = false
+        this.#outbox.clear()
+        return this.#connection.close()
+      })
     return this.#closing
   }
 
-  #publish(subject: string, bytes: Buffer, headers: Headers | undefined, reply?: string): void {
-    // The client would buffer the message, only to drop it at its next dial.
-    if (!this.#connected) throw this.#disconnectedError()
-    try {
-      this.#connection.publish(subject, bytes, { reply, headers: headers && encodeHeaders(headers) })
-    } catch (error) {
-      throw new MoraineError('UNAVAILABLE', `Cannot send to ${this.service}: ${messageOf(error)}`, { cause: error })
-    }
+  #publish(subject: string, bytes: Buffer, headers: Headers | undefined, reply = ''): void {
+    this.#outbox.add(bytes.length, () => {
+      try {
+        this.#connection.publish(subject, bytes, { reply, headers: headers && encodeHeaders(headers) })
+      } catch (cause) {
+        const message = `Cannot send to ${this.service}: ${messageOf(cause)}`
+        this.#waiters.get(reply)?.settle(new MoraineError('UNAVAILABLE', message, { cause }))
+      }
+    })
   }
 
   #onReply(message: Msg): void {
@@ -198,6 +211,7 @@ export class NatsLink {
     for await (const { type, data, permissionContext } of this.#connection.status()) {
       if (type === Events.Disconnect && this.#connected) {
         this.#connected = false
+        this.#outbox.clear()
         this.#failWaiters(this.#disconnectedError())
         telemetry.log('warn', `Lost the connection to ${this.service}`)
       } else if (type === Events.Reconnect) {

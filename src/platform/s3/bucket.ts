@@ -126,7 +126,7 @@ export class Bucket {
 
   /** The client cannot cancel a call, so each attempt has a client of its own, whose transport can. */
   async #attempt<T>(key: string, timeoutMs: number, call: (client: Client) => Promise<T>): Promise<T> {
-    if (this.#closed) throw new MoraineError('ABORTED', `The connection to ${this.service} is closed`)
+    if (this.#closed) throw new MoraineError('CLOSED', `The connection to ${this.service} is closed`)
     const requests: http.ClientRequest[] = []
     let status = 0
     const request = (options: http.RequestOptions, onResponse: (response: IncomingMessage) => void): unknown => {
