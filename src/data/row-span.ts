@@ -37,3 +37,13 @@ export function describeSpan(span: RowSpan): string {
   const after = span.after ? escapeBytes(span.after) : '-inf'
   return `(${after}, ${span.through ? `${escapeBytes(span.through)}]` : '+inf)'}`
 }
+
+/** Whether the spans, in order, follow each other without gap or overlap and together hold all of `whole`. */
+export function covers(spans: readonly RowSpan[], whole: RowSpan = {}): boolean {
+  if (spans.length === 0) return false
+  const chained = spans.every(
+    (span, at) => at === 0 || (span.after !== undefined && sameBound(spans[at - 1]!.through, span.after)),
+  )
+  const shared = intersectSpans({ after: spans[0]!.after, through: spans.at(-1)!.through }, whole)
+  return chained && shared !== undefined && sameSpan(shared, whole)
+}

@@ -16,6 +16,11 @@ export class Visibility {
     this.#label = label
   }
 
+  /** The label as written. */
+  get bytes(): Buffer {
+    return Buffer.from(this.#label)
+  }
+
   /** Throws BAD_VISIBILITY with the cause and its position, in bytes from 0. */
   static parse(label: BytesLike): Visibility {
     const bytes = Buffer.from(toBytes(label))

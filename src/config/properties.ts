@@ -1,0 +1,140 @@
+// The registry of settings. Names that Accumulo has keep its spelling and meaning.
+import { hasCode } from '../base/errors.js'
+import { toBytes } from '../data/bytes.js'
+import { Visibility } from '../data/visibility.js'
+import { cacheSize, count, duration, flag, fraction, list, oneOf, size, type ValueType } from './value-types.js'
+
+export interface Property<T> {
+  readonly type: ValueType<T>
+  readonly fallback: string
+  readonly description: string
+}
+
+function property<T>(type: ValueType<T>, fallback: string, description: string): Property<T> {
+  return { type, fallback, description }
+}
+
+const label: ValueType<Buffer> = {
+  expected: 'a visibility label',
+  parse(value) {
+    try {
+      Visibility.parse(value)
+      return toBytes(value)
+    } catch (error) {
+      if (hasCode(error, 'BAD_VISIBILITY')) return undefined
+      throw error
+    }
+  },
+}
+
+const KEY_FUNCTORS = 'org.apache.accumulo.core.file.keyfunctor'
+
+export const PROPERTIES = {
+  'instance.lease': property(duration, '5s', 'How long a silent process keeps its locks. Fail-over starts after it.'),
+  'instance.volumes': property(list, '', 'The URIs under which files are written.'),
+  'instance.retry.window': property(
+    duration,
+    '10m',
+    'How long servers remember applied writes and finished operations, so that a resend gets its first outcome. ' +
+      'The clocks of clients and servers must agree within half of it.',
+  ),
+
+  'master.tablet.scan.interval': property(
+    duration,
+    '10s',
+    'How often the master reads all tablets when nothing wakes it.',
+  ),
+  'master.migrations.max': property(count, '50', 'The most tablets that the balancer moves at once.'),
+  'master.fate.open.max': property(
+    count,
+    '1000',
+    'The most unfinished table operations. Further ones wait at the client.',
+  ),
+
+  'tserver.memory.maps.max': property(
+    size,
+    '256M',
+    'Memory for cells not yet flushed. At this limit writers are held back.',
+  ),
+  'tserver.memory.tablet.max': property(size, '48M', 'A tablet flushes when it holds this much in memory.'),
+  'tserver.cache.data.size': property(cacheSize, '128M', 'Memory for decoded data blocks.'),
+  'tserver.cache.index.size': property(cacheSize, '64M', 'Memory for file indexes and bloom filters.'),
+  'tserver.compaction.minor.concurrent.max': property(count, '4', 'The most flushes of user tablets at once.'),
+  'tserver.compaction.major.concurrent.max': property(count, '2', 'The most major compactions at once.'),
+  'tserver.compaction.major.delay': property(
+    duration,
+    '1s',
+    'How often a server looks for tablets to flush, compact or split.',
+  ),
+  'tserver.compaction.major.thread.files.open.max': property(
+    count,
+    '10',
+    'The most files in one automatic compaction.',
+  ),
+  'tserver.walog.max.size': property(
+    size,
+    '256M',
+    'Tablets that keep the log longer than this are flushed. It bounds the time that recovery takes.',
+  ),
+  'tserver.session.idle.max': property(
+    duration,
+    '1m',
+    'A scan that nobody reads for this long is dropped. Its client resumes it.',
+  ),
+  'tserver.session.max': property(count, '2000', 'The most open scans. Beyond it the longest idle one is dropped.'),
+  'tserver.stop.timeout': property(
+    duration,
+    '1m',
+    'How long a stopping server tries to flush. The rest is recovered from its log.',
+  ),
+
+  'gc.cycle.start': property(duration, '10s', 'The wait before the collector first runs.'),
+  'gc.cycle.delay': property(duration, '1m', 'The wait between rounds of the collector.'),
+
+  'table.split.threshold': property(size, '1G', 'A tablet splits when its files are larger than this.'),
+  'table.file.max': property(count, '15', 'At this many files, a flush merges memory with the newest file.'),
+  'table.compaction.major.ratio': property(
+    fraction('a number of at least 1', (value) => value >= 1),
+    '3',
+    'Files adjacent in age are compacted when together they are more than this many times the largest of them.',
+  ),
+  'table.compaction.minor.idle': property(duration, '5m', 'A tablet that gets no writes for this long is flushed.'),
+  'table.file.compress.type': property(
+    oneOf({ gz: 'gz', snappy: 'snappy', none: 'none' }),
+    'gz',
+    'The codec of new files.',
+  ),
+  'table.file.compress.blocksize': property(size, '100K', 'The size of a data block before compression.'),
+  'table.file.compress.blocksize.index': property(size, '128K', 'The size of an index block before compression.'),
+  'table.bloom.enabled': property(flag, 'false', 'Whether new files get a bloom filter.'),
+  'table.bloom.error.rate': property(
+    fraction('a share between 0 and 1, such as 0.5%', (value) => value > 0 && value < 1),
+    '0.5%',
+    'The share of look-ups for absent keys that a bloom filter lets through.',
+  ),
+  'table.bloom.key.functor': property(
+    oneOf({
+      [`${KEY_FUNCTORS}.RowFunctor`]: 'row',
+      [`${KEY_FUNCTORS}.ColumnFamilyFunctor`]: 'family',
+      [`${KEY_FUNCTORS}.ColumnQualifierFunctor`]: 'qualifier',
+    } as const),
+    `${KEY_FUNCTORS}.RowFunctor`,
+    'How much of the key a bloom filter covers.',
+  ),
+  'table.cache.block.enable': property(flag, 'true', 'Whether scans keep data blocks in the cache.'),
+  'table.cache.index.enable': property(flag, 'true', 'Whether scans keep index blocks in the cache.'),
+  'table.groups.enabled': property(
+    list,
+    '',
+    'The locality groups in use. `table.group.NAME` lists the families of each.',
+  ),
+  'table.scan.max.memory': property(size, '512K', 'The size at which a server ends a page of a scan.'),
+  'table.security.scan.visibility.default': property(label, '', 'The label that scans assume for cells without one.'),
+} as const satisfies Record<string, Property<unknown>>
+
+export type PropertyName = keyof typeof PROPERTIES
+export type PropertyValue<Name extends PropertyName> = (typeof PROPERTIES)[Name] extends Property<infer T> ? T : never
+
+export function isPropertyName(name: string): name is PropertyName {
+  return Object.hasOwn(PROPERTIES, name)
+}

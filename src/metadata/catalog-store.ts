@@ -1,0 +1,144 @@
+import { type Properties, type RecordCodec, recordCodec } from '../base/codec.js'
+import { MoraineError } from '../base/errors.js'
+import type { Commit, Condition, Coordinator, CoordinatorEntry } from '../platform/ports.js'
+import { Catalog, NamespaceEntry, SystemEntry, TableEntry, UserEntry } from './catalog.js'
+
+const PREFIX = 'catalog/'
+/** Every edit rewrites this key and compares its revision, so edits are serial and one read tells if a copy is current. */
+const SYSTEM_KEY = `${PREFIX}system`
+
+interface Section<T> {
+  readonly prefix: string
+  readonly codec: RecordCodec<T>
+  idOf(entry: T): string
+}
+
+const systemCodec = recordCodec('The system record', 1, SystemEntry)
+const TABLES: Section<TableEntry> = {
+  prefix: `${PREFIX}tables/`,
+  codec: recordCodec('A table record', 1, TableEntry),
+  idOf: (table) => table.id,
+}
+const NAMESPACES: Section<NamespaceEntry> = {
+  prefix: `${PREFIX}namespaces/`,
+  codec: recordCodec('A namespace record', 1, NamespaceEntry),
+  idOf: (namespace) => namespace.id,
+}
+const USERS: Section<UserEntry> = {
+  prefix: `${PREFIX}users/`,
+  codec: recordCodec('A user record', 1, UserEntry),
+  idOf: (user) => user.name,
+}
+
+/** Entries to write, and the ids (for users, the names) of entries to remove. */
+export interface CatalogEdit {
+  readonly system?: SystemEntry
+  readonly tables?: readonly TableEntry[]
+  readonly namespaces?: readonly NamespaceEntry[]
+  readonly users?: readonly UserEntry[]
+  readonly removeTables?: readonly string[]
+  readonly removeNamespaces?: readonly string[]
+  readonly removeUsers?: readonly string[]
+}
+
+function keyOf(section: Section<never>['prefix'], id: string): string {
+  return section + encodeURIComponent(id)
+}
+
+/** The commit that applies an edit to the catalog at `revision`; 0 creates the catalog. */
+export function catalogCommit(
+  revision: number,
+  edit: CatalogEdit & { readonly system: SystemEntry },
+): Required<Commit> {
+  const puts = <T>(section: Section<T>, entries: readonly T[] = []): Array<{ key: string; value: Buffer }> =>
+    entries.map((entry) => ({ key: keyOf(section.prefix, section.idOf(entry)), value: section.codec.encode(entry) }))
+  const deletes = (prefix: string, ids: readonly string[] = []): string[] => ids.map((id) => keyOf(prefix, id))
+  return {
+    conditions: [{ key: SYSTEM_KEY, revision }],
+    puts: [
+      { key: SYSTEM_KEY, value: systemCodec.encode(edit.system) },
+      ...puts(TABLES, edit.tables),
+      ...puts(NAMESPACES, edit.namespaces),
+      ...puts(USERS, edit.users),
+    ],
+    deletes: [
+      ...deletes(TABLES.prefix, edit.removeTables),
+      ...deletes(NAMESPACES.prefix, edit.removeNamespaces),
+      ...deletes(USERS.prefix, edit.removeUsers),
+    ],
+  }
+}
+
+export async function catalogExists(coordinator: Coordinator): Promise<boolean> {
+  return (await coordinator.get(SYSTEM_KEY)) !== undefined
+}
+
+/** A process's copy of the catalog. The copy only moves forward. */
+export class CatalogStore {
+  readonly #coordinator: Coordinator
+  readonly #site: Properties
+  #decoded = new Map<string, { readonly revision: number; readonly value: unknown }>()
+  #current: Catalog | undefined
+
+  constructor(coordinator: Coordinator, site: Properties) {
+    this.#coordinator = coordinator
+    this.#site = site
+  }
+
+  /** As of the last `read`. */
+  get current(): Catalog {
+    if (this.#current) return this.#current
+    throw new MoraineError('NOT_SERVING', 'The server is still starting')
+  }
+
+  /** Includes every edit that ended before the call. */
+  async read(): Promise<Catalog> {
+    const head = await this.#coordinator.get(SYSTEM_KEY)
+    if (head && this.#current && this.#current.revision >= head.revision) return this.#current
+    const entries = await this.#coordinator.list(PREFIX)
+    const system = entries.find((entry) => entry.key === SYSTEM_KEY)
+    if (!system) throw new MoraineError('MISCONFIGURED', 'The instance does not exist. Run "moraine init" first.')
+    if (!this.#current || this.#current.revision < system.revision) this.#current = this.#decode(system, entries)
+    return this.#current
+  }
+
+  /**
+   * Commits what `change` makes of the current catalog, if `guard` still holds. Losing a race fails with a transient
+   * error. The caller then repeats the call, so `change` must give undefined once its work is there.
+   */
+  async edit(guard: readonly Condition[], change: (catalog: Catalog) => CatalogEdit | undefined): Promise<Catalog> {
+    const catalog = await this.read()
+    const edit = change(catalog)
+    if (!edit) return catalog
+    const commit = catalogCommit(catalog.revision, { ...edit, system: edit.system ?? catalog.system })
+    const revision = await this.#coordinator.commit({ ...commit, conditions: [...commit.conditions, ...guard] })
+    if (revision === undefined) throw new MoraineError('BUSY', 'The catalog changed during an edit')
+    return this.read()
+  }
+
+  #decode(system: CoordinatorEntry, entries: readonly CoordinatorEntry[]): Catalog {
+    const known = this.#decoded
+    this.#decoded = new Map()
+    const section = <T>({ prefix, codec, idOf }: Section<T>): Map<string, T> => {
+      const found = new Map<string, T>()
+      for (const { key, value, revision } of entries) {
+        if (!key.startsWith(prefix)) continue
+        const earlier = known.get(key)
+        const entry = earlier?.revision === revision ? (earlier.value as T) : codec.decode(value)
+        this.#decoded.set(key, { revision, value: entry })
+        found.set(idOf(entry), entry)
+      }
+      return found
+    }
+    return new Catalog(
+      {
+        revision: system.revision,
+        system: systemCodec.decode(system.value),
+        namespaces: section(NAMESPACES),
+        tables: section(TABLES),
+        users: section(USERS),
+      },
+      this.#site,
+    )
+  }
+}

@@ -1,0 +1,32 @@
+import { randomId } from '../platform/ids.js'
+import type { Random } from '../platform/ports.js'
+import type { Catalog } from './catalog.js'
+
+/** Flush, merging flush, compaction of some files, compaction of all files, import. */
+export type FileKind = 'F' | 'M' | 'C' | 'A' | 'I'
+
+type Instance = Pick<Catalog, 'configuration' | 'system'>
+
+/**
+ * One directory for each volume. The collector deletes what it finds there unreferenced, so the instance's id is part
+ * of the path: another instance on the same volume, or an earlier one, is out of its reach. Without volumes paths are
+ * relative, so that an embedded store's folder can be moved.
+ */
+export function tableDirectories({ configuration, system }: Instance): string[] {
+  const own = `${system.instanceId}/tables`
+  const volumes = configuration.get('instance.volumes')
+  return volumes.length === 0 ? [own] : volumes.map((volume) => `${volume.replace(/\/+$/, '')}/${own}`)
+}
+
+/** A name that has never been used, on a volume picked at random. */
+export function newFilePath(instance: Instance, random: Random, tableId: string, kind: FileKind): string {
+  const directories = tableDirectories(instance)
+  const directory = directories[Math.floor(random.next() * directories.length)]
+  // The system tables' ids hold `+` and `!`, which some object stores mangle.
+  return `${directory}/${tableId.replace(/^[+!]/, '_')}/${kind}${randomId(random)}.rf`
+}
+
+/** Unique within an instance, and the same however the file's volume is spelt. */
+export function fileNameOf(path: string): string {
+  return path.slice(path.lastIndexOf('/') + 1)
+}

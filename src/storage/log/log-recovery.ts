@@ -1,0 +1,100 @@
+import { type Deferred, deferred } from '../../base/async.js'
+import { hasCode, MoraineError } from '../../base/errors.js'
+import type { Clock, Journal, Telemetry } from '../../platform/ports.js'
+import { pacer } from '../../platform/time.js'
+import { decodeGroup, decodeRecord, FENCE, RecordFlag } from './record.js'
+
+export interface Replay {
+  readonly tag: string
+  /** Entries up to and including this position are skipped. */
+  readonly after: number
+  /** Called in log order. If the replay then fails, what was applied must be thrown away. */
+  readonly apply: (entry: Buffer) => void
+}
+
+interface Waiting extends Replay {
+  readonly done: Deferred<void>
+}
+
+/** Replays dead servers' logs. Tablets that ask at the same time share one read of the log. */
+export class LogRecovery {
+  readonly #ports: { readonly journal: Journal; readonly clock: Clock; readonly telemetry: Telemetry }
+  readonly #signal: AbortSignal
+  /** Has a key for each log being read, with those who wait for the next read. */
+  readonly #waiting = new Map<string, Waiting[]>()
+
+  constructor(ports: { journal: Journal; clock: Clock; telemetry: Telemetry }, signal: AbortSignal) {
+    this.#ports = ports
+    this.#signal = signal
+  }
+
+  replay(log: string, replay: Replay): Promise<void> {
+    const waiting = { ...replay, done: deferred() }
+    const others = this.#waiting.get(log)
+    if (others) others.push(waiting)
+    else void this.#serve(log, [waiting])
+    return waiting.done.promise
+  }
+
+  async #serve(log: string, queue: Waiting[]): Promise<void> {
+    this.#waiting.set(log, queue)
+    await this.#ports.clock.yield()
+    while (queue.length > 0) {
+      const replays = queue.splice(0)
+      try {
+        await this.#read(log, replays)
+        for (const { done } of replays) done.resolve()
+      } catch (error) {
+        const lost = new MoraineError('CORRUPT', `The log ${log} is missing, and may hold writes that are in no file`)
+        for (const { done } of replays) done.reject(hasCode(error, 'NOT_FOUND') ? lost : error)
+      }
+    }
+    this.#waiting.delete(log)
+  }
+
+  async #read(log: string, replays: readonly Replay[]): Promise<void> {
+    const { journal, clock } = this.#ports
+    const fencedAt = await journal.append(log, FENCE)
+    if (fencedAt === undefined)
+      throw new MoraineError('UNAVAILABLE', `The journal refused the fence for the log ${log}`)
+    const from = replays.reduce((least, { after }) => Math.min(least, after), Number.POSITIVE_INFINITY) + 1
+    const flushedTo = replays.reduce((most, { after }) => Math.max(most, after), 0)
+    if (fencedAt <= flushedTo)
+      throw new MoraineError('CORRUPT', `The log ${log} has lost its end: it once reached record ${flushedTo}`)
+
+    const byTag = new Map<string, Replay[]>()
+    for (const replay of replays) byTag.set(replay.tag, [...(byTag.get(replay.tag) ?? []), replay])
+    const pace = pacer(clock, this.#signal)
+    let unbrokenFrom = from
+    let expected = from
+    let neededFrom = from
+    let pieces: Buffer[] | undefined
+    for await (const { position, bytes } of journal.read(log, from)) {
+      if (position !== expected) {
+        unbrokenFrom = position
+        pieces = undefined
+      }
+      expected = position + 1
+      const record = decodeRecord(log, position, bytes)
+      if (record.flags & RecordFlag.Fence) {
+        if (position < fencedAt) this.#ports.telemetry.probe('log recovered again')
+        if (unbrokenFrom <= neededFrom) return
+        throw new MoraineError(
+          'CORRUPT',
+          `The log ${log} has lost records between ${neededFrom} and ${unbrokenFrom - 1}`,
+        )
+      }
+      neededFrom = Math.max(neededFrom, record.neededFrom)
+      if (record.flags & RecordFlag.FirstPiece) pieces = []
+      pieces?.push(record.payload)
+      if (pieces && record.flags & RecordFlag.LastPiece) {
+        for (const entry of decodeGroup(pieces.length === 1 ? pieces[0]! : Buffer.concat(pieces))) {
+          for (const replay of byTag.get(entry.tag) ?? []) if (position > replay.after) replay.apply(entry.bytes)
+        }
+        pieces = undefined
+      }
+      await pace()
+    }
+    throw new MoraineError('UNAVAILABLE', `The read of the log ${log} ended before its fence`)
+  }
+}

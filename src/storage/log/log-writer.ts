@@ -1,0 +1,165 @@
+import { type Deferred, deferred } from '../../base/async.js'
+import { hasCode, MoraineError, messageOf } from '../../base/errors.js'
+import type { Clock, Journal, Telemetry } from '../../platform/ports.js'
+import { retry } from '../../platform/retry.js'
+import { encodeGroup, encodeRecord, type LogEntry, RECORD_HEADER_BYTES, RecordFlag } from './record.js'
+
+/** Outlasts an election among the journal's replicas. */
+const APPEND_TIMEOUT_MS = 30_000
+const GROUP_BYTES_TARGET: number = 4 * 1024 * 1024
+const QUEUED_BYTES_MAX: number = 256 * 1024 * 1024
+
+/** A place in the log: a record's position, and how many bytes the log took before it. */
+export interface LogMark {
+  readonly position: number
+  readonly offset: number
+}
+
+export interface LogWriterOptions {
+  readonly name: string
+  readonly ports: { readonly journal: Journal; readonly clock: Clock; readonly telemetry: Telemetry }
+  readonly signal: AbortSignal
+  /** The log is fenced, or nobody can tell what it holds. The server must stop. */
+  readonly onFailure: (error: MoraineError) => void
+}
+
+interface Pending extends LogEntry {
+  readonly apply: (mark: LogMark) => void
+  readonly done: Deferred<void>
+}
+
+/**
+ * Group commit with one append in flight. A record counts as stored only at the position meant for it, so once a
+ * recovering server has put its fence there, nothing more can be acknowledged.
+ */
+export class LogWriter {
+  readonly name: string
+  readonly #options: LogWriterOptions
+  #queue: Pending[] = []
+  #queuedBytes = 0
+  #writing = false
+  #failure: MoraineError | undefined
+  #next: LogMark = { position: 1, offset: 0 }
+  #applied = 0
+  #neededFrom = 1
+  #trimmedTo = 1
+
+  constructor(options: LogWriterOptions) {
+    this.name = options.name
+    this.#options = options
+  }
+
+  /** Every entry up to this position has been applied, and none after it. */
+  get appliedPosition(): number {
+    return this.#applied
+  }
+
+  get writtenBytes(): number {
+    return this.#next.offset
+  }
+
+  /**
+   * Calls `apply` once the entry is durable, in log order. After BUSY or STORAGE_FULL the entry is not in the log;
+   * after FENCED it may be.
+   */
+  append(entry: LogEntry, apply: (mark: LogMark) => void): Promise<void> {
+    if (this.#failure) return Promise.reject(this.#failure)
+    if (this.#queuedBytes > QUEUED_BYTES_MAX) return Promise.reject(new MoraineError('BUSY', 'The log is behind'))
+    const done = deferred()
+    this.#queue.push({ ...entry, apply, done })
+    this.#queuedBytes += entry.bytes.length
+    if (!this.#writing) void this.#drain()
+    return done.promise
+  }
+
+  /** Drops the records before the oldest one that a tablet has not flushed. Calls must not overlap. */
+  async trim(oldestUnflushed: LogMark | undefined): Promise<void> {
+    const neededFrom = oldestUnflushed?.position ?? this.#applied + 1
+    // An idle log ends in the record that announced the last trim, which is no reason for another.
+    if (neededFrom <= this.#trimmedTo + 1) return
+    this.#neededFrom = Math.max(this.#neededFrom, neededFrom)
+    // The log must say that the records are not needed before they go.
+    await this.append({ tag: '', bytes: Buffer.alloc(0) }, () => undefined)
+    await this.#options.ports.journal.trim(this.name, neededFrom)
+    this.#trimmedTo = neededFrom
+  }
+
+  async #drain(): Promise<void> {
+    this.#writing = true
+    // Lets the other tablets of the same request join the group.
+    await undefined
+    while (this.#queue.length > 0) {
+      const group = this.#takeGroup()
+      try {
+        await this.#commit(group)
+      } catch (error) {
+        if (!hasCode(error, 'STORAGE_FULL')) this.#fail(error)
+        for (const pending of group) pending.done.reject(this.#failure ?? error)
+      }
+    }
+    this.#writing = false
+  }
+
+  #takeGroup(): Pending[] {
+    let bytes = 0
+    let count = 0
+    while (count < this.#queue.length && bytes < GROUP_BYTES_TARGET) bytes += this.#queue[count++]!.bytes.length
+    this.#queuedBytes -= bytes
+    return this.#queue.splice(0, count)
+  }
+
+  async #commit(group: readonly Pending[]): Promise<void> {
+    const start = this.#next
+    const payload = encodeGroup(group)
+    const pieceBytes = this.#options.ports.journal.recordBytesMax - RECORD_HEADER_BYTES
+    for (let at = 0; at < payload.length; at += pieceBytes) {
+      const { position, offset } = this.#next
+      const flags =
+        (at === 0 ? RecordFlag.FirstPiece : 0) | (at + pieceBytes >= payload.length ? RecordFlag.LastPiece : 0)
+      const record = encodeRecord({
+        flags,
+        position,
+        neededFrom: this.#neededFrom,
+        payload: payload.subarray(at, at + pieceBytes),
+      })
+      await this.#store(record, position)
+      this.#next = { position: position + 1, offset: offset + record.length }
+    }
+    // No await from here on, so that a flush sees all of the group or none of it.
+    for (const pending of group) pending.apply(start)
+    this.#applied = this.#next.position - 1
+    for (const pending of group) pending.done.resolve()
+  }
+
+  async #store(record: Buffer, position: number): Promise<void> {
+    const { signal, ports } = this.#options
+    const { journal, clock, telemetry } = ports
+    let inDoubt = false
+    const attempt = async (): Promise<void> => {
+      try {
+        if ((await journal.append(this.name, record, position)) === position) return
+      } catch (error) {
+        // A full disk settles nothing while an earlier attempt may still land.
+        if (hasCode(error, 'NOT_FOUND') || (hasCode(error, 'STORAGE_FULL') && !inDoubt)) throw error
+      }
+      inDoubt = true
+      const stored = await journal.readAt(this.name, position)
+      if (!stored) throw new MoraineError('UNAVAILABLE', `The journal has not stored record ${position}`)
+      if (!stored.equals(record)) {
+        telemetry.probe('log writer meets a fence')
+        throw new MoraineError('FENCED', 'another server has recovered it')
+      }
+      telemetry.probe('append stored but its reply lost')
+    }
+    const when = (error: unknown): boolean => hasCode(error, 'TIMEOUT', 'UNAVAILABLE', 'BUSY', 'NO_RESPONDER')
+    await retry(clock, { timeoutMs: APPEND_TIMEOUT_MS, signal, when }, attempt)
+  }
+
+  #fail(cause: unknown): void {
+    this.#failure = new MoraineError('FENCED', `The log ${this.name} takes no more writes: ${messageOf(cause)}`, {
+      cause,
+    })
+    for (const pending of this.#queue.splice(0)) pending.done.reject(this.#failure)
+    this.#options.onFailure(this.#failure)
+  }
+}
