@@ -1,0 +1,54 @@
+// The operations that a client can submit to FATE, and their arguments.
+import * as Schema from 'effect/Schema'
+import { Bytes, type JsonCodec, jsonCodec, Properties } from '../base/codec.js'
+import { Span } from '../metadata/extent.js'
+import { TimeType } from '../metadata/tablet-record.js'
+import { PropertyTarget } from './directory-calls.js'
+import { IteratorShape } from './shapes.js'
+
+export interface OperationContract<Arguments> {
+  readonly name: string
+  readonly arguments: JsonCodec<Arguments>
+}
+
+export type ArgumentsOf<Contract> = Contract extends OperationContract<infer Arguments> ? Arguments : never
+
+export function defineContract<Arguments>(
+  name: string,
+  schema: Schema.Codec<Arguments, unknown>,
+): OperationContract<Arguments> {
+  return { name, arguments: jsonCodec(schema, `The ${name} request`, 'INVALID_ARGUMENT') }
+}
+
+/** A transaction's arguments are stored in one coordinator record. Clients send more splits in several. */
+export const SPLIT_BYTES_PER_OPERATION: number = 256 * 1024
+export const SPLIT_ROW_BYTES_MAX: number = 10 * 1024
+
+const table = Schema.String
+
+export const createTable = defineContract(
+  'createTable',
+  Schema.Struct({ table, timeType: TimeType, properties: Properties, splits: Schema.Array(Bytes) }),
+)
+
+export const deleteTable = defineContract('deleteTable', Schema.Struct({ table }))
+
+export const addSplits = defineContract('addSplits', Schema.Struct({ table, splits: Schema.Array(Bytes) }))
+
+export const flushTable = defineContract('flushTable', Schema.Struct({ table, span: Span }))
+
+export const compactTable = defineContract(
+  'compactTable',
+  Schema.Struct({ table, span: Span, flush: Schema.Boolean, iterators: Schema.Array(IteratorShape) }),
+)
+
+/** All the changes take effect together. */
+export const changeProperties = defineContract(
+  'changeProperties',
+  Schema.Struct({ target: PropertyTarget, set: Properties, remove: Schema.Array(Schema.String) }),
+)
+
+export const setAuthorizations = defineContract(
+  'setAuthorizations',
+  Schema.Struct({ user: Schema.String, authorizations: Schema.Array(Bytes) }),
+)

@@ -1,0 +1,19 @@
+// Clients may use only the subjects under `public`. A server's subjects name its incarnation, so a request can never
+// reach a successor that happens to have the same name.
+
+/** Served by every master and tablet server. */
+export const DIRECTORY_SUBJECT = 'public.directory'
+
+/** A hint to the master that some tablet's row has changed. */
+export const TABLETS_CHANGED_SUBJECT = 'internal.tablets-changed'
+
+/** Tells masters and collectors, standbys too, that the cluster has stopped. */
+export const CLUSTER_STOPPED_SUBJECT = 'internal.cluster-stopped'
+
+export function publicSubject(member: string): string {
+  return `public.member.${member}`
+}
+
+export function internalSubject(member: string): string {
+  return `internal.member.${member}`
+}
