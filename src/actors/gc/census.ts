@@ -1,0 +1,91 @@
+import { mapConcurrently } from '../../base/async.js'
+import { groupBy } from '../../base/collections.js'
+import { MoraineError } from '../../base/errors.js'
+import type { RowSpan } from '../../data/row-span.js'
+import { readHead, readOpenTransactions } from '../../fate/store.js'
+import { isVisible } from '../../metadata/catalog.js'
+import type { CatalogStore } from '../../metadata/catalog-store.js'
+import { LEVELS } from '../../metadata/extent.js'
+import { fileNameOf } from '../../metadata/file-paths.js'
+import { listMembers } from '../../metadata/members.js'
+import type { TabletRecord } from '../../metadata/tablet-record.js'
+import type { ServerPorts } from '../../platform/ports.js'
+import { filesInUse } from '../../protocol/control-calls.js'
+import type { RpcClient } from '../../protocol/rpc.js'
+import { internalSubject } from '../../protocol/subjects.js'
+import type { MetadataStore } from '../../routing/metadata-store.js'
+
+const SERVERS_AT_ONCE = 64
+
+export interface CensusSources {
+  readonly ports: ServerPorts
+  readonly catalog: CatalogStore
+  readonly metadata: MetadataStore
+  readonly rpc: RpcClient
+}
+
+export interface Census {
+  readonly fileNames: ReadonlySet<string>
+  readonly logs: ReadonlySet<string>
+}
+
+/**
+ * Everything that may still be needed, of the files that existed before the call and of the logs whose servers were
+ * dead by then. It throws whenever it cannot be sure.
+ */
+export async function takeCensus(
+  { ports, catalog, metadata, rpc }: CensusSources,
+  signal: AbortSignal,
+): Promise<Census> {
+  const { coordinator } = ports
+  const fileNames = new Set<string>()
+  const answered = new Set<string>()
+  const askServers = async (): Promise<void> => {
+    await mapConcurrently(await listMembers(coordinator, 'tserver'), SERVERS_AT_ONCE, async ({ id }) => {
+      for (const path of await rpc.call(internalSubject(id), filesInUse, {}, signal)) fileNames.add(fileNameOf(path))
+      answered.add(id)
+    })
+  }
+
+  const { adoptions } = await readHead(coordinator)
+  if ((await readOpenTransactions(coordinator)).some(({ adoptsFiles }) => adoptsFiles))
+    throw inDoubt('a clone or import is under way')
+  const before = await catalog.read()
+  // Before the scan, for files that are written but not yet in a row. After it, for replaced files that scans still read.
+  await askServers()
+  const tablets: TabletRecord[] = []
+  for (const level of LEVELS) for (const tablet of await metadata.readLevel(level)) tablets.push(tablet)
+  await askServers()
+  const after = await catalog.read()
+  if ((await readHead(coordinator)).adoptions !== adoptions) throw inDoubt('a clone or import began meanwhile')
+
+  // A dead server's last update can still land until the master takes the tablet from it.
+  if (tablets.some(({ location }) => location && !answered.has(location.server)))
+    throw inDoubt('a tablet is failing over')
+  const byTable = groupBy(tablets, ({ extent }) => extent.tableId)
+  for (const table of before.tables.values()) {
+    const now = after.tables.get(table.id)
+    const extents = (byTable.get(table.id) ?? []).map(({ extent }) => extent)
+    if (isVisible(table) && now && isVisible(now) && hasGap(extents))
+      throw inDoubt(`some tablets of table ${table.id} were not seen`)
+  }
+  for (const { files } of tablets) for (const { path } of files) fileNames.add(fileNameOf(path))
+  return { fileNames, logs: new Set(tablets.flatMap(({ logs }) => logs.map(({ log }) => log))) }
+}
+
+/** The spans are in the order of their ends. They may overlap: in a split or merge, every row names all its own files. */
+function hasGap(spans: readonly RowSpan[]): boolean {
+  const last = spans.at(-1)
+  if (!last || last.through) return true
+  let coveredAfter = last.after
+  for (const { after, through } of spans.toReversed().slice(1)) {
+    if (!coveredAfter) break
+    if (through!.compare(coveredAfter) < 0) return true
+    if (!after || after.compare(coveredAfter) < 0) coveredAfter = after
+  }
+  return coveredAfter !== undefined
+}
+
+function inDoubt(reason: string): MoraineError {
+  return new MoraineError('BUSY', `The collector deletes nothing in this round: ${reason}`)
+}

@@ -1,0 +1,71 @@
+import { mapConcurrently } from '../../base/async.js'
+import { groupBy } from '../../base/collections.js'
+import { MoraineError } from '../../base/errors.js'
+import type { FateExecutor } from '../../fate/executor.js'
+import type { FateEnvironment } from '../../fate/operation.js'
+import { SYSTEM_USER } from '../../metadata/catalog.js'
+import { listMembers } from '../../metadata/members.js'
+import { randomId } from '../../platform/ids.js'
+import { requestSplits, stopServer } from '../../protocol/control-calls.js'
+import { awaitOperation, stopMasters, stopServers, submitOperation } from '../../protocol/master-calls.js'
+import { addSplits } from '../../protocol/operations.js'
+import { type Handler, handle } from '../../protocol/rpc.js'
+import { internalSubject } from '../../protocol/subjects.js'
+
+const SERVERS_AT_ONCE = 64
+
+export function publicHandlers(
+  { ports, rpc }: FateEnvironment,
+  fate: FateExecutor,
+  stopCluster: () => void,
+): Handler[] {
+  return [
+    handle(submitOperation, (submission, { user }) => fate.submit(submission, user)),
+    handle(awaitOperation, ({ id }) => fate.status(id)),
+    handle(stopServers, async ({ servers }) => {
+      const running = (await listMembers(ports.coordinator, 'tserver')).filter(({ id }) => servers.includes(id))
+      // All are marked before any starts to unload, so that none is given another's tablets or stops too early for it.
+      for (const now of [false, true]) {
+        await mapConcurrently(running, SERVERS_AT_ONCE, ({ id }) => rpc.call(internalSubject(id), stopServer, { now }))
+      }
+      return {}
+    }),
+    handle(stopMasters, async () => {
+      const running = await listMembers(ports.coordinator, 'tserver')
+      if (running.length > 0) throw new MoraineError('BUSY', `The tablet server ${running[0]!.id} is still running`)
+      stopCluster()
+      return {}
+    }),
+  ]
+}
+
+export function internalHandlers({ ports, catalog }: FateEnvironment, fate: FateExecutor): Handler[] {
+  return [
+    handle(requestSplits, async (requests) => {
+      const current = await catalog.read()
+      for (const [tableId, splits] of groupBy(requests, ({ extent }) => extent.tableId)) {
+        const table = current.tables.get(tableId)
+        // Servers keep asking, so a request that comes at a bad time can be dropped.
+        const busy = fate.open.some(
+          ({ notes, operation, locks }) =>
+            notes.tableId === tableId &&
+            (operation === addSplits.name || locks.some((lock) => lock.exclusive && lock.name === `table ${tableId}`)),
+        )
+        if (busy || table?.state !== 'online') continue
+        ports.telemetry.probe('automatic split')
+        const args = addSplits.arguments.encode({
+          table: current.qualifiedName(table),
+          splits: splits.map(({ row }) => row),
+        })
+        const submission = {
+          id: randomId(ports.random),
+          startedAt: Math.floor(ports.clock.now()),
+          operation: addSplits.name,
+          arguments: args,
+        }
+        await fate.submit(submission, SYSTEM_USER)
+      }
+      return {}
+    }),
+  ]
+}

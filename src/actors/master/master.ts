@@ -1,0 +1,140 @@
+import { type Deferred, deferred } from '../../base/async.js'
+import { isTransient, messageOf } from '../../base/errors.js'
+import { EMPTY } from '../../data/bytes.js'
+import { FateExecutor } from '../../fate/executor.js'
+import type { FateEnvironment } from '../../fate/operation.js'
+import { SYSTEM_USER } from '../../metadata/catalog.js'
+import { LEVELS } from '../../metadata/extent.js'
+import { listMembers, membersPrefix } from '../../metadata/members.js'
+import { startActor } from '../../platform/actor-runtime.js'
+import type { Condition, ServerPorts } from '../../platform/ports.js'
+import { retry } from '../../platform/retry.js'
+import { closeOnAbort, RpcClient, serveCalls } from '../../protocol/rpc.js'
+import {
+  CLUSTER_STOPPED_SUBJECT,
+  DIRECTORY_SUBJECT,
+  internalSubject,
+  publicSubject,
+  TABLETS_CHANGED_SUBJECT,
+} from '../../protocol/subjects.js'
+import { MetadataStore } from '../../routing/metadata-store.js'
+import { Router } from '../../routing/router.js'
+import { FileStore } from '../../storage/file-store.js'
+import { directoryHandlers } from '../directory.js'
+import type { ElectedRole } from '../elected-machine.js'
+import { Membership, type ProcessOptions } from '../membership.js'
+import { Assigner } from './assigner.js'
+import { assignerMachine } from './assigner-machine.js'
+import { internalHandlers, publicHandlers } from './master-handlers.js'
+
+const INDEX_CACHE_BYTES: number = 16 * 1024 * 1024
+const ROUTINE_INTERVAL_MS = 500
+const SWEEP_INTERVAL_MS = 30_000
+
+/** One incarnation of a master. It keeps nothing that it cannot rebuild from the coordinator and the metadata. */
+export class Master implements ElectedRole {
+  readonly membership: Membership
+  readonly #ports: ServerPorts
+  readonly #signal: AbortSignal
+  readonly #clusterStopped: Deferred<void> = deferred()
+  #fate: FateExecutor | undefined
+  #wakeAssigners: () => void = () => undefined
+  #knownServers = ''
+  #sweptAt: number
+  #stoppingCluster = false
+
+  constructor(options: ProcessOptions, signal: AbortSignal) {
+    this.membership = new Membership('master', options, signal)
+    this.#ports = options.ports
+    this.#signal = signal
+    this.#sweptAt = options.ports.clock.monotonic()
+  }
+
+  get clusterStopped(): Promise<void> {
+    return this.#clusterStopped.promise
+  }
+
+  /** A standby answers the directory too. */
+  join(): Promise<void> {
+    const ports = this.#ports
+    return this.membership.join(async () => {
+      await serveCalls(
+        ports,
+        DIRECTORY_SUBJECT,
+        directoryHandlers(ports.coordinator, this.membership.catalog),
+        this.#signal,
+      )
+      closeOnAbort(
+        await ports.bus.subscribe(CLUSTER_STOPPED_SUBJECT, () => this.#clusterStopped.resolve()),
+        this.#signal,
+      )
+    })
+  }
+
+  async takeOver(lock: Condition): Promise<void> {
+    const ports = this.#ports
+    const signal = this.#signal
+    const { id, catalog } = this.membership
+    const router = new Router(ports, new RpcClient(ports.bus, SYSTEM_USER))
+    const environment: FateEnvironment = {
+      ports,
+      catalog,
+      metadata: new MetadataStore(router, ports.coordinator, signal),
+      rpc: router.rpc,
+      files: new FileStore({ ...ports, dataCacheBytes: () => 0, indexCacheBytes: () => INDEX_CACHE_BYTES }),
+      wakeAssigner: () => this.#wakeAssigners(),
+    }
+    closeOnAbort(await ports.bus.subscribe(TABLETS_CHANGED_SUBJECT, environment.wakeAssigner), signal)
+    closeOnAbort(ports.coordinator.watch(membersPrefix('tserver'), environment.wakeAssigner), signal)
+    this.#startAssigners(environment, lock)
+
+    const fate = new FateExecutor(environment, lock, signal, (error) => this.membership.fail(error))
+    this.#fate = fate
+    await retry(ports.clock, { timeoutMs: Number.POSITIVE_INFINITY, signal }, () => fate.resume())
+    const stopCluster = (): void => {
+      this.#stoppingCluster = true
+    }
+    await serveCalls(ports, internalSubject(id), internalHandlers(environment, fate), signal)
+    await serveCalls(ports, publicSubject(id), publicHandlers(environment, fate, stopCluster), signal)
+    ports.telemetry.log('info', 'This master now leads', { id })
+  }
+
+  restMs(): number {
+    return ROUTINE_INTERVAL_MS
+  }
+
+  /** Catches what a lost hint or a lost reply left unnoticed. */
+  async routine(): Promise<void> {
+    const { coordinator, clock, bus, telemetry } = this.#ports
+    try {
+      const servers = JSON.stringify(await listMembers(coordinator, 'tserver'))
+      if (servers !== this.#knownServers) this.#wakeAssigners()
+      this.#knownServers = servers
+      if (this.#stoppingCluster && servers === '[]') bus.publish(CLUSTER_STOPPED_SUBJECT, EMPTY)
+      await this.#fate!.resume()
+      if (clock.monotonic() - this.#sweptAt < SWEEP_INTERVAL_MS) return
+      this.#sweptAt = clock.monotonic()
+      await this.#fate!.forgetOldOutcomes()
+    } catch (error) {
+      if (!isTransient(error))
+        telemetry.log('warn', 'The master could not check the cluster', { error: messageOf(error) })
+    }
+  }
+
+  release(): Promise<void> {
+    return this.membership.leave()
+  }
+
+  #startAssigners(environment: FateEnvironment, lock: Condition): void {
+    const signal = this.#signal
+    if (signal.aborted) return
+    const onError = (error: unknown): void => this.membership.fail(error)
+    const assigners = LEVELS.map((level) =>
+      startActor(this.#ports.clock, assignerMachine, new Assigner(level, environment, lock), { onError }),
+    )
+    this.#wakeAssigners = () => {
+      if (!signal.aborted) for (const assigner of assigners) assigner.send({ type: 'wake' })
+    }
+    for (const assigner of assigners) signal.addEventListener('abort', () => assigner.stop(), { once: true })
+  }
+}

@@ -1,0 +1,73 @@
+import { ignore } from '../../base/async.js'
+import { type Failure, toFailure } from '../../base/codec.js'
+import { within } from '../../platform/time.js'
+import * as calls from '../../protocol/control-calls.js'
+import { type Handler, handle, SERVER_WAIT_MS } from '../../protocol/rpc.js'
+import type { Tablet } from '../tablet/tablet.js'
+import type { ServerParts } from './server-parts.js'
+
+export function controlHandlers(parts: ServerParts, requestStop: (now: boolean) => Promise<void>): Handler[] {
+  const { membership, host, tablets, sessions } = parts
+
+  /** Starts work on each tablet that is open here, and reports how far it gets in a short wait. */
+  const progressOf = async (
+    assignments: readonly string[],
+    work: (tablet: Tablet) => Promise<void>,
+  ): Promise<calls.Progress> => {
+    const done: string[] = []
+    let failure: Failure | undefined
+    const hosted = assignments.flatMap((assignment) => tablets.withAssignment(assignment) ?? [])
+    const running = hosted
+      .filter((each) => each.is('readable'))
+      .map(({ tablet }) =>
+        work(tablet).then(
+          () => done.push(tablet.assignment),
+          (error: unknown) => {
+            failure ??= toFailure(error)
+          },
+        ),
+      )
+    await within(host.ports.clock, SERVER_WAIT_MS, Promise.all(running), ignore)
+    const stuck = hosted.find((each) => !each.is('readable') && each.problem)?.problem
+    return { done, failure: failure ?? (stuck && toFailure(stuck)) }
+  }
+
+  return [
+    handle(calls.loadTablets, async ({ tablets: records }) => {
+      await membership.catalog.read()
+      membership.requireAlive()
+      for (const record of records) {
+        if (record.location?.server !== membership.id || record.location.hosted) continue
+        tablets.load(host, record, ({ tablet }) => sessions.dropWhere((session) => session.tablet === tablet))
+      }
+      return {}
+    }),
+    handle(calls.unloadTablets, ({ assignments, discard }) => {
+      for (const assignment of assignments) tablets.withAssignment(assignment)?.unload(discard)
+      return {}
+    }),
+    handle(calls.flushTablets, ({ assignments, ticket }) =>
+      progressOf(assignments, (tablet) => tablet.flusher.flushFor(ticket)),
+    ),
+    handle(calls.compactTablets, ({ assignments, ...request }) =>
+      progressOf(assignments, (tablet) => tablet.compactor.compactFor(request)),
+    ),
+    handle(calls.cancelCompactions, ({ tableId, ticket }) => {
+      for (const tablet of tablets.open()) if (tablet.extent.tableId === tableId) tablet.compactor.cancel(ticket)
+      return {}
+    }),
+    handle(calls.refreshCatalog, async () => {
+      await membership.catalog.read()
+      return {}
+    }),
+    handle(calls.filesInUse, () => {
+      membership.requireAlive()
+      const scanned = sessions.all().flatMap((session) => session.files.map((file) => file.path))
+      return [...new Set([...tablets.all().flatMap(({ tablet }) => tablet.pathsInUse()), ...scanned])]
+    }),
+    handle(calls.stopServer, async ({ now }) => {
+      await requestStop(now)
+      return {}
+    }),
+  ]
+}

@@ -1,0 +1,83 @@
+import { toFailure } from '../../base/codec.js'
+import { MoraineError } from '../../base/errors.js'
+import { escapeBytes } from '../../data/bytes.js'
+import { Range } from '../../data/range.js'
+import { spanRange } from '../../data/row-span.js'
+import { type Catalog, SYSTEM_USER } from '../../metadata/catalog.js'
+import { type Extent, levelOf } from '../../metadata/extent.js'
+import type { Rejection } from '../../metadata/writer-memory.js'
+import { closeScan, continueScan, startScan, write } from '../../protocol/data-calls.js'
+import { type Handler, handle, handleWithParts } from '../../protocol/rpc.js'
+import { toRange } from '../../protocol/shapes.js'
+import { decodeWrite } from '../tablet/incoming-write.js'
+import type { Tablet } from '../tablet/tablet.js'
+import type { ServerParts } from './server-parts.js'
+
+export function dataHandlers({ membership, tablets, sessions, memory }: ServerParts): Handler[] {
+  const serving = (extent: Extent, tag: 'readable' | 'writable'): Tablet => {
+    membership.requireAlive()
+    const catalog = membership.catalog.current
+    // A table that this server has yet to hear of, or has forgotten, is for the directory to explain.
+    if (catalog.tables.get(extent.tableId)?.state !== 'online') {
+      throw new MoraineError('NOT_SERVING', `Table ${extent.tableId} is not online on this server`)
+    }
+    return tablets.serving(extent, tag)
+  }
+
+  return [
+    handle(write, ({ round, tablets: parts, authorizations: asked, guard }, { user, parts: encoded }) => {
+      const authorizations = grantedAuthorizations(membership.catalog.current, user, asked)
+      return Promise.all(
+        parts.map(async ({ extent, conditions }, at) => {
+          try {
+            const tablet = serving(extent, 'writable')
+            const incoming = decodeWrite(extent, encoded[2 * at], encoded[2 * at + 1], {
+              round,
+              conditions,
+              authorizations,
+              guard,
+            })
+            const run = (): Promise<Rejection[]> => tablet.writes.write(incoming)
+            // Flushing is what frees memory, and every flush writes to the metadata.
+            const exempt = levelOf(extent.tableId) !== 'user'
+            return { rejections: await (exempt ? run() : memory.admit(incoming.cells.bytes.length, run)) }
+          } catch (error) {
+            return { error: toFailure(error) }
+          }
+        }),
+      )
+    }),
+
+    handleWithParts(startScan, ({ extent, ranges, ...shape }, { user }) => {
+      const authorizations = grantedAuthorizations(membership.catalog.current, user, shape.authorizations)
+      const within = spanRange(extent)
+      const clipped = Range.merge(ranges.flatMap((range) => toRange(range).intersect(within) ?? []))
+      return sessions.start(serving(extent, 'readable'), { ...shape, user, authorizations, ranges: clipped })
+    }),
+
+    handleWithParts(continueScan, ({ session, page }, { user }) => {
+      membership.requireAlive()
+      return sessions.continue(session, page, user)
+    }),
+
+    handle(closeScan, ({ session }, { user }) => {
+      sessions.close(session, user)
+      return {}
+    }),
+  ]
+}
+
+/** Asking for more than the user has is an error. The set is never narrowed silently. */
+function grantedAuthorizations(
+  catalog: Catalog,
+  user: string,
+  asked: readonly Buffer[] | undefined,
+): readonly Buffer[] {
+  const held = user === SYSTEM_USER ? [] : catalog.user(user).authorizations
+  const missing = asked?.find((authorization) => !held.some((own) => own.equals(authorization)))
+  if (!missing) return asked ?? held
+  throw new MoraineError(
+    'BAD_AUTHORIZATIONS',
+    `Error BAD_AUTHORIZATIONS for user ${user} - The user does not have the authorization ${escapeBytes(missing)}`,
+  )
+}

@@ -1,0 +1,91 @@
+import { type Deferred, deferred } from '../../base/async.js'
+import { sumOf } from '../../base/collections.js'
+import { MoraineError } from '../../base/errors.js'
+import type { Clock, Telemetry } from '../../platform/ports.js'
+import { within } from '../../platform/time.js'
+import { SERVER_WAIT_MS } from '../../protocol/rpc.js'
+import type { Tablet } from '../tablet/tablet.js'
+
+/** Flushing starts at this share of the limit, so that writers are seldom held. */
+const FLUSH_SHARE = 0.6
+
+/** Keeps the cells in a server's memory under `tserver.memory.maps.max`, by flushing and by holding writers back. */
+export class MemoryLimit {
+  readonly #ports: { readonly clock: Clock; readonly telemetry: Telemetry }
+  readonly #limitBytes: () => number
+  readonly #tablets: () => readonly Tablet[]
+  #usedBytes = 0
+  #arrivingBytes = 0
+  #freed: Deferred<void> | undefined
+  /** The level of use at which to look for tablets to flush again. Looking at them all on every write would cost too much. */
+  #reviewAtBytes = 0
+
+  constructor(
+    ports: { clock: Clock; telemetry: Telemetry },
+    limitBytes: () => number,
+    tablets: () => readonly Tablet[],
+  ) {
+    this.#ports = ports
+    this.#limitBytes = limitBytes
+    this.#tablets = tablets
+  }
+
+  get usedBytes(): number {
+    return this.#usedBytes
+  }
+
+  changed(deltaBytes: number): void {
+    this.#usedBytes += deltaBytes
+    if (deltaBytes >= 0) return
+    this.#reviewAtBytes = 0
+    this.#signalRoom()
+  }
+
+  /** Runs a write once there is room. If none comes soon, it is refused, with the cause if flushes are failing. */
+  async admit<T>(bytes: number, write: () => Promise<T>): Promise<T> {
+    const { clock, telemetry } = this.#ports
+    const deadline = clock.monotonic() + SERVER_WAIT_MS / 2
+    while (this.#usedBytes + this.#arrivingBytes >= this.#limitBytes()) {
+      telemetry.probe('writer held back')
+      this.review()
+      this.#freed ??= deferred()
+      await within(clock, Math.max(0, deadline - clock.monotonic()), this.#freed.promise, () => this.#refuse())
+    }
+    this.#arrivingBytes += bytes
+    try {
+      return await write()
+    } finally {
+      this.#arrivingBytes -= bytes
+      this.#signalRoom()
+      if (this.#usedBytes >= this.#reviewAtBytes) this.review()
+    }
+  }
+
+  /** Flushes the largest tablets until what is left would be under the mark. */
+  review(): void {
+    const markBytes = this.#limitBytes() * FLUSH_SHARE
+    this.#reviewAtBytes = Math.max(markBytes, this.#usedBytes + markBytes / 16)
+    if (this.#usedBytes < markBytes) return
+    const waiting = this.#tablets().filter((tablet) => !tablet.flusher.hasWork && tablet.state.activeBytes > 0)
+    const leavingBytes = sumOf(this.#tablets(), ({ state }) => state.memoryBytes - state.activeBytes)
+    let stayingBytes = this.#usedBytes - leavingBytes
+    for (const tablet of waiting.sort((a, b) => b.state.activeBytes - a.state.activeBytes)) {
+      if (stayingBytes < markBytes) break
+      stayingBytes -= tablet.state.activeBytes
+      tablet.flusher.request()
+    }
+  }
+
+  #signalRoom(): void {
+    if (this.#usedBytes + this.#arrivingBytes >= this.#limitBytes()) return
+    this.#freed?.resolve()
+    this.#freed = undefined
+  }
+
+  #refuse(): never {
+    const problem = this.#tablets().find((tablet) => tablet.problem)?.problem
+    if (problem)
+      throw new MoraineError(problem.code, `The server's memory is full and cannot be flushed: ${problem.message}`)
+    throw new MoraineError('BUSY', 'The server is holding writes back while it flushes')
+  }
+}

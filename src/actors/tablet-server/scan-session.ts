@@ -1,0 +1,102 @@
+import { ignore } from '../../base/async.js'
+import { encodeBatch } from '../../data/batch-codec.js'
+import type { Range } from '../../data/range.js'
+import type { CellIterator, FamilySelection } from '../../iterators/iterator.js'
+import { familiesOf } from '../../iterators/stack.js'
+import type { FileReference } from '../../metadata/tablet-record.js'
+import type { Clock } from '../../platform/ports.js'
+import { pacer, within } from '../../platform/time.js'
+import type { ScanShape } from '../../protocol/data-calls.js'
+import type { Tablet } from '../tablet/tablet.js'
+
+export interface ScanRequest extends ScanShape {
+  readonly user: string
+  readonly authorizations: readonly Buffer[]
+  /** Sorted, not overlapping, and within the tablet. */
+  readonly ranges: readonly Range[]
+}
+
+/** One scan of one snapshot of a tablet. It works at most one page ahead of its client. */
+export class ScanSession {
+  readonly tablet: Tablet
+  readonly request: ScanRequest
+  readonly files: readonly FileReference[]
+  pagesSent = 0
+  lastUsedAt: number
+  readonly #clock: Clock
+  readonly #cancel = new AbortController()
+  readonly #stack: CellIterator
+  readonly #families: FamilySelection
+  readonly #pageBytes: number
+  #nextRange = 0
+  #inRange = false
+  #ready: Buffer[] = []
+  #readyBytes = 0
+  #readyCells = 0
+  #filling: Promise<void> | undefined
+
+  constructor(tablet: Tablet, request: ScanRequest) {
+    this.tablet = tablet
+    this.request = request
+    this.#clock = tablet.host.ports.clock
+    this.lastUsedAt = this.#clock.monotonic()
+    const { files, stackWith } = tablet.read({ ...request, signal: this.#cancel.signal })
+    this.files = files
+    this.#stack = stackWith(request.iterators)
+    this.#families = familiesOf(request.columns)
+    this.#pageBytes = tablet.configuration.get('table.scan.max.memory')
+  }
+
+  /** A full page, or whatever there is when the time is up. */
+  async page(waitMs: number): Promise<{ parts: Buffer[]; done: boolean }> {
+    this.pagesSent++
+    await within(this.#clock, waitMs, this.#fill(), ignore)
+    const parts = this.#ready
+    this.#ready = []
+    this.#readyBytes = 0
+    this.#readyCells = 0
+    this.lastUsedAt = this.#clock.monotonic()
+    const done = this.#isExhausted()
+    // A client that has come back for a second page is likely to want a third.
+    if (!done && this.pagesSent > 1) this.#fill().catch(ignore)
+    return { parts, done }
+  }
+
+  close(): void {
+    // Aborting builds an error with a stack, which a finished point read should not pay for.
+    if (!this.#isExhausted()) this.#cancel.abort()
+  }
+
+  #isExhausted(): boolean {
+    return !this.#inRange && this.#nextRange >= this.request.ranges.length
+  }
+
+  /** A failure stays, for the next page to report. */
+  #fill(): Promise<void> {
+    this.#filling ??= this.#read().then(() => {
+      this.#filling = undefined
+    })
+    return this.#filling
+  }
+
+  async #read(): Promise<void> {
+    const { ranges, pageCells = Number.POSITIVE_INFINITY } = this.request
+    const pace = pacer(this.#clock, this.#cancel.signal)
+    while (!this.#isExhausted() && this.#readyBytes < this.#pageBytes && this.#readyCells < Math.max(1, pageCells)) {
+      if (!this.#inRange) {
+        this.#inRange = true
+        this.#stack.seek(ranges[this.#nextRange++]!, this.#families)
+        await pace()
+      }
+      const batch = await this.#stack.nextBatch()
+      if (!batch) {
+        this.#inRange = false
+        continue
+      }
+      const encoded = encodeBatch(batch)
+      this.#ready.push(encoded)
+      this.#readyBytes += encoded.length
+      this.#readyCells += batch.count
+    }
+  }
+}

@@ -1,0 +1,154 @@
+import { type Deferred, deferred, ignore, Limiter } from '../../base/async.js'
+import { messageOf } from '../../base/errors.js'
+import type { Configuration } from '../../config/configuration.js'
+import { EMPTY } from '../../data/bytes.js'
+import { SYSTEM_USER } from '../../metadata/catalog.js'
+import type { ServerPorts } from '../../platform/ports.js'
+import { RpcClient, serveCalls } from '../../protocol/rpc.js'
+import { DIRECTORY_SUBJECT, internalSubject, publicSubject, TABLETS_CHANGED_SUBJECT } from '../../protocol/subjects.js'
+import { MetadataStore } from '../../routing/metadata-store.js'
+import { Router } from '../../routing/router.js'
+import { FileStore } from '../../storage/file-store.js'
+import { LogRecovery } from '../../storage/log/log-recovery.js'
+import { LogWriter } from '../../storage/log/log-writer.js'
+import { directoryHandlers } from '../directory.js'
+import { Membership, type ProcessOptions } from '../membership.js'
+import type { TabletHost } from '../tablet/host.js'
+import { controlHandlers } from './control-handlers.js'
+import { dataHandlers } from './data-handlers.js'
+import { drain } from './drain.js'
+import { keepHouse } from './housekeeping.js'
+import { MemoryLimit } from './memory-limit.js'
+import { ScanSessions } from './scan-sessions.js'
+import type { ServerParts } from './server-parts.js'
+import { TabletSet } from './tablet-set.js'
+
+/** One incarnation of a tablet server: one lease, one log, and the tablets that it is given. */
+export class TabletServer {
+  readonly membership: Membership
+  readonly #ports: ServerPorts
+  readonly #signal: AbortSignal
+  readonly #stopRequest: Deferred<void> = deferred()
+  #parts: ServerParts | undefined
+  #announcing = false
+  #markedStopping: Promise<void> | undefined
+  #drained = false
+
+  constructor(options: ProcessOptions, signal: AbortSignal) {
+    this.membership = new Membership('tserver', options, signal)
+    this.#ports = options.ports
+    this.#signal = signal
+    signal.addEventListener('abort', () => this.#halt(), { once: true })
+  }
+
+  /** Undefined until the server has a lease. */
+  get parts(): ServerParts | undefined {
+    return this.#parts
+  }
+
+  get configuration(): Configuration {
+    return this.membership.catalog.current.configuration
+  }
+
+  /** Resolves when the master asks the server to stop. */
+  get stopRequested(): Promise<void> {
+    return this.#stopRequest.promise
+  }
+
+  async join(): Promise<void> {
+    const ports = this.#ports
+    await this.membership.join(async () => {
+      const { id, catalog } = this.membership
+      await ports.journal.create(id)
+      const parts = this.#assemble()
+      this.#parts = parts
+      await serveCalls(
+        ports,
+        internalSubject(id),
+        controlHandlers(parts, (now) => this.#requestStop(now)),
+        this.#signal,
+      )
+      await serveCalls(ports, publicSubject(id), dataHandlers(parts), this.#signal)
+      await serveCalls(ports, DIRECTORY_SUBJECT, directoryHandlers(ports.coordinator, catalog), this.#signal)
+    })
+    ports.telemetry.log('info', 'The tablet server has joined', { id: this.membership.id })
+  }
+
+  keepHouse(signal: AbortSignal): Promise<void> {
+    return keepHouse(this.#parts!, signal)
+  }
+
+  async drain(signal: AbortSignal): Promise<void> {
+    this.#markedStopping ??= Promise.resolve()
+    this.#drained = await drain(this.#parts!, signal)
+  }
+
+  async release(): Promise<void> {
+    await this.membership.leave()
+    // A tablet that arrived after the drain may already name the log.
+    if (!this.#drained || this.#parts!.tablets.size > 0) return
+    await this.#ports.journal.remove(this.membership.id).catch((error: unknown) => {
+      this.#ports.telemetry.log('info', 'The empty log is left for the collector', { error: messageOf(error) })
+    })
+  }
+
+  async #requestStop(now: boolean): Promise<void> {
+    this.#markedStopping ??= this.membership.register('user')
+    await this.#markedStopping.catch(ignore)
+    if (now) this.#stopRequest.resolve()
+  }
+
+  #assemble(): ServerParts {
+    const { membership } = this
+    const ports = this.#ports
+    const signal = this.#signal
+    const router = new Router(ports, new RpcClient(ports.bus, SYSTEM_USER))
+    const tablets = new TabletSet()
+    const memory = new MemoryLimit(
+      ports,
+      () => this.configuration.get('tserver.memory.maps.max'),
+      () => tablets.open(),
+    )
+    const fail = (error: unknown): void => membership.fail(error)
+    const host: TabletHost = {
+      ports,
+      catalog: membership.catalog,
+      metadata: new MetadataStore(router, ports.coordinator, signal),
+      files: new FileStore({
+        ...ports,
+        dataCacheBytes: () => this.configuration.get('tserver.cache.data.size'),
+        indexCacheBytes: () => this.configuration.get('tserver.cache.index.size'),
+      }),
+      log: new LogWriter({ name: membership.id, ports, signal, onFailure: fail }),
+      recovery: new LogRecovery(ports, signal),
+      flushSlots: new Limiter(() => this.configuration.get('tserver.compaction.minor.concurrent.max')),
+      compactionSlots: new Limiter(() => this.configuration.get('tserver.compaction.major.concurrent.max')),
+      memoryChanged: (deltaBytes) => memory.changed(deltaBytes),
+      announce: () => this.#announce(),
+      fail,
+    }
+    return {
+      membership,
+      host,
+      router,
+      tablets,
+      memory,
+      sessions: new ScanSessions(ports.clock, () => this.configuration),
+    }
+  }
+
+  /** Tablets that load together share one hint. */
+  #announce(): void {
+    if (this.#announcing) return
+    this.#announcing = true
+    void this.#ports.clock.yield().then(() => {
+      this.#announcing = false
+      if (!this.#signal.aborted) this.#ports.bus.publish(TABLETS_CHANGED_SUBJECT, EMPTY)
+    })
+  }
+
+  #halt(): void {
+    this.#parts?.sessions.dropWhere(() => true)
+    this.#parts?.tablets.halt()
+  }
+}

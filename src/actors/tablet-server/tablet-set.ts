@@ -1,0 +1,67 @@
+import { MoraineError } from '../../base/errors.js'
+import { describeExtent, type Extent, extentKey } from '../../metadata/extent.js'
+import type { TabletRecord } from '../../metadata/tablet-record.js'
+import type { TabletHost } from '../tablet/host.js'
+import { HostedTablet } from '../tablet/hosted-tablet.js'
+import type { Tablet } from '../tablet/tablet.js'
+
+const PROBLEMS_KEPT_MAX = 10_000
+
+/** The tablets of one server. A late copy of an old load request can put a second one beside a live one for a moment. */
+export class TabletSet {
+  readonly #byAssignment = new Map<string, HostedTablet>()
+  readonly #byExtent = new Map<string, HostedTablet[]>()
+  /** Why a tablet's supervisor gave up, kept so that callers hear the cause until the master's next try succeeds. */
+  readonly #givenUp = new Map<string, HostedTablet>()
+
+  get size(): number {
+    return this.#byAssignment.size
+  }
+
+  all(): HostedTablet[] {
+    return [...this.#byAssignment.values()]
+  }
+
+  /** Those that have loaded, and are not yet given up. */
+  open(): Tablet[] {
+    return this.all().flatMap((hosted) => (hosted.is('readable') ? hosted.tablet : []))
+  }
+
+  withAssignment(assignment: string): HostedTablet | undefined {
+    return this.#byAssignment.get(assignment)
+  }
+
+  /** Throws a refusal unless the tablet with exactly this extent is here and its state has the tag. */
+  serving(extent: Extent, tag: 'readable' | 'writable'): Tablet {
+    const key = extentKey(extent)
+    const candidates = this.#byExtent.get(key) ?? []
+    const hosted = candidates.find((candidate) => candidate.is(tag)) ?? this.#givenUp.get(key) ?? candidates.at(-1)
+    if (!hosted) throw new MoraineError('NOT_SERVING', `This server does not have the tablet ${describeExtent(extent)}`)
+    hosted.require(tag)
+    this.#givenUp.delete(key)
+    return hosted.tablet
+  }
+
+  load(host: TabletHost, record: TabletRecord, onEnded: (hosted: HostedTablet) => void): void {
+    if (this.#byAssignment.has(record.location!.assignment)) return
+    const key = extentKey(record.extent)
+    const hosted = new HostedTablet(host, record)
+    this.#byAssignment.set(hosted.assignment, hosted)
+    this.#byExtent.set(key, [...(this.#byExtent.get(key) ?? []), hosted])
+    void hosted.ended.then(() => {
+      const others = this.#byExtent.get(key)!.filter((other) => other !== hosted)
+      if (others.length > 0) this.#byExtent.set(key, others)
+      else this.#byExtent.delete(key)
+      this.#byAssignment.delete(hosted.assignment)
+      this.#givenUp.delete(key)
+      if (hosted.supervisor.getSnapshot().matches('escalated') && this.#givenUp.size < PROBLEMS_KEPT_MAX)
+        this.#givenUp.set(key, hosted)
+      onEnded(hosted)
+    })
+  }
+
+  /** Stops every tablet where it stands. */
+  halt(): void {
+    for (const hosted of this.#byAssignment.values()) hosted.supervisor.stop()
+  }
+}

@@ -1,0 +1,106 @@
+import { assert, MoraineError } from '../../base/errors.js'
+import { spanRange } from '../../data/row-span.js'
+import type { CellSource, IteratorSetting } from '../../iterators/iterator.js'
+import { describeExtent } from '../../metadata/extent.js'
+import { type FileKind, newFilePath } from '../../metadata/file-paths.js'
+import { fileFormat, fileSources } from '../../metadata/file-sources.js'
+import type { FileReference, TabletRecord } from '../../metadata/tablet-record.js'
+import { pacer } from '../../platform/time.js'
+import { compactToFile } from '../../storage/compaction.js'
+import type { TabletHost } from './host.js'
+import type { Ownership } from './ownership.js'
+
+export interface Rewrite {
+  readonly kind: FileKind
+  /** For a flush. */
+  readonly memory?: CellSource
+  /** Adjacent in age, oldest first. The new file takes their place. */
+  readonly inputs: readonly FileReference[]
+  readonly extraIterators?: readonly IteratorSetting[] | undefined
+  /** Runs when the file is written. It may still call the rewrite off by throwing. */
+  beforeCommit?(): Promise<void>
+  /** What else changes in the tablet's row, in the same atomic update. */
+  change(record: TabletRecord): TabletRecord
+  onCommitted?(): void
+}
+
+/** Writes a tablet's new files and swaps them into its row. Flushes and compactions differ only in their `Rewrite`. */
+export class TabletFileWriter {
+  readonly #host: TabletHost
+  readonly #ownership: Ownership
+  readonly #running = new Map<string, Rewrite>()
+
+  constructor(host: TabletHost, ownership: Ownership) {
+    this.#host = host
+    this.#ownership = ownership
+  }
+
+  /** The files being written or read, which the collector must leave alone. */
+  pathsInUse(): string[] {
+    return [...this.#running].flatMap(([path, { inputs }]) => [path, ...inputs.map((input) => input.path)])
+  }
+
+  isInput(file: FileReference): boolean {
+    return [...this.#running.values()].some(({ inputs }) => inputs.some((input) => input.order === file.order))
+  }
+
+  /** The inputs count as taken from the moment of the call. */
+  async rewrite(rewrite: Rewrite, signal: AbortSignal): Promise<void> {
+    const { catalog, ports } = this.#host
+    const { extent } = this.#ownership.record
+    assert(!rewrite.inputs.some((file) => this.isInput(file)), 'Two rewrites were given the same file')
+    const path = newFilePath(catalog.current, ports.random, extent.tableId, rewrite.kind)
+    this.#running.set(path, rewrite)
+    try {
+      const output = await this.#write(path, rewrite, signal)
+      await rewrite.beforeCommit?.()
+      const swap = (record: TabletRecord): TabletRecord =>
+        rewrite.change({ ...record, files: swapFiles(record.files, rewrite, output) })
+      if (await this.#ownership.commit(swap, rewrite.onCommitted)) return
+      ports.telemetry.probe('metadata refuses a former owner')
+      const error = new MoraineError('FENCED', `The tablet ${describeExtent(extent)} is no longer this server's`)
+      // An unloading tablet cancels its work first. Any other loss of a tablet means that the server is taken for dead.
+      if (!signal.aborted) this.#host.fail(error)
+      throw error
+    } finally {
+      this.#running.delete(path)
+    }
+  }
+
+  async #write(path: string, rewrite: Rewrite, signal: AbortSignal): Promise<Omit<FileReference, 'order'> | undefined> {
+    const { catalog, files, ports } = this.#host
+    const { memory, inputs, extraIterators = [] } = rewrite
+    if (!memory && inputs.length === 0) return undefined
+    const { extent } = this.#ownership.record
+    const table = catalog.current.tableConfiguration(extent.tableId)
+    const scope = memory ? 'minc' : 'majc'
+    const written = await compactToFile(files, {
+      sources: [...(memory ? [memory] : []), ...fileSources(files, inputs, { cacheData: false, cacheIndex: false })],
+      range: spanRange(extent),
+      iterators: [...extraIterators, ...table.iterators(scope)],
+      environment: {
+        scope,
+        fullCompaction: rewrite.kind === 'A',
+        now: ports.clock.now(),
+        pace: pacer(ports.clock, signal),
+      },
+      groups: table.groups(),
+      path,
+      format: fileFormat(table),
+    })
+    const span = { after: extent.after, through: extent.through }
+    return written && { path, span, sizeBytes: written.sizeBytes, bytes: written.sizeBytes, cells: written.cells }
+  }
+}
+
+function swapFiles(
+  files: readonly FileReference[],
+  rewrite: Rewrite,
+  output: Omit<FileReference, 'order'> | undefined,
+): FileReference[] {
+  const replaced = new Set(rewrite.inputs.map((input) => input.order))
+  const kept = files.filter((file) => !replaced.has(file.order))
+  if (!output) return kept
+  const order = rewrite.memory ? (files.at(-1)?.order ?? 0) + 1 : rewrite.inputs.at(-1)!.order
+  return [...kept, { ...output, order }].sort((a, b) => a.order - b.order)
+}

@@ -1,0 +1,24 @@
+import type { Limiter } from '../../base/async.js'
+import type { CatalogStore } from '../../metadata/catalog-store.js'
+import type { ServerPorts } from '../../platform/ports.js'
+import type { MetadataStore } from '../../routing/metadata-store.js'
+import type { FileStore } from '../../storage/file-store.js'
+import type { LogRecovery } from '../../storage/log/log-recovery.js'
+import type { LogWriter } from '../../storage/log/log-writer.js'
+
+/** What a tablet server shares among its tablets. */
+export interface TabletHost {
+  readonly ports: ServerPorts
+  readonly catalog: CatalogStore
+  readonly metadata: MetadataStore
+  readonly files: FileStore
+  readonly log: LogWriter
+  readonly recovery: LogRecovery
+  readonly flushSlots: Limiter
+  readonly compactionSlots: Limiter
+  memoryChanged(deltaBytes: number): void
+  /** Tells the master that a tablet was loaded or unloaded. */
+  announce(): void
+  /** Ends this incarnation of the server. Its tablets are then recovered from its log. */
+  fail(error: unknown): void
+}

@@ -1,0 +1,63 @@
+import { invalidArgument, MoraineError } from '../../base/errors.js'
+import { decodeBatch } from '../../data/batch-codec.js'
+import { viewOf } from '../../data/bytes.js'
+import { type CellBatch, compareFields, Slot } from '../../data/cell-batch.js'
+import { mutationStarts } from '../../data/mutation-starts.js'
+import { checkLabels } from '../../data/visibility.js'
+import type { Extent } from '../../metadata/extent.js'
+import type { RoundId } from '../../metadata/writer-memory.js'
+import type { Condition } from '../../platform/ports.js'
+import { type CellCondition, MUTATION_BYTES_MAX } from '../../protocol/data-calls.js'
+import { TabletLocation } from '../../routing/location-cache.js'
+
+/** One tablet's part of a writer's round. */
+export interface IncomingWrite {
+  readonly round: RoundId
+  readonly cells: CellBatch
+  /** The first cell of each mutation, and last the number of cells. */
+  readonly starts: readonly number[]
+  ordinalOf(mutation: number): number
+  readonly conditions: ReadonlyArray<readonly CellCondition[]> | undefined
+  /** What the conditions may see. */
+  readonly authorizations: readonly Buffer[]
+  readonly guard: readonly Condition[] | undefined
+}
+
+/** Trusts nothing about the sender: a cell outside the tablet would be acknowledged and then lost. */
+export function decodeWrite(
+  extent: Extent,
+  encodedCells: Buffer | undefined,
+  encodedOrdinals: Buffer | undefined,
+  rest: Pick<IncomingWrite, 'round' | 'conditions' | 'authorizations' | 'guard'>,
+): IncomingWrite {
+  if (!encodedCells || !encodedOrdinals) throw invalidArgument('The write lacks the cells for one of its tablets')
+  const cells = decodeBatch(encodedCells)
+  const starts = mutationStarts(cells)
+  const count = starts.length - 1
+  if (count === 0 || starts[0] !== 0) throw invalidArgument('The write does not start with a mutation')
+  if (encodedOrdinals.length !== count * 4) throw invalidArgument('The write does not number each of its mutations')
+  if (rest.conditions && (rest.conditions.length !== count || rest.conditions.some((list) => list.length === 0))) {
+    throw invalidArgument('Each conditional mutation needs at least one condition')
+  }
+  const bounds = new TabletLocation(extent, undefined)
+  const { index, view } = cells
+  for (let mutation = 0; mutation < count; mutation++) {
+    const first = starts[mutation]!
+    const last = starts[mutation + 1]! - 1
+    const rowStart = index[first * Slot.Count]!
+    const rowEnd = index[first * Slot.Count + Slot.Family]!
+    if (bounds.startsAfter(view, rowStart, rowEnd) || bounds.endsBefore(view, rowStart, rowEnd)) {
+      throw invalidArgument('A mutation was sent to a tablet that does not hold its row')
+    }
+    if (index[last * Slot.Count + Slot.End]! - rowStart > MUTATION_BYTES_MAX) {
+      throw new MoraineError('TOO_LARGE', `A mutation is larger than the limit of ${MUTATION_BYTES_MAX} bytes`)
+    }
+    for (let cell = first + 1; cell <= last; cell++) {
+      if (compareFields(cells, first, cells, cell, Slot.Row) !== 0)
+        throw invalidArgument('A mutation has more than one row')
+    }
+  }
+  checkLabels(cells)
+  const ordinals = viewOf(encodedOrdinals)
+  return { ...rest, cells, starts, ordinalOf: (mutation) => ordinals.getUint32(mutation * 4) }
+}

@@ -1,0 +1,21 @@
+import { sumOf } from '../../base/collections.js'
+import type { TabletRecord } from '../../metadata/tablet-record.js'
+import { SPLIT_ROW_BYTES_MAX } from '../../protocol/operations.js'
+import type { FileStore } from '../../storage/file-store.js'
+
+/** The row that best halves a tablet's files, going by their indexes. Undefined when one row holds nearly everything. */
+export async function findSplitRow(files: FileStore, record: TabletRecord): Promise<Buffer | undefined> {
+  const perFile = await Promise.all(record.files.map((file) => files.sampleRows(file, file.span)))
+  const samples = perFile.flat().sort((a, b) => a.row.compare(b.row))
+  const half = sumOf(samples, (sample) => sample.bytes) / 2
+  let best: { row: Buffer; distance: number } | undefined
+  let before = 0
+  for (const [at, { row, bytes }] of samples.entries()) {
+    before += bytes
+    const isLastOfRow = samples[at + 1]?.row.equals(row) === false
+    const distance = Math.abs(before - half)
+    if (isLastOfRow && row.length <= SPLIT_ROW_BYTES_MAX && (!best || distance < best.distance))
+      best = { row, distance }
+  }
+  return best && Buffer.from(best.row)
+}

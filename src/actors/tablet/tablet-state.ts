@@ -1,0 +1,93 @@
+import type { CellSource } from '../../iterators/iterator.js'
+import type { TabletRecord } from '../../metadata/tablet-record.js'
+import { type SavedWriters, WriterMemory } from '../../metadata/writer-memory.js'
+import type { LogMark } from '../../storage/log/log-writer.js'
+import { Memtable } from '../../storage/memtable.js'
+import { TabletTime } from './tablet-time.js'
+import type { WriteEvent } from './write-event.js'
+
+/** The events between two flushes. */
+interface Generation {
+  readonly memtable: Memtable
+  /** Where the first of them lies in this server's log. Replayed events have no mark. */
+  firstMark?: LogMark | undefined
+}
+
+/** A generation on its way to a file, with the rest of the tablet's state at the moment when it was closed. */
+export interface Frozen extends Generation {
+  readonly events: number
+  readonly logPosition: number
+  readonly time: number
+  readonly writers: SavedWriters
+}
+
+/** All that a tablet holds beyond its files. It changes only through `apply`, live and in replay alike. */
+export class TabletState {
+  readonly time: TabletTime
+  readonly writers: WriterMemory
+  #active: Generation | undefined
+  #frozen: Frozen | undefined
+  #events = 0
+  #flushedEvents = 0
+
+  constructor(record: TabletRecord) {
+    this.time = new TabletTime(record.time)
+    this.writers = new WriterMemory(record.writers)
+  }
+
+  /** How many events have been applied, and how many of those are in files. */
+  get events(): number {
+    return this.#events
+  }
+
+  get flushedEvents(): number {
+    return this.#flushedEvents
+  }
+
+  get activeBytes(): number {
+    return this.#active?.memtable.sizeBytes ?? 0
+  }
+
+  get memoryBytes(): number {
+    return this.activeBytes + (this.#frozen?.memtable.sizeBytes ?? 0)
+  }
+
+  get oldestUnflushed(): LogMark | undefined {
+    return this.#frozen?.firstMark ?? this.#active?.firstMark
+  }
+
+  apply({ cells, round, appliedAt, time, rejections }: WriteEvent, windowMs: number, mark?: LogMark): void {
+    this.#active ??= { memtable: new Memtable() }
+    this.#active.firstMark ??= mark
+    this.#active.memtable.append(cells)
+    this.time.observe(time)
+    this.writers.record({ ...round, appliedAt, rejections }, windowMs)
+    this.#events++
+  }
+
+  /** Snapshots of the cells in memory, newest first. */
+  sources(): CellSource[] {
+    return [this.#active, this.#frozen].flatMap((generation) => generation?.memtable.snapshot() ?? [])
+  }
+
+  /** Closes the active generation, unless an earlier flush failed and left its own to be tried again. */
+  freeze(logPosition: number): Frozen | undefined {
+    if (!this.#frozen && this.#active) {
+      this.#frozen = {
+        ...this.#active,
+        events: this.#events,
+        logPosition,
+        time: this.time.last,
+        writers: this.writers.save(),
+      }
+      this.#active = undefined
+    }
+    return this.#frozen
+  }
+
+  /** The frozen generation is now among the tablet's files. */
+  releaseFrozen(): void {
+    this.#flushedEvents = this.#frozen!.events
+    this.#frozen = undefined
+  }
+}

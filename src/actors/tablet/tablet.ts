@@ -1,0 +1,198 @@
+import { sumOf } from '../../base/collections.js'
+import { MoraineError } from '../../base/errors.js'
+import type { Configuration } from '../../config/configuration.js'
+import type { CellIterator, CellSource, ColumnSelector, IteratorSetting } from '../../iterators/iterator.js'
+import { scanStack } from '../../iterators/stack.js'
+import { describeExtent, type Extent, ROOT_TABLE_ID } from '../../metadata/extent.js'
+import { fileSources } from '../../metadata/file-sources.js'
+import { nameOf } from '../../metadata/members.js'
+import type { Checkpoint, FileReference, TabletRecord } from '../../metadata/tablet-record.js'
+import { pacer } from '../../platform/time.js'
+import type { LogMark } from '../../storage/log/log-writer.js'
+import { Compactor } from './compactor.js'
+import { TabletFileWriter } from './file-writer.js'
+import { Flusher } from './flusher.js'
+import type { TabletHost } from './host.js'
+import { Ownership } from './ownership.js'
+import { findSplitRow } from './split-point.js'
+import { TabletState } from './tablet-state.js'
+import { decodeWriteEvent, type WriteEvent } from './write-event.js'
+import { WritePath, type WriteTarget } from './write-path.js'
+
+/** The tablet's machine, as the tablet sees it. */
+export interface Lifecycle {
+  /** Throws NOT_SERVING unless the machine's state has the tag. */
+  require(tag: 'readable' | 'writable'): void
+  wake(): void
+}
+
+export interface ReadOptions {
+  readonly columns: readonly ColumnSelector[]
+  readonly authorizations: readonly Buffer[]
+  readonly signal: AbortSignal
+}
+
+/** One run of one tablet: its state, and the work that its machine calls for. */
+export class Tablet implements WriteTarget {
+  readonly extent: Extent
+  readonly assignment: string
+  readonly host: TabletHost
+  readonly state: TabletState
+  readonly ownership: Ownership
+  readonly writes: WritePath
+  readonly flusher: Flusher
+  readonly compactor: Compactor
+  readonly #fileWriter: TabletFileWriter
+  readonly #lifecycle: Lifecycle
+  readonly #signal: AbortSignal
+  readonly #isRestart: boolean
+  #holdsWrites = false
+  #countedBytes = 0
+  #lastWriteAt = 0
+  #split: { readonly files: readonly FileReference[]; readonly row: Buffer | undefined } | undefined
+
+  constructor(host: TabletHost, record: TabletRecord, lifecycle: Lifecycle, isRestart: boolean, signal: AbortSignal) {
+    this.extent = record.extent
+    this.host = host
+    this.state = new TabletState(record)
+    this.ownership = new Ownership(host, record, signal)
+    this.assignment = this.ownership.assignment
+    this.#fileWriter = new TabletFileWriter(host, this.ownership)
+    this.#lifecycle = lifecycle
+    this.#signal = signal
+    this.#isRestart = isRestart
+    const parts = {
+      host,
+      ownership: this.ownership,
+      state: this.state,
+      fileWriter: this.#fileWriter,
+      wake: () => lifecycle.wake(),
+    }
+    this.writes = new WritePath(host, this)
+    this.flusher = new Flusher(parts, () => this.#countMemory())
+    this.compactor = new Compactor(parts)
+    signal.addEventListener('abort', () => this.#onEnd(), { once: true })
+  }
+
+  get configuration(): Configuration {
+    return this.host.catalog.current.tableConfiguration(this.extent.tableId)
+  }
+
+  /** What keeps the tablet from storing its cells, when that needs an operator. */
+  get problem(): MoraineError | undefined {
+    return this.ownership.problem ?? this.flusher.problem
+  }
+
+  /** Replays the logs of earlier owners, then takes the tablet. False if it has been given to another meanwhile. */
+  async load(): Promise<boolean> {
+    const { host, ownership, assignment } = this
+    if (this.#isRestart && !(await ownership.refresh())) return false
+    const unflushed: Checkpoint[] = []
+    for (const checkpoint of ownership.record.logs) {
+      const before = this.state.events
+      const apply = (entry: Buffer): void => this.apply(decodeWriteEvent(entry))
+      await host.recovery.replay(checkpoint.log, { tag: checkpoint.assignment, after: checkpoint.position, apply })
+      if (this.state.events > before) unflushed.push(checkpoint)
+    }
+    if (unflushed.length > 0)
+      host.ports.telemetry.probe(unflushed.length > 1 ? 'recovery from several logs' : 'recovery replays writes')
+    const logs = [...unflushed, { log: host.log.name, assignment, position: host.log.appliedPosition }]
+    this.#holdsWrites = await ownership.commit((record) => ({
+      ...record,
+      logs,
+      location: { ...record.location!, hosted: true },
+      lastServer: nameOf(record.location!.server),
+    }))
+    // The tablet serves at once. The flush that frees the old logs runs beside it.
+    this.flusher.request()
+    return this.#holdsWrites
+  }
+
+  /** Gives the tablet up. Whatever is not flushed by now is dropped. */
+  async giveUp(): Promise<void> {
+    await this.ownership.commit((record) => ({ ...record, location: undefined, logs: [] }))
+    this.#holdsWrites = false
+  }
+
+  requireWritable(): void {
+    this.#lifecycle.require('writable')
+  }
+
+  apply(event: WriteEvent, mark?: LogMark): void {
+    const { configuration } = this.host.catalog.current
+    this.state.apply(event, configuration.get('instance.retry.window'), mark)
+    this.#lastWriteAt = this.host.ports.clock.monotonic()
+    this.#countMemory()
+    if (mark && this.state.activeBytes >= configuration.get('tserver.memory.tablet.max')) this.flusher.request()
+  }
+
+  /** Takes a snapshot now. The stacks made from it may be used for as long as `files` are kept from the collector. */
+  read(
+    { columns, authorizations, signal }: ReadOptions,
+    newer: readonly CellSource[] = [],
+  ): { readonly files: readonly FileReference[]; stackWith(iterators: readonly IteratorSetting[]): CellIterator } {
+    this.#lifecycle.require('readable')
+    const { clock } = this.host.ports
+    const { configuration } = this
+    const { files } = this.ownership.record
+    const caching = {
+      cacheData: configuration.get('table.cache.block.enable'),
+      cacheIndex: configuration.get('table.cache.index.enable'),
+    }
+    const shared = {
+      sources: [...newer, ...this.state.sources(), ...fileSources(this.host.files, files, caching)],
+      columns,
+      authorizations,
+      defaultVisibility: configuration.get('table.security.scan.visibility.default'),
+      environment: { scope: 'scan', fullCompaction: false, now: clock.now(), pace: pacer(clock, signal) } as const,
+    }
+    return {
+      files,
+      stackWith: (iterators) => scanStack({ ...shared, iterators: [...iterators, ...configuration.iterators('scan')] }),
+    }
+  }
+
+  stacksFor(
+    authorizations: readonly Buffer[],
+    newer: readonly CellSource[],
+  ): (iterators: readonly IteratorSetting[]) => CellIterator {
+    return this.read({ columns: [], authorizations, signal: this.#signal }, newer).stackWith
+  }
+
+  pathsInUse(): string[] {
+    return [...this.ownership.record.files.map((file) => file.path), ...this.#fileWriter.pathsInUse()]
+  }
+
+  /** Starts work that no write triggers: an idle flush, or a compaction that changed settings call for. */
+  tend(): void {
+    const idleMs = this.host.ports.clock.monotonic() - this.#lastWriteAt
+    if (idleMs >= this.configuration.get('table.compaction.minor.idle')) this.flusher.request()
+    if (this.compactor.hasWork) this.#lifecycle.wake()
+  }
+
+  get isOversized(): boolean {
+    const bytes = sumOf(this.ownership.record.files, (file) => file.bytes)
+    return this.extent.tableId !== ROOT_TABLE_ID && bytes > this.configuration.get('table.split.threshold')
+  }
+
+  async splitRow(): Promise<Buffer | undefined> {
+    const { record } = this.ownership
+    if (this.#split?.files !== record.files)
+      this.#split = { files: record.files, row: await findSplitRow(this.host.files, record) }
+    return this.#split.row
+  }
+
+  #countMemory(): void {
+    const bytes = this.#signal.aborted ? 0 : this.state.memoryBytes
+    const delta = bytes - this.#countedBytes
+    this.#countedBytes = bytes
+    this.host.memoryChanged(delta)
+  }
+
+  #onEnd(): void {
+    // Its entries are in this server's own log, which can be replayed only after the server has ended.
+    if (this.#holdsWrites)
+      this.host.fail(new MoraineError('INTERNAL', `The tablet ${describeExtent(this.extent)} ended while hosted`))
+    this.#countMemory()
+  }
+}

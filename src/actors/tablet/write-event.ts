@@ -1,0 +1,27 @@
+import * as Schema from 'effect/Schema'
+import { jsonCodec } from '../../base/codec.js'
+import { decodeFrame, encodeFrame } from '../../base/frame.js'
+import { decodeBatch, encodeBatch } from '../../data/batch-codec.js'
+import type { CellBatch } from '../../data/cell-batch.js'
+import { Rejection, RoundId } from '../../metadata/writer-memory.js'
+
+const Header = Schema.Struct({
+  round: RoundId,
+  appliedAt: Schema.Int,
+  /** The tablet's last timestamp after this write. */
+  time: Schema.Int,
+  rejections: Schema.Array(Rejection),
+})
+const header = jsonCodec(Header, 'An entry of a log', 'CORRUPT')
+
+/** A tablet's only event: its part of a writer's round. The cells have their timestamps. */
+export type WriteEvent = typeof Header.Type & { readonly cells: CellBatch }
+
+export function encodeWriteEvent({ cells, ...rest }: WriteEvent): Buffer {
+  return encodeFrame(header.encode(rest), [encodeBatch(cells)])
+}
+
+export function decodeWriteEvent(bytes: Buffer): WriteEvent {
+  const frame = decodeFrame(bytes)
+  return { ...header.decode(frame.header), cells: decodeBatch(frame.parts[0]!) }
+}

@@ -1,0 +1,150 @@
+import { MoraineError } from '../../base/errors.js'
+import { concatBatches } from '../../data/batch-builder.js'
+import { CellBatch, Slot } from '../../data/cell-batch.js'
+import { mutationStarts, selectMutations } from '../../data/mutation-starts.js'
+import { spanContains } from '../../data/row-span.js'
+import type { CellIterator, CellSource, IteratorSetting } from '../../iterators/iterator.js'
+import type { Rejection } from '../../metadata/writer-memory.js'
+import type { LogMark } from '../../storage/log/log-writer.js'
+import { Memtable } from '../../storage/memtable.js'
+import { checkConditions } from './conditions.js'
+import type { TabletHost } from './host.js'
+import type { IncomingWrite } from './incoming-write.js'
+import type { TabletState } from './tablet-state.js'
+import { encodeWriteEvent, type WriteEvent } from './write-event.js'
+import { WriteGate } from './write-gate.js'
+
+export interface WriteTarget {
+  readonly assignment: string
+  readonly state: TabletState
+  requireWritable(): void
+  apply(event: WriteEvent, mark: LogMark): void
+  /** Takes a snapshot, with `newer` on top of it, and makes scan stacks over it. */
+  stacksFor(
+    authorizations: readonly Buffer[],
+    newer: readonly CellSource[],
+  ): (iterators: readonly IteratorSetting[]) => CellIterator
+}
+
+interface Decision {
+  readonly cells: CellBatch
+  readonly rejections: Rejection[]
+}
+
+/** Takes a write from the request to the log: drops what was applied before, checks conditions, assigns time. */
+export class WritePath {
+  readonly #host: TabletHost
+  readonly #target: WriteTarget
+  readonly #gate: WriteGate
+
+  constructor(host: TabletHost, target: WriteTarget) {
+    this.#host = host
+    this.#target = target
+    this.#gate = new WriteGate(host.ports.clock)
+  }
+
+  drained(): Promise<void> {
+    return this.#gate.empty()
+  }
+
+  /** Resolves, once the write is durable and visible, with the mutations that it did not apply. */
+  write(write: IncomingWrite): Promise<Rejection[]> {
+    const { cells, starts, conditions } = write
+    const rows =
+      conditions && new Set(conditions.map((_, mutation) => cells.text(starts[mutation]!, Slot.Row, 'latin1')))
+    return this.#gate.pass({ writer: write.round.writer, rows }, async () => {
+      this.#target.requireWritable()
+      const { fresh, earlier } = this.#separateResent(write)
+      if (fresh.length === 0) return earlier
+      this.#requireRemembered(write)
+      const decision = conditions
+        ? await this.#decide(write, fresh, rows!.size < conditions.length)
+        : this.#accept(write, fresh)
+      const { log, ports } = this.#host
+      const event = {
+        ...decision,
+        round: write.round,
+        appliedAt: Math.floor(ports.clock.now()),
+        time: this.#target.state.time.last,
+      }
+      await log.append({ tag: this.#target.assignment, bytes: encodeWriteEvent(event) }, (mark) =>
+        this.#target.apply(event, mark),
+      )
+      return [...earlier, ...decision.rejections]
+    })
+  }
+
+  #separateResent({ round, cells, starts, ordinalOf }: IncomingWrite): { fresh: number[]; earlier: Rejection[] } {
+    const all = Array.from({ length: starts.length - 1 }, (_, mutation) => mutation)
+    const latest = this.#target.state.writers.latest(round.writer)
+    if (!latest || latest.sequence < round.sequence) return { fresh: all, earlier: [] }
+    if (latest.sequence > round.sequence)
+      throw new MoraineError('OUTCOME_UNKNOWN', 'The writer has already sent a later round')
+
+    const { spans, rejections } = latest
+    const fresh = all.filter((mutation) =>
+      spans?.every((span) => !spanContains(span, cells.field(starts[mutation]!, Slot.Row))),
+    )
+    this.#host.ports.telemetry.probe(fresh.length === 0 ? 'resend recognised' : 'round completed after a merge')
+    const ordinals = new Set(rejections.length > 0 ? all.map(ordinalOf) : [])
+    return { fresh, earlier: rejections.filter((rejection) => ordinals.has(rejection.ordinal)) }
+  }
+
+  #requireRemembered({ round }: IncomingWrite): void {
+    const toleranceMs = this.#host.catalog.current.configuration.get('instance.retry.window') / 2
+    const aheadMs = round.startedAt - this.#host.ports.clock.now()
+    // Once forgotten, a round from the future would raise the horizon above every honest writer's clock.
+    if (aheadMs > toleranceMs) {
+      throw new MoraineError(
+        'CLOCK_SKEW',
+        `The writer's clock is ${Math.round(aheadMs / 1000)} s ahead of the server's`,
+      )
+    }
+    if (round.startedAt <= this.#target.state.writers.horizon) {
+      throw new MoraineError(
+        'OUTCOME_UNKNOWN',
+        "The tablet no longer remembers writes this old, so it cannot tell whether it has applied this one. Check the writer's clock.",
+      )
+    }
+  }
+
+  #accept({ cells, starts }: IncomingWrite, mutations: readonly number[]): Decision {
+    const accepted = selectMutations(cells, starts, mutations)
+    this.#target.state.time.stamp(
+      accepted,
+      accepted === cells ? starts : mutationStarts(accepted),
+      this.#host.ports.clock.now(),
+    )
+    return { cells: accepted, rejections: [] }
+  }
+
+  async #decide(write: IncomingWrite, mutations: readonly number[], rowsRepeat: boolean): Promise<Decision> {
+    const { cells, starts, conditions, authorizations, guard, ordinalOf } = write
+    // Checked while the rows are held, so that whoever ends the guard cannot overtake this write.
+    if (guard && (await this.#host.ports.coordinator.commit({ conditions: guard })) === undefined) {
+      this.#host.ports.telemetry.probe('guard stops a late write')
+      return {
+        cells: CellBatch.EMPTY,
+        rejections: mutations.map((mutation) => ({ ordinal: ordinalOf(mutation), status: 'rejected' })),
+      }
+    }
+    const accepted: CellBatch[] = []
+    const rejections: Rejection[] = []
+    // A later condition on the same row must see the earlier mutations, which are not in the tablet yet.
+    const pending = rowsRepeat ? new Memtable() : undefined
+    let stackWith = this.#target.stacksFor(authorizations, [])
+    for (const mutation of mutations) {
+      const row = cells.field(starts[mutation]!, Slot.Row)
+      const status = await checkConditions(row, conditions![mutation]!, authorizations, stackWith)
+      if (status) {
+        rejections.push({ ordinal: ordinalOf(mutation), status })
+        continue
+      }
+      accepted.push(this.#accept(write, [mutation]).cells)
+      if (!pending) continue
+      pending.append(accepted.at(-1)!)
+      stackWith = this.#target.stacksFor(authorizations, [pending.snapshot()])
+    }
+    return { cells: concatBatches(accepted), rejections }
+  }
+}

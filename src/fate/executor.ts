@@ -1,0 +1,238 @@
+import type { Actor } from 'xstate'
+import { type Deferred, deferred, ignore, Limiter } from '../base/async.js'
+import { type Failure, toFailure } from '../base/codec.js'
+import { invalidArgument, isTransient, MoraineError, throwIfAborted } from '../base/errors.js'
+import { startActor } from '../platform/actor-runtime.js'
+import type { Condition } from '../platform/ports.js'
+import { within } from '../platform/time.js'
+import type { OperationStatus, Submission } from '../protocol/master-calls.js'
+import { SERVER_WAIT_MS } from '../protocol/rpc.js'
+import { transactionMachine } from './machine.js'
+import type { FateEnvironment, Operation } from './operation.js'
+import { OPERATIONS } from './operations/index.js'
+import { FateStore, type Head, readHead, readOpenTransactions } from './store.js'
+import { conflict, type Transaction } from './transaction.js'
+
+const SUBMISSIONS_WAITING_MAX = 256
+
+interface Running {
+  readonly actor: Actor<typeof transactionMachine>
+  readonly finished: Deferred<void>
+}
+
+function contextOf({ actor }: Running): ReturnType<Running['actor']['getSnapshot']>['context'] {
+  return actor.getSnapshot().context
+}
+
+/**
+ * Runs every open transaction as an actor. Locks are stored nowhere: a transaction holds its locks once no earlier
+ * open one conflicts with it, which every master works out the same.
+ */
+export class FateExecutor {
+  readonly #environment: FateEnvironment
+  readonly #store: FateStore
+  readonly #signal: AbortSignal
+  readonly #onCrash: (error: unknown) => void
+  readonly #atHead = new Limiter(1)
+  /** In the order of submission. */
+  readonly #running = new Map<string, Running>()
+  /** Undefined when a submission may have landed unseen. */
+  #head: Head | undefined
+
+  constructor(
+    environment: FateEnvironment,
+    masterLock: Condition,
+    signal: AbortSignal,
+    onCrash: (error: unknown) => void,
+  ) {
+    this.#environment = environment
+    this.#store = new FateStore(environment.ports.coordinator, masterLock)
+    this.#signal = signal
+    this.#onCrash = onCrash
+    signal.addEventListener('abort', () => this.#halt(), { once: true })
+  }
+
+  get open(): Transaction[] {
+    return [...this.#running.values()].map((running) => contextOf(running).transaction)
+  }
+
+  /** Takes up the transactions of earlier masters, and any whose submission landed after its reply was given up on. */
+  async resume(): Promise<void> {
+    await this.#withHead(async (head) => {
+      if ((await readHead(this.#environment.ports.coordinator)).revision !== head.revision) await this.#reload()
+    })
+  }
+
+  async forgetOldOutcomes(): Promise<void> {
+    const { catalog, ports } = this.#environment
+    const finishedBefore = ports.clock.now() - catalog.current.configuration.get('instance.retry.window')
+    for (let more = true; more; ) {
+      more = await this.#withHead(async (head) => {
+        const swept = await this.#store.sweep(head, finishedBefore)
+        this.#head = swept ?? head
+        return swept !== undefined
+      })
+    }
+  }
+
+  async submit(submission: Submission, user: string): Promise<OperationStatus> {
+    if (this.#atHead.waiting >= SUBMISSIONS_WAITING_MAX)
+      throw new MoraineError('BUSY', 'The master has too many operations to record')
+    await this.#withHead(async (head) => {
+      if (this.#running.has(submission.id) || (await this.#store.outcome(submission.id))) return
+      await this.#record(head, submission, user)
+    })
+    return this.status(submission.id, 0)
+  }
+
+  async status(id: string, waitMs: number = SERVER_WAIT_MS): Promise<OperationStatus> {
+    if (!this.#running.has(id)) await this.resume()
+    const running = this.#running.get(id)
+    if (!running) {
+      const outcome = await this.#store.outcome(id)
+      if (outcome) return ended(outcome.error)
+      throw new MoraineError('OUTCOME_UNKNOWN', `The master no longer remembers the operation ${id}`)
+    }
+    if (waitMs > 0) await within(this.#environment.ports.clock, waitMs, running.finished.promise, ignore)
+    const snapshot = running.actor.getSnapshot()
+    const { transaction, operation, obstacle } = snapshot.context
+    if (snapshot.status === 'done') return ended(transaction.error)
+    if (obstacle && !isTransient(obstacle)) {
+      throw new MoraineError(
+        obstacle.code,
+        `The operation is held up, and will go on once this is mended: ${obstacle.message}`,
+      )
+    }
+    const step = snapshot.matches('waitingForLocks') ? 'waiting for locks' : operation.steps[transaction.step]?.name
+    return { state: 'running', step: step ?? 'finishing' }
+  }
+
+  async #record(
+    head: Head,
+    { id, startedAt, operation: name, arguments: json }: Submission,
+    user: string,
+  ): Promise<void> {
+    const catalog = await this.#environment.catalog.read()
+    const submittedAt = Math.floor(this.#environment.ports.clock.now())
+    if (startedAt <= head.horizon) {
+      throw new MoraineError(
+        'OUTCOME_UNKNOWN',
+        "The master no longer remembers operations this old. Check the client's clock.",
+      )
+    }
+    if (startedAt - submittedAt > catalog.configuration.get('instance.retry.window') / 2) {
+      throw new MoraineError(
+        'CLOCK_SKEW',
+        `The client's clock is ${Math.round((startedAt - submittedAt) / 1000)} s ahead of the master's`,
+      )
+    }
+    if (this.#running.size >= catalog.configuration.get('master.fate.open.max')) {
+      throw new MoraineError('BUSY', 'The master has too many operations under way')
+    }
+    let prepared: ReturnType<Operation<unknown>['prepare']>
+    try {
+      const operation = operationNamed(name)
+      prepared = operation.prepare(operation.contract.arguments.decode(json), catalog, user)
+    } catch (error) {
+      this.#head = await this.#store.refuse(head, id, { startedAt, finishedAt: submittedAt, error: toFailure(error) })
+      return
+    }
+    const { locks, notes = {} } = prepared
+    const { adoptsFiles = false } = operationNamed(name)
+    const sequence = head.sequence + 1
+    const event = {
+      type: 'submitted',
+      id,
+      sequence,
+      operation: name,
+      arguments: json,
+      user,
+      startedAt,
+      submittedAt,
+      locks,
+      notes,
+      adoptsFiles,
+    } as const
+    const submitted = await this.#store.submit(head, event)
+    this.#head = submitted.head
+    this.#start(submitted.transaction)
+    this.#grantLocks()
+  }
+
+  #withHead<T>(work: (head: Head) => Promise<T>): Promise<T> {
+    return this.#atHead.run(async () => {
+      try {
+        return await work(this.#head ?? (await this.#reload()))
+      } catch (error) {
+        this.#head = undefined
+        throw error
+      }
+    })
+  }
+
+  async #reload(): Promise<Head> {
+    const { coordinator } = this.#environment.ports
+    // One that finishes during the read would otherwise be started again.
+    const known = new Set(this.#running.keys())
+    const head = await readHead(coordinator)
+    for (const transaction of await readOpenTransactions(coordinator)) {
+      if (known.has(transaction.id)) continue
+      this.#environment.ports.telemetry.probe('transaction resumed')
+      this.#start(transaction)
+    }
+    this.#grantLocks()
+    this.#head = head
+    return head
+  }
+
+  #start(transaction: Transaction): void {
+    throwIfAborted(this.#signal)
+    const operation = operationNamed(transaction.operation)
+    const finished = deferred()
+    const onDone = (): void => {
+      // Stopping an actor completes it too.
+      if (this.#signal.aborted) return
+      this.#running.delete(transaction.id)
+      finished.resolve()
+      this.#grantLocks()
+    }
+    const input = { environment: this.#environment, store: this.#store, operation, transaction }
+    const actor = startActor(this.#environment.ports.clock, transactionMachine, input, {
+      onError: this.#onCrash,
+      onDone,
+    })
+    for (const other of this.#running.values()) {
+      const earlier = contextOf(other).transaction
+      const reason = operation.supersedes?.(transaction, earlier)
+      if (reason) other.actor.send({ type: 'cancel', reason })
+    }
+    this.#running.set(transaction.id, { actor, finished })
+  }
+
+  #grantLocks(): void {
+    const earlier: Transaction[] = []
+    for (const running of [...this.#running.values()]) {
+      const { transaction } = contextOf(running)
+      const waiting = running.actor.getSnapshot().matches('waitingForLocks')
+      if (waiting && !earlier.some((other) => conflict(transaction, other)))
+        running.actor.send({ type: 'locksGranted' })
+      earlier.push(transaction)
+    }
+  }
+
+  #halt(): void {
+    const running = [...this.#running.values()]
+    this.#running.clear()
+    for (const { actor } of running) actor.stop()
+  }
+}
+
+function operationNamed(name: string): Operation<unknown> {
+  const operation = OPERATIONS.find(({ contract }) => contract.name === name)
+  if (!operation) throw invalidArgument(`There is no operation ${JSON.stringify(name.slice(0, 64))}`)
+  return operation
+}
+
+function ended(error: Failure | undefined): OperationStatus {
+  return error ? { state: 'failed', error } : { state: 'succeeded' }
+}

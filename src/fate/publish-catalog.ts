@@ -1,0 +1,28 @@
+import { mapConcurrently } from '../base/async.js'
+import { listMembers } from '../metadata/members.js'
+import { sleep } from '../platform/time.js'
+import { refreshCatalog } from '../protocol/control-calls.js'
+import { internalSubject } from '../protocol/subjects.js'
+import type { StepContext } from './operation.js'
+
+const SERVERS_AT_ONCE = 64
+const RETRY_MS = 100
+
+/**
+ * Returns once no tablet server can serve a request under an older catalog. A server that does not answer is waited
+ * out: within its lease it either renews, which brings its catalog up to date, or stops serving.
+ */
+export async function publishCatalog({ ports, rpc, signal, wakeAssigner }: StepContext<unknown>): Promise<void> {
+  const startedAt = ports.clock.monotonic()
+  const told = new Set<string>()
+  wakeAssigner()
+  for (;;) {
+    const servers = await listMembers(ports.coordinator, 'tserver')
+    const untold = servers.filter(({ id, leaseMs }) => !told.has(id) && ports.clock.monotonic() < startedAt + leaseMs)
+    const tell = (id: string): Promise<unknown> =>
+      rpc.call(internalSubject(id), refreshCatalog, {}, signal).then(() => told.add(id))
+    await mapConcurrently(untold, SERVERS_AT_ONCE, ({ id }) => tell(id).catch(() => undefined))
+    if (untold.every(({ id }) => told.has(id))) return
+    await sleep(ports.clock, RETRY_MS, signal)
+  }
+}

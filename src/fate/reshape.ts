@@ -1,0 +1,38 @@
+// Splits and merges edit tablets that no server has. A transaction marks their rows, which makes the master unload them.
+import { MoraineError } from '../base/errors.js'
+import type { RowSpan } from '../data/row-span.js'
+import { isAtRest, type TabletRecord } from '../metadata/tablet-record.js'
+import { type StepContext, tableIdOf, waitingFor } from './operation.js'
+
+/** Marks the tablets, and waits until each is unloaded and flushed. */
+export async function reserveTablets(context: StepContext<unknown>, tablets: readonly TabletRecord[]): Promise<void> {
+  const { metadata, guard, transaction } = context
+  const unmarked = tablets.filter((tablet) => tablet.operation !== transaction.id)
+  if (unmarked.some((tablet) => tablet.operation)) {
+    throw new MoraineError('CORRUPT', 'A tablet is still marked by a transaction that no longer runs')
+  }
+  if (unmarked.length > 0) {
+    await metadata.writeAll(
+      unmarked.map((previous) => ({ previous, next: { ...previous, operation: transaction.id } })),
+      guard,
+    )
+    context.wakeAssigner()
+  }
+  const busy = tablets.filter((tablet) => !isAtRest(tablet)).length
+  if (busy > 0) throw waitingFor(`${busy} tablets to be unloaded`)
+}
+
+export async function reservedTablets(context: StepContext<unknown>, span: RowSpan): Promise<TabletRecord[]> {
+  const tablets = await context.metadata.readTable(tableIdOf(context), span)
+  return tablets.filter((tablet) => tablet.operation === context.transaction.id)
+}
+
+/** Lets the transaction's tablets be hosted again. */
+export async function releaseTablets(context: StepContext<unknown>, span: RowSpan): Promise<void> {
+  const changes = (await reservedTablets(context, span)).map((previous) => ({
+    previous,
+    next: { ...previous, operation: undefined },
+  }))
+  await context.metadata.writeAll(changes, context.guard)
+  context.wakeAssigner()
+}

@@ -1,0 +1,152 @@
+import * as Schema from 'effect/Schema'
+import { Failure, recordCodec } from '../base/codec.js'
+import { MoraineError } from '../base/errors.js'
+import { COMMIT_OPERATIONS_MAX, type Condition, type Coordinator } from '../platform/ports.js'
+import { applyEvent, type Submitted, type Transaction, TransactionEvent } from './transaction.js'
+
+const EVENTS_PREFIX = 'fate/open/'
+const OUTCOMES_PREFIX = 'fate/done/'
+/** Every submission rewrites it, so a master that has seen its revision has seen every transaction. */
+const HEAD_KEY = 'fate/head'
+
+const Head = Schema.Struct({
+  sequence: Schema.Int,
+  /** Transactions started at or before this may have run and been forgotten, so they are refused. */
+  horizon: Schema.Int,
+  /** How many transactions that adopt files have been submitted. It tells the collector of one that came and went. */
+  adoptions: Schema.Int,
+})
+export type Head = typeof Head.Type & { readonly revision: number }
+
+const Outcome = Schema.Struct({ startedAt: Schema.Int, finishedAt: Schema.Int, error: Schema.optional(Failure) })
+export type Outcome = typeof Outcome.Type
+
+const headCodec = recordCodec('The FATE head record', 1, Head)
+const eventCodec = recordCodec('A FATE event', 1, TransactionEvent)
+const outcomeCodec = recordCodec('A FATE outcome', 1, Outcome)
+
+function eventKey(id: string, number: number): string {
+  return `${EVENTS_PREFIX}${id}/${String(number).padStart(3, '0')}`
+}
+
+export async function readHead(coordinator: Coordinator): Promise<Head> {
+  const entry = await coordinator.get(HEAD_KEY)
+  return entry
+    ? { ...headCodec.decode(entry.value), revision: entry.revision }
+    : { sequence: 0, horizon: 0, adoptions: 0, revision: 0 }
+}
+
+/** In the order of submission. */
+export async function readOpenTransactions(coordinator: Coordinator): Promise<Transaction[]> {
+  const open = new Map<string, Transaction>()
+  for (const { key, value, revision } of await coordinator.list(EVENTS_PREFIX)) {
+    const id = key.slice(EVENTS_PREFIX.length, key.lastIndexOf('/'))
+    open.set(id, applyEvent(open.get(id), eventCodec.decode(value), revision))
+  }
+  return [...open.values()].sort((a, b) => a.sequence - b.sequence)
+}
+
+/** Holds exactly as long as the transaction stays at its current step. */
+export function stepGuard({ id, events, revision }: Transaction): Condition[] {
+  return [
+    { key: eventKey(id, events - 1), revision },
+    { key: eventKey(id, events), revision: 0 },
+  ]
+}
+
+/** The master's writes to the transactions in the coordinator. Each is one attempt, and safe to repeat. */
+export class FateStore {
+  readonly #coordinator: Coordinator
+  readonly #masterLock: Condition
+
+  constructor(coordinator: Coordinator, masterLock: Condition) {
+    this.#coordinator = coordinator
+    this.#masterLock = masterLock
+  }
+
+  async outcome(id: string): Promise<Outcome | undefined> {
+    const entry = await this.#coordinator.get(OUTCOMES_PREFIX + id)
+    return entry && outcomeCodec.decode(entry.value)
+  }
+
+  async submit(head: Head, event: Submitted): Promise<{ head: Head; transaction: Transaction }> {
+    const next = {
+      sequence: event.sequence,
+      horizon: head.horizon,
+      adoptions: head.adoptions + Number(event.adoptsFiles),
+    }
+    const revision = await this.#commitAtHead(head, next, event.id, {
+      key: eventKey(event.id, 0),
+      value: eventCodec.encode(event),
+    })
+    return { head: { ...next, revision }, transaction: applyEvent(undefined, event, revision) }
+  }
+
+  /** A refusal is recorded too, or a late copy of the request could succeed after its sender was told that it failed. */
+  async refuse(head: Head, id: string, outcome: Outcome): Promise<Head> {
+    return {
+      ...head,
+      revision: await this.#commitAtHead(head, head, id, {
+        key: OUTCOMES_PREFIX + id,
+        value: outcomeCodec.encode(outcome),
+      }),
+    }
+  }
+
+  async append(transaction: Transaction, event: TransactionEvent): Promise<Transaction> {
+    const key = eventKey(transaction.id, transaction.events)
+    const conditions = [this.#masterLock, ...stepGuard(transaction)]
+    const revision = await this.#coordinator.commit({ conditions, puts: [{ key, value: eventCodec.encode(event) }] })
+    if (revision !== undefined) return applyEvent(transaction, event, revision)
+    const stored = await this.#coordinator.get(key)
+    if (!stored) throw deposed()
+    return applyEvent(transaction, eventCodec.decode(stored.value), stored.revision)
+  }
+
+  /** Replaces the transaction's events by its outcome, which frees its locks. */
+  async finish(transaction: Transaction, finishedAt: number): Promise<void> {
+    const { id, events, startedAt, error } = transaction
+    const revision = await this.#coordinator.commit({
+      conditions: [this.#masterLock, ...stepGuard(transaction)],
+      puts: [{ key: OUTCOMES_PREFIX + id, value: outcomeCodec.encode({ startedAt, finishedAt, error }) }],
+      deletes: Array.from({ length: events }, (_, number) => eventKey(id, number)),
+    })
+    if (revision === undefined && (await this.#coordinator.get(eventKey(id, 0)))) throw deposed()
+  }
+
+  /** Forgets some of the outcomes from before `finishedBefore`. Gives the new head, or undefined if there were none. */
+  async sweep(head: Head, finishedBefore: number): Promise<Head | undefined> {
+    const old = (await this.#coordinator.list(OUTCOMES_PREFIX))
+      .map(({ key, value }) => ({ key, ...outcomeCodec.decode(value) }))
+      .filter((outcome) => outcome.finishedAt < finishedBefore)
+      .slice(0, COMMIT_OPERATIONS_MAX - 8)
+    if (old.length === 0) return undefined
+    const next = { ...head, horizon: Math.max(head.horizon, ...old.map((outcome) => outcome.startedAt)) }
+    const revision = await this.#coordinator.commit({
+      conditions: [this.#masterLock, { key: HEAD_KEY, revision: head.revision }],
+      puts: [{ key: HEAD_KEY, value: headCodec.encode(next) }],
+      deletes: old.map((outcome) => outcome.key),
+    })
+    if (revision === undefined) throw deposed()
+    return { ...next, revision }
+  }
+
+  async #commitAtHead(
+    head: Head,
+    next: typeof Head.Type,
+    id: string,
+    put: { key: string; value: Buffer },
+  ): Promise<number> {
+    const unused = [eventKey(id, 0), OUTCOMES_PREFIX + id].map((key) => ({ key, revision: 0 }))
+    const revision = await this.#coordinator.commit({
+      conditions: [this.#masterLock, { key: HEAD_KEY, revision: head.revision }, ...unused],
+      puts: [{ key: HEAD_KEY, value: headCodec.encode(next) }, put],
+    })
+    if (revision === undefined) throw deposed()
+    return revision
+  }
+}
+
+function deposed(): MoraineError {
+  return new MoraineError('FENCED', 'The transactions changed under this master')
+}

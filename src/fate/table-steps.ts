@@ -1,0 +1,74 @@
+// Steps that operations which make or remove tables have in common.
+import type { Properties } from '../base/codec.js'
+import { type Catalog, splitTableName, type TableEntry } from '../metadata/catalog.js'
+import { extentKey } from '../metadata/extent.js'
+import type { TabletRecord } from '../metadata/tablet-record.js'
+import { type StepContext, tableIdOf, waitingFor } from './operation.js'
+import { publishCatalog } from './publish-catalog.js'
+
+function ownTable(catalog: Catalog, { transaction }: StepContext<unknown>): TableEntry | undefined {
+  return [...catalog.tables.values()].find((table) => table.createdBy === transaction.id)
+}
+
+/** Adds a table that clients cannot see yet, and gives the note `tableId`. Ids are never used twice. */
+export async function registerTable(
+  context: StepContext<unknown>,
+  qualifiedName: string,
+  describe: (catalog: Catalog) => Pick<TableEntry, 'namespaceId' | 'timeType' | 'properties'>,
+): Promise<Properties> {
+  const edited = await context.catalog.edit(context.guard, (catalog) => {
+    if (ownTable(catalog, context)) return undefined
+    catalog.requireFreeName(qualifiedName)
+    const { system } = catalog
+    const identity = {
+      id: system.nextId.toString(36),
+      name: splitTableName(qualifiedName).name,
+      createdBy: context.transaction.id,
+    }
+    return {
+      system: { ...system, nextId: system.nextId + 1 },
+      tables: [{ ...identity, ...describe(catalog), state: 'creating' }],
+    }
+  })
+  return { tableId: ownTable(edited, context)!.id }
+}
+
+export async function unregisterTable(context: StepContext<unknown>): Promise<void> {
+  await context.catalog.edit(context.guard, (catalog) => {
+    const table = ownTable(catalog, context)
+    return table && { removeTables: [table.id] }
+  })
+}
+
+export async function setTableState(context: StepContext<unknown>, state: TableEntry['state']): Promise<void> {
+  await context.catalog.edit(context.guard, (catalog) => {
+    const table = catalog.tables.get(tableIdOf(context))!
+    return table.state === state ? undefined : { tables: [{ ...table, state }] }
+  })
+  await publishCatalog(context)
+}
+
+/** Writes those of the rows that an earlier attempt has not. */
+export async function addTablets(context: StepContext<unknown>, tablets: readonly TabletRecord[]): Promise<void> {
+  if (tablets.length === 0) return
+  const span = { after: tablets[0]!.extent.after, through: tablets.at(-1)!.extent.through }
+  const written = new Set(
+    (await context.metadata.readTable(tableIdOf(context), span)).map(({ extent }) => extentKey(extent)),
+  )
+  const missing = tablets.filter(({ extent }) => !written.has(extentKey(extent)))
+  await context.metadata.writeAll(
+    missing.map((next) => ({ previous: undefined, next })),
+    context.guard,
+  )
+}
+
+/** Deletes the table's rows once no server has its tablets. The collector then finds their files unused. */
+export async function removeTablets(context: StepContext<unknown>): Promise<void> {
+  const tablets = await context.metadata.readTable(tableIdOf(context))
+  const hosted = tablets.filter((tablet) => tablet.location).length
+  if (hosted > 0) throw waitingFor(`${hosted} tablets to be unloaded`)
+  await context.metadata.writeAll(
+    tablets.map((previous) => ({ previous, next: undefined })),
+    context.guard,
+  )
+}

@@ -1,0 +1,63 @@
+import { mapConcurrently } from '../base/async.js'
+import { fromFailure } from '../base/codec.js'
+import { groupBy } from '../base/collections.js'
+import { covers, type RowSpan, spanRange } from '../data/row-span.js'
+import { extentKey } from '../metadata/extent.js'
+import { isAtRest, type TabletRecord } from '../metadata/tablet-record.js'
+import { flushTablets, type Progress } from '../protocol/control-calls.js'
+import { internalSubject } from '../protocol/subjects.js'
+import { requireOnlineTable, type StepContext, tableIdOf, waitingFor } from './operation.js'
+
+const SERVERS_AT_ONCE = 64
+
+/** Throws for a span that ends before it starts. */
+export function checkSpan(span: RowSpan): void {
+  spanRange(span)
+}
+
+/** The tablets that hold the span's rows. It waits while a split or merge leaves them with a gap or an overlap. */
+export async function coveringTablets(context: StepContext<unknown>, span: RowSpan = {}): Promise<TabletRecord[]> {
+  const tablets = await context.metadata.readTable(tableIdOf(context), span)
+  if (
+    !spanRange(span).isEmpty() &&
+    !covers(
+      tablets.map(({ extent }) => extent),
+      span,
+    )
+  )
+    throw waitingFor('tablets to be reshaped')
+  return tablets
+}
+
+/** Has each unfinished tablet's server do some work, and waits until none is left. */
+export async function askTablets(
+  context: StepContext<unknown>,
+  unfinished: readonly TabletRecord[],
+  ask: (subject: string, assignments: string[]) => Promise<Progress>,
+): Promise<void> {
+  const pending = unfinished.filter(({ extent }) => !context.scratch.has(extentKey(extent)))
+  const byServer = groupBy(pending, ({ location }) => location?.server)
+  await mapConcurrently([...byServer], SERVERS_AT_ONCE, async ([server, tablets]) => {
+    if (!server) return
+    const { done, failure } = await ask(
+      internalSubject(server),
+      tablets.map(({ location }) => location!.assignment),
+    )
+    const finished = new Set(done)
+    for (const { extent, location } of tablets)
+      if (finished.has(location!.assignment)) context.scratch.add(extentKey(extent))
+    if (failure) throw fromFailure(failure)
+  })
+  const left = pending.filter(({ extent }) => !context.scratch.has(extentKey(extent))).length
+  if (left > 0) throw waitingFor(`${left} tablets`)
+}
+
+/** Returns once everything written to the span before the transaction was submitted is in files. */
+export async function flushSpan(context: StepContext<unknown>, span: RowSpan): Promise<void> {
+  const { rpc, transaction, signal } = context
+  await requireOnlineTable(context)
+  const unflushed = (await coveringTablets(context, span)).filter((tablet) => !isAtRest(tablet))
+  await askTablets(context, unflushed, (subject, assignments) =>
+    rpc.call(subject, flushTablets, { assignments, ticket: transaction.sequence }, signal),
+  )
+}

@@ -1,0 +1,92 @@
+import { setMaxListeners } from 'node:events'
+import { Sweeper } from '../actors/gc/sweeper.js'
+import { ignore } from '../base/async.js'
+import type { Properties } from '../base/codec.js'
+import { checkProperty } from '../config/check-property.js'
+import { CatalogStore } from '../metadata/catalog-store.js'
+import { folderLayer } from '../platform/local/layer.js'
+import { memoryLayer } from '../platform/memory/layer.js'
+import type { Bus, ClientPorts, ServerPorts, Telemetry } from '../platform/ports.js'
+import { serverPorts } from '../platform/services.js'
+import { systemClock } from '../platform/system.js'
+import { within } from '../platform/time.js'
+import { initializeInstance } from './initialize.js'
+import { startCollector, startMaster, startTabletServer } from './process.js'
+import { openWorld } from './world.js'
+
+const LAST_SWEEP_TIMEOUT_MS = 2000
+const KEEP_ALIVE_MS = 3_600_000
+
+export interface EmbeddedOptions {
+  /** Undefined keeps everything in memory. */
+  readonly directory: string | undefined
+  readonly instanceName: string
+  readonly site: Properties
+  readonly telemetry: Telemetry
+}
+
+export interface EmbeddedStore {
+  readonly ports: ClientPorts
+  /** Rejects if one of the store's supervisors gives up. */
+  readonly failed: Promise<unknown>
+  close(): Promise<void>
+}
+
+/** A master, a tablet server and a collector in this process. They are the same actors as in a cluster. */
+export async function startEmbedded({
+  directory,
+  instanceName,
+  site,
+  telemetry,
+}: EmbeddedOptions): Promise<EmbeddedStore> {
+  for (const [name, value] of Object.entries(site)) checkProperty(name, value, 'site')
+  const layer = directory === undefined ? memoryLayer({ telemetry }) : folderLayer({ directory, telemetry })
+  const world = await openWorld(layer, serverPorts)
+  const { ports } = world
+  try {
+    await initializeInstance(ports, { name: instanceName, site })
+    // The folder has one owner, so any upload there was left by a process that was killed.
+    await ports.volume.discardUploads('', () => false)
+  } catch (error) {
+    await world.close()
+    throw error
+  }
+  const server = startTabletServer({ name: 'tserver', ports, site })
+  const master = startMaster({ name: 'master', ports, site })
+  const collector = startCollector({ name: 'gc', ports, site })
+  const close = async (): Promise<void> => {
+    await collector.stop()
+    if (directory !== undefined) await sweepOnce(ports, site)
+    await server.stop()
+    await master.stop()
+    await world.close()
+  }
+  return {
+    ports: { ...ports, clock: systemClock, bus: keepingAlive(ports.bus) },
+    failed: Promise.all([server.ended, master.ended, collector.ended]),
+    close: () => whileAlive(close()),
+  }
+}
+
+/** A store that is only ever opened briefly would otherwise never reach the collector's first round. */
+async function sweepOnce(ports: ServerPorts, site: Properties): Promise<void> {
+  const lifetime = new AbortController()
+  setMaxListeners(0, lifetime.signal)
+  const sweep = new Sweeper(ports, new CatalogStore(ports.coordinator, site), lifetime.signal).sweep([]).catch(ignore)
+  await within(ports.clock, LAST_SWEEP_TIMEOUT_MS, sweep, ignore)
+  lifetime.abort()
+}
+
+/** The servers' timers do not keep the process running, so a caller who waits for them must. */
+function whileAlive<T>(work: Promise<T>): Promise<T> {
+  return work.finally(systemClock.after(KEEP_ALIVE_MS, ignore))
+}
+
+function keepingAlive(bus: Bus): Bus {
+  return {
+    request: (subject, payload, options) => whileAlive(bus.request(subject, payload, options)),
+    serve: (subject, handler) => bus.serve(subject, handler),
+    publish: (subject, payload) => bus.publish(subject, payload),
+    subscribe: (subject, listener) => bus.subscribe(subject, listener),
+  }
+}

@@ -1,0 +1,65 @@
+import type { Actor } from 'xstate'
+import { electedMachine } from '../actors/elected-machine.js'
+import { Collector } from '../actors/gc/collector.js'
+import { Master } from '../actors/master/master.js'
+import type { ProcessOptions } from '../actors/membership.js'
+import { type Incarnation, type SupervisorLogic, supervising } from '../actors/supervisor.js'
+import { tabletServerMachine } from '../actors/tablet-server/machine.js'
+import { TabletServer } from '../actors/tablet-server/tablet-server.js'
+import { deferred, ignore } from '../base/async.js'
+import { invalidArgument } from '../base/errors.js'
+import { startActor } from '../platform/actor-runtime.js'
+
+export type { ProcessOptions }
+
+/** A role under its supervisor. It outlives lost leases and outages by starting new incarnations. */
+export interface RunningProcess {
+  readonly supervisor: Actor<SupervisorLogic>
+  /** Resolves when the role has stopped, and rejects if its supervisor gives up. */
+  readonly ended: Promise<void>
+  /** Hands its work over in good order. */
+  stop(): Promise<void>
+  /** Stops where it stands, as a crash would. */
+  halt(): void
+}
+
+const supervisedTabletServer = supervising(tabletServerMachine)
+const supervisedElected = supervising(electedMachine)
+
+export function startTabletServer(options: ProcessOptions): RunningProcess {
+  return start(options, supervisedTabletServer, (signal) => new TabletServer(options, signal))
+}
+
+export function startMaster(options: ProcessOptions): RunningProcess {
+  return start(options, supervisedElected, (signal) => new Master(options, signal))
+}
+
+export function startCollector(options: ProcessOptions): RunningProcess {
+  return start(options, supervisedElected, (signal) => new Collector(options, signal))
+}
+
+function start(
+  { name, ports }: ProcessOptions,
+  logic: SupervisorLogic,
+  create: (signal: AbortSignal) => Incarnation,
+): RunningProcess {
+  if (!/^[\w-]{1,64}$/.test(name)) {
+    throw invalidArgument(`${JSON.stringify(name)} cannot name a process: use up to 64 letters, digits, - and _`)
+  }
+  const ended = deferred()
+  const onDone = (actor: Actor<SupervisorLogic>): void => {
+    const error = actor.getSnapshot().output?.error
+    if (error) ended.reject(error)
+    else ended.resolve()
+  }
+  const supervisor = startActor(ports.clock, logic, { name, ports, create }, { onError: ended.reject, onDone })
+  return {
+    supervisor,
+    ended: ended.promise,
+    stop() {
+      if (supervisor.getSnapshot().status === 'active') supervisor.send({ type: 'stop' })
+      return ended.promise.catch(ignore)
+    },
+    halt: () => void supervisor.stop(),
+  }
+}
