@@ -1,0 +1,95 @@
+import { setMaxListeners } from 'node:events'
+import { abortError, isTransient, MoraineError, messageOf, throwIfAborted, toMoraineError } from '../base/errors.js'
+import type { ClientPorts } from '../platform/ports.js'
+import { retry } from '../platform/retry.js'
+import { type Call, RpcClient } from '../protocol/rpc.js'
+import { publicSubject } from '../protocol/subjects.js'
+import { Router } from '../routing/router.js'
+import { WriterIds } from '../routing/writer-ids.js'
+
+export const TIMEOUT_MS_DEFAULT = 60_000
+
+export interface CallOptions {
+  readonly signal?: AbortSignal | undefined
+}
+
+/** What all the parts of one `Database` share. */
+export class Connection {
+  readonly ports: ClientPorts
+  readonly user: string
+  readonly router: Router
+  readonly writerIds: WriterIds
+  /** How long a call goes on trying while the store gives no answer. */
+  readonly timeoutMs: number
+  readonly #lifetime = new AbortController()
+
+  constructor(ports: ClientPorts, options: { readonly user: string; readonly timeoutMs?: number | undefined }) {
+    this.ports = ports
+    this.user = options.user
+    this.router = new Router(ports, new RpcClient(ports.bus, options.user))
+    this.writerIds = new WriterIds(ports)
+    this.timeoutMs = options.timeoutMs ?? TIMEOUT_MS_DEFAULT
+    setMaxListeners(0, this.#lifetime.signal)
+  }
+
+  /** Fails every call under way, and all later ones, with this error. */
+  end(reason: unknown): void {
+    this.#lifetime.abort(toMoraineError(reason))
+  }
+
+  requireOpen(): void {
+    throwIfAborted(this.#lifetime.signal)
+  }
+
+  /** Calls back once, when the connection ends or the caller's signal fires. Returns a function that stops listening. */
+  onEnd(signal: AbortSignal | undefined, callback: (reason: MoraineError) => void): () => void {
+    const signals = signal ? [this.#lifetime.signal, signal] : [this.#lifetime.signal]
+    const stop = (): void => {
+      for (const each of signals) each.removeEventListener('abort', listener)
+    }
+    const listener = (): void => {
+      stop()
+      callback(abortError(signals.find((each) => each.aborted)!))
+    }
+    if (signals.some((each) => each.aborted)) listener()
+    else for (const each of signals) each.addEventListener('abort', listener)
+    return stop
+  }
+
+  askDirectory<Request, Response>(
+    call: Call<Request, Response>,
+    request: Request,
+    options?: CallOptions,
+  ): Promise<Response> {
+    return this.persist((signal) => this.router.askDirectory(call, request, signal), options)
+  }
+
+  askMaster<Request, Response>(
+    call: Call<Request, Response>,
+    request: Request,
+    options?: CallOptions,
+  ): Promise<Response> {
+    return this.persist((signal) => this.router.askMaster(publicSubject, call, request, signal), options)
+  }
+
+  /** Repeats an idempotent attempt through transient errors, until the time-out. */
+  async persist<T>(attempt: (signal: AbortSignal) => Promise<T>, options: CallOptions = {}): Promise<T> {
+    const cancel = new AbortController()
+    const { signal } = cancel
+    const stopListening = this.onEnd(options.signal, (reason) => cancel.abort(reason))
+    try {
+      return await retry(this.ports.clock, { timeoutMs: this.timeoutMs, signal }, () => attempt(signal))
+    } catch (error) {
+      throwIfAborted(signal)
+      throw isTransient(error) ? timedOut('The call', this.timeoutMs, error) : error
+    } finally {
+      stopListening()
+    }
+  }
+}
+
+export function timedOut(what: string, timeoutMs: number, lastError: unknown): MoraineError {
+  return new MoraineError('TIMEOUT', `${what} made no progress for ${timeoutMs} ms. Last: ${messageOf(lastError)}`, {
+    cause: lastError,
+  })
+}

@@ -1,0 +1,50 @@
+import { resolve } from 'node:path'
+import type { Properties } from '../base/codec.js'
+import { invalidArgument, MoraineError } from '../base/errors.js'
+import { ROOT_USER } from '../metadata/catalog.js'
+import type { LogLevel } from '../platform/ports.js'
+import { silentTelemetry, stderrTelemetry } from '../platform/telemetry.js'
+import { listTabletServers } from '../protocol/directory-calls.js'
+import { Connection, TIMEOUT_MS_DEFAULT } from './connection.js'
+import { Database } from './database.js'
+import { positiveOption } from './options.js'
+
+export interface OpenOptions {
+  /** The store's folder. It is created if need be, and has one owner at a time. */
+  readonly dir?: string | undefined
+  /** Instead of `dir`: a store that lasts until it is closed. */
+  readonly memory?: boolean | undefined
+  /** The instance name of a new store. Default `moraine`. */
+  readonly name?: string | undefined
+  /** Site settings: they hold while the store is open, and are not stored. */
+  readonly settings?: Properties | undefined
+  /** The least level that is logged to standard error. Default: nothing is. */
+  readonly log?: LogLevel | undefined
+  /** How long a call may go without progress. Default one minute. */
+  readonly timeoutMs?: number | undefined
+}
+
+/** Runs a store in this process, and acts on it as `root`. */
+export async function open(options: OpenOptions): Promise<Database> {
+  const { dir, memory = false, name = 'moraine', settings = {}, log } = options ?? {}
+  if (memory ? dir !== undefined : typeof dir !== 'string' || dir === '') {
+    throw invalidArgument("open needs either { dir: 'path' } or { memory: true }")
+  }
+  const timeoutMs = positiveOption('timeoutMs', options.timeoutMs, TIMEOUT_MS_DEFAULT)
+  // A program that only connects to a cluster need not load the servers.
+  const { startEmbedded } = await import('../runtime/embedded.js')
+  const telemetry = log ? stderrTelemetry(log) : silentTelemetry
+  const store = await startEmbedded({ directory: dir && resolve(dir), instanceName: name, site: settings, telemetry })
+  const connection = new Connection(store.ports, { user: ROOT_USER, timeoutMs })
+  store.failed.catch((error: unknown) => connection.end(error))
+  try {
+    await connection.persist(async (signal) => {
+      const servers = await connection.router.askDirectory(listTabletServers, {}, signal)
+      if (servers.length === 0) throw new MoraineError('NOT_SERVING', 'The tablet server has not started')
+    })
+  } catch (error) {
+    await store.close()
+    throw error
+  }
+  return new Database(connection, store.close)
+}

@@ -1,0 +1,53 @@
+import { invalidArgument } from '../base/errors.js'
+import { type BytesLike, toBytes } from '../data/bytes.js'
+import { Range } from '../data/range.js'
+import type { ColumnSelector, IteratorSetting } from '../iterators/iterator.js'
+import type { ScanPlan } from '../routing/scan-cursor.js'
+import type { CallOptions } from './connection.js'
+
+/** A whole family, or one qualifier of it. */
+export type Column = BytesLike | { readonly family: BytesLike; readonly qualifier?: BytesLike | undefined }
+
+export interface ScanOptions extends CallOptions {
+  /** Default: the whole table. Several ranges may overlap; each cell still comes once, in order. */
+  readonly range?: Range | readonly Range[] | undefined
+  /** Default: all. */
+  readonly columns?: readonly Column[] | undefined
+  /** Default: all that the user has. Naming one that the user lacks is an error. */
+  readonly authorizations?: readonly BytesLike[] | undefined
+  /** They run on the servers, among the table's own by priority. */
+  readonly iterators?: readonly IteratorSetting[] | undefined
+  /** Rows up to this size are read whole even through a fail-over. Default 32 MiB. */
+  readonly rowBufferBytes?: number | undefined
+  /** For a larger row whose server is lost: true (the default) fails with ISOLATION_LOST, and false reads on. */
+  readonly isolated?: boolean | undefined
+  /** How long the scan may go without progress. Default: the database's. */
+  readonly timeoutMs?: number | undefined
+}
+
+function toSelector(column: Column): ColumnSelector {
+  if (typeof column === 'string' || column instanceof Uint8Array) return { family: toBytes(column) }
+  return {
+    family: toBytes(column.family),
+    qualifier: column.qualifier === undefined ? undefined : toBytes(column.qualifier),
+  }
+}
+
+function listOption<T>(name: string, value: readonly T[] | undefined): readonly T[] | undefined {
+  if (value === undefined || Array.isArray(value)) return value
+  throw invalidArgument(`${name} must be an array`)
+}
+
+export function toScanPlan(options: ScanOptions): Omit<ScanPlan, 'tableId'> {
+  const ranges = [options.range ?? Range.all()].flat()
+  if (!ranges.every((range) => range instanceof Range))
+    throw invalidArgument('range must be a Range, or an array of them')
+  return {
+    ranges: Range.merge(ranges),
+    columns: listOption('columns', options.columns)?.map(toSelector) ?? [],
+    authorizations: listOption('authorizations', options.authorizations)?.map(toBytes),
+    iterators: listOption('iterators', options.iterators) ?? [],
+    rowBufferBytes: options.rowBufferBytes,
+    isolated: options.isolated,
+  }
+}

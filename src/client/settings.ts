@@ -1,0 +1,38 @@
+import type { Properties } from '../base/codec.js'
+import { getProperties, type PropertyLayers, type PropertyTarget } from '../protocol/directory-calls.js'
+import { changeProperties } from '../protocol/operations.js'
+import type { CallOptions, Connection } from './connection.js'
+import { runOperation } from './run-operation.js'
+
+/** With neither `table` nor `namespace`, the whole system. */
+export interface SettingsOptions extends PropertyTarget, CallOptions {}
+
+/** Properties. Each level overrides the one before: default, site, system, namespace, table. */
+export class Settings {
+  readonly #connection: Connection
+
+  /** @internal */
+  constructor(connection: Connection) {
+    this.#connection = connection
+  }
+
+  /** The values in effect. */
+  async get(options: SettingsOptions = {}): Promise<Properties> {
+    const { default: fallback, site, system, namespace, table } = await this.layers(options)
+    return { ...fallback, ...site, ...system, ...namespace, ...table }
+  }
+
+  /** What each level sets. */
+  layers({ signal, ...target }: SettingsOptions = {}): Promise<PropertyLayers> {
+    return this.#connection.askDirectory(getProperties, target, { signal })
+  }
+
+  /** All take effect together, on every server, before the call resolves. */
+  set(properties: Properties, { signal, ...target }: SettingsOptions = {}): Promise<void> {
+    return runOperation(this.#connection, changeProperties, { target, set: properties, remove: [] }, { signal })
+  }
+
+  remove(names: readonly string[], { signal, ...target }: SettingsOptions = {}): Promise<void> {
+    return runOperation(this.#connection, changeProperties, { target, set: {}, remove: names }, { signal })
+  }
+}
