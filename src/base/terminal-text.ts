@@ -1,0 +1,22 @@
+/** Control characters, and the marks that reorder the text around them. */
+const UNSAFE = /[\p{Cc}\u2028-\u202e\u2066-\u2069]/gu
+
+function escapeCharacter(character: string): string {
+  return Buffer.from(character).toString('hex').toUpperCase().replace(/../g, '\\x$&')
+}
+
+/** Spells as `\xNN` whatever a terminal would obey instead of showing. */
+export function safeLine(text: string): string {
+  return text.replace(UNSAFE, escapeCharacter)
+}
+
+/** The same, but line breaks and tabs stay. */
+export function safeText(text: string): string {
+  return text.replace(UNSAFE, (character) => ('\n\t'.includes(character) ? character : escapeCharacter(character)))
+}
+
+/** Indented lines of a term and its meaning, with the meanings lined up. */
+export function definitionList(entries: readonly (readonly [term: string, meaning: string])[]): string[] {
+  const width = Math.max(...entries.map(([term]) => term.length))
+  return entries.map(([term, meaning]) => `  ${term.padEnd(width)}  ${meaning}`)
+}

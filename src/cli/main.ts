@@ -1,0 +1,54 @@
+#!/usr/bin/env node
+import { messageOf } from '../base/errors.js'
+import { didYouMean } from '../base/suggest.js'
+import { definitionList, safeText } from '../base/terminal-text.js'
+import { moraineVersion } from '../base/version.js'
+import { UsageError } from './arguments.js'
+
+interface Command {
+  run(argv: readonly string[]): Promise<number>
+}
+
+/** Each is the file of its name in ./commands, loaded only when it runs. */
+const SUMMARIES: ReadonlyMap<string, string> = new Map([
+  ['shell', 'Work with a store, interactively or from a script'],
+  ['load', 'Load a file into a table'],
+  ['dump', 'Write a table to standard output'],
+  ['rfile-info', 'Describe RFiles, or print their cells'],
+])
+
+function helpText(): string {
+  const lines = ['Usage: moraine COMMAND [flags]', '', 'Commands:', ...definitionList([...SUMMARIES]), '']
+  return `${lines.join('\n')}\nRun "moraine COMMAND --help" for a command's flags, or "moraine --version".\n`
+}
+
+async function main([name, ...argv]: readonly string[]): Promise<number> {
+  if (name === 'help' && argv[0] !== undefined) return main([argv[0], '--help'])
+  if (name === undefined || ['help', '--help', '-h', '-?'].includes(name)) {
+    process.stdout.write(helpText())
+    return 0
+  }
+  if (name === '--version' || name === 'version') {
+    process.stdout.write(`${moraineVersion()}\n`)
+    return 0
+  }
+  const isKnown = SUMMARIES.has(name)
+  const invocation = isKnown ? `moraine ${name}` : 'moraine'
+  try {
+    if (!isKnown) throw new UsageError(`Unknown command "${name}".${didYouMean(name, SUMMARIES.keys())}`)
+    const command: Command = await import(`./commands/${name}.js`)
+    return await command.run(argv)
+  } catch (error) {
+    const hint = error instanceof UsageError ? `\nRun "${invocation} --help" for usage.` : ''
+    process.stderr.write(safeText(`${invocation}: ${messageOf(error)}${hint}\n`))
+    return 1
+  }
+}
+
+process.stdout.on('error', (error: NodeJS.ErrnoException) => {
+  // A reader such as `head` has seen enough. Whatever was acknowledged is already durable.
+  if (error.code === 'EPIPE') process.exit()
+  process.stderr.write(`moraine: Cannot write the output: ${error.message}\n`)
+  process.exit(1)
+})
+process.exitCode = await main(process.argv.slice(2))
