@@ -1,4 +1,5 @@
 export { type ErrorCode, MoraineError } from './base/errors.js'
+export { type ConnectOptions, connect } from './client/connect.js'
 export type { CallOptions } from './client/connection.js'
 export type { Database } from './client/database.js'
 export { type OpenOptions, open } from './client/open.js'

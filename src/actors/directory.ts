@@ -1,5 +1,5 @@
 import type { Properties } from '../base/codec.js'
-import { PROPERTIES } from '../config/properties.js'
+import { PROPERTIES, withoutSensitive } from '../config/properties.js'
 import { type Catalog, isVisible, type TableEntry } from '../metadata/catalog.js'
 import type { CatalogStore } from '../metadata/catalog-store.js'
 import { electedMember, listMembers, nameOf } from '../metadata/members.js'
@@ -53,7 +53,9 @@ function propertyLayers(catalog: Catalog, target: calls.PropertyTarget): calls.P
       ? table && catalog.namespaces.get(table.namespaceId)
       : catalog.namespaceNamed(target.namespace)
   const relevant = (properties: Properties): Properties =>
-    Object.fromEntries(Object.entries(properties).filter(([name]) => !namespace || name.startsWith('table.')))
+    Object.fromEntries(
+      Object.entries(withoutSensitive(properties)).filter(([name]) => !namespace || name.startsWith('table.')),
+    )
   return {
     default: relevant(Object.fromEntries(Object.entries(PROPERTIES).map(([name, { fallback }]) => [name, fallback]))),
     site: relevant(catalog.site),

@@ -1,7 +1,7 @@
 import { invalidArgument } from '../base/errors.js'
 import { decodeFamilies, GROUP_PREFIX } from './group-properties.js'
 import { checkIteratorProperty, ITERATOR_PREFIX } from './iterator-properties.js'
-import { isPropertyName, PROPERTIES } from './properties.js'
+import { isPropertyName, isSiteOnly, PROPERTIES } from './properties.js'
 
 export type PropertyLevel = 'site' | 'system' | 'namespace' | 'table'
 
@@ -10,7 +10,7 @@ export function checkProperty(name: string, value: string, level: PropertyLevel)
   if ((level === 'table' || level === 'namespace') && !name.startsWith('table.')) {
     throw invalidArgument(`${name} is not a table property`)
   }
-  if (level === 'system' && name.startsWith('instance.')) {
+  if (level === 'system' && isSiteOnly(name)) {
     throw invalidArgument(`${name} can only be set in the site file`)
   }
   if (name.startsWith(ITERATOR_PREFIX)) checkIteratorProperty(name, value)

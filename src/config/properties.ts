@@ -1,17 +1,30 @@
 // The registry of settings. Names that Accumulo has keep its spelling and meaning.
+import type { Properties } from '../base/codec.js'
 import { hasCode } from '../base/errors.js'
 import { toBytes } from '../data/bytes.js'
 import { Visibility } from '../data/visibility.js'
-import { cacheSize, count, duration, flag, fraction, list, oneOf, size, type ValueType } from './value-types.js'
+import { cacheSize, count, duration, flag, fraction, list, oneOf, size, text, type ValueType } from './value-types.js'
 
 export interface Property<T> {
   readonly type: ValueType<T>
   readonly fallback: string
   readonly description: string
+  /** It is read when a process starts, so only the site file or a variable can set it. So is every `instance.` name. */
+  readonly siteOnly?: boolean
+  /** Its value never leaves the process that was given it. */
+  readonly sensitive?: boolean
 }
 
 function property<T>(type: ValueType<T>, fallback: string, description: string): Property<T> {
   return { type, fallback, description }
+}
+
+function siteOnly<T>(type: ValueType<T>, fallback: string, description: string): Property<T> {
+  return { type, fallback, description, siteOnly: true }
+}
+
+function sensitive<T>(type: ValueType<T>, description: string): Property<T> {
+  return { ...siteOnly(type, '', description), sensitive: true }
 }
 
 const label: ValueType<Buffer> = {
@@ -30,6 +43,21 @@ const label: ValueType<Buffer> = {
 const KEY_FUNCTORS = 'org.apache.accumulo.core.file.keyfunctor'
 
 export const PROPERTIES = {
+  'instance.name': property(text, 'moraine', 'Tells this cluster from others on the same services.'),
+  // Addresses count as sensitive, since a URL can hold a password.
+  'instance.nats.servers': sensitive(list, 'The NATS servers, such as nats://host:4222.'),
+  'instance.nats.user': sensitive(text, 'The NATS user.'),
+  'instance.nats.password': sensitive(text, 'The password of the NATS user.'),
+  'instance.nats.token': sensitive(text, 'A NATS token, instead of a user.'),
+  'instance.nats.inbox.prefix': sensitive(text, 'Where replies arrive. It starts with _INBOX, which is the default.'),
+  'instance.etcd.endpoints': sensitive(list, 'The etcd members, such as http://host:2379.'),
+  'instance.etcd.user': sensitive(text, 'The etcd user.'),
+  'instance.etcd.password': sensitive(text, 'The password of the etcd user.'),
+  'instance.s3.endpoint': sensitive(text, 'The server of the s3:// volumes, such as https://host:9000.'),
+  'instance.s3.region': property(text, 'us-east-1', 'The region of the s3:// volumes.'),
+  'instance.s3.access.key': sensitive(text, 'The S3 access key.'),
+  'instance.s3.secret.key': sensitive(text, 'The S3 secret key.'),
+  'instance.s3.session.token': sensitive(text, 'The session token of temporary S3 keys.'),
   'instance.lease': property(duration, '5s', 'How long a silent process keeps its locks. Fail-over starts after it.'),
   'instance.volumes': property(list, '', 'The URIs under which files are written.'),
   'instance.retry.window': property(
@@ -76,6 +104,12 @@ export const PROPERTIES = {
     '256M',
     'Tablets that keep the log longer than this are flushed. It bounds the time that recovery takes.',
   ),
+  'tserver.walog.max.records': property(
+    count,
+    '10000',
+    'Tablets that keep more records than this in the log are flushed. A replicated log is recovered a record at a time.',
+  ),
+  'tserver.wal.replication': siteOnly(count, '1', 'How many NATS servers hold each log, from 1 to 5.'),
   'tserver.session.idle.max': property(
     duration,
     '1m',
@@ -137,4 +171,14 @@ export type PropertyValue<Name extends PropertyName> = (typeof PROPERTIES)[Name]
 
 export function isPropertyName(name: string): name is PropertyName {
   return Object.hasOwn(PROPERTIES, name)
+}
+
+export function isSiteOnly(name: string): boolean {
+  return name.startsWith('instance.') || (isPropertyName(name) && PROPERTIES[name].siteOnly === true)
+}
+
+export function withoutSensitive(properties: Properties): Properties {
+  return Object.fromEntries(
+    Object.entries(properties).filter(([name]) => !(isPropertyName(name) && PROPERTIES[name].sensitive)),
+  )
 }

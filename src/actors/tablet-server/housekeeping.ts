@@ -22,13 +22,17 @@ export async function keepHouse(parts: ServerParts, signal: AbortSignal): Promis
 /** Trims the log behind its slowest tablet, and flushes laggards, so that recovery never has much to read. */
 async function shortenLog({ host, tablets, membership }: ServerParts): Promise<void> {
   membership.requireAlive()
-  const lagBytesMax = host.catalog.current.configuration.get('tserver.walog.max.size')
+  const { configuration } = host.catalog.current
+  const lagBytesMax = configuration.get('tserver.walog.max.size')
+  const lagRecordsMax = configuration.get('tserver.walog.max.records')
   let oldest: LogMark | undefined
   for (const { tablet } of tablets.all()) {
     const mark = tablet.state.oldestUnflushed
     if (!mark) continue
     if (!oldest || mark.position < oldest.position) oldest = mark
-    if (host.log.writtenBytes - mark.offset > lagBytesMax) tablet.flusher.request()
+    const lagBytes = host.log.writtenBytes - mark.offset
+    const lagRecords = host.log.appliedPosition - mark.position
+    if (lagBytes > lagBytesMax || lagRecords > lagRecordsMax) tablet.flusher.request()
   }
   await host.log.trim(oldest)
 }

@@ -1,0 +1,82 @@
+import type { Properties } from '../base/codec.js'
+import { hasCode, invalidArgument, MoraineError } from '../base/errors.js'
+import { type ClientSettings, clientSettings, readClientFile } from '../config/client.js'
+import { propertiesOfEnvironment } from '../config/site-file.js'
+import { ROOT_USER } from '../metadata/catalog.js'
+import { withoutCredentials } from '../platform/cluster/settings.js'
+import type { LogLevel } from '../platform/ports.js'
+import { clientPorts } from '../platform/services.js'
+import { silentTelemetry, stderrTelemetry } from '../platform/telemetry.js'
+import { describeInstance } from '../protocol/directory-calls.js'
+import { openWorld } from '../runtime/world.js'
+import { Connection, TIMEOUT_MS_DEFAULT } from './connection.js'
+import { Database } from './database.js'
+import { positiveOption } from './options.js'
+
+/** Spans the moment in which servers that lost their leases together join again. */
+const NOBODY_ANSWERS_MS = 2000
+
+/** With neither `servers` nor `configFile`, the MORAINE_INSTANCE_* variables say where the cluster is. */
+export interface ConnectOptions {
+  /** The NATS servers, such as `nats://host:4222`. */
+  readonly servers?: string | readonly string[] | undefined
+  /** Default `moraine`. */
+  readonly instance?: string | undefined
+  /** A client's settings file. `servers` and `instance` override it. */
+  readonly configFile?: string | undefined
+  /** Default `root`. */
+  readonly user?: string | undefined
+  /** Servers do not check it yet. */
+  readonly password?: string | undefined
+  /** The least level that is logged to standard error. Default: nothing is. */
+  readonly log?: LogLevel | undefined
+  /** How long a call may go without progress. Default one minute. */
+  readonly timeoutMs?: number | undefined
+}
+
+/** Connects to a cluster. It keeps the process running until it is closed. */
+export async function connect(options: ConnectOptions = {}): Promise<Database> {
+  const { user = ROOT_USER, log } = options
+  for (const name of ['instance', 'configFile', 'user', 'password'] as const) {
+    if (options[name] !== undefined && typeof options[name] !== 'string') throw invalidArgument(`${name} must be text`)
+  }
+  const timeoutMs = positiveOption('timeoutMs', options.timeoutMs, TIMEOUT_MS_DEFAULT)
+  const settings = clientSettings(await propertiesOf(options))
+  // A program that only opens a folder need not load the NATS client.
+  const { clientLayer } = await import('../platform/cluster/client-layer.js')
+  const telemetry = log ? stderrTelemetry(log) : silentTelemetry
+  const world = await openWorld(clientLayer({ ...settings.nats, instance: settings.instance, telemetry }), clientPorts)
+  const connection = new Connection(world.ports, { user, timeoutMs })
+  try {
+    await findInstance(connection, settings)
+  } catch (error) {
+    await world.close()
+    throw error
+  }
+  return new Database(connection, world.close)
+}
+
+async function propertiesOf({ servers, instance, configFile }: ConnectOptions): Promise<Properties> {
+  const given = {
+    ...(servers !== undefined && { 'instance.nats.servers': [servers].flat().join(',') }),
+    ...(instance !== undefined && { 'instance.name': instance }),
+  }
+  if (configFile !== undefined) return { ...(await readClientFile(configFile)), ...given }
+  return servers === undefined ? { ...propertiesOfEnvironment(process.env), ...given } : given
+}
+
+/** An instance's name is part of its subjects, so under a wrong one nobody listens. */
+async function findInstance(connection: Connection, { instance, nats }: ClientSettings): Promise<void> {
+  const { clock } = connection.ports
+  const deadline = clock.monotonic() + Math.min(NOBODY_ANSWERS_MS, connection.timeoutMs / 2)
+  await connection.persist((signal) =>
+    connection.router.askDirectory(describeInstance, {}, signal).catch((cause: unknown) => {
+      if (!hasCode(cause, 'NO_RESPONDER') || clock.monotonic() < deadline) throw cause
+      const where = `NATS at ${nats.servers.map(withoutCredentials).join(', ')}`
+      const advice = 'Check the name, and that the cluster is running.'
+      throw new MoraineError('NOT_FOUND', `No server of the instance "${instance}" answers on ${where}. ${advice}`, {
+        cause,
+      })
+    }),
+  )
+}

@@ -1,0 +1,40 @@
+// What a client needs to find a cluster: NATS and the instance's name.
+import type { Properties } from '../base/codec.js'
+import { checkInstanceName, misconfigured, type NatsSettings } from '../platform/cluster/settings.js'
+import { Configuration } from './configuration.js'
+import type { PropertyName } from './properties.js'
+import { readPropertiesFile, variableOf } from './site-file.js'
+
+export interface ClientSettings {
+  readonly instance: string
+  readonly nats: NatsSettings
+}
+
+/** Refuses anything else, so that nobody hands out a site file with its keys to etcd and S3. */
+export async function readClientFile(path: string): Promise<Properties> {
+  const properties = await readPropertiesFile(path)
+  const foreign = Object.keys(properties).find((name) => name !== 'instance.name' && !name.startsWith('instance.nats.'))
+  if (foreign === undefined) return properties
+  throw misconfigured(`${path} sets ${foreign}, but a client's file holds only instance.name and instance.nats.*`)
+}
+
+export function clientSettings(properties: Properties): ClientSettings {
+  const configuration = new Configuration(properties)
+  const instance = configuration.get('instance.name')
+  checkInstanceName(instance)
+  return {
+    instance,
+    nats: {
+      servers: required('instance.nats.servers', configuration.get('instance.nats.servers')),
+      user: configuration.get('instance.nats.user') || undefined,
+      password: configuration.get('instance.nats.password') || undefined,
+      token: configuration.get('instance.nats.token') || undefined,
+      inboxPrefix: configuration.get('instance.nats.inbox.prefix') || undefined,
+    },
+  }
+}
+
+export function required<T extends { readonly length: number }>(name: PropertyName, value: T): T {
+  if (value.length > 0) return value
+  throw misconfigured(`${name} is not set. Put it in the settings file, or set ${variableOf(name)}.`)
+}

@@ -1,0 +1,70 @@
+// Settings from outside the store: a file of `key=value` lines, and MORAINE_* variables.
+import { readFile } from 'node:fs/promises'
+import type { Properties } from '../base/codec.js'
+import { messageOf } from '../base/errors.js'
+import { misconfigured } from '../platform/cluster/settings.js'
+import { checkProperty } from './check-property.js'
+import { PROPERTIES } from './properties.js'
+
+export type Environment = Readonly<Record<string, string | undefined>>
+
+const NAMES: readonly string[] = Object.keys(PROPERTIES)
+const LINE = /^([\w.-]+)\s*=\s*(.*)$/
+
+/** `instance.nats.servers` is `MORAINE_INSTANCE_NATS_SERVERS`. */
+export function variableOf(name: string): string {
+  return `MORAINE_${name.toUpperCase().replaceAll('.', '_')}`
+}
+
+/** Whether it starts as some property's variable does. Other MORAINE_* variables are not settings. */
+export function isSettingVariable(variable: string): boolean {
+  return NAMES.some((name) => variable.startsWith(variableOf(name.slice(0, name.indexOf('.') + 1))))
+}
+
+export function propertiesOfEnvironment(environment: Environment): Properties {
+  const properties: Record<string, string> = {}
+  for (const [variable, value] of Object.entries(environment)) {
+    if (value === undefined || !isSettingVariable(variable)) continue
+    const name = NAMES.find((candidate) => variableOf(candidate) === variable)
+    if (name === undefined) throw misconfigured(`The variable ${variable} names no property`)
+    properties[name] = checked(name, value, variable)
+  }
+  return properties
+}
+
+/** A value runs to the end of its line, with no quotes or escapes. Lines that start with `#` are comments. */
+export async function readPropertiesFile(path: string): Promise<Properties> {
+  const content = await readFile(path, 'utf8').catch((error: unknown) => {
+    throw misconfigured(`Cannot read the settings in ${path}: ${messageOf(error)}`, error)
+  })
+  const properties: Record<string, string> = {}
+  for (const [index, line] of content.split('\n').entries()) {
+    if (/^\s*(#|$)/.test(line)) continue
+    const place = `${path}, line ${index + 1}`
+    const [, name, value = ''] = LINE.exec(line.trim()) ?? []
+    // The line is not quoted, since it may be a stray secret.
+    if (name === undefined) throw misconfigured(`${place}: expected key=value`)
+    if (Object.hasOwn(properties, name)) throw misconfigured(`${place}: ${name} is set twice`)
+    properties[name] = checked(name, value, place)
+  }
+  return properties
+}
+
+export function formatProperties(properties: Properties): string {
+  const lines = Object.entries(properties).map(([name, value]) => {
+    checkProperty(name, value, 'site')
+    const line = `${name}=${value}`
+    if (LINE.exec(line.trim())?.[2] === value) return `${line}\n`
+    throw misconfigured(`A file cannot hold ${name}: its value has a line break, or a space at one end`)
+  })
+  return lines.join('')
+}
+
+function checked(name: string, value: string, place: string): string {
+  try {
+    checkProperty(name, value, 'site')
+    return value
+  } catch (error) {
+    throw misconfigured(`${place}: ${messageOf(error)}`, error)
+  }
+}

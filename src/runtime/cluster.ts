@@ -1,0 +1,86 @@
+// One role in one process, on the services that the site names.
+import { hostname } from 'node:os'
+import { abortable, ignore } from '../base/async.js'
+import { hasCode, isTransient, messageOf } from '../base/errors.js'
+import type { Site } from '../config/site.js'
+import type { Role } from '../metadata/members.js'
+import { clusterLayer } from '../platform/cluster/layer.js'
+import type { ServerPorts, Telemetry } from '../platform/ports.js'
+import { retry } from '../platform/retry.js'
+import { serverPorts } from '../platform/services.js'
+import { systemClock } from '../platform/system.js'
+import { initializeInstance } from './initialize.js'
+import { startCollector, startMaster, startTabletServer } from './process.js'
+import { type OpenWorld, openWorld } from './world.js'
+
+/** The services often start at the same time as the servers. */
+const SERVICES_WAIT_MS = 60_000
+const NAME_LENGTH_MAX = 64
+const STARTERS = { master: startMaster, tserver: startTabletServer, gc: startCollector } as const
+
+export interface RoleOptions {
+  readonly role: Role
+  readonly name: string
+  readonly site: Site
+  readonly telemetry: Telemetry
+  /** Asks for a graceful stop. */
+  readonly stop: AbortSignal
+}
+
+/** The same after a restart, so that tablets return to the server that had them. */
+export function defaultProcessName(role: Role, host: string = hostname()): string {
+  const label = host.split('.')[0]!.replace(/[^\w-]/g, '-')
+  return (label.includes(role) ? label : `${role}-${label}`).slice(0, NAME_LENGTH_MAX)
+}
+
+/** Resolves once the role has stopped on purpose, and rejects if it gives up. */
+export async function runRole({ role, name, site, telemetry, stop }: RoleOptions): Promise<void> {
+  const world = await reachServices(site, telemetry, stop).catch((error: unknown) => {
+    if (!stop.aborted) throw error
+  })
+  if (!world) return
+  try {
+    const running = STARTERS[role]({ name, ports: world.ports, site: site.properties })
+    telemetry.log('info', 'The process has started', { role, name, instance: site.services.instance })
+    await abortable(running.ended, stop).catch((error: unknown) => {
+      if (!hasCode(error, 'ABORTED')) throw error
+      telemetry.log('info', 'The process is stopping', { name })
+      return running.stop()
+    })
+    telemetry.log('info', 'The process has stopped', { name })
+  } finally {
+    await world.close().catch(ignore)
+  }
+}
+
+/** Gives false, and changes nothing, if the instance exists. */
+export async function initializeCluster(site: Site, telemetry: Telemetry): Promise<boolean> {
+  const { ports, close } = await reachServices(site, telemetry)
+  try {
+    const instance = { name: site.services.instance, site: site.properties }
+    return await waitingForServices(telemetry, undefined, () => initializeInstance(ports, instance))
+  } finally {
+    await close()
+  }
+}
+
+function reachServices(site: Site, telemetry: Telemetry, signal?: AbortSignal): Promise<OpenWorld<ServerPorts>> {
+  return waitingForServices(telemetry, signal, () =>
+    openWorld(clusterLayer({ ...site.services, telemetry }), serverPorts),
+  )
+}
+
+function waitingForServices<T>(
+  telemetry: Telemetry,
+  signal: AbortSignal | undefined,
+  attempt: () => Promise<T>,
+): Promise<T> {
+  let told = false
+  const when = (error: unknown): boolean => {
+    if (!isTransient(error)) return false
+    if (!told) telemetry.log('warn', 'Waiting for a service', { error: messageOf(error) })
+    told = true
+    return true
+  }
+  return retry(systemClock, { timeoutMs: SERVICES_WAIT_MS, signal, when }, attempt)
+}
