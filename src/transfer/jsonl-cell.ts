@@ -59,7 +59,7 @@ export function parseTimestamp(value: unknown): bigint {
   )
 }
 
-function parseObject(line: string): Record<string, unknown> {
+export function parseObject(line: string): Record<string, unknown> {
   let parsed: unknown
   try {
     parsed = JSON.parse(line)

@@ -1,0 +1,59 @@
+import { hasCode } from '../base/errors.js'
+import type { Database } from '../client/database.js'
+import type { Writer } from '../client/writer.js'
+import { DEFAULT_ITERATORS, ITERATOR_SCOPES, iteratorsOf } from '../config/iterator-properties.js'
+import type { Mutation } from '../data/mutation.js'
+import { versioningIterator } from '../iterators/builtin/versioning.js'
+import type { Notify } from './input-error.js'
+
+/** Where a load's mutations go. Of two equal keys, the one added later must sort first. */
+export interface Destination {
+  /** How many versions of a column the table keeps. */
+  readonly versionsMax: number
+  /** Lifts that limit, if the table was made for this load. */
+  keepAllVersions(): Promise<boolean>
+  add(mutation: Mutation): Promise<void>
+  /** Makes all that was added durable. */
+  close(): Promise<void>
+}
+
+const WRITER_MEMORY_BYTES: number = 8 * 2 ** 20
+
+/** Sends the mutations through a writer, to a table that is created if need be. */
+export async function openTable(db: Database, table: string, notify: Notify): Promise<Destination> {
+  const created = !(await db.tables.exists(table)) && (await create(db, table))
+  let versionsMax = await versionsKept(db, table)
+  if (!created) notify(`The table ${table} exists: where the file has the same row and column, the newer cell wins.`)
+  const writer: Writer = db.writer(table, { memoryBytes: WRITER_MEMORY_BYTES })
+  return {
+    get versionsMax(): number {
+      return versionsMax
+    },
+    async keepAllVersions() {
+      if (!created) return false
+      await db.settings.remove(Object.keys(DEFAULT_ITERATORS), { table })
+      versionsMax = await versionsKept(db, table)
+      return versionsMax === Number.POSITIVE_INFINITY
+    },
+    add: (mutation) => writer.add(mutation),
+    close: () => writer.close(),
+  }
+}
+
+async function create(db: Database, table: string): Promise<boolean> {
+  try {
+    await db.tables.create(table)
+    return true
+  } catch (error) {
+    if (hasCode(error, 'TABLE_EXISTS')) return false
+    throw error
+  }
+}
+
+async function versionsKept(db: Database, table: string): Promise<number> {
+  const properties = await db.settings.get({ table })
+  const limits = ITERATOR_SCOPES.flatMap((scope) => iteratorsOf(properties, scope))
+    .filter(({ className }) => className.endsWith('.VersioningIterator') || className === versioningIterator.shortName)
+    .map(({ options }) => Number(options.maxVersions ?? 1))
+  return Math.min(...limits)
+}

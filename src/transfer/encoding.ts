@@ -1,0 +1,71 @@
+// Works out how a file's bytes spell its text.
+import { isAscii, isUtf8 } from 'node:buffer'
+import { analyse } from 'chardet'
+import iconv from 'iconv-lite'
+import { InputError, type Notify, quoted } from './input-error.js'
+
+const MARKS: readonly (readonly [hex: string, encoding: string])[] = [
+  ['efbbbf', 'utf-8'],
+  ['fffe0000', 'utf-32le'],
+  ['0000feff', 'utf-32be'],
+  ['fffe', 'utf-16le'],
+  ['feff', 'utf-16be'],
+]
+const WORKBOOK_MAGIC = /^(504b0304|d0cf11e0)/
+const WESTERN = /^(ISO-8859-1|windows-1252)$/
+/** The detector's confidence runs from 0 to 100. */
+const CONFIDENCE_MIN = 30
+const LEAD_MIN = 15
+
+/** The encoding that the start of a file shows, if it does. */
+export function markedEncoding(head: Buffer): string | undefined {
+  const hex = head.toString('hex', 0, 4)
+  if (WORKBOOK_MAGIC.test(hex)) {
+    throw new InputError(undefined, 'This is a spreadsheet workbook or a ZIP archive. Save or unpack it as CSV')
+  }
+  const mark = MARKS.find(([start]) => hex.startsWith(start))
+  if (mark) return mark[1]
+  // In UTF-16 every ASCII character has a zero byte, always on the same side.
+  const sample = head.subarray(0, 1024)
+  const [even = 0, odd = 0] = [0, 1].map((side) => sample.filter((byte, at) => byte === 0 && at % 2 === side).length)
+  if (Math.max(even, odd) < sample.length / 16) return undefined
+  if (odd > even * 8) return 'utf-16le'
+  return even > odd * 8 ? 'utf-16be' : undefined
+}
+
+/** `sample` starts on `line`, and holds the file's first bytes that are not ASCII. */
+export function guessEncoding(sample: Buffer, line: number, notify: Notify): string {
+  const lines = sample.toString('latin1').split(/\r\n?|\n/)
+  const telling = lines.map((text) => Buffer.from(text, 'latin1')).filter((bytes) => !isAscii(bytes))
+  // One line of UTF-8 outweighs the rest: the decoder then names the line that is damaged.
+  if (telling.some(startsAsUtf8)) return 'utf-8'
+  const firstLine = line + lines.findIndex((text) => /[\x80-\xff]/.test(text))
+  const { encoding, sure } = guessCodePage(Buffer.concat(telling))
+  const example = quoted(iconv.decode(telling[0]!, encoding))
+  if (!sure) {
+    throw new InputError(
+      firstLine,
+      `The text is not UTF-8, and its encoding is unclear. Name it: with --encoding ${encoding} this line reads ${example}`,
+    )
+  }
+  notify(`Not UTF-8, so read as ${encoding}: line ${firstLine} is ${example}. If that is wrong, use --encoding.`)
+  return encoding
+}
+
+/** The sample may end inside a character. */
+function startsAsUtf8(line: Buffer): boolean {
+  return isUtf8(line) || (line.length > 4096 && [1, 2, 3].some((cut) => isUtf8(line.subarray(0, -cut))))
+}
+
+function guessCodePage(bytes: Buffer): { encoding: string; sure: boolean } {
+  const matches = analyse(bytes).filter(({ name }) => iconv.encodingExists(name) && !name.startsWith('UTF'))
+  const [best, second] = matches
+  const text = bytes.toString('latin1')
+  const highBytes = (pattern: RegExp): number => text.match(pattern)?.join('').length ?? 0
+  // Western languages have an accent here and there, where other scripts have whole words of such bytes.
+  const latin = highBytes(/[\x80-\xff]{3,}/g) * 4 < highBytes(/[\x80-\xff]+/g)
+  const rival = latin ? matches.find(({ name }) => WESTERN.test(name)) : second
+  const leads = best && best.confidence >= CONFIDENCE_MIN && best.confidence - (rival?.confidence ?? 0) >= LEAD_MIN
+  if (latin && !leads) return { encoding: 'windows-1252', sure: true }
+  return { encoding: best?.name ?? 'windows-1252', sure: !latin && leads === true }
+}

@@ -1,0 +1,90 @@
+import { hasCode, invalidArgument, MoraineError, messageOf, throwIfAborted } from '../base/errors.js'
+import type { Database } from '../client/database.js'
+import { WriteError } from '../client/write-error.js'
+import { Authorizations } from '../data/authorizations.js'
+import { Visibility } from '../data/visibility.js'
+import { CellLoader } from './cell-loader.js'
+import { type Destination, openTable } from './destination.js'
+import { counted, InputError, printable } from './input-error.js'
+import { CELL_FIELDS } from './jsonl-cell.js'
+import { type Loader, Tally } from './loader.js'
+import { type Input, type ReadOptions, readRecords } from './read-records.js'
+import { RecordLoader, type RecordOptions } from './record-loader.js'
+
+export interface LoadOptions extends ReadOptions, RecordOptions {
+  readonly table: string
+  /** With neither this nor `row`, the file must be a dump. */
+  readonly numberRows?: boolean | undefined
+  readonly onProgress?: ((records: number) => void) | undefined
+  /** Stops the reading. What was read is still written. */
+  readonly signal?: AbortSignal | undefined
+}
+
+function isDump({ row, numberRows }: LoadOptions): boolean {
+  return !row?.length && !numberRows
+}
+
+export function checkLoadOptions(options: LoadOptions): void {
+  const { row, numberRows, label, labelColumn, skipEmpty, repeats, delimiter } = options
+  if (row?.length && numberRows) throw invalidArgument('Use either --row or --number-rows')
+  if (isDump(options) && (label !== undefined || labelColumn !== undefined || skipEmpty || repeats === 'keep')) {
+    throw invalidArgument('--label, --label-column, --skip-empty and --repeats keep need --row or --number-rows')
+  }
+  if (delimiter !== undefined && !/^[^"\r\n]+$/.test(delimiter)) {
+    throw invalidArgument('The delimiter cannot be empty, a quote or a line break')
+  }
+  if (label !== undefined) Visibility.parse(label)
+}
+
+/** Stops at the first fault, with the records before it written. The error says where, why and how many. */
+export async function load(db: Database, input: Input, options: LoadOptions): Promise<Tally> {
+  checkLoadOptions(options)
+  const tally = new Tally(new Authorizations(await db.users.authorizations(db.user)))
+  let destination: Destination | undefined
+  const open = async (): Promise<Destination> => {
+    destination ??= await openTable(db, options.table, options.notify)
+    return destination
+  }
+  const loader = isDump(options)
+    ? new CellLoader({ open, tally }, options.repeats, options.notify)
+    : new RecordLoader({ open, tally }, options)
+  const faults: unknown[] = []
+  const keep = (fault: unknown): void => void faults.push(fault)
+  // The dump of an empty table has no records, and still stands for a table.
+  await feed(loader, input, options, tally).then(open).catch(keep)
+  await loader.finish().catch(keep)
+  await destination?.close().catch(keep)
+  if (faults.length > 0) throw explain(faults, input.name, tally)
+  return tally
+}
+
+async function feed(loader: Loader, input: Input, options: LoadOptions, tally: Tally): Promise<void> {
+  for await (const records of readRecords(input, isDump(options) ? CELL_FIELDS : (options.row ?? []), options)) {
+    throwIfAborted(options.signal)
+    for (const record of records) {
+      try {
+        await loader.add(record)
+      } catch (error) {
+        if (error instanceof WriteError || !hasCode(error, 'INVALID_ARGUMENT', 'BAD_VISIBILITY', 'TOO_LARGE'))
+          throw error
+        throw new InputError(record.line, error.message)
+      }
+    }
+    options.onProgress?.(tally.records)
+  }
+  if (tally.records === 0 && !isDump(options)) throw new InputError(undefined, 'The file has no records')
+}
+
+function explain(faults: readonly unknown[], file: string, tally: Tally): MoraineError {
+  const refusal = faults.find((fault) => fault instanceof WriteError)
+  const [cause] = faults
+  const place = cause instanceof InputError && cause.line !== undefined ? `${file}, line ${cause.line}` : file
+  const reasons = [...new Set([cause, refusal ?? cause])].map((fault) =>
+    messageOf(fault).replace(/[.?]?$/, (end) => end || '.'),
+  )
+  // Each record is one mutation.
+  const written = refusal?.written ?? tally.records
+  const outcome = `${counted(written, 'record')} ${written === 1 ? 'was' : 'were'} written.`
+  const code = cause instanceof MoraineError ? cause.code : 'IO_ERROR'
+  return new MoraineError(code, printable(`${place}: ${reasons.join(' ')} ${outcome}`), { cause })
+}
