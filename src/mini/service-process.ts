@@ -1,5 +1,5 @@
 import { type ChildProcess, spawn } from 'node:child_process'
-import { accessSync, closeSync, constants, fstatSync, openSync } from 'node:fs'
+import { accessSync, closeSync, constants, fstatSync, openSync, rmSync, writeFileSync } from 'node:fs'
 import { readFile } from 'node:fs/promises'
 import { basename, delimiter, resolve } from 'node:path'
 import { ignore } from '../base/async.js'
@@ -13,6 +13,8 @@ export interface ServiceCommand {
   readonly env?: NodeJS.ProcessEnv
   /** Gets the output of every run. */
   readonly logFile: string
+  /** Holds its process id while it runs. */
+  readonly pidFile?: string
   /** Polled with what this run has printed so far. */
   isReady(output: string): boolean | Promise<boolean>
 }
@@ -32,6 +34,7 @@ export function findBinary(name: string): string | undefined {
 export class ServiceProcess {
   readonly #command: ServiceCommand
   #run: { readonly child: ChildProcess; readonly exited: Promise<void> } | undefined
+  #exitCode: number | undefined
 
   constructor(command: ServiceCommand) {
     this.#command = command
@@ -61,12 +64,28 @@ export class ServiceProcess {
     }
   }
 
+  /** Resolves once it is not running, with the exit code of its last run. A signal leaves none. */
+  async exited(): Promise<number | undefined> {
+    await this.#run?.exited
+    return this.#exitCode
+  }
+
   /** Asks it to stop, and kills it if it does not. */
-  async stop(): Promise<void> {
+  async stop(timeoutMs: number = STOP_TIMEOUT_MS): Promise<void> {
     if (!this.#run) return
     this.#run.child.kill('SIGTERM')
-    await within(systemClock, STOP_TIMEOUT_MS, this.#run.exited, ignore)
+    this.resume()
+    await within(systemClock, timeoutMs, this.#run.exited, ignore)
     await this.kill()
+  }
+
+  /** SIGSTOP. */
+  pause(): void {
+    this.#run?.child.kill('SIGSTOP')
+  }
+
+  resume(): void {
+    this.#run?.child.kill('SIGCONT')
   }
 
   async kill(): Promise<void> {
@@ -82,7 +101,7 @@ export class ServiceProcess {
 
   /** Gives the offset in the log at which this run's output starts. */
   #spawn(): number {
-    const { binary, args, env, logFile } = this.#command
+    const { binary, args, env, logFile, pidFile } = this.#command
     const log = openSync(logFile, 'a', 0o600)
     try {
       const outputStart = fstatSync(log).size
@@ -90,13 +109,16 @@ export class ServiceProcess {
       const child = spawn(binary, args, { env, detached: true, stdio: ['ignore', log, log] })
       const guard = child.pid === undefined ? undefined : startGuard(child.pid)
       const exited = new Promise<void>((done) => {
-        child.on('error', ignore).once('close', () => {
+        child.on('error', ignore).once('close', (code) => {
           guard?.kill('SIGKILL')
+          if (pidFile) rmSync(pidFile, { force: true })
+          this.#exitCode = code ?? undefined
           this.#run = undefined
           done()
         })
       })
       this.#run = { child, exited }
+      if (pidFile && child.pid !== undefined) writeFileSync(pidFile, `${child.pid}\n`)
       return outputStart
     } finally {
       closeSync(log)

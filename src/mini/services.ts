@@ -30,16 +30,26 @@ export interface NatsOptions {
   readonly binary?: string | undefined
   /** More lines for its configuration file. */
   readonly config?: string | undefined
+  readonly pidFile?: string | undefined
 }
+
+/** The files in deploy/ set the same. */
+export const NATS_SYNC_SETTING = 'sync_interval: always'
+export const ETCD_SETTINGS = { 'auto-compaction-mode': 'periodic', 'auto-compaction-retention': '10m' } as const
 
 const PORT_TRIES_MAX = 3
 const PROBE_TIMEOUT_MS = 10_000
 
 /** Starts both services, or neither. Each keeps its data in a folder of its own below `directory`. */
-export async function startServices(directory: string, natsOptions: NatsOptions = {}): Promise<Services> {
-  const nats = await startNats(join(directory, 'nats'), natsOptions)
+export async function startServices(
+  directory: string,
+  natsOptions: NatsOptions = {},
+  pidDirectory?: string,
+): Promise<Services> {
+  const pidFile = (name: string): string | undefined => pidDirectory && join(pidDirectory, `${name}.pid`)
+  const nats = await startNats(join(directory, 'nats'), { ...natsOptions, pidFile: pidFile('nats') })
   try {
-    const etcd = await startEtcd(join(directory, 'etcd'))
+    const etcd = await startEtcd(join(directory, 'etcd'), { pidFile: pidFile('etcd') })
     return { nats, etcd, stop: async () => void (await Promise.all([nats.stop(), etcd.stop()])) }
   } catch (error) {
     await nats.stop()
@@ -51,7 +61,7 @@ export async function startNats(directory: string, options: NatsOptions = {}): P
   const binary = requireBinary(options.binary ?? 'nats-server', 'nats-server', 'nats-server')
   const { stdout: version } = await promisify(execFile)(binary, ['--version'], { timeout: PROBE_TIMEOUT_MS })
   // Older versions refuse the setting.
-  const sync = versionAtLeast(version, [2, 10, 0]) ? 'sync_interval: always' : ''
+  const sync = versionAtLeast(version, [2, 10, 0]) ? NATS_SYNC_SETTING : ''
   const configFile = resolve(directory, 'nats.conf')
   return startOnFreePorts(directory, async ([port]) => {
     const config = `listen: "${LOOPBACK}:${port}"\njetstream {\n  ${sync}\n}\n${options.config ?? ''}\n`
@@ -60,6 +70,7 @@ export async function startNats(directory: string, options: NatsOptions = {}): P
       binary,
       args: ['--config', configFile, '--store_dir', resolve(directory)],
       logFile: resolve(directory, 'nats.log'),
+      pidFile: options.pidFile,
       isReady: (output) => output.includes('Server is ready'),
     })
   })
@@ -67,7 +78,7 @@ export async function startNats(directory: string, options: NatsOptions = {}): P
 
 export async function startEtcd(
   directory: string,
-  options: { readonly args?: readonly string[] } = {},
+  options: { readonly args?: readonly string[]; readonly pidFile?: string | undefined } = {},
 ): Promise<Service> {
   const binary = requireBinary('etcd', 'etcd-server', 'etcd')
   // etcd refuses to start when a variable and a flag set the same thing.
@@ -82,14 +93,14 @@ export async function startEtcd(
       'listen-peer-urls': peerUrl,
       'initial-advertise-peer-urls': peerUrl,
       'initial-cluster': `mini=${peerUrl}`,
-      'auto-compaction-mode': 'periodic',
-      'auto-compaction-retention': '10m',
+      ...ETCD_SETTINGS,
     }
     return new Service(url, {
       binary,
       args: [...Object.entries(flags).map(([name, value]) => `--${name}=${value}`), ...(options.args ?? [])],
       env: Object.fromEntries(inherited),
       logFile: resolve(directory, 'etcd.log'),
+      pidFile: options.pidFile,
       isReady: (output) => output.includes('ready to serve client requests'),
     })
   })

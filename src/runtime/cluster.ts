@@ -3,8 +3,9 @@ import { hostname } from 'node:os'
 import { abortable, ignore } from '../base/async.js'
 import { hasCode, isTransient, messageOf } from '../base/errors.js'
 import type { Site } from '../config/site.js'
-import type { Role } from '../metadata/members.js'
+import { listMembers, nameOf, type Role } from '../metadata/members.js'
 import { clusterLayer } from '../platform/cluster/layer.js'
+import { EtcdCoordinator } from '../platform/etcd/coordinator.js'
 import type { ServerPorts, Telemetry } from '../platform/ports.js'
 import { retry } from '../platform/retry.js'
 import { serverPorts } from '../platform/services.js'
@@ -61,6 +62,16 @@ export async function initializeCluster(site: Site, telemetry: Telemetry): Promi
     return await waitingForServices(telemetry, undefined, () => initializeInstance(ports, instance))
   } finally {
     await close()
+  }
+}
+
+/** Whether a process of that role and name holds a lease. */
+export async function isRunning({ services }: Site, role: Role, name: string): Promise<boolean> {
+  const coordinator = new EtcdCoordinator({ ...services.etcd, instance: services.instance }, systemClock)
+  try {
+    return (await listMembers(coordinator, role)).some(({ id }) => nameOf(id) === name)
+  } finally {
+    coordinator.close()
   }
 }
 

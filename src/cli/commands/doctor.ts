@@ -1,0 +1,40 @@
+import { safeText } from '../../base/terminal-text.js'
+import { loadSite } from '../../config/site.js'
+import type { Role } from '../../metadata/members.js'
+import { diagnoseCluster } from '../../platform/cluster/diagnose.js'
+import { defaultProcessName, isRunning } from '../../runtime/cluster.js'
+import { parseCommandLine, UsageError } from '../arguments.js'
+import { SITE_FLAGS } from '../server-command.js'
+
+const ROLES: readonly Role[] = ['master', 'tserver', 'gc']
+
+export async function run(argv: readonly string[]): Promise<number> {
+  const line = parseCommandLine(argv, {
+    usage: 'doctor [flags]',
+    description: 'Reaches NATS, etcd and each volume, and names what is wrong or unsafe. It fails on any error.',
+    flags: {
+      ...SITE_FLAGS,
+      running: { type: 'string', value: 'ROLE', help: 'Only check that a master, tserver or gc holds its lease' },
+      name: { type: 'string', value: 'NAME', help: 'The process for --running (default: the one on this host)' },
+    },
+    examples: ['moraine doctor --site-file site.conf', 'moraine doctor --running tserver'],
+  })
+  if (!line) return 0
+  const { running, name: givenName } = line.values
+  const role = ROLES.find((each) => each === running)
+  if (running !== undefined && !role) throw new UsageError(`--running must be one of ${ROLES.join(', ')}.`)
+  if (givenName !== undefined && !role) throw new UsageError('--name needs --running.')
+  const site = await loadSite(line.values['site-file'], process.env)
+  if (role) {
+    const name = givenName ?? defaultProcessName(role)
+    const found = await isRunning(site, role, name)
+    process.stdout.write(safeText(`The ${role} ${name} ${found ? 'is running' : 'holds no lease'}.\n`))
+    return found ? 0 : 1
+  }
+  const services = Object.entries(await diagnoseCluster(site.services))
+  for (const [service, findings] of services) {
+    const lines = findings.map(({ level, message }) => `  ${level.padEnd(7)}  ${message}\n`)
+    process.stdout.write(safeText(`${service}\n${lines.join('')}`))
+  }
+  return services.some(([, findings]) => findings.some(({ level }) => level === 'error')) ? 1 : 0
+}

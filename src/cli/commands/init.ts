@@ -1,0 +1,34 @@
+import { loadSite } from '../../config/site.js'
+import { misconfigured } from '../../platform/cluster/settings.js'
+import { stderrTelemetry } from '../../platform/telemetry.js'
+import { initializeCluster } from '../../runtime/cluster.js'
+import { parseCommandLine } from '../arguments.js'
+import { SITE_FLAGS } from '../server-command.js'
+
+export async function run(argv: readonly string[]): Promise<number> {
+  const line = parseCommandLine(argv, {
+    usage: 'init [flags]',
+    description: 'Creates the instance that the site settings name. It never changes an existing one.',
+    flags: {
+      ...SITE_FLAGS,
+      password: {
+        type: 'string',
+        short: 'p',
+        value: 'TEXT',
+        help: 'The password of root (default: $MORAINE_ROOT_PASSWORD)',
+      },
+      'if-absent': { type: 'boolean', help: 'Succeed if the instance exists already' },
+    },
+  })
+  if (!line) return 0
+  const { password = process.env.MORAINE_ROOT_PASSWORD } = line.values
+  const site = await loadSite(line.values['site-file'], process.env)
+  const telemetry = stderrTelemetry('info')
+  const created = await initializeCluster(site, telemetry)
+  const { instance } = site.services
+  if (!created && !line.values['if-absent'])
+    throw misconfigured(`The instance ${instance} exists. Nothing was changed.`)
+  if (created && password !== undefined) telemetry.log('warn', 'This release neither stores nor checks passwords')
+  process.stdout.write(created ? `Created the instance ${instance}.\n` : `The instance ${instance} exists.\n`)
+  return 0
+}

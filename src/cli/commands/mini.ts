@@ -1,0 +1,38 @@
+import { abortable, ignore } from '../../base/async.js'
+import { safeText } from '../../base/terminal-text.js'
+import { readPropertiesFile } from '../../config/site-file.js'
+import { MiniCluster } from '../../mini/mini-cluster.js'
+import { parseCommandLine, UsageError } from '../arguments.js'
+import { stopSignal } from '../stop-signal.js'
+import { STORE_FLAGS } from '../store-options.js'
+
+export async function run(argv: readonly string[]): Promise<number> {
+  const line = parseCommandLine(argv, {
+    usage: 'mini --dir DIR [flags]',
+    description:
+      'Runs NATS, etcd, a master, a collector and tablet servers on loopback, until SIGTERM or SIGINT.\n' +
+      'Once ready it writes DIR/client.conf. Process ids are in DIR/run, and logs in DIR/logs.',
+    flags: {
+      dir: { type: 'string', value: 'DIR', help: 'Holds everything. An earlier cluster there is started again.' },
+      tservers: { type: 'string', value: 'N', help: 'How many tablet servers (default: 2)' },
+      password: { ...STORE_FLAGS.password, help: 'The password of root in a new cluster' },
+      'site-file': { type: 'string', value: 'FILE', help: 'More site settings' },
+    },
+    examples: ['moraine mini --dir ./cluster --tservers 3 -p PASSWORD'],
+  })
+  if (!line) return 0
+  const { dir, tservers = '2', password, 'site-file': siteFile } = line.values
+  if (!dir) throw new UsageError('--dir is needed.')
+  if (!/^\d+$/.test(tservers)) throw new UsageError(`--tservers must be a whole number, not "${tservers}".`)
+  const settings = siteFile === undefined ? {} : await readPropertiesFile(siteFile)
+  const stop = stopSignal()
+  const cluster = await MiniCluster.start({ dir, tservers: Number(tservers), password, settings })
+  process.stdout.write(
+    safeText(`The cluster is ready. Connect with: moraine shell --config-file ${cluster.configFile}\n`),
+  )
+  const servers = cluster.names.filter((name) => name !== 'nats' && name !== 'etcd')
+  await abortable(Promise.all(servers.map((name) => cluster.process(name).exited())), stop).catch(ignore)
+  await cluster.stop()
+  process.stdout.write('The cluster has stopped.\n')
+  return 0
+}

@@ -1,0 +1,38 @@
+// What the commands that run beside the services have in common.
+import { loadSite } from '../config/site.js'
+import type { Role } from '../metadata/members.js'
+import type { LogLevel } from '../platform/ports.js'
+import { stderrTelemetry } from '../platform/telemetry.js'
+import { defaultProcessName, runRole } from '../runtime/cluster.js'
+import { type FlagSpecs, parseCommandLine, UsageError } from './arguments.js'
+import { stopSignal } from './stop-signal.js'
+
+const LOG_LEVELS: readonly LogLevel[] = ['debug', 'info', 'warn', 'error']
+
+export const SITE_FLAGS = {
+  'site-file': {
+    type: 'string',
+    value: 'FILE',
+    help: 'The site settings (default: $MORAINE_SITE_FILE). MORAINE_* variables override them.',
+  },
+} as const satisfies FlagSpecs
+
+export async function runServer(role: Role, description: string, argv: readonly string[]): Promise<number> {
+  const line = parseCommandLine(argv, {
+    usage: `${role} [flags]`,
+    description: `${description} SIGTERM or SIGINT stops it gracefully.`,
+    flags: {
+      ...SITE_FLAGS,
+      name: { type: 'string', value: 'NAME', help: `Its name in the cluster (default: ${role}-HOST)` },
+      log: { type: 'string', value: 'LEVEL', help: `One of ${LOG_LEVELS.join(', ')} (default: info)` },
+    },
+  })
+  if (!line) return 0
+  const { name = defaultProcessName(role), log = 'info' } = line.values
+  const level = LOG_LEVELS.find((each) => each === log)
+  if (!level) throw new UsageError(`--log must be one of ${LOG_LEVELS.join(', ')}.`)
+  const stop = stopSignal()
+  const site = await loadSite(line.values['site-file'], process.env)
+  await runRole({ role, name, site, telemetry: stderrTelemetry(level), stop })
+  return 0
+}

@@ -1,0 +1,1 @@
+export { MiniCluster, type MiniClusterOptions, type MiniProcess } from './mini-cluster.js'

@@ -1,0 +1,193 @@
+import { mkdir, realpath, rename, rm, writeFile } from 'node:fs/promises'
+import { join } from 'node:path'
+import { pathToFileURL } from 'node:url'
+import { ignore } from '../base/async.js'
+import type { Properties } from '../base/codec.js'
+import { invalidArgument, MoraineError } from '../base/errors.js'
+import { type ConnectOptions, connect } from '../client/connect.js'
+import type { Database } from '../client/database.js'
+import { formatProperties } from '../config/site-file.js'
+import { Range } from '../data/range.js'
+import type { Role } from '../metadata/members.js'
+import { type FolderLock, lockFolder } from '../platform/local/lock.js'
+import { systemClock } from '../platform/system.js'
+import { within } from '../platform/time.js'
+import { roleProcess, runInit, siteFileOf } from './moraine-process.js'
+import type { ServiceProcess } from './service-process.js'
+import { type Services, startServices } from './services.js'
+
+const TSERVERS_MAX = 64
+/** What is not flushed by then stays in the log, and is recovered at the next start. */
+const DRAIN_TIMEOUT_MS = 60_000
+const STOP_CALL_TIMEOUT_MS = 5000
+
+export interface MiniClusterOptions {
+  /** Holds everything. It is created if need be, and a cluster that was there before is started again. */
+  readonly dir: string
+  /** How many tablet servers. Default 2. */
+  readonly tservers?: number | undefined
+  /** The password of `root` in a new cluster. */
+  readonly password?: string | undefined
+  /** Site settings. Without `instance.volumes`, files go to a folder in `dir`. */
+  readonly settings?: Properties | undefined
+}
+
+/** One process of a mini cluster. */
+export interface MiniProcess {
+  /** Undefined while it is not running. */
+  readonly pid: number | undefined
+  /** Starts it again, unless it is running. */
+  start(): Promise<void>
+  /** SIGTERM, and SIGKILL if it still runs after the time-out. Default 10 s. */
+  stop(timeoutMs?: number): Promise<void>
+  /** SIGKILL. */
+  kill(): Promise<void>
+  /** SIGSTOP. */
+  pause(): void
+  /** SIGCONT. */
+  resume(): void
+  /** Resolves once it is not running, with its exit code. A signal leaves none. */
+  exited(): Promise<number | undefined>
+}
+
+/** A cluster of real processes on loopback: NATS, etcd, a master, a collector and tablet servers. None outlives this process. */
+export class MiniCluster implements AsyncDisposable {
+  readonly dir: string
+  /** For `connect` and `--config-file`. It exists while the cluster runs. */
+  readonly configFile: string
+  readonly #password: string | undefined
+  readonly #lock: FolderLock
+  readonly #services: Services
+  readonly #servers = new Map<string, ServiceProcess>()
+  #stopped: Promise<void> | undefined
+  #released = false
+
+  /** Resolves once the cluster serves. It needs `nats-server` and `etcd` on PATH. */
+  static async start(options: MiniClusterOptions): Promise<MiniCluster> {
+    const { dir: given, tservers = 2, password, settings = {} } = options ?? {}
+    if (typeof given !== 'string' || given === '') throw invalidArgument('A mini cluster needs a folder')
+    if (!Number.isInteger(tservers) || tservers < 1 || tservers > TSERVERS_MAX) {
+      throw invalidArgument(`A mini cluster has 1 to ${TSERVERS_MAX} tablet servers, not ${tservers}`)
+    }
+    await mkdir(join(given, 'logs'), { recursive: true, mode: 0o700 })
+    const dir = await realpath(given)
+    const lock = await lockFolder(dir)
+    let cluster: MiniCluster | undefined
+    try {
+      // A run that was killed leaves these behind.
+      await Promise.all(['client.conf', 'run'].map((name) => rm(join(dir, name), { recursive: true, force: true })))
+      await mkdir(join(dir, 'run'))
+      cluster = new MiniCluster(dir, password, lock, await startServices(dir, {}, join(dir, 'run')))
+      await cluster.#launch(tservers, settings)
+      return cluster
+    } catch (error) {
+      await (cluster ? cluster.kill() : lock.release())
+      throw error
+    }
+  }
+
+  private constructor(dir: string, password: string | undefined, lock: FolderLock, services: Services) {
+    this.dir = dir
+    this.configFile = join(dir, 'client.conf')
+    this.#password = password
+    this.#lock = lock
+    this.#services = services
+  }
+
+  get natsUrl(): string {
+    return this.#services.nats.url
+  }
+
+  get etcdUrl(): string {
+    return this.#services.etcd.url
+  }
+
+  /** `nats`, `etcd`, `master`, `gc`, `tserver-1` and so on. */
+  get names(): string[] {
+    return ['nats', 'etcd', ...this.#servers.keys()]
+  }
+
+  process(name: string): MiniProcess {
+    const found = name === 'nats' || name === 'etcd' ? this.#services[name] : this.#servers.get(name)
+    if (found) return found
+    throw new MoraineError('NOT_FOUND', `There is no process ${name}, only ${this.names.join(', ')}`)
+  }
+
+  /** Starts one more process, such as a standby master. `settings` override the site's for it. */
+  async add(role: 'master' | 'tserver' | 'gc', name: string, settings: Properties = {}): Promise<MiniProcess> {
+    if (this.#stopped) throw new MoraineError('CLOSED', 'The mini cluster has stopped')
+    if (!/^[\w-]{1,64}$/.test(name) || this.names.includes(name)) {
+      throw invalidArgument(`${JSON.stringify(name)} is not a new name of up to 64 letters, digits, - and _`)
+    }
+    const added = roleProcess(this.dir, role, name, settings)
+    this.#servers.set(name, added)
+    await added.start()
+    return added
+  }
+
+  /** As `root`, unless the options say otherwise. */
+  connect(options: ConnectOptions = {}): Promise<Database> {
+    return connect({ configFile: this.configFile, password: this.#password, ...options })
+  }
+
+  /** Flushes every tablet, and ends every process. */
+  stop(): Promise<void> {
+    this.#stopped ??= this.#drain().then(() => this.#end((each) => each.stop()))
+    return this.#stopped
+  }
+
+  /** Ends every process at once, as a crash would. */
+  async kill(): Promise<void> {
+    const ended = this.#end((each) => each.kill())
+    this.#stopped ??= ended
+    await ended
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.stop()
+  }
+
+  async #launch(tservers: number, settings: Properties): Promise<void> {
+    const client = { 'instance.name': settings['instance.name'] ?? 'mini', 'instance.nats.servers': this.natsUrl }
+    const volume = join(this.dir, 'volume')
+    await mkdir(volume, { recursive: true })
+    // A comma would end the URI in the list.
+    const volumes = { 'instance.volumes': pathToFileURL(volume).href.replaceAll(',', '%2C') }
+    const site = { ...volumes, ...settings, ...client, 'instance.etcd.endpoints': this.etcdUrl }
+    await writeFile(siteFileOf(this.dir), formatProperties(site), { mode: 0o600 })
+    await runInit(this.dir, this.#password)
+    const roles: Array<[Role, string]> = [
+      ['master', 'master'],
+      ['gc', 'gc'],
+      ...Array.from({ length: tservers }, (_, index): [Role, string] => ['tserver', `tserver-${index + 1}`]),
+    ]
+    await Promise.all(roles.map(([role, name]) => this.add(role, name)))
+    // Others wait for the file, so it appears whole, and only once the metadata can be read.
+    const draft = `${this.configFile}.new`
+    await writeFile(draft, formatProperties(client), { mode: 0o600 })
+    const db = await this.connect({ configFile: draft })
+    await db
+      .scan('accumulo.metadata', { range: Range.exact('ready') })
+      .toArray()
+      .finally(() => db.close())
+    await rename(draft, this.configFile)
+  }
+
+  /** A cluster with parts missing cannot stop in order, and is then stopped by signals alone. */
+  async #drain(): Promise<void> {
+    for (const name of this.names) this.process(name).resume()
+    const db = await this.connect({ timeoutMs: STOP_CALL_TIMEOUT_MS }).catch(ignore)
+    if (!db) return
+    await within(systemClock, DRAIN_TIMEOUT_MS, db.servers.stopAll().catch(ignore), ignore)
+    await db.close()
+  }
+
+  async #end(end: (each: ServiceProcess) => Promise<void>): Promise<void> {
+    await Promise.all([...this.#servers.values()].map(end))
+    await Promise.all([this.#services.nats, this.#services.etcd].map(end))
+    if (this.#released) return
+    this.#released = true
+    await rm(this.configFile, { force: true })
+    await this.#lock.release()
+  }
+}
