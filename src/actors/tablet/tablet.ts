@@ -123,7 +123,9 @@ export class Tablet implements WriteTarget {
     this.state.apply(event, configuration.get('instance.retry.window'), mark)
     this.#lastWriteAt = this.host.ports.clock.monotonic()
     this.#countMemory()
-    if (mark && this.state.activeBytes >= configuration.get('tserver.memory.tablet.max')) this.flusher.request()
+    if (!mark || this.state.activeBytes < configuration.get('tserver.memory.tablet.max')) return
+    // The log is in the middle of a group. A flush begun now would hold this event but checkpoint before it.
+    queueMicrotask(() => this.flusher.request())
   }
 
   /** Takes a snapshot now. The stacks made from it may be used for as long as `files` are kept from the collector. */
