@@ -15,6 +15,11 @@ export function safeText(text: string): string {
   return text.replace(UNSAFE, (character) => ('\n\t'.includes(character) ? character : escapeCharacter(character)))
 }
 
+/** The same JSON value, with those characters as `\uNNNN`. The text must be one line. */
+export function safeJson(json: string): string {
+  return json.replace(UNSAFE, (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`)
+}
+
 /** Indented lines of a term and its meaning, with the meanings lined up. */
 export function definitionList(entries: readonly (readonly [term: string, meaning: string])[]): string[] {
   const width = Math.max(...entries.map(([term]) => term.length))

@@ -1,0 +1,75 @@
+import { homedir } from 'node:os'
+import { join } from 'node:path'
+import type { Console } from '../../shell/console.js'
+import type { Shell } from '../../shell/shell.js'
+import { type FlagSpecs, type FlagValues, parseCommandLine, UsageError } from '../arguments.js'
+import { openStore, STORE_FLAGS } from '../store-options.js'
+
+const STATUS_MAX = 255
+const ZOOKEEPER_FLAG = /^(-z[ih]?|--zooKeeper\w+|--hdfsZooInstance)$/
+
+const FLAGS = {
+  ...STORE_FLAGS,
+  'execute-command': { type: 'string', short: 'e', value: 'TEXT', help: 'Run these commands, one a line, and exit' },
+  'execute-file': { type: 'string', short: 'f', value: 'FILE', help: 'Run the commands in a file, and exit' },
+  'execute-file-verbose': { type: 'string', aliases: ['-fv'], value: 'FILE', help: 'The same, showing each command' },
+  json: { type: 'boolean', help: 'Print results as one JSON object a line' },
+  debug: { type: 'boolean', help: 'Start with "debug on"' },
+  'disable-tab-completion': { type: 'boolean', help: 'Let the Tab key type a tab' },
+  'disable-auth-timeout': { type: 'boolean', help: 'Has no effect: an idle shell stays logged in' },
+} as const satisfies FlagSpecs
+
+type Options = FlagValues<typeof FLAGS>
+
+export async function run(argv: readonly string[]): Promise<number> {
+  const legacy = argv.find((word) => ZOOKEEPER_FLAG.test(word))
+  if (legacy) throw new UsageError(`Moraine has no ZooKeeper. Instead of ${legacy}, give --config-file FILE.`)
+  const parsed = parseCommandLine(argv, {
+    usage: 'shell [flags]',
+    description: 'Works with a store, interactively or from a script. Inside, "help" lists the commands.',
+    flags: FLAGS,
+    examples: ['moraine shell --data ./moraine-data', "moraine shell -e 'scan -t people' --json"],
+  })
+  if (!parsed) return 0
+  const options = parsed.values
+  const db = await openStore(options)
+  const console = await openConsole(options)
+  try {
+    const { Shell } = await import('../../shell/shell.js')
+    const shell = await Shell.start({
+      db,
+      hostsStore: options['config-file'] === undefined,
+      console,
+      json: options.json,
+      debug: options.debug,
+      historyPath: join(homedir(), '.moraine', 'shell_history.txt'),
+    })
+    await runCommands(shell, options)
+    // A person has seen each error already.
+    return console.screen ? 0 : Math.min(shell.failures, STATUS_MAX)
+  } finally {
+    console.close()
+    await db.close()
+  }
+}
+
+async function openConsole(options: Options): Promise<Console> {
+  const { stdin: input, stdout: output, stderr: errors } = process
+  if (!input.isTTY) {
+    const { StreamConsole } = await import('../../shell/console.js')
+    return new StreamConsole({ input, output, errors, prompts: options.json ? errors : output })
+  }
+  const script = options['execute-file'] ?? options['execute-file-verbose'] ?? options['execute-command']
+  const { TerminalConsole } = await import('../../shell/terminal.js')
+  const prompts = output.isTTY ? output : errors
+  return new TerminalConsole({ input, output, errors, prompts }, script === undefined && output.isTTY === true)
+}
+
+async function runCommands(shell: Shell, options: Options): Promise<void> {
+  const { 'execute-file': file, 'execute-file-verbose': verboseFile, 'execute-command': text } = options
+  if (file !== undefined) return shell.runFile(file, false)
+  if (verboseFile === undefined && text !== undefined) return shell.runText(text)
+  await shell.showBanner()
+  if (verboseFile !== undefined) return shell.runFile(verboseFile, true)
+  return shell.runInput({ completion: !options['disable-tab-completion'] })
+}

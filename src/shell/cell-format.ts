@@ -1,0 +1,88 @@
+// How the shell prints cells, and reads rows and columns. Accumulo's formatter classes name the forms.
+import { isUtf8 } from 'node:buffer'
+import { invalidArgument } from '../base/errors.js'
+import { safeLine } from '../base/terminal-text.js'
+import { escapeBytes } from '../data/bytes.js'
+import type { Cell } from '../data/cell.js'
+
+export interface CellStyle {
+  readonly timestamps: boolean
+  /** The most bytes shown of each field but the label. */
+  readonly fieldBytes?: number | undefined
+}
+
+type Formatter = (cell: Cell, style: CellStyle) => string
+
+/** For labels and authorizations, which are shown as text. */
+export function showText(bytes: Buffer): string {
+  return isUtf8(bytes) ? safeLine(bytes.toString()) : escapeBytes(bytes)
+}
+
+export function formatKey(
+  cell: Cell,
+  { timestamps, fieldBytes }: CellStyle,
+  showTime: (time: bigint) => string = String,
+): string {
+  const column = `${cut(cell.family, fieldBytes)}:${cut(cell.qualifier, fieldBytes)}`
+  const time = timestamps ? ` ${showTime(cell.timestamp)}` : ''
+  return `${cut(cell.row, fieldBytes)} ${column} [${showText(cell.visibility)}]${time}`
+}
+
+function cut(bytes: Buffer, length: number | undefined): string {
+  return escapeBytes(length === undefined ? bytes : bytes.subarray(0, length))
+}
+
+function plain(showTime: (time: bigint) => string): Formatter {
+  return (cell, style) => {
+    const { value } = cell
+    const key = formatKey(cell, style, showTime)
+    return value.length === 0 ? key : `${key}\t${cut(value, style.fieldBytes)}`
+  }
+}
+
+function localTime(timestamp: bigint): string {
+  const date = new Date(Number(timestamp))
+  if (Number.isNaN(date.getTime())) return String(timestamp)
+  const two = (parts: number[]): string[] => parts.map((part) => String(part).padStart(2, '0'))
+  const day = two([date.getFullYear(), date.getMonth() + 1, date.getDate()]).join('/')
+  const time = two([date.getHours(), date.getMinutes(), date.getSeconds()]).join(':')
+  return `${day} ${time}.${String(date.getMilliseconds()).padStart(3, '0')}`
+}
+
+const hexFormatter: Formatter = (cell, { timestamps, fieldBytes }) => {
+  const hex = (bytes: Buffer): string => bytes.toString('hex', 0, fieldBytes).replace(/.{4}(?=.)/g, '$&-')
+  const key = [cell.row, cell.family, cell.qualifier].map(hex).join('  ')
+  return `${key} [${showText(cell.visibility)}] ${timestamps ? `${cell.timestamp}  ` : ''}${hex(cell.value)}`
+}
+
+function fromHex(word: Buffer): Buffer {
+  const digits = word.toString().replaceAll('-', '')
+  if (!/^([0-9a-f]{2})*$/i.test(digits)) throw invalidArgument(`"${word}" is not pairs of hexadecimal digits`)
+  return Buffer.from(digits, 'hex')
+}
+
+const FORMATTERS: Readonly<Record<string, Formatter>> = {
+  DefaultFormatter: plain(String),
+  DateStringFormatter: plain(localTime),
+  HexFormatter: hexFormatter,
+}
+
+const INTERPRETERS: Readonly<Record<string, (word: Buffer) => Buffer>> = {
+  DefaultScanInterpreter: (word) => word,
+  HexScanInterpreter: fromHex,
+  HexFormatter: fromHex,
+}
+
+function byClassName<T>(kind: string, known: Readonly<Record<string, T>>, className: string): T {
+  const name = className.replace(/^org\.apache\.accumulo\.core\.util\.(format|interpret)\./, '')
+  if (Object.hasOwn(known, name)) return known[name]!
+  throw invalidArgument(`There is no ${kind} "${className}". Choose from ${Object.keys(known).join(', ')}.`)
+}
+
+export function formatterNamed(className = 'DefaultFormatter'): Formatter {
+  return byClassName('formatter', FORMATTERS, className)
+}
+
+export function interpreterNamed(className = 'DefaultScanInterpreter'): (word: Buffer) => Buffer {
+  return byClassName('interpreter', INTERPRETERS, className)
+}

@@ -1,0 +1,105 @@
+import { safeJson } from '../../base/terminal-text.js'
+import type { Scan } from '../../client/scan.js'
+import type { Column } from '../../client/scan-options.js'
+import { count } from '../../config/value-types.js'
+import type { Cell } from '../../data/cell.js'
+import { Range } from '../../data/range.js'
+import { formatJsonlCell } from '../../transfer/jsonl-cell.js'
+import { formatterNamed, interpreterNamed } from '../cell-format.js'
+import type { Command, Context } from '../command.js'
+import { type Flag, flag, type Syntax } from '../flags.js'
+import {
+  commaList,
+  NO_PAGINATION,
+  OUTPUT,
+  PROFILE,
+  profileOf,
+  TABLE,
+  TIMEOUT,
+  tableOf,
+  timeoutOf,
+} from './shared-flags.js'
+
+const ROW = flag('-r --row <row>', 'only this row')
+const BEGIN = flag('-b --begin-row <row>', 'start with this row')
+const END = flag('-e --end-row <row>', 'end with this row')
+const BEGIN_EXCLUSIVE = flag('-be --begin-exclusive', 'leave out the begin row')
+const END_EXCLUSIVE = flag('-ee --end-exclusive', 'leave out the end row')
+const COLUMNS = flag('-c --columns <family[:qualifier],...>', 'only these columns')
+const AUTHORIZATIONS = flag('-s --scan-authorizations <auth,...>', 'read with these (default: all yours)')
+const INTERPRETER = flag('-i --interpreter <class>', 'HexFormatter reads rows and columns as hex')
+const FORMATTER = flag('-fm --formatter <class>', 'HexFormatter or DateStringFormatter')
+const BOTH = flag('-fi --fmt-interpreter <class>', 'both -fm and -i')
+const SHOW_FEW = flag('-f --show-few <bytes>', 'show at most this much of each field')
+export const SHOW_TIMESTAMPS: Flag = flag('-st --show-timestamps', 'show timestamps')
+
+/** What every command that reads cells takes. */
+export const SELECTION = {
+  flags: [
+    TABLE,
+    ROW,
+    BEGIN,
+    END,
+    BEGIN_EXCLUSIVE,
+    END_EXCLUSIVE,
+    COLUMNS,
+    AUTHORIZATIONS,
+    SHOW_TIMESTAMPS,
+    PROFILE,
+    INTERPRETER,
+    BOTH,
+    TIMEOUT,
+  ],
+  exclusive: [
+    [ROW, BEGIN],
+    [ROW, END],
+  ],
+} as const satisfies Syntax
+
+export function selectedCells(context: Context): Scan {
+  const { args, db, session, signal } = context
+  const table = tableOf(context)
+  const interpret = interpreterNamed(args.text(INTERPRETER) ?? args.text(BOTH))
+  const [row, begin, end] = [ROW, BEGIN, END].map((each) => args.bytes(each)).map((word) => word && interpret(word))
+  const bounds = { startInclusive: !args.has(BEGIN_EXCLUSIVE), endInclusive: !args.has(END_EXCLUSIVE) }
+  const toColumn = (word: Buffer): Column => {
+    const colon = word.indexOf(':')
+    if (colon < 0) return interpret(word)
+    return { family: interpret(word.subarray(0, colon)), qualifier: interpret(word.subarray(colon + 1)) }
+  }
+  const columns = args.bytes(COLUMNS)
+  const authorizations = args.bytes(AUTHORIZATIONS)
+  return db.scan(table, {
+    range: row ? Range.exact(row) : Range.rows(begin, end, bounds),
+    // An empty list would select every column. The empty word is the empty family.
+    columns: columns && (commaList(columns).length > 0 ? commaList(columns) : [columns]).map(toColumn),
+    authorizations: authorizations && commaList(authorizations, { trim: true }),
+    iterators: profileOf(context) ?? session.scanIterators.get(table),
+    timeoutMs: timeoutOf(context),
+    signal,
+  })
+}
+
+export function cellJson(cell: Cell): string {
+  return safeJson(formatJsonlCell(cell))
+}
+
+export const scan: Command = {
+  name: 'scan',
+  summary: 'show the cells of a table, in order',
+  ...SELECTION,
+  flags: [...SELECTION.flags, SHOW_FEW, FORMATTER, OUTPUT, NO_PAGINATION],
+  async run(context) {
+    const { args, out } = context
+    const formatter = formatterNamed(args.text(FORMATTER) ?? args.text(BOTH))
+    const style = { timestamps: args.has(SHOW_TIMESTAMPS), fieldBytes: args.value(SHOW_FEW, count) }
+    let shown = 0
+    for await (const cells of selectedCells(context).batches()) {
+      await out.lines(cells.map((cell) => (out.json ? cellJson(cell) : formatter(cell, style))))
+      shown += cells.length
+      out.progress(`scan, ${shown} cells`)
+    }
+    // With -o, no cells make an empty file.
+    await out.lines([])
+  },
+}

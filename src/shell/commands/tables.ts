@@ -1,0 +1,95 @@
+import type { Command } from '../command.js'
+import { flag } from '../flags.js'
+import { FORCE, NAMESPACE, NO_PAGINATION, TABLE_SET, tableSetOf, tablesIn } from './shared-flags.js'
+import { BASE64, SPLITS_FILE, splitsFromFile } from './splits-file.js'
+
+const COPY_SPLITS = flag('-cs --copy-splits <table>', 'split it as this table is')
+const COPY_CONFIG = flag('-cc --copy-config <table>', "copy this table's properties")
+const LOGICAL_TIME = flag('-tl --time-logical', 'timestamps count the writes')
+const MILLIS_TIME = flag('-tm --time-millis', 'timestamps are milliseconds (the default)')
+const NO_ITERATORS = flag('-ndi --no-default-iterators', 'keep every version of a cell')
+const LIST_IDS = flag('-l --list-ids', 'show the ids too')
+const SORT_IDS = flag('-s --sort-ids', 'with -l, sort by id')
+
+const createTable: Command = {
+  name: 'createtable',
+  summary: 'create a table, and switch to it',
+  parameters: ['<name>'],
+  flags: [SPLITS_FILE, BASE64, COPY_SPLITS, COPY_CONFIG, LOGICAL_TIME, MILLIS_TIME, NO_ITERATORS],
+  exclusive: [
+    [SPLITS_FILE, COPY_SPLITS],
+    [LOGICAL_TIME, MILLIS_TIME],
+  ],
+  async run(context) {
+    const { args, db, session, signal } = context
+    const table = String(args.words[0])
+    const splitLike = args.text(COPY_SPLITS)
+    const configuredLike = args.text(COPY_CONFIG)
+    const copied = configuredLike === undefined ? {} : await db.settings.get({ table: configuredLike, signal })
+    await db.tables.create(table, {
+      timeType: args.has(LOGICAL_TIME) ? 'logical' : 'millis',
+      splits: await (splitLike === undefined ? splitsFromFile(context) : db.tables.splits(splitLike, { signal })),
+      properties: Object.fromEntries(Object.entries(copied).filter(([name]) => name.startsWith('table.'))),
+      defaultIterators: !args.has(NO_ITERATORS),
+      signal,
+    })
+    session.table = table
+  },
+}
+
+const deleteTable: Command = {
+  name: 'deletetable',
+  aliases: ['droptable'],
+  summary: 'delete tables and all their cells',
+  parameters: ['[table]...'],
+  flags: [...TABLE_SET, FORCE],
+  exclusive: [TABLE_SET],
+  async run(context) {
+    const { name, args, db, session, out, signal } = context
+    for (const table of await tableSetOf(context, { patternSkipsSystem: true })) {
+      if (!args.has(FORCE) && !(await out.confirm(`${name} { ${table} } (yes|no)? `))) continue
+      await db.tables.delete(table, { signal })
+      if (session.table === table) session.table = undefined
+      session.scanIterators.delete(table)
+      await out.note(`Table: [${table}] has been deleted.`)
+    }
+  },
+}
+
+const listTables: Command = {
+  name: 'tables',
+  summary: 'list the tables',
+  flags: [LIST_IDS, SORT_IDS, NAMESPACE, NO_PAGINATION],
+  async run(context) {
+    const { args, out } = context
+    const tables = await tablesIn(context, args.text(NAMESPACE))
+    if (args.has(LIST_IDS) && args.has(SORT_IDS)) tables.sort((a, b) => (a.id < b.id ? -1 : 1))
+    const lines = tables.map(({ name, id }) => {
+      const shown = args.has(NAMESPACE) ? name.slice(name.indexOf('.') + 1) : name
+      return args.has(LIST_IDS) ? `${shown.padEnd(20)} => ${id.padStart(9)}` : shown
+    })
+    await out.results(
+      lines,
+      tables.map(({ name, id }) => ({ name, id })),
+    )
+  },
+}
+
+const useTable: Command = {
+  name: 'table',
+  summary: 'switch to a table',
+  parameters: ['<table>'],
+  async run({ args, db, session, signal }) {
+    session.table = (await db.tables.describe(String(args.words[0]), { signal })).name
+  },
+}
+
+const noTable: Command = {
+  name: 'notable',
+  summary: 'leave the current table',
+  run({ session }) {
+    session.table = undefined
+  },
+}
+
+export const TABLE_COMMANDS: readonly Command[] = [createTable, deleteTable, listTables, useTable, noTable]

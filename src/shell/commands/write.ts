@@ -1,0 +1,103 @@
+import { hasCode, MoraineError } from '../../base/errors.js'
+import { WriteError } from '../../client/write-error.js'
+import type { ValueType } from '../../config/value-types.js'
+import type { Cell } from '../../data/cell.js'
+import { type CellOptions, Mutation } from '../../data/mutation.js'
+import { formatKey } from '../cell-format.js'
+import type { Command, Context } from '../command.js'
+import { flag } from '../flags.js'
+import { cellJson, SELECTION, SHOW_TIMESTAMPS, selectedCells } from './scan.js'
+import { FORCE, TIMEOUT, tableOf, timeoutOf } from './shared-flags.js'
+
+const LABEL = flag('-l --visibility-label <label>', "the cell's label, such as 'hr&(us|uk)'")
+const TIMESTAMP = flag('-ts --timestamp <number>', 'the timestamp (default: the store assigns one)')
+
+/** Quitting a pager would leave the deletion half done. */
+const NEVER_PAGED = flag('-np --no-pagination', 'has no effect: this command never pauses')
+
+const integer: ValueType<bigint> = {
+  expected: 'a whole number',
+  parse: (text) => (/^[-+]?\d+$/.test(text) ? BigInt(text) : undefined),
+}
+
+function cellOptions({ args }: Context): CellOptions {
+  return { visibility: args.bytes(LABEL), timestamp: args.value(TIMESTAMP, integer) }
+}
+
+/** Resolves once they are durable. */
+async function write(context: Context, mutations: readonly Mutation[]): Promise<void> {
+  const writer = context.db.writer(tableOf(context), { timeoutMs: timeoutOf(context), signal: context.signal })
+  try {
+    try {
+      for (const mutation of mutations) await writer.add(mutation)
+    } finally {
+      await writer.close()
+    }
+  } catch (error) {
+    throw error instanceof WriteError && hasCode(error, 'MUTATIONS_REJECTED') ? constraintFailures(error) : error
+  }
+}
+
+function constraintFailures({ message, rejected }: WriteError): MoraineError {
+  const counts = new Map<string, number>()
+  for (const { constraint, code, description } of rejected.flatMap(({ violations }) => violations)) {
+    const summary = `constrainClass:${constraint}, violationCode:${code}, violationDescription:${description}`
+    counts.set(summary, (counts.get(summary) ?? 0) + 1)
+  }
+  const lines = [...counts].map(
+    ([summary, count]) => `\t\tConstraintViolationSummary(${summary}, numberOfViolatingMutations:${count})`,
+  )
+  return new MoraineError('MUTATIONS_REJECTED', [message, '\tConstraint Failures:', ...lines].join('\n'))
+}
+
+const insert: Command = {
+  name: 'insert',
+  summary: 'write a cell to the current table',
+  parameters: ['<row>', '<family>', '<qualifier>', '<value>'],
+  flags: [LABEL, TIMESTAMP, TIMEOUT],
+  run(context) {
+    const [row, family, qualifier, value] = context.args.words
+    return write(context, [new Mutation(row!).put(family!, qualifier!, value!, cellOptions(context))])
+  },
+}
+
+const deleteCell: Command = {
+  name: 'delete',
+  summary: 'delete the cell with exactly this key and label',
+  parameters: ['<row>', '<family>', '<qualifier>'],
+  flags: [LABEL, TIMESTAMP, TIMEOUT],
+  run(context) {
+    const [row, family, qualifier] = context.args.words
+    return write(context, [new Mutation(row!).delete(family!, qualifier!, cellOptions(context))])
+  },
+}
+
+function deletion({ row, family, qualifier, visibility, timestamp }: Cell): Mutation {
+  return new Mutation(row).delete(family, qualifier, { visibility, timestamp })
+}
+
+const deleteMany: Command = {
+  name: 'deletemany',
+  summary: 'delete the cells that a scan would show',
+  ...SELECTION,
+  flags: [...SELECTION.flags, FORCE, NEVER_PAGED],
+  async run(context) {
+    const { args, out } = context
+    const entry = (cell: Cell): string => formatKey(cell, { timestamps: args.has(SHOW_TIMESTAMPS) })
+    const remove = async (cells: readonly Cell[]): Promise<void> => {
+      await write(context, cells.map(deletion))
+      await out.lines(cells.map((cell) => (out.json ? cellJson(cell) : `[DELETED] ${entry(cell)}`)))
+    }
+    for await (const cells of selectedCells(context).batches()) {
+      if (args.has(FORCE)) await remove(cells)
+      else {
+        for (const cell of cells) {
+          if (await out.confirm(`Delete { ${entry(cell)} } ? `)) await remove([cell])
+          else await out.note(`[SKIPPED] ${entry(cell)}`)
+        }
+      }
+    }
+  },
+}
+
+export const WRITE_COMMANDS: readonly Command[] = [insert, deleteCell, deleteMany]
