@@ -7,6 +7,7 @@ import { MemoryBus } from './memory/bus.js'
 import type { ServerPorts, Telemetry } from './ports.js'
 import * as Services from './services.js'
 import { backgroundClock, systemRandom } from './system.js'
+import { pacer } from './time.js'
 
 /** The ports that hold an embedded store's data. */
 export interface Stores extends Pick<ServerPorts, 'coordinator' | 'journal' | 'volume'> {
@@ -24,7 +25,8 @@ export function embeddedLayer(
         Effect.tryPromise({ try: openStores, catch: toMoraineError }),
         (opened) => Effect.promise(async () => opened.close?.()),
       )
-      const bus = new MemoryBus(backgroundClock)
+      // A loop of calls that need no disk would otherwise never let a timer run: not a flush, and not the program's own.
+      const bus = new MemoryBus(backgroundClock, pacer(backgroundClock, undefined))
       yield* Effect.addFinalizer(() => Effect.sync(() => bus.close()))
       return Context.make(Services.Clock, backgroundClock).pipe(
         Context.add(Services.Random, systemRandom),

@@ -11,14 +11,17 @@ interface Responder {
 /** An in-process bus. Payloads are handed over without a copy, one microtask after they are sent. */
 export class MemoryBus implements Bus {
   readonly #clock: Clock
+  readonly #pace: () => Promise<void> | undefined
   readonly #responders = new Map<string, Responder[]>()
   readonly #listeners = new Listeners<Buffer>()
   /** How to fail each request that awaits its reply. */
   readonly #pending = new Set<(error: unknown) => void>()
   #closed = false
 
-  constructor(clock: Clock) {
+  /** A request is delivered once the promise from `pace`, if any, has resolved. */
+  constructor(clock: Clock, pace: () => Promise<void> | undefined = () => undefined) {
     this.#clock = clock
+    this.#pace = pace
   }
 
   request(subject: string, payload: Buffer, { timeoutMs, signal }: RequestOptions): Promise<Buffer> {
@@ -51,7 +54,7 @@ export class MemoryBus implements Bus {
       )
       signal?.addEventListener('abort', onAbort)
       this.#pending.add(fail)
-      void Promise.resolve().then(() => {
+      void Promise.resolve(this.#pace()).then(() => {
         const responder = this.#nextResponder(subject)
         if (!responder) return fail(new MoraineError('NO_RESPONDER', `Nobody serves ${subject}`))
         try {
