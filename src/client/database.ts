@@ -53,7 +53,7 @@ export class Database implements AsyncDisposable {
     return scanTable(this.#connection, table, options)
   }
 
-  /** Closes the writers that are still open, and fails if one of them does. Scans under way fail with CLOSED. */
+  /** Closes the writers that are still open, and fails if one of them does, or has failed unheard. Scans under way fail with CLOSED. */
   close(): Promise<void> {
     this.#closed ??= this.#close()
     return this.#closed

@@ -6,3 +6,8 @@ export function positiveOption(name: string, value: number | undefined, fallback
   if (typeof value === 'number' && value > 0) return value
   throw invalidArgument(`${name} must be a number above zero, not ${String(value)}`)
 }
+
+export function listOption<List extends readonly unknown[] | undefined>(name: string, value: List): List {
+  if (value === undefined || Array.isArray(value)) return value
+  throw invalidArgument(`${name} must be an array`)
+}

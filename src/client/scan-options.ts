@@ -2,8 +2,9 @@ import { invalidArgument } from '../base/errors.js'
 import { type BytesLike, toBytes } from '../data/bytes.js'
 import { Range } from '../data/range.js'
 import type { ColumnSelector, IteratorSetting } from '../iterators/iterator.js'
-import type { ScanPlan } from '../routing/scan-cursor.js'
+import { ROW_BUFFER_BYTES_DEFAULT, type ScanPlan } from '../routing/scan-cursor.js'
 import type { CallOptions } from './connection.js'
+import { listOption, positiveOption } from './options.js'
 
 /** A whole family, or one qualifier of it. */
 export type Column = BytesLike | { readonly family: BytesLike; readonly qualifier?: BytesLike | undefined }
@@ -28,14 +29,9 @@ export interface ScanOptions extends CallOptions {
 function toSelector(column: Column): ColumnSelector {
   if (typeof column === 'string' || column instanceof Uint8Array) return { family: toBytes(column) }
   return {
-    family: toBytes(column.family),
+    family: toBytes(column?.family),
     qualifier: column.qualifier === undefined ? undefined : toBytes(column.qualifier),
   }
-}
-
-function listOption<T>(name: string, value: readonly T[] | undefined): readonly T[] | undefined {
-  if (value === undefined || Array.isArray(value)) return value
-  throw invalidArgument(`${name} must be an array`)
 }
 
 export function toScanPlan(options: ScanOptions): Omit<ScanPlan, 'tableId'> {
@@ -47,7 +43,7 @@ export function toScanPlan(options: ScanOptions): Omit<ScanPlan, 'tableId'> {
     columns: listOption('columns', options.columns)?.map(toSelector) ?? [],
     authorizations: listOption('authorizations', options.authorizations)?.map(toBytes),
     iterators: listOption('iterators', options.iterators) ?? [],
-    rowBufferBytes: options.rowBufferBytes,
+    rowBufferBytes: positiveOption('rowBufferBytes', options.rowBufferBytes, ROW_BUFFER_BYTES_DEFAULT),
     isolated: options.isolated,
   }
 }

@@ -9,6 +9,7 @@ import type { TimeType } from '../metadata/tablet-record.js'
 import { describeTable, listTables, type TableInfo } from '../protocol/directory-calls.js'
 import * as operations from '../protocol/operations.js'
 import type { CallOptions, Connection } from './connection.js'
+import { listOption } from './options.js'
 import { type OperationOptions, runOperation } from './run-operation.js'
 import { locateTablets, type TabletInfo } from './tablet-list.js'
 
@@ -47,7 +48,7 @@ export function toRowSpan({ after, through }: RowSpanOptions): RowSpan {
 function splitGroups(splits: readonly BytesLike[]): Buffer[][] {
   const groups: Buffer[][] = []
   let bytes = Number.POSITIVE_INFINITY
-  for (const split of splits.map(toBytes).sort(Buffer.compare)) {
+  for (const split of listOption('splits', splits).map(toBytes).sort(Buffer.compare)) {
     if (bytes > operations.SPLIT_BYTES_PER_OPERATION) {
       groups.push([])
       bytes = 0
@@ -87,7 +88,7 @@ export class Tables {
 
   async create(table: string, options: CreateTableOptions = {}): Promise<void> {
     const { timeType = 'millis', iterators = [], defaultIterators = true, signal } = options
-    for (const iterator of iterators) checkIterator(iterator)
+    for (const iterator of listOption('iterators', iterators)) checkIterator(iterator)
     const attached = iterators.map((iterator) => iteratorProperties(iterator, ITERATOR_SCOPES))
     const properties = Object.assign({}, defaultIterators ? DEFAULT_ITERATORS : {}, ...attached, options.properties)
     const [splits = [], ...moreSplits] = splitGroups(options.splits ?? [])

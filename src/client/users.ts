@@ -2,6 +2,7 @@ import { type BytesLike, toBytes } from '../data/bytes.js'
 import { getAuthorizations } from '../protocol/directory-calls.js'
 import { setAuthorizations } from '../protocol/operations.js'
 import type { CallOptions, Connection } from './connection.js'
+import { listOption } from './options.js'
 import { runOperation } from './run-operation.js'
 
 export class Users {
@@ -21,7 +22,7 @@ export class Users {
     await runOperation(
       this.#connection,
       setAuthorizations,
-      { user, authorizations: authorizations.map(toBytes) },
+      { user, authorizations: listOption('authorizations', authorizations).map(toBytes) },
       options,
     )
   }

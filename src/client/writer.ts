@@ -24,19 +24,25 @@ const MIB: number = 2 ** 20
 const BATCH_BYTES_MAX: number = 32 * MIB
 const ACCEPTED: Promise<void> = Promise.resolve()
 
+function isEmptyReport(error: MoraineError): boolean {
+  return error instanceof WriteError && error.notWritten.length + error.unknown.length + error.rejectedCount === 0
+}
+
 /** Writes mutations in batches, in order, and each exactly once. A mutation is durable once `flush` or `close` resolves. */
 export class Writer implements AsyncDisposable {
   readonly #queue: WriteQueue
   readonly #actor: Actor<typeof writerMachine>
   readonly #memoryBytes: number
   readonly #batchBytes: number
+  readonly #onSettled: () => void
   #progress: Deferred<void> = deferred()
   #error: MoraineError | undefined
   #closing = false
 
-  /** @internal */
-  constructor(connection: Connection, table: string, options: WriterOptions, onEnded: () => void) {
+  /** @internal `onSettled` is called once the writer has nothing left to write, and no failure that nobody has heard. */
+  constructor(connection: Connection, table: string, options: WriterOptions, onSettled: () => void) {
     connection.requireOpen()
+    this.#onSettled = onSettled
     this.#memoryBytes = positiveOption('memoryBytes', options.memoryBytes, 32 * MIB)
     this.#batchBytes = Math.min(
       positiveOption('batchBytes', options.batchBytes, MIB),
@@ -53,7 +59,7 @@ export class Writer implements AsyncDisposable {
     const end = (error: unknown): void => {
       this.#error = error === undefined ? undefined : toMoraineError(error)
       stopListening?.()
-      onEnded()
+      if (!this.#error || isEmptyReport(this.#error)) onSettled()
       this.#advance()
     }
     this.#actor = startActor(connection.ports.clock, writerMachine, input, {
@@ -69,7 +75,7 @@ export class Writer implements AsyncDisposable {
     const queue = this.#queue
     const wasEmpty = queue.openBytes === 0
     try {
-      if (this.#error) throw this.#error
+      this.#throwIfFailed()
       if (this.#closing) throw new MoraineError('CLOSED', 'The writer is closed')
       if (!(mutation instanceof Mutation)) throw invalidArgument('add takes a Mutation')
       queue.add(mutation)
@@ -77,7 +83,8 @@ export class Writer implements AsyncDisposable {
       return Promise.reject(error)
     }
     if (wasEmpty) this.#actor.send({ type: 'started' })
-    if (queue.openBytes < this.#batchBytes) return ACCEPTED
+    // Rounds that the latency timer seals count toward the limit too.
+    if (queue.openBytes < this.#batchBytes && queue.memoryBytes < this.#memoryBytes) return ACCEPTED
     this.#actor.send({ type: 'flush' })
     return this.#makeRoom()
   }
@@ -115,7 +122,13 @@ export class Writer implements AsyncDisposable {
 
   async #until(reached: () => boolean): Promise<void> {
     while (!this.#error && !reached()) await this.#progress.promise
-    if (this.#error) throw this.#error
+    this.#throwIfFailed()
+  }
+
+  #throwIfFailed(): void {
+    if (!this.#error) return
+    this.#onSettled()
+    throw this.#error
   }
 
   #advance(): void {

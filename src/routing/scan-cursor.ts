@@ -14,7 +14,7 @@ import { publicSubject } from '../protocol/subjects.js'
 import type { TabletLocation } from './location-cache.js'
 import type { Locator } from './locator.js'
 
-const ROW_BUFFER_BYTES_DEFAULT: number = 32 * 1024 * 1024
+export const ROW_BUFFER_BYTES_DEFAULT: number = 32 * 1024 * 1024
 const RANGES_PER_SESSION_MAX = 4096
 
 export interface ScanPlan extends ScanShape {
