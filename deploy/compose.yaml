@@ -1,0 +1,112 @@
+# A cluster on one host. docs/operations.md lists the variables that it needs.
+name: moraine
+
+x-moraine: &moraine
+  image: moraine
+  build: { context: .., dockerfile: deploy/Dockerfile }
+  read_only: true
+  cap_drop: [ALL]
+  environment: &site
+    MORAINE_INSTANCE_NAME: moraine
+    MORAINE_INSTANCE_NATS_SERVERS: nats://nats:4222
+    MORAINE_INSTANCE_NATS_USER: moraine
+    MORAINE_INSTANCE_NATS_PASSWORD: ${NATS_PASSWORD:?choose a password for NATS}
+    MORAINE_INSTANCE_ETCD_ENDPOINTS: http://etcd:2379
+    MORAINE_INSTANCE_VOLUMES: s3://moraine/data
+    MORAINE_INSTANCE_S3_ENDPOINT: http://minio:9000
+    MORAINE_INSTANCE_S3_ACCESS_KEY: ${S3_ACCESS_KEY:?choose an access key for S3}
+    MORAINE_INSTANCE_S3_SECRET_KEY: ${S3_SECRET_KEY:?choose a secret key for S3}
+
+x-probe: &probe { interval: 15s, timeout: 20s, retries: 3, start_period: 30s }
+
+# Compose stops a service before those it depends on, so the servers can flush.
+x-server: &server
+  <<: *moraine
+  restart: on-failure
+  stop_grace_period: 90s
+  depends_on: &initialized
+    init: { condition: service_completed_successfully }
+    nats: { condition: service_healthy }
+    etcd: { condition: service_healthy }
+    minio: { condition: service_started }
+
+x-master: &master
+  <<: *server
+  command: [master]
+  healthcheck: { <<: *probe, test: [CMD, moraine, doctor, --running, master] }
+
+x-tserver: &tserver
+  <<: *server
+  command: [tserver]
+  healthcheck: { <<: *probe, test: [CMD, moraine, doctor, --running, tserver] }
+  depends_on:
+    <<: *initialized
+    master-1: { condition: service_started }
+    master-2: { condition: service_started }
+
+services:
+  nats:
+    image: ${NATS_IMAGE:-nats:2.15-alpine}
+    command: [--config, /etc/nats/nats.conf, --user, moraine, --pass, "${NATS_PASSWORD:?choose a password for NATS}"]
+    restart: unless-stopped
+    ports: ["127.0.0.1:4222:4222"]
+    volumes: ["./nats.conf:/etc/nats/nats.conf:ro", "nats:/data"]
+    healthcheck: { <<: *probe, interval: 5s, test: [CMD, wget, -q, --spider, "http://127.0.0.1:8222/healthz"] }
+
+  etcd:
+    image: ${ETCD_IMAGE:-quay.io/coreos/etcd:v3.5.21}
+    command:
+      - etcd
+      - --data-dir=/data/etcd
+      - --listen-client-urls=http://0.0.0.0:2379
+      - --advertise-client-urls=http://etcd:2379
+      - --auto-compaction-mode=periodic
+      - --auto-compaction-retention=10m
+    restart: unless-stopped
+    volumes: ["etcd:/data"]
+    healthcheck: { <<: *probe, interval: 5s, test: [CMD, etcdctl, endpoint, health] }
+
+  minio:
+    image: ${S3_IMAGE:?name a MinIO image that you built or trust}
+    command: [server, /data]
+    restart: unless-stopped
+    environment:
+      MINIO_ROOT_USER: ${S3_ACCESS_KEY:?choose an access key for S3}
+      MINIO_ROOT_PASSWORD: ${S3_SECRET_KEY:?choose a secret key for S3}
+    volumes: ["minio:/data"]
+    # Images differ in the tools that they carry, so nothing waits for this check.
+    healthcheck: { <<: *probe, test: [CMD-SHELL, "mc ready local || curl -f http://127.0.0.1:9000/minio/health/live"] }
+
+  bucket:
+    <<: *moraine
+    entrypoint: [node, create-bucket.mjs]
+    command: []
+    depends_on:
+      minio: { condition: service_started }
+
+  init:
+    <<: *moraine
+    command: [init, --if-absent]
+    environment:
+      <<: *site
+      MORAINE_ROOT_PASSWORD: ${ROOT_PASSWORD:?choose a password for root}
+    depends_on:
+      bucket: { condition: service_completed_successfully }
+      nats: { condition: service_healthy }
+      etcd: { condition: service_healthy }
+
+  master-1: { <<: *master, hostname: master-1 }
+  master-2: { <<: *master, hostname: master-2 }
+  tserver-1: { <<: *tserver, hostname: tserver-1 }
+  tserver-2: { <<: *tserver, hostname: tserver-2 }
+  tserver-3: { <<: *tserver, hostname: tserver-3 }
+  gc:
+    <<: *server
+    hostname: gc
+    command: [gc]
+    healthcheck: { <<: *probe, test: [CMD, moraine, doctor, --running, gc] }
+
+volumes:
+  nats:
+  etcd:
+  minio:

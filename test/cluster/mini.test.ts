@@ -1,0 +1,118 @@
+import { spawn } from 'node:child_process'
+import { once } from 'node:events'
+import { existsSync } from 'node:fs'
+import { readdir, readFile, rm } from 'node:fs/promises'
+import { join } from 'node:path'
+import { describe, expect, it, onTestFinished } from 'vitest'
+import { connect } from '../../src/index.js'
+import { freePorts, LOOPBACK } from '../../src/mini/free-ports.js'
+import { MiniCluster } from '../../src/mini/index.js'
+import { CLI_PATH, runCli } from '../support/cli.js'
+import { useServer } from '../support/services.js'
+import { Counters, contents, eventually, isAlive, noServices, useCluster } from './support.js'
+
+describe.skipIf(noServices)('moraine mini', () => {
+  const folder = useServer(async (dir) => ({ dir, stop: async () => {} }))
+
+  async function startMini() {
+    const { dir } = folder()
+    const configFile = join(dir, 'client.conf')
+    const mini = spawn(process.execPath, [CLI_PATH, 'mini', '--dir', dir, '--tservers', '2', '-p', 'secret'])
+    onTestFinished(() => void mini.kill('SIGKILL'))
+    const exit = once(mini, 'close').then(([code]) => code)
+    expect(String(await Promise.race([once(mini.stdout, 'data'), once(mini.stderr, 'data')]))).toContain('is ready')
+    const pids: Record<string, number> = {}
+    for (const name of await readdir(join(dir, 'run')))
+      pids[name] = Number(await readFile(join(dir, 'run', name), 'utf8'))
+    const db = await connect({ configFile, user: 'root', password: 'secret' })
+    onTestFinished(() => db.close())
+    const expectNoProcess = () => eventually(() => expect(Object.values(pids).filter(isAlive)).toEqual([]))
+    return { dir, configFile, mini, exit, pids, db, expectNoProcess }
+  }
+
+  it('leaves nothing to recover and no process behind, however it is stopped', async () => {
+    const written = new Map<string, string[][]>()
+    const stops: Record<string, (run: Awaited<ReturnType<typeof startMini>>) => unknown> = {
+      interrupt: ({ mini }) => mini.kill('SIGINT'),
+      stopAll: async ({ configFile }) =>
+        expect(await runCli(['admin', 'stopAll', '--config-file', configFile])).toMatchObject({ status: 0 }),
+    }
+    for (const [table, stop] of Object.entries(stops)) {
+      const run = await startMini()
+      const counters = await Counters.start(run.db, table)
+      await counters.expectExact()
+      written.set(table, counters.expected)
+      await stop(run)
+      expect(await run.exit).toBe(0)
+      await run.expectNoProcess()
+      expect([existsSync(run.configFile), await readdir(join(run.dir, 'run'))]).toEqual([false, []])
+      // Without its logs, the cluster can only have what it flushed.
+      await rm(join(run.dir, 'nats'), { recursive: true })
+    }
+    const run = await startMini()
+    expect(Object.keys(run.pids)).toEqual(
+      ['etcd', 'gc', 'master', 'nats', 'tserver-1', 'tserver-2'].map((name) => `${name}.pid`),
+    )
+    for (const [table, expected] of written) expect(await contents(run.db, table)).toEqual(expected)
+    run.mini.kill('SIGKILL')
+    await run.expectNoProcess()
+  })
+})
+
+describe.skipIf(noServices)('commands and clients of a cluster', () => {
+  const world = useCluster({ tservers: 2, settings: { 'instance.s3.secret.key': 'hidden-key' } })
+  const siteFile = () => join(world().cluster.dir, 'site.conf')
+
+  it('connects by address, and names a wrong instance or an unreachable NATS', async () => {
+    const servers = world().cluster.natsUrl
+    await using db = await connect({ servers, instance: 'mini', user: 'root', password: 'secret' })
+    expect((await db.instance()).name).toBe('mini')
+    await expect(connect({ servers, instance: 'other' })).rejects.toThrow(/No server of the instance "other" answers/)
+    const nowhere = `nats://${LOOPBACK}:${await freePorts(1)}`
+    await expect(connect({ servers: nowhere })).rejects.toThrow(`Cannot connect to NATS at ${nowhere}`)
+  })
+
+  it('gives clients no sensitive setting', async () => {
+    const { cluster, db } = world()
+    const layers = await db.settings.layers()
+    expect(layers.site['instance.lease']).toBe('3s')
+    expect(JSON.stringify(layers)).not.toMatch(/hidden-key|127\.0\.0\.1/)
+    expect(await readFile(cluster.configFile, 'utf8')).toBe(
+      `instance.name=mini\ninstance.nats.servers=${cluster.natsUrl}\n`,
+    )
+    await expect(connect({ configFile: siteFile() })).rejects.toThrow(/a client's file holds only/)
+  })
+
+  it('refuses a second init, a second mini in the folder, and a server of an instance that does not exist', async () => {
+    const init = await runCli(['init', '--site-file', siteFile()])
+    expect(init).toMatchObject({ status: 1, stderr: expect.stringContaining('The instance mini exists') })
+    await expect(MiniCluster.start({ dir: world().cluster.dir })).rejects.toMatchObject({ code: 'LOCKED' })
+    const env = { MORAINE_SITE_FILE: siteFile(), MORAINE_INSTANCE_NAME: 'other' }
+    expect(await runCli(['tserver'], { env })).toMatchObject({ status: 1, stderr: expect.stringContaining('init') })
+  })
+
+  it('doctor passes sound services, names a broken one, and tells whether a process runs', async () => {
+    const env = { MORAINE_SITE_FILE: siteFile() }
+    const sound = await runCli(['doctor'], { env })
+    expect(sound).toMatchObject({ status: 0, stdout: expect.stringMatching(/^nats\n.*etcd\n.*volumes\n/s) })
+    const broken = await runCli(['doctor'], { env: { ...env, MORAINE_TSERVER_WAL_REPLICATION: '3' } })
+    expect(broken).toMatchObject({ status: 1, stdout: expect.stringMatching(/error +NATS .*replica/) })
+    const probe = async (name: string) =>
+      (await runCli(['doctor', '--running', 'tserver', '--name', name], { env })).status
+    await eventually(async () => expect(await probe('tserver-1')).toBe(0))
+    expect(await probe('tserver-9')).toBe(1)
+  })
+
+  it('leaves nothing to recover when every tablet server gets SIGTERM at once', async () => {
+    const { cluster, db } = world()
+    const counters = await Counters.start(db, 'terminated')
+    await counters.expectExact()
+    const servers = ['tserver-1', 'tserver-2'].map((name) => cluster.process(name))
+    await Promise.all(servers.map((server) => server.stop(90_000)))
+    expect(await Promise.all(servers.map((server) => server.exited()))).toEqual([0, 0])
+    await cluster.process('nats').stop()
+    await rm(join(cluster.dir, 'nats', 'jetstream'), { recursive: true })
+    for (const name of cluster.names) await cluster.process(name).start()
+    await counters.expectExact()
+  })
+})
