@@ -12,9 +12,16 @@ interface Command {
 /** Each is the file of its name in ./commands, loaded only when it runs. */
 const SUMMARIES: ReadonlyMap<string, string> = new Map([
   ['shell', 'Work with a store, interactively or from a script'],
-  ['load', 'Load a file into a table'],
-  ['dump', 'Write a table to standard output'],
+  ['load', 'Load a CSV, TSV or JSON file, or a dump, into a table'],
+  ['dump', 'Write the cells of a table as JSON Lines or CSV'],
   ['rfile-info', 'Describe RFiles, or print their cells'],
+  ['mini', 'Run a whole cluster on this machine'],
+  ['init', "Create a cluster's instance"],
+  ['master', 'Run a master'],
+  ['tserver', 'Run a tablet server'],
+  ['gc', 'Run the garbage collector'],
+  ['doctor', "Check a cluster's services"],
+  ['admin', 'Stop a server or the cluster'],
 ])
 
 function helpText(): string {

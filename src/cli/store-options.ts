@@ -1,4 +1,5 @@
 import type { Database } from '../client/database.js'
+import { fileLines } from '../shell/lines.js'
 import { type FlagSpecs, type FlagValues, UsageError } from './arguments.js'
 
 const DATA_DEFAULT = './moraine-data'
@@ -19,9 +20,25 @@ export async function openStore(options: StoreOptions): Promise<Database> {
   if ([data, configFile, fake].filter((given) => given !== undefined).length > 1) {
     throw new UsageError('Give only one of --data, --config-file and --fake.')
   }
-  if (configFile !== undefined) throw new UsageError('This release cannot connect to a cluster.')
+  if (configFile !== undefined) {
+    const { connect } = await import('../client/connect.js')
+    return connect({ configFile, user, password: await readPassword(options.password) })
+  }
   if (data === '') throw new UsageError('--data needs the name of a folder.')
   if (user !== 'root') throw new UsageError(`An embedded store is opened as root, not as ${user}.`)
   const { open } = await import('../client/open.js')
   return open(fake ? { memory: true, name: 'fake' } : { dir: data ?? DATA_DEFAULT })
+}
+
+/** The password that the value of `-p` stands for. */
+export async function readPassword(given: string | undefined): Promise<string | undefined> {
+  const [, source, rest = ''] = /^(pass|env|file):(.*)$/s.exec(given ?? '') ?? []
+  if (source === undefined) return given
+  if (source === 'pass') return rest
+  if (source === 'file') {
+    for await (const line of fileLines(rest)) return line.toString()
+    throw new UsageError(`The password file ${rest} is empty.`)
+  }
+  if (process.env[rest] === undefined) throw new UsageError(`The password variable ${rest} is not set.`)
+  return process.env[rest]
 }

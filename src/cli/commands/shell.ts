@@ -10,6 +10,7 @@ const ZOOKEEPER_FLAG = /^(-z[ih]?|--zooKeeper\w+|--hdfsZooInstance)$/
 
 const FLAGS = {
   ...STORE_FLAGS,
+  password: { ...STORE_FLAGS.password, help: 'A password, pass:TEXT, env:VARIABLE, file:PATH, or stdin to be asked' },
   'execute-command': { type: 'string', short: 'e', value: 'TEXT', help: 'Run these commands, one a line, and exit' },
   'execute-file': { type: 'string', short: 'f', value: 'FILE', help: 'Run the commands in a file, and exit' },
   'execute-file-verbose': { type: 'string', aliases: ['-fv'], value: 'FILE', help: 'The same, showing each command' },
@@ -32,8 +33,23 @@ export async function run(argv: readonly string[]): Promise<number> {
   })
   if (!parsed) return 0
   const options = parsed.values
-  const db = await openStore(options)
   const console = await openConsole(options)
+  try {
+    return await runShell(console, { ...options, password: await passwordOf(console, options) })
+  } finally {
+    console.close()
+  }
+}
+
+async function passwordOf(console: Console, { password }: Options): Promise<string | undefined> {
+  if (password !== 'stdin') return password
+  const answer = await console.readLine({ prompt: 'Password: ', hidden: true })
+  if (!answer) throw new UsageError('The input ended before a password was given.')
+  return `pass:${answer}`
+}
+
+async function runShell(console: Console, options: Options): Promise<number> {
+  const db = await openStore(options)
   try {
     const { Shell } = await import('../../shell/shell.js')
     const shell = await Shell.start({
@@ -48,6 +64,7 @@ export async function run(argv: readonly string[]): Promise<number> {
     // A person has seen each error already.
     return console.screen ? 0 : Math.min(shell.failures, STATUS_MAX)
   } finally {
+    // First, so that Ctrl-C can end a slow close.
     console.close()
     await db.close()
   }
