@@ -1,0 +1,66 @@
+// What must come true once the faults stop.
+import type { Cluster } from '../world/cluster.js'
+import { eventually, type StartedActors } from '../world/simulate.js'
+import { Violation } from '../world/world.js'
+
+/** Why the cluster is not yet at peace, going by the stores. */
+async function unrest(cluster: Cluster): Promise<string | undefined> {
+  const { coordinator, ledger } = cluster.world
+  const up = cluster.memberIds()
+  const members = await coordinator.list('members/')
+  const stray = members.find(({ key, value }) => !up.includes(key.split('/')[2]!) || value.includes('draining'))
+  if (stray) return `${stray.key} is still registered`
+  if (members.length < up.length) return `only ${members.length} of ${up} are registered`
+  const [open] = await coordinator.list('fate/open/')
+  if (open) return `a transaction is still open: ${open.value}`
+  for (const { row, tableId, locations, operation } of ledger.tablets.values()) {
+    const state = ledger.tables.get(tableId)?.state
+    const [location] = locations
+    if (operation) return `${row} is still marked by ${operation}`
+    if (state === 'offline' && !location) continue
+    if (state !== 'online') return `${row} is left over from a table that is ${state ?? 'gone'}`
+    if (!location?.hosted || !up.includes(location.server)) return `${row} is not online: ${JSON.stringify(location)}`
+  }
+  return [...ledger.tables.values()]
+    .filter(({ state }) => state === 'creating' || state === 'deleting')
+    .map(({ id, state }) => `table ${id} is still ${state}`)[0]
+}
+
+/** Every tablet is online and every transaction has ended. */
+export function settle(cluster: Cluster): Promise<void> {
+  return eventually(cluster.world, 'no progress', () => unrest(cluster))
+}
+
+/** The files that are garbage now all go. */
+export function awaitCollection({ world }: Cluster): Promise<void> {
+  const { ledger } = world
+  const used = new Set([...ledger.tablets.values()].flatMap(({ files }) => files.map(({ path }) => path)))
+  const unused = [...ledger.files].filter((path) => !used.has(path))
+  const isUsed = (path: string): boolean =>
+    [...ledger.tablets.values()].some(({ files }) => files.some((file) => file.path === path))
+  return eventually(world, 'garbage stays', () => unused.find((path) => ledger.files.has(path) && !isUsed(path)))
+}
+
+/** Stops everything in good order, and finds nothing left running, held or locked. */
+export async function shutDown(cluster: Cluster, actors: StartedActors): Promise<void> {
+  const { world } = cluster
+  cluster.downtimeMs = () => undefined
+  for (const { db, process } of cluster.clients.values()) if (!process.crashed) await db.close()
+  for (const role of ['gc', 'tserver', 'master'] as const) {
+    await Promise.all(cluster.named(role).map((name) => cluster.stop(name)))
+  }
+  const leftover = (): string | undefined => {
+    for (const { name, crashed, holdings } of cluster.processes) {
+      if (!crashed && holdings.size > 0) return `${name} keeps: ${[...holdings].map(({ what }) => what)}`
+    }
+    for (const [actor, owner] of actors) {
+      const { status, value } = actor.getSnapshot()
+      if (status === 'active' && !owner?.crashed) return `${owner?.name} has an actor in ${JSON.stringify(value)}`
+    }
+    return undefined
+  }
+  // Calls that were under way get the time to fail.
+  await eventually(world, 'left over', leftover, 5000)
+  const [lock] = [...(await world.coordinator.list('locks/')), ...(await world.coordinator.list('members/'))]
+  if (lock) throw new Violation('left over', `${lock.key} is still held`)
+}

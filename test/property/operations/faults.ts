@@ -1,0 +1,128 @@
+// Faults that are steps of a script. Those that strike by chance are in weather.ts.
+import fc from 'fast-check'
+import type { Fault } from '../world/call.js'
+import type { Cluster } from '../world/cluster.js'
+import { afflict, trap } from '../world/script.js'
+import { STORES } from '../world/world.js'
+import { operation } from './operation.js'
+
+const anyProcess = fc.constantFrom(
+  ...['tserver1', 'tserver1', 'tserver2', 'tserver2', 'tserver3', 'master1', 'master1', 'master2', 'gc1', 'client1'],
+)
+const anyDuration = fc.constantFrom(30, 400, 1500, 3000)
+
+/** A script may name more processes than its cluster has. */
+function existing(cluster: Cluster, name: string): string {
+  return /^(tserver|master)/.test(name) && !cluster.servers.has(name) ? name.replace(/\d$/, '1') : name
+}
+
+export const crash = operation({
+  name: 'crash',
+  weight: 3,
+  arguments: fc.oneof({ weight: 5, arbitrary: anyProcess }, { weight: 1, arbitrary: fc.constant('every server') }),
+  run({ cluster }, name) {
+    const names = name === 'every server' ? [...cluster.servers.keys()] : [existing(cluster, name)]
+    for (const each of names) cluster.process(each).crash()
+  },
+})
+
+export const pause = operation({
+  name: 'pause',
+  weight: 1,
+  arguments: fc.record({ process: anyProcess, ms: anyDuration }),
+  run: ({ cluster }, { process, ms }) => cluster.process(existing(cluster, process)).pause(ms),
+})
+
+export const partition = operation({
+  name: 'partition',
+  weight: 3,
+  arguments: fc.record({
+    process: anyProcess,
+    other: fc.oneof(anyProcess, fc.constantFrom('*', 'coordinator', ...STORES)),
+    lose: fc.constantFrom('both', 'sent', 'received'),
+    ms: anyDuration,
+  }),
+  run({ cluster }, { process, other, lose, ms }) {
+    const { world } = cluster
+    const [near, far] = [existing(cluster, process), existing(cluster, other)]
+    if (lose !== 'received') world.clock.after(ms, world.cut(near, far))
+    if (lose !== 'sent') world.clock.after(ms, world.cut(far, near))
+  },
+})
+
+export const outage = operation({
+  name: 'outage',
+  weight: 1,
+  arguments: fc.record({
+    store: fc.constantFrom(...STORES),
+    lose: fc.constantFrom('request' as const, 'reply' as const),
+    ms: fc.constantFrom(30, 300, 1200),
+  }),
+  run({ cluster: { world } }, { store, lose, ms }) {
+    world.clock.after(ms, afflict(world, { to: store }, { fail: true, lose }))
+  },
+})
+
+export const fill = operation({
+  name: 'fill',
+  weight: 1,
+  arguments: fc.record({ store: fc.constantFrom('volume' as const, 'journal' as const), ms: anyDuration }),
+  run({ cluster: { world } }, { store, ms }) {
+    world.full.add(store)
+    world.clock.after(ms, () => world.full.delete(store))
+  },
+})
+
+/** Within a fifth of the shortest retry window, so that any two clocks agree as well as the settings demand. */
+export const stepClock = operation({
+  name: 'stepClock',
+  weight: 2,
+  arguments: fc.record({ process: anyProcess, skewMs: fc.integer({ min: -1500, max: 1500 }) }),
+  run({ cluster }, { process, skewMs }) {
+    cluster.process(existing(cluster, process)).skewMs = skewMs
+  },
+})
+
+/** As an operator would, by hand. */
+export const removeLock = operation({
+  name: 'removeLock',
+  weight: 1,
+  arguments: fc.constantFrom('locks/master', 'locks/gc', 'members/tserver/tserver1', 'members/tserver/tserver2'),
+  async run({ cluster: { world } }, prefix) {
+    await world.coordinator.commit({ deletes: (await world.coordinator.list(prefix)).map(({ key }) => key) })
+  },
+})
+
+/** Chance mostly hits heartbeats. This waits for a call that matters. */
+export const ambush = operation({
+  name: 'ambush',
+  weight: 7,
+  arguments: fc.record({
+    call: fc.constantFrom(
+      ...[
+        { from: 'client', name: 'write' },
+        { from: 'tserver', name: 'write' },
+        { from: 'master', name: 'write' },
+      ],
+      ...['journal.append', 'journal.append', 'journal.fence', 'journal.read', 'volume.finish', 'volume.remove'].map(
+        (name) => ({ name }),
+      ),
+      ...['coordinator.commit', 'loadTablets', 'unloadTablets', 'continueScan', 'submitOperation', 'filesInUse'].map(
+        (name) => ({ name }),
+      ),
+    ),
+    nth: fc.integer({ min: 1, max: 3 }),
+    fault: fc.constantFrom<Fault>(
+      { crash: true },
+      { crash: true, lose: 'request' },
+      { crash: true, delayMs: 2500 },
+      { pauseMs: 2500 },
+      { lose: 'reply' },
+      { fail: true },
+      { fail: true, delayMs: 200 },
+      { delayMs: 2500 },
+      { repeatAfterMs: 1000 },
+    ),
+  }),
+  run: ({ cluster }, { call, nth, fault }) => void trap(cluster.world, { ...call, nth }, fault),
+})

@@ -1,0 +1,28 @@
+import * as faults from './faults.js'
+import type { Operation } from './operation.js'
+import { scan } from './scan.js'
+import { setAuthorizations, setProperty } from './settings.js'
+import { addSplits, splitMetadata } from './splits.js'
+import { createTable, deleteTable } from './tables.js'
+import { compact, flush, stopServer } from './upkeep.js'
+import { write } from './write.js'
+
+/** Each runs in a client. */
+export const CLIENT_OPERATIONS: ReadonlyArray<Operation<unknown>> = [
+  write,
+  scan,
+  createTable,
+  deleteTable,
+  addSplits,
+  splitMetadata,
+  flush,
+  compact,
+  stopServer,
+  setAuthorizations,
+  setProperty,
+]
+
+/** Each acts on the world at once. */
+export const FAULTS: ReadonlyArray<Operation<unknown>> = Object.values(faults).sort((a, b) =>
+  a.name < b.name ? -1 : 1,
+)

@@ -1,0 +1,93 @@
+import fc from 'fast-check'
+import { type Database, type ErrorCode, MoraineError } from '../../../src/index.js'
+import type { History, Interval } from '../model/history.js'
+import { ROWS, type RowState, TABLES, type TableRow } from '../model/rows.js'
+import type { Setting } from '../model/setting.js'
+import type { Cluster } from '../world/cluster.js'
+import { Violation } from '../world/world.js'
+
+export interface Context {
+  readonly cluster: Cluster
+  readonly db: Database
+  readonly history: History
+  readonly authorizations: Setting<readonly string[]>
+  readonly properties: Map<string, Setting<string | undefined>>
+  /** Waits on the client's own clock. */
+  sleep(durationMs: number): Promise<void>
+}
+
+/** One kind of step in a script: how to draw it, how to run it, and what the model makes of it. */
+export interface Operation<Arguments> {
+  readonly name: string
+  /** How often it is drawn, relative to the others. */
+  readonly weight: number
+  /** They must survive JSON. */
+  readonly arguments: fc.Arbitrary<Arguments>
+  /** Record an effect before making the call: the client may crash and never return. */
+  run(context: Context, args: Arguments): Promise<void> | void
+}
+
+export function operation<Arguments>(definition: Operation<Arguments>): Operation<unknown> {
+  return definition
+}
+
+/** Mostly the first, so that steps meet. */
+export const anyTable = fc.constantFrom(TABLES[0]!, TABLES[0]!, TABLES[0]!, ...TABLES)
+export const anyRow = fc.constantFrom(...ROWS)
+
+/** The errors that faults may cause in any call. After one, the call may or may not take effect. */
+const IN_DOUBT: readonly ErrorCode[] = ['TIMEOUT', 'OUTCOME_UNKNOWN', 'STORAGE_FULL', 'CLOCK_SKEW']
+
+/** Gives the error if the call fails with one that is in doubt or among `refusals`. Any other is a violation. */
+export async function attempt(
+  call: Promise<unknown>,
+  refusals: readonly ErrorCode[],
+): Promise<MoraineError | undefined> {
+  try {
+    await call
+    return undefined
+  } catch (error) {
+    if (error instanceof MoraineError && [...IN_DOUBT, ...refusals].includes(error.code)) return error
+    if (error instanceof Violation) throw error
+    throw new Violation(
+      'unexpected error',
+      error instanceof MoraineError ? `${error.code} ${error.message}` : `${error}`,
+    )
+  }
+}
+
+/** Like `attempt`, and ends the interval accordingly. A refusal promises that nothing happened. */
+export async function conclude(
+  { history }: Context,
+  interval: Interval,
+  call: Promise<unknown>,
+  refusals: readonly ErrorCode[],
+): Promise<MoraineError | undefined> {
+  const error = await attempt(call, refusals)
+  if (!error) history.conclude(interval, 'happened')
+  else if (refusals.includes(error.code)) history.conclude(interval, 'never')
+  return error
+}
+
+/** Begins an event that takes effect in each row at a moment of its own. `apply` must give a new object. */
+export function beginOnRows(
+  { history }: Context,
+  what: string,
+  apply: (state: RowState, row: string) => RowState | undefined,
+  rows: readonly string[] = ROWS,
+): Interval {
+  const interval = history.begin()
+  for (const row of rows) history.add(row, { what, interval, apply: (state) => apply(state, row) })
+  return interval
+}
+
+/** An `apply` for an event that needs the table to exist. */
+export function inTable(table: string, change: (row: TableRow) => TableRow | undefined) {
+  return (state: RowState): RowState | undefined => state[table] && { ...state, [table]: change(state[table]) }
+}
+
+/** Holds the store to its word if it said that the table does not exist. */
+export function noteIfMissing({ history }: Context, table: string, start: number, error?: MoraineError): void {
+  if (error?.code === 'TABLE_NOT_FOUND')
+    history.observe(ROWS[0]!, `${table} is missing`, start, (state) => !state[table])
+}

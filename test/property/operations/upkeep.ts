@@ -1,0 +1,36 @@
+// Operations that must change nothing that a reader can see.
+import fc from 'fast-check'
+import { anyRow, anyTable, attempt, operation } from './operation.js'
+
+const anyTarget = fc.oneof(
+  { weight: 3, arbitrary: fc.record({ table: anyTable, wait: fc.boolean() }) },
+  { weight: 1, arbitrary: fc.record({ table: anyTable, through: anyRow }) },
+  { weight: 1, arbitrary: fc.record({ table: fc.constantFrom('accumulo.metadata', 'accumulo.root') }) },
+)
+
+export const flush = operation({
+  name: 'flush',
+  weight: 5,
+  arguments: anyTarget,
+  async run({ db }, { table, ...options }) {
+    await attempt(db.tables.flush(table, options), ['TABLE_NOT_FOUND'])
+  },
+})
+
+export const compact = operation({
+  name: 'compact',
+  weight: 4,
+  arguments: anyTarget,
+  async run({ db }, { table, ...options }) {
+    await attempt(db.tables.compact(table, options), ['TABLE_NOT_FOUND'])
+  },
+})
+
+export const stopServer = operation({
+  name: 'stopServer',
+  weight: 1,
+  arguments: fc.record({ server: fc.constantFrom('tserver1', 'tserver2') }),
+  async run({ db }, { server }) {
+    await attempt(db.servers.stop(server), ['NOT_FOUND'])
+  },
+})

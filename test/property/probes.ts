@@ -1,0 +1,22 @@
+// The rare paths that a batch of seeds must reach.
+import { readdirSync, readFileSync } from 'node:fs'
+import { join } from 'node:path'
+
+/** Probes in the code that no operation of the simulation can lead to, and why. */
+const OUT_OF_REACH: Readonly<Record<string, string>> = {
+  'round completed after a merge': 'the scripts do not merge tablets',
+}
+
+/** Counted by the simulation under a name that it builds. */
+const BUILT_NAMES: readonly string[] = ['journal full', 'volume full']
+
+/** Every name given to `probe` in the servers or in the simulation. */
+export function requiredProbes(root: string): string[] {
+  const names = ['src', 'test/property'].flatMap((directory) =>
+    readdirSync(join(root, directory), { recursive: true, encoding: 'utf8' })
+      .filter((path) => path.endsWith('.ts') && !path.startsWith('mutants'))
+      .flatMap((path) => [...readFileSync(join(root, directory, path), 'utf8').matchAll(/\.probe\(([^)]*)\)/g)])
+      .flatMap(([, argument]) => [...argument!.matchAll(/(?:^|[?:])\s*'([^']+)'/g)].map(([, name]) => name!)),
+  )
+  return [...new Set([...names, ...BUILT_NAMES])].filter((name) => !(name in OUT_OF_REACH)).sort()
+}

@@ -1,0 +1,159 @@
+// The ports of one process: the memory adapters, each call on them carried by `transmit`.
+import { ignore } from '../../../src/base/async.js'
+import { MoraineError } from '../../../src/base/errors.js'
+import { inlineCompressor } from '../../../src/platform/memory/compressor.js'
+import type { Coordinator, Journal, ServerPorts, Telemetry, Volume } from '../../../src/platform/ports.js'
+import { transmit } from './call.js'
+import type { SimProcess } from './process.js'
+
+const STORE_TIMEOUT_MS = 700
+const ITEMS_PER_FETCH = 16
+/** A warning without a code passes only if a planted fault explains it. Any other hides a bug behind a retry. */
+const EXPECTED_WARNING = /is full|no longer remembers|clock is/
+
+export function portsOf(process: SimProcess): ServerPorts {
+  const { world, clock } = process
+  return {
+    clock,
+    random: world.random.fork(),
+    bus: world.network.busOf(process),
+    telemetry: telemetryOf(process),
+    coordinator: coordinatorOf(process),
+    journal: journalOf(process),
+    volume: volumeOf(process),
+    compressor: inlineCompressor,
+  }
+}
+
+function caller(from: SimProcess, to: string) {
+  const call = <T>(method: string, about: string, effect: () => Promise<T>, payload?: Buffer): Promise<T> =>
+    transmit(
+      { from, to, name: `${to}.${method}`, about, payload },
+      { timeoutMs: STORE_TIMEOUT_MS, arrive: (answer) => answer(effect()) },
+    )
+  /** Takes several calls, so that a fault can cut it short. */
+  async function* stream<T>(method: string, about: string, open: () => AsyncIterable<T>): AsyncIterable<T> {
+    const items = await call(method, about, () => collect(open()))
+    for (const [at, item] of items.entries()) {
+      if (at % ITEMS_PER_FETCH === ITEMS_PER_FETCH - 1) await call(method, about, async () => undefined)
+      yield item
+    }
+  }
+  return { call, stream }
+}
+
+export async function collect<T>(source: AsyncIterable<T>): Promise<T[]> {
+  const items: T[] = []
+  for await (const item of source) items.push(item)
+  return items
+}
+
+function coordinatorOf(process: SimProcess): Coordinator {
+  const { world } = process
+  const { coordinator } = world
+  const { call } = caller(process, 'coordinator')
+  return {
+    get: (key) => call('get', key, () => coordinator.get(key)),
+    list: (prefix) => call('list', prefix, () => coordinator.list(prefix)),
+    commit: (commit) =>
+      call('commit', commit.puts?.map((put) => put.key).join(' ') ?? '', async () => {
+        const revision = await coordinator.commit(commit)
+        if (revision !== undefined) world.ledger.committed(commit)
+        return revision
+      }),
+    async grantLease(ttlMs) {
+      const lease = await call('grantLease', '', () => coordinator.grantLease(ttlMs))
+      process.lease = lease.id
+      return lease
+    },
+    renewLease: (id) => call('renewLease', id, () => coordinator.renewLease(id)),
+    leaseAlive: (id) => call('leaseAlive', id, () => coordinator.leaseAlive(id)),
+    revokeLease: (id) => call('revokeLease', id, () => coordinator.revokeLease(id)),
+    watch(prefix, onChange) {
+      const held = { what: `watches ${prefix}` }
+      process.holdings.add(held)
+      const watch = coordinator.watch(prefix, () => {
+        if (!process.crashed) world.hint('coordinator', process, () => process.holdings.has(held) && onChange())
+      })
+      return { close: () => process.holdings.delete(held) && watch.close() }
+    },
+  }
+}
+
+function requireRoom({ world }: SimProcess, store: 'journal' | 'volume'): void {
+  if (!world.full.has(store)) return
+  world.probe(`${store} full`)
+  throw new MoraineError('STORAGE_FULL', `The ${store} is full`)
+}
+
+function journalOf(process: SimProcess): Journal {
+  const { journal, ledger, random } = process.world
+  const { call, stream } = caller(process, 'journal')
+  return {
+    recordBytesMax: journal.recordBytesMax,
+    create: (log) => call('create', log, () => journal.create(log)),
+    append(log, bytes, position) {
+      const append = async (): Promise<number | undefined> => {
+        requireRoom(process, 'journal')
+        const storedAt = await journal.append(log, bytes, position)
+        if (storedAt !== undefined) ledger.appended(log, bytes)
+        return storedAt
+      }
+      return call(position === undefined ? 'fence' : 'append', log, append, bytes)
+    },
+    read: (log, from) => stream('read', log, () => journal.read(log, from)),
+    readAt: (log, position) => call('readAt', log, () => journal.readAt(log, position)),
+    // A journal may keep what it was allowed to drop.
+    trim: (log, position) => call('trim', log, () => journal.trim(log, random.chance(0.2) ? 0 : position)),
+    remove: (log) => call('remove', log, () => journal.remove(log).then(() => ledger.logRemoved(log))),
+    list: () => call('list', '', () => journal.list()),
+  }
+}
+
+function volumeOf(process: SimProcess): Volume {
+  const { volume, ledger } = process.world
+  const { call, stream } = caller(process, 'volume')
+  const store = <T>(method: string, path: string, effect: () => Promise<T>): Promise<T> =>
+    call(method, path, async () => {
+      requireRoom(process, 'volume')
+      return effect()
+    })
+  return {
+    read: (path, offset, length) => call('read', path, () => volume.read(path, offset, length)),
+    size: (path) => call('size', path, () => volume.size(path)),
+    async create(path) {
+      const upload = await store('create', path, () => volume.create(path))
+      return {
+        write: (bytes) => store('write', path, () => upload.write(bytes)),
+        finish: () => store('finish', path, () => upload.finish().then(() => ledger.fileStored(path))),
+        abort: () => call('abort', path, () => upload.abort()).catch(ignore),
+      }
+    },
+    list: (directory) => stream('list', directory, () => volume.list(directory)),
+    remove: (path) => call('remove', path, () => volume.remove(path).then(() => ledger.fileRemoved(path))),
+    // `keep` is the caller's code, which must not run after a crash.
+    discardUploads: (directory, keep) =>
+      call('discardUploads', directory, () =>
+        volume.discardUploads(directory, (path) => process.crashed || keep(path)),
+      ),
+  }
+}
+
+function telemetryOf(process: SimProcess): Telemetry {
+  const { world, name } = process
+  return {
+    probe(probe) {
+      if (process.crashed) return
+      world.probe(probe)
+      world.note(name, `PROBE ${probe}`)
+    },
+    log(level, message, fields = {}) {
+      if (process.crashed) return
+      const line = `${message} ${JSON.stringify(fields)}`
+      world.note(name, `LOG ${level} ${line}`)
+      const unexplained = level === 'warn' && !fields.code && fields.error && !EXPECTED_WARNING.test(line)
+      if (level === 'error' || fields.code === 'INTERNAL') world.violate('internal error', `${name}: ${line}`)
+      else if (unexplained) world.violate('unexplained warning', `${name}: ${line}`)
+    },
+  }
+}

@@ -1,0 +1,146 @@
+import { type Deferred, deferred } from '../../../src/base/async.js'
+import { MemoryCoordinator } from '../../../src/platform/memory/coordinator.js'
+import { MemoryJournal } from '../../../src/platform/memory/journal.js'
+import { VirtualClock } from '../../../src/platform/memory/virtual-clock.js'
+import { MemoryVolume } from '../../../src/platform/memory/volume.js'
+import { sleep } from '../../../src/platform/time.js'
+import { Ledger } from '../checks/ledger.js'
+import { type Call, type Fault, summary } from './call.js'
+import { Network } from './network.js'
+import type { SimProcess } from './process.js'
+import { SeededRandom } from './random.js'
+
+export const STORES = ['coordinator', 'journal', 'volume'] as const
+const NO_FAULT: Fault = {}
+
+/** A broken promise of the system. `check` stays the same while a failure shrinks. */
+export class Violation extends Error {
+  readonly check: string
+  readonly detail: string
+
+  constructor(check: string, detail: string) {
+    super(`${check}: ${detail}`)
+    this.check = check
+    this.detail = detail
+  }
+}
+
+/** Sees every call. The first rule to give a fault decides. */
+export type Rule = (call: Call) => Fault | undefined
+
+export interface WorldOptions {
+  readonly seed: number
+  readonly recordBytesMax?: number
+  readonly trace?: string[] | undefined
+}
+
+/** Everything outside the processes: time, chance, the stores and the network. */
+export class World {
+  readonly clock = new VirtualClock()
+  readonly random: SeededRandom
+  readonly coordinator = new MemoryCoordinator(this.clock)
+  readonly journal: MemoryJournal
+  readonly volume = new MemoryVolume()
+  readonly network = new Network(this)
+  readonly ledger = new Ledger(this)
+  readonly rules = new Set<Rule>()
+  readonly probes = new Map<string, number>()
+  readonly trace: string[] | undefined
+  /** The stores that refuse to take more. */
+  readonly full = new Set<'journal' | 'volume'>()
+  /** The share of watch events and broadcasts that get lost. */
+  hintLoss = 0
+  /** The process whose code is running. */
+  running: SimProcess | undefined
+  /** When the last delayed message arrives. */
+  lastArrivalAt = 0
+  readonly #cuts = new Set<{ readonly from: string; readonly to: string }>()
+  readonly #violation: Deferred<never> = deferred()
+
+  constructor({ seed, recordBytesMax, trace }: WorldOptions) {
+    this.random = new SeededRandom(seed)
+    this.journal = new MemoryJournal(recordBytesMax === undefined ? {} : { recordBytesMax })
+    this.trace = trace
+  }
+
+  /** Rejects at the first violation. */
+  get violated(): Promise<never> {
+    return this.#violation.promise
+  }
+
+  violate(check: string, detail: string): void {
+    this.note('VIOLATION', `${check}: ${detail}`)
+    this.#violation.reject(new Violation(check, detail))
+  }
+
+  note(who: string, what: string): void {
+    this.trace?.push(`${this.clock.monotonic().toFixed(3).padStart(10)} ${who} ${what}`)
+  }
+
+  probe(name: string): void {
+    this.probes.set(name, (this.probes.get(name) ?? 0) + 1)
+  }
+
+  sleep(durationMs: number): Promise<void> {
+    return sleep(this.clock, durationMs)
+  }
+
+  judge(call: Call): Fault {
+    let fault: Fault | undefined
+    for (const rule of this.rules) {
+      const verdict = rule(call)
+      fault ??= verdict
+    }
+    if (this.trace) {
+      const harm = fault ? ` FAULT ${JSON.stringify(fault)}` : ''
+      this.note(call.from.name, `asks ${call.to}: ${call.name} ${call.about}${harm} ${summary(call.payload ?? '')}`)
+    }
+    return fault ?? NO_FAULT
+  }
+
+  latencyMs(): number {
+    return this.random.between(0.1, 1.5)
+  }
+
+  /** Every message takes its own time, so any two can pass each other. */
+  travel(extraMs: number | undefined, arrive: () => void): void {
+    if (extraMs) this.lastArrivalAt = Math.max(this.lastArrivalAt, this.clock.monotonic() + extraMs)
+    this.clock.after(this.latencyMs() + (extraMs ?? 0), arrive)
+  }
+
+  /** Sends a watch event or a broadcast. */
+  hint(from: string, to: SimProcess, arrive: () => void): void {
+    if (this.random.chance(this.hintLoss)) this.probe('hint dropped')
+    else if (!this.isCut(from, to.name)) this.travel(0, () => to.run(arrive))
+  }
+
+  /** Loses all that goes one way between two parties; `*` is anyone. Gives the function that mends the link. */
+  cut(from: string, to: string): () => void {
+    const link = { from, to }
+    this.note(from, `is cut off from ${to}`)
+    this.#cuts.add(link)
+    return () => {
+      if (this.#cuts.delete(link)) this.note(from, `reaches ${to} again`)
+    }
+  }
+
+  isCut(from: string, to: string): boolean {
+    if (from === to) return false
+    for (const cut of this.#cuts) {
+      if ((cut.from === from || cut.from === '*') && (cut.to === to || cut.to === '*')) return true
+    }
+    return false
+  }
+
+  isStore(name: string): boolean {
+    return (STORES as readonly string[]).includes(name)
+  }
+
+  /** No new fault happens. What is delayed still arrives. */
+  calm(): void {
+    this.rules.clear()
+    this.#cuts.clear()
+    this.full.clear()
+    this.hintLoss = 0
+  }
+}
