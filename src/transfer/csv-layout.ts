@@ -11,6 +11,8 @@ export interface CsvOptions {
 export interface CsvLayout {
   readonly delimiter: string
   readonly quotes: boolean
+  /** The file puts a space after each delimiter, which is no part of a value. */
+  readonly spaced: boolean
   /** How many rows come before the header. */
   readonly headerAt: number
 }
@@ -21,6 +23,10 @@ const SAMPLE_ROWS = 100
 
 export function isBlank(row: readonly string[]): boolean {
   return row.every((field) => field.trim() === '')
+}
+
+function isSpaced(row: readonly string[]): boolean {
+  return row.slice(1).every((field) => field === '' || field[0] === ' ') && row[1]?.[0] === ' '
 }
 
 function filled(row: readonly string[]): number {
@@ -48,7 +54,9 @@ export function findLayout(sample: string, wanted: readonly string[], options: C
     const width = rows[headerAt]?.length ?? 0
     const body = rows.slice(headerAt).filter((row) => !isBlank(row))
     const regular = width > 1 ? body.filter((row) => row.length === width).length : 0
-    return { delimiter, quotes, headerAt, named: Number(named >= 0), regular, width }
+    const spaced =
+      options.delimiter === undefined && width > 1 && body.slice(0, Math.max(2, body.length - 1)).every(isSpaced)
+    return { delimiter, quotes, spaced, headerAt, named: Number(named >= 0), regular, width }
   })
   return candidates.sort((a, b) => b.named - a.named || b.regular - a.regular || b.width - a.width)[0]!
 }

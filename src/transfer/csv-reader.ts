@@ -37,7 +37,7 @@ export async function* readCsv(
   notify: Notify,
 ): AsyncGenerator<Iterable<SourceRecord>, void> {
   const parser = new RowParser({
-    delimiter: layout.delimiter,
+    delimiter: layout.spaced ? [`${layout.delimiter} `, layout.delimiter] : layout.delimiter,
     quote: layout.quotes,
     record_delimiter: LINE_BREAKS,
     relax_column_count: true,

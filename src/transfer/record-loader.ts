@@ -2,7 +2,7 @@ import { invalidArgument } from '../base/errors.js'
 import { Mutation } from '../data/mutation.js'
 import { findColumns } from './columns.js'
 import type { Destination } from './destination.js'
-import { quoted } from './input-error.js'
+import { type Notify, quoted } from './input-error.js'
 import { jsonFields } from './json-fields.js'
 import type { Loader, LoadTarget, RepeatPolicy } from './loader.js'
 import type { Fields, SourceRecord } from './record.js'
@@ -16,6 +16,7 @@ export interface RecordOptions {
   readonly labelColumn?: string | undefined
   readonly skipEmpty?: boolean | undefined
   readonly repeats?: RepeatPolicy | undefined
+  readonly notify: Notify
 }
 
 interface Roles {
@@ -26,6 +27,7 @@ interface Roles {
 }
 
 const NUMBER_DIGITS = 10
+const TOTAL = /^\s*(grand )?totals?:?\s*$/i
 
 /** A row for each record, and a family for each of its columns. */
 export class RecordLoader implements Loader {
@@ -33,6 +35,7 @@ export class RecordLoader implements Loader {
   readonly #options: RecordOptions
   readonly #seen: SeenKeys | undefined
   #roles: Roles | undefined
+  #lastFirstValue = ''
   #destination: Destination | undefined
 
   constructor(target: LoadTarget, options: RecordOptions) {
@@ -68,10 +71,16 @@ export class RecordLoader implements Loader {
     this.#destination ??= await open()
     await this.#destination.add(mutation)
     tally.count(mutation.updates.length, readable)
+    this.#lastFirstValue = fields.values[0] ?? ''
   }
 
   async finish(): Promise<void> {
     this.#seen?.close()
+    if (TOTAL.test(this.#lastFirstValue)) {
+      this.#options.notify(
+        `The last record, ${quoted(this.#lastFirstValue)}, looks like a total. It was loaded like the others.`,
+      )
+    }
   }
 
   #assignRoles(names: readonly string[]): Roles {
