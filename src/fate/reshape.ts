@@ -3,6 +3,7 @@ import { MoraineError } from '../base/errors.js'
 import type { RowSpan } from '../data/row-span.js'
 import { isAtRest, type TabletRecord } from '../metadata/tablet-record.js'
 import { type StepContext, tableIdOf, waitingFor } from './operation.js'
+import { flushEach } from './tablet-work.js'
 
 /** Marks the tablets, and waits until each is unloaded and flushed. */
 export async function reserveTablets(context: StepContext<unknown>, tablets: readonly TabletRecord[]): Promise<void> {
@@ -12,6 +13,10 @@ export async function reserveTablets(context: StepContext<unknown>, tablets: rea
     throw new MoraineError('CORRUPT', 'A tablet is still marked by a transaction that no longer runs')
   }
   if (unmarked.length > 0) {
+    // A tablet that cannot be flushed would never come to rest. The flush also changes its row, so the rows are read anew.
+    const flushedBefore = context.scratch.size
+    await flushEach(context, unmarked)
+    if (context.scratch.size > flushedBefore) throw waitingFor('the rows of flushed tablets')
     await metadata.writeAll(
       unmarked.map((previous) => ({ previous, next: { ...previous, operation: transaction.id } })),
       guard,

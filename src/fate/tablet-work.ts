@@ -54,9 +54,14 @@ export async function askTablets(
 
 /** Returns once everything written to the span before the transaction was submitted is in files. */
 export async function flushSpan(context: StepContext<unknown>, span: RowSpan): Promise<void> {
-  const { rpc, transaction, signal } = context
   await requireOnlineTable(context)
-  const unflushed = (await coveringTablets(context, span)).filter((tablet) => !isAtRest(tablet))
+  await flushEach(context, await coveringTablets(context, span))
+}
+
+/** Fails with the cause if one of the tablets cannot be loaded or flushed. */
+export async function flushEach(context: StepContext<unknown>, tablets: readonly TabletRecord[]): Promise<void> {
+  const { rpc, transaction, signal } = context
+  const unflushed = tablets.filter((tablet) => !isAtRest(tablet))
   await askTablets(context, unflushed, (subject, assignments) =>
     rpc.call(subject, flushTablets, { assignments, ticket: transaction.sequence }, signal),
   )

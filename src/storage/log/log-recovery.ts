@@ -41,18 +41,24 @@ export class LogRecovery {
     await this.#ports.clock.yield()
     while (queue.length > 0) {
       const replays = queue.splice(0)
+      const progress = { position: Number.POSITIVE_INFINITY }
       try {
-        await this.#read(log, replays)
+        await this.#read(log, replays, progress)
         for (const { done } of replays) done.resolve()
       } catch (error) {
         const lost = new MoraineError('CORRUPT', `The log ${log} is missing, and may hold writes that are in no file`)
-        for (const { done } of replays) done.reject(hasCode(error, 'NOT_FOUND') ? lost : error)
+        for (const replay of replays) {
+          // Damage before a tablet's checkpoint is no harm to it, and nothing has been applied to it yet.
+          if (hasCode(error, 'CORRUPT') && replay.after >= progress.position) queue.push(replay)
+          else replay.done.reject(hasCode(error, 'NOT_FOUND') ? lost : error)
+        }
       }
     }
     this.#waiting.delete(log)
   }
 
-  async #read(log: string, replays: readonly Replay[]): Promise<void> {
+  /** Keeps `progress` at the position of the next record to read. */
+  async #read(log: string, replays: readonly Replay[], progress: { position: number }): Promise<void> {
     const { journal, clock } = this.#ports
     const fencedAt = await journal.append(log, FENCE)
     if (fencedAt === undefined)
@@ -66,16 +72,16 @@ export class LogRecovery {
     for (const replay of replays) byTag.set(replay.tag, [...(byTag.get(replay.tag) ?? []), replay])
     const pace = pacer(clock, this.#signal)
     let unbrokenFrom = from
-    let expected = from
+    progress.position = from
     let neededFrom = from
     let pieces: Buffer[] | undefined
     for await (const { position, bytes } of journal.read(log, from)) {
-      if (position !== expected) {
+      if (position !== progress.position) {
         unbrokenFrom = position
         pieces = undefined
       }
-      expected = position + 1
       const record = decodeRecord(log, position, bytes)
+      progress.position = position + 1
       if (record.flags & RecordFlag.Fence) {
         if (position < fencedAt) this.#ports.telemetry.probe('log recovered again')
         if (unbrokenFrom <= neededFrom) return
