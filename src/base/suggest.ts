@@ -6,7 +6,7 @@ function editDistance(a: string, b: string): number {
     const row = [i]
     for (let j = 1; j <= b.length; j++) {
       const swapped = i > 1 && j > 1 && a[i - 1] === b[j - 2] && a[i - 2] === b[j - 1]
-      const changed = swapped ? rows[i - 2]![j - 2]! + 1 : above[j - 1]! + (a[i - 1] === b[j - 1] ? 0 : 1)
+      const changed = a[i - 1] === b[j - 1] ? above[j - 1]! : (swapped ? rows[i - 2]![j - 2]! : above[j - 1]!) + 1
       row.push(Math.min(changed, above[j]! + 1, row[j - 1]! + 1))
     }
     rows.push(row)

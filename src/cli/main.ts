@@ -1,4 +1,5 @@
 #!/usr/bin/env node
+import { ignore } from '../base/async.js'
 import { messageOf } from '../base/errors.js'
 import { didYouMean } from '../base/suggest.js'
 import { definitionList, safeText } from '../base/terminal-text.js'
@@ -58,4 +59,6 @@ process.stdout.on('error', (error: NodeJS.ErrnoException) => {
   process.stderr.write(`moraine: Cannot write the output: ${error.message}\n`)
   process.exit(1)
 })
+// There is nowhere left to report it, and the exit status still tells of a failure.
+process.stderr.on('error', ignore)
 process.exitCode = await main(process.argv.slice(2))

@@ -7,7 +7,7 @@ export interface Flag {
   readonly short: string | undefined
   readonly long: string
   readonly help: string
-  /** What the usage calls its value, if it takes one. Completion knows `table` and `property`. */
+  /** What the usage calls its value, if it takes one. Completion goes by this name. */
   readonly value: string | undefined
 }
 

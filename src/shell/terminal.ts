@@ -171,7 +171,7 @@ export class TerminalConsole implements Console, Screen {
   #showProgress(startMs: number): void {
     const nowMs = systemClock.monotonic()
     if (this.#editor || this.#onKey || nowMs - this.#lastWriteMs < PROGRESS_MS / 2) return
-    const text = `${this.#activity}: ${Math.round((nowMs - startMs) / 1000)} s (Ctrl-C to stop waiting)`
+    const text = `${this.#activity}: ${Math.round((nowMs - startMs) / 1000)} s (Ctrl-C cancels)`
     this.#streams.prompts.write(ERASE_LINE + text.slice(0, this.columns - 1))
     this.#isShowingProgress = true
   }

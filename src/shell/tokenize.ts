@@ -19,7 +19,9 @@ export function tokenize(line: Buffer): Buffer[] {
     if (character === '\\') {
       const [sequence, literal, hex] = /^(?:([\\'" ])|x([0-9a-fA-F]{2}))/.exec(text.slice(at + 1, at + 4)) ?? []
       if (sequence === undefined) {
-        throw invalidArgument(`Bad escape at byte ${at + 1}. After a backslash comes \\, ', ", a space or xNN.`)
+        throw invalidArgument(
+          `Bad escape at byte ${at + 1}. The escapes are \\\\, \\', \\", \\xNN and backslash-space.`,
+        )
       }
       word += literal ?? String.fromCharCode(Number.parseInt(hex!, 16))
       at += sequence.length

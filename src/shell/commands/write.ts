@@ -3,6 +3,7 @@ import { WriteError } from '../../client/write-error.js'
 import type { ValueType } from '../../config/value-types.js'
 import type { Cell } from '../../data/cell.js'
 import { type CellOptions, Mutation } from '../../data/mutation.js'
+import { Visibility } from '../../data/visibility.js'
 import { formatKey } from '../cell-format.js'
 import type { Command, Context } from '../command.js'
 import { flag } from '../flags.js'
@@ -55,9 +56,15 @@ const insert: Command = {
   summary: 'write a cell to the current table',
   parameters: ['<row>', '<family>', '<qualifier>', '<value>'],
   flags: [LABEL, TIMESTAMP, TIMEOUT],
-  run(context) {
-    const [row, family, qualifier, value] = context.args.words
-    return write(context, [new Mutation(row!).put(family!, qualifier!, value!, cellOptions(context))])
+  async run(context) {
+    const { args, db, session, out, signal } = context
+    const [row, family, qualifier, value] = args.words
+    await write(context, [new Mutation(row!).put(family!, qualifier!, value!, cellOptions(context))])
+    // To a newcomer, a cell that the next scan leaves out looks lost.
+    const label = session.console.screen && args.bytes(LABEL)
+    if (label && !Visibility.parse(label).allows(await db.users.authorizations(db.user, { signal }))) {
+      out.warn('The cell is stored, but your authorizations do not let you see it. See "help addauths".')
+    }
   },
 }
 
