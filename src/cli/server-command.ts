@@ -31,8 +31,7 @@ export async function runServer(role: Role, description: string, argv: readonly 
   const { name = defaultProcessName(role), log = 'info' } = line.values
   const level = LOG_LEVELS.find((each) => each === log)
   if (!level) throw new UsageError(`--log must be one of ${LOG_LEVELS.join(', ')}.`)
-  const stop = stopSignal()
   const site = await loadSite(line.values['site-file'], process.env)
-  await runRole({ role, name, site, telemetry: stderrTelemetry(level), stop })
+  await runRole({ role, name, site, telemetry: stderrTelemetry(level), stop: stopSignal() })
   return 0
 }

@@ -7,6 +7,7 @@ import type { ClientPorts } from '../platform/ports.js'
 import { describeTable, locateMaster, locateRoot } from '../protocol/directory-calls.js'
 import type { Call, RpcClient } from '../protocol/rpc.js'
 import { DIRECTORY_SUBJECT } from '../protocol/subjects.js'
+import { hedged } from './hedge.js'
 import { LocationCache, TabletLocation } from './location-cache.js'
 import type { Locator } from './locator.js'
 import { ScanCursor } from './scan-cursor.js'
@@ -67,7 +68,7 @@ export class Router implements Locator {
     request: Request,
     signal?: AbortSignal,
   ): Promise<Response> {
-    return this.rpc.call(DIRECTORY_SUBJECT, call, request, signal)
+    return hedged(this.ports.clock, signal, (each) => this.rpc.call(DIRECTORY_SUBJECT, call, request, each))
   }
 
   /** `subjectOf` is `publicSubject` or `internalSubject`. */

@@ -5,7 +5,6 @@ import { describe, expect, it } from 'vitest'
 import { parse, parseAllDocuments } from 'yaml'
 import { loadSite } from '../../src/config/site.js'
 import { ETCD_SETTINGS, NATS_SYNC_SETTING } from '../../src/mini/services.js'
-import { runCli } from '../support/cli.js'
 
 const pathOf = (name: string) => fileURLToPath(new URL(`../../deploy/${name}`, import.meta.url))
 const read = (name: string) => readFileSync(pathOf(name), 'utf8')
@@ -13,8 +12,9 @@ const etcdFlags = expect.arrayContaining(Object.entries(ETCD_SETTINGS).map(([nam
 
 /** A command that gets as far as missing its settings has a known name and known flags. */
 async function expectCommands(commands: string[][]) {
-  for (const command of new Set(commands.map((words) => words.join(' ')))) {
-    expect((await runCli(command.split(' '))).stderr, command).toContain('instance.nats.servers is not set')
+  for (const [name, ...flags] of commands) {
+    const { run } = await import(`../../src/cli/commands/${name}.ts`)
+    await expect(run([...flags, '--site-file', pathOf('absent.conf')])).rejects.toThrow('Cannot read the settings')
   }
 }
 

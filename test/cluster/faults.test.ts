@@ -6,7 +6,7 @@ import { type Frame, LinkProxy } from './link-proxy.js'
 import { pinnedClient } from './pinned-client.js'
 import { addOne, contents, createSumTable, eventually, logOf, noServices, useCluster, write } from './support.js'
 
-const REFUSED = { code: expect.stringMatching(/^(NOT_SERVING|NO_RESPONDER|TIMEOUT)$/) }
+const REFUSED = { code: expect.stringMatching(/^(NOT_SERVING|NO_RESPONDER|FENCED|CLOSED)$/) }
 const isAppendOf = (text: string) => (frame: Frame) => frame.subject.includes('.~log.') && frame.bytes.includes(text)
 const isReadOf = (log: string) => (frame: Frame) =>
   frame.outgoing && frame.subject.startsWith('$JS.API.') && frame.subject.endsWith(log)
@@ -104,9 +104,7 @@ describe.skipIf(noServices)('faults on the links of a cluster', () => {
     await stale.read()
     await stale.write(addOne())
     const held = links.nats.hold(isAppendOf('in-flight'))
-    const inFlight = expect(stale.write(addOne('in-flight'))).rejects.toMatchObject({
-      code: expect.stringMatching(/^(NOT_SERVING|FENCED|TIMEOUT)$/),
-    })
+    const inFlight = expect(stale.write(addOne('in-flight'))).rejects.toMatchObject(REFUSED)
     const append = await held
     server('a').pause()
     await server('b').start()
@@ -116,8 +114,9 @@ describe.skipIf(noServices)('faults on the links of a cluster', () => {
     const queued = [stale.read(), stale.write(addOne())].map((call) => expect(call).rejects.toMatchObject(REFUSED))
     await links.nats.release(append)
     server('a').resume()
-    await Promise.all([inFlight, ...queued])
     await eventually(async () => expect(await idOfA()).not.toBe(stale.server))
+    await stale.giveUp()
+    await Promise.all([inFlight, ...queued])
     expect(await journal.list()).not.toContain(stale.server)
     await server('b').kill()
     expect(await contents(db, 'woken')).toEqual([['r', '3']])

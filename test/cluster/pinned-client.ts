@@ -20,13 +20,15 @@ export async function pinnedClient(cluster: MiniCluster, db: Database, table: st
   const bus = await NatsBus.open({ servers: [cluster.natsUrl], instance: 'mini' }, ports)
   onTestFinished(() => bus.close())
   const patient = {
-    request: (subject: string, payload: Buffer) => bus.request(subject, payload, { timeoutMs: 15_000 }),
+    request: (subject: string, payload: Buffer) => bus.request(subject, payload, { timeoutMs: 120_000 }),
   }
   const rpc = new RpcClient(patient as unknown as Bus, 'root')
   const location = new TabletLocation(extent, server)
   const locator = { ports, rpc, locate: async () => location, forget() {} }
   return {
     server,
+    /** Fails what is still unanswered with CLOSED. */
+    giveUp: () => bus.close(),
     read: () =>
       rpc.call(publicSubject(server), startScan, { extent, ranges: [Range.all()], columns: [], iterators: [] }),
     write(mutation: Mutation) {

@@ -3,7 +3,7 @@ import { definitionList, safeText } from '../../base/terminal-text.js'
 import { connect } from '../../client/connect.js'
 import type { Database } from '../../client/database.js'
 import { parseCommandLine, UsageError } from '../arguments.js'
-import { STORE_FLAGS } from '../store-options.js'
+import { readPassword, STORE_FLAGS } from '../store-options.js'
 
 interface Subcommand {
   readonly parameters: readonly string[]
@@ -60,7 +60,7 @@ export async function run(argv: readonly string[]): Promise<number> {
     throw new UsageError(`Usage: moraine admin ${usageOf(name, subcommand)}`)
   }
   const { 'config-file': configFile, user, password } = line.values
-  const db = await connect({ configFile, user, password })
+  const db = await connect({ configFile, user, password: await readPassword(password) })
   const lines = await subcommand.run(db, words).finally(() => db.close())
   for (const each of lines) process.stdout.write(safeText(`${each}\n`))
   return 0

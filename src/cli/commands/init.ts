@@ -4,6 +4,7 @@ import { stderrTelemetry } from '../../platform/telemetry.js'
 import { initializeCluster } from '../../runtime/cluster.js'
 import { parseCommandLine } from '../arguments.js'
 import { SITE_FLAGS } from '../server-command.js'
+import { readPassword } from '../store-options.js'
 
 export async function run(argv: readonly string[]): Promise<number> {
   const line = parseCommandLine(argv, {
@@ -21,7 +22,7 @@ export async function run(argv: readonly string[]): Promise<number> {
     },
   })
   if (!line) return 0
-  const { password = process.env.MORAINE_ROOT_PASSWORD } = line.values
+  const password = (await readPassword(line.values.password)) ?? process.env.MORAINE_ROOT_PASSWORD
   const site = await loadSite(line.values['site-file'], process.env)
   const telemetry = stderrTelemetry('info')
   const created = await initializeCluster(site, telemetry)

@@ -4,7 +4,7 @@ import { readPropertiesFile } from '../../config/site-file.js'
 import { MiniCluster } from '../../mini/mini-cluster.js'
 import { parseCommandLine, UsageError } from '../arguments.js'
 import { stopSignal } from '../stop-signal.js'
-import { STORE_FLAGS } from '../store-options.js'
+import { readPassword, STORE_FLAGS } from '../store-options.js'
 
 export async function run(argv: readonly string[]): Promise<number> {
   const line = parseCommandLine(argv, {
@@ -26,7 +26,12 @@ export async function run(argv: readonly string[]): Promise<number> {
   if (!/^\d+$/.test(tservers)) throw new UsageError(`--tservers must be a whole number, not "${tservers}".`)
   const settings = siteFile === undefined ? {} : await readPropertiesFile(siteFile)
   const stop = stopSignal()
-  const cluster = await MiniCluster.start({ dir, tservers: Number(tservers), password, settings })
+  const cluster = await MiniCluster.start({
+    dir,
+    tservers: Number(tservers),
+    password: await readPassword(password),
+    settings,
+  })
   process.stdout.write(
     safeText(`The cluster is ready. Connect with: moraine shell --config-file ${cluster.configFile}\n`),
   )
