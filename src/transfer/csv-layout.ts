@@ -25,8 +25,11 @@ export function isBlank(row: readonly string[]): boolean {
   return row.every((field) => field.trim() === '')
 }
 
-function isSpaced(row: readonly string[]): boolean {
-  return row.slice(1).every((field) => field === '' || field[0] === ' ') && row[1]?.[0] === ' '
+/** All the names have the space, and so do most values. */
+function isSpaced([header = [], ...records]: readonly string[][]): boolean {
+  const hasSpace = (field: string): boolean => field[0] === ' '
+  const values = records.flatMap((row) => row.slice(1)).filter((field) => field !== '')
+  return header.slice(1).every(hasSpace) && values.filter(hasSpace).length * 2 > values.length
 }
 
 function filled(row: readonly string[]): number {
@@ -54,8 +57,7 @@ export function findLayout(sample: string, wanted: readonly string[], options: C
     const width = rows[headerAt]?.length ?? 0
     const body = rows.slice(headerAt).filter((row) => !isBlank(row))
     const regular = width > 1 ? body.filter((row) => row.length === width).length : 0
-    const spaced =
-      options.delimiter === undefined && width > 1 && body.slice(0, Math.max(2, body.length - 1)).every(isSpaced)
+    const spaced = options.delimiter === undefined && isSpaced(body)
     return { delimiter, quotes, spaced, headerAt, named: Number(named >= 0), regular, width }
   })
   return candidates.sort((a, b) => b.named - a.named || b.regular - a.regular || b.width - a.width)[0]!

@@ -21,6 +21,7 @@ describe('files as people save them', () => {
     ['semicolons', CLEAN.replaceAll(',', ';')],
     ['a sep= line', `sep=;\n${CLEAN.replaceAll(',', ';')}`],
     ['a space after each comma', CLEAN.replaceAll(',', ', ').replace('Zoë', '"Zoë"')],
+    ['a space after most commas', CLEAN.replaceAll(',', ', ').replace(' Zoë', '"Zoë"')],
     ['tabs', CLEAN.replaceAll(',', '\t')],
     ['CRLF', CLEAN.replaceAll('\n', '\r\n')],
     ['CR', CLEAN.replaceAll('\n', '\r')],
@@ -49,6 +50,14 @@ describe('files as people save them', () => {
     const bytes = iconv.encode('id,v\n1,Пётр\n', 'windows-1251')
     await expect(cellsOf(bytes)).rejects.toThrow(/line 2: .*--encoding/)
     expect(await cellsOf(bytes, { encoding: 'windows-1251' })).toEqual(['1 v: [] Пётр'])
+  })
+
+  it.each([
+    ['Chinese', iconv.encode('{"id":"a","name":"店旦凳句店旦凳句店旦凳"}', 'gbk')],
+    ['a DOS code page', iconv.encode('id,v\n1,José\n', 'cp850')],
+    ['UTF-8 with a stray byte', Buffer.concat([Buffer.from('id,v\n1,Sâbä '), Buffer.from([0xeb, 10])])],
+  ])('asks for the encoding of a little of %s', async (_, bytes) => {
+    await expect(cellsOf(bytes)).rejects.toThrow('--encoding')
   })
 
   it('points out a row of totals', async () => {
