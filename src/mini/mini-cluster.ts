@@ -1,4 +1,4 @@
-import { mkdir, realpath, rename, rm, writeFile } from 'node:fs/promises'
+import { mkdir, realpath, rename, rm } from 'node:fs/promises'
 import { join } from 'node:path'
 import { pathToFileURL } from 'node:url'
 import { ignore } from '../base/async.js'
@@ -6,13 +6,13 @@ import type { Properties } from '../base/codec.js'
 import { invalidArgument, MoraineError } from '../base/errors.js'
 import { type ConnectOptions, connect } from '../client/connect.js'
 import type { Database } from '../client/database.js'
-import { formatProperties } from '../config/site-file.js'
 import { Range } from '../data/range.js'
 import type { Role } from '../metadata/members.js'
 import { type FolderLock, lockFolder } from '../platform/local/lock.js'
 import { systemClock } from '../platform/system.js'
 import { within } from '../platform/time.js'
-import { roleProcess, runInit, siteFileOf } from './moraine-process.js'
+import { clearEarlierRun, clientFileOf, siteFileOf, writeSettings } from './mini-folder.js'
+import { roleProcess, runInit } from './moraine-process.js'
 import type { ServiceProcess } from './service-process.js'
 import { type Services, startServices } from './services.js'
 
@@ -74,9 +74,7 @@ export class MiniCluster implements AsyncDisposable {
     const lock = await lockFolder(dir)
     let cluster: MiniCluster | undefined
     try {
-      // A run that was killed leaves these behind.
-      await Promise.all(['client.conf', 'run'].map((name) => rm(join(dir, name), { recursive: true, force: true })))
-      await mkdir(join(dir, 'run'))
+      await clearEarlierRun(dir)
       cluster = new MiniCluster(dir, password, lock, await startServices(dir, {}, join(dir, 'run')))
       await cluster.#launch(tservers, settings)
       return cluster
@@ -88,7 +86,7 @@ export class MiniCluster implements AsyncDisposable {
 
   private constructor(dir: string, password: string | undefined, lock: FolderLock, services: Services) {
     this.dir = dir
-    this.configFile = join(dir, 'client.conf')
+    this.configFile = clientFileOf(dir)
     this.#password = password
     this.#lock = lock
     this.#services = services
@@ -154,7 +152,7 @@ export class MiniCluster implements AsyncDisposable {
     // A comma would end the URI in the list.
     const volumes = { 'instance.volumes': pathToFileURL(volume).href.replaceAll(',', '%2C') }
     const site = { ...volumes, ...settings, ...client, 'instance.etcd.endpoints': this.etcdUrl }
-    await writeFile(siteFileOf(this.dir), formatProperties(site), { mode: 0o600 })
+    await writeSettings(siteFileOf(this.dir), site)
     await runInit(this.dir, this.#password)
     const roles: Array<[Role, string]> = [
       ['master', 'master'],
@@ -164,7 +162,7 @@ export class MiniCluster implements AsyncDisposable {
     await Promise.all(roles.map(([role, name]) => this.add(role, name)))
     // Others wait for the file, so it appears whole, and only once the metadata can be read.
     const draft = `${this.configFile}.new`
-    await writeFile(draft, formatProperties(client), { mode: 0o600 })
+    await writeSettings(draft, client)
     const db = await this.connect({ configFile: draft })
     await db
       .scan('accumulo.metadata', { range: Range.exact('ready') })

@@ -8,15 +8,12 @@ import { checkProperty } from '../config/check-property.js'
 import { isSettingVariable, variableOf } from '../config/site-file.js'
 import type { Role } from '../metadata/members.js'
 import { misconfigured } from '../platform/cluster/settings.js'
+import { siteFileOf } from './mini-folder.js'
 import { ServiceProcess } from './service-process.js'
 
 /** The built command, whether this file runs from src/ or from dist/. */
 const CLI: string = fileURLToPath(new URL('../../dist/cli/main.js', import.meta.url))
 const INIT_TIMEOUT_MS = 150_000
-
-export function siteFileOf(directory: string): string {
-  return join(directory, 'site.conf')
-}
 
 /** Runs `moraine init`, which leaves an existing instance as it is. */
 export async function runInit(directory: string, password: string | undefined): Promise<void> {

@@ -22,6 +22,7 @@ export interface Random {
 }
 
 export interface RequestOptions {
+  /** The longest wait without progress. A large message may take longer as a whole. */
   readonly timeoutMs: number
   readonly signal?: AbortSignal | undefined
 }

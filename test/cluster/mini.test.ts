@@ -1,9 +1,10 @@
 import { spawn } from 'node:child_process'
 import { once } from 'node:events'
 import { existsSync } from 'node:fs'
-import { readdir, readFile, rm } from 'node:fs/promises'
+import { mkdir, readdir, readFile, rm, writeFile } from 'node:fs/promises'
 import { join } from 'node:path'
 import { describe, expect, it, onTestFinished } from 'vitest'
+import { readPropertiesFile } from '../../src/config/site-file.js'
 import { connect } from '../../src/index.js'
 import { freePorts, LOOPBACK } from '../../src/mini/free-ports.js'
 import { MiniCluster } from '../../src/mini/index.js'
@@ -29,6 +30,14 @@ describe.skipIf(noServices)('moraine mini', () => {
     const expectNoProcess = () => eventually(() => expect(Object.values(pids).filter(isAlive)).toEqual([]))
     return { dir, configFile, mini, exit, pids, db, expectNoProcess }
   }
+
+  it('does not overwrite settings that it did not write', async () => {
+    const dir = join(folder().dir, 'foreign')
+    await mkdir(dir)
+    await writeFile(join(dir, 'site.conf'), 'instance.name=prod')
+    await expect(MiniCluster.start({ dir })).rejects.toThrow(/site.conf was not written by a mini cluster/)
+    expect(await readFile(join(dir, 'site.conf'), 'utf8')).toBe('instance.name=prod')
+  })
 
   it('leaves nothing to recover and no process behind, however it is stopped', async () => {
     const written = new Map<string, string[][]>()
@@ -77,9 +86,10 @@ describe.skipIf(noServices)('commands and clients of a cluster', () => {
     const layers = await db.settings.layers()
     expect(layers.site['instance.lease']).toBe('3s')
     expect(JSON.stringify(layers)).not.toMatch(/hidden-key|127\.0\.0\.1/)
-    expect(await readFile(cluster.configFile, 'utf8')).toBe(
-      `instance.name=mini\ninstance.nats.servers=${cluster.natsUrl}\n`,
-    )
+    expect(await readPropertiesFile(cluster.configFile)).toEqual({
+      'instance.name': 'mini',
+      'instance.nats.servers': cluster.natsUrl,
+    })
     await expect(connect({ configFile: siteFile() })).rejects.toThrow(/a client's file holds only/)
   })
 

@@ -47,6 +47,23 @@ describe.skipIf(!available.nats)('The bus on NATS', () => {
     expect(handler.mock.calls.length).toBe(1)
   })
 
+  it('lets a large reply take longer than the time-out while its chunks keep coming', async () => {
+    const clock = { ...systemPorts().clock }
+    const slow = await NatsBus.open({ servers: [nats().url], instance: 'i', ...alice }, { ...systemPorts(), clock })
+    onTestFinished(() => slow.close())
+    const reply = randomBytes(4 * MIB)
+    await (await open()).serve('public.slow', async () => reply)
+    // Each exchange takes 600 ms on the caller's clock, and fails if it is allowed less.
+    let now = 0
+    vi.spyOn(clock, 'monotonic').mockImplementation(() => now)
+    vi.spyOn(clock, 'after').mockImplementation((delayMs, expire) => {
+      now += 600
+      if (delayMs < 600) queueMicrotask(expire)
+      return () => {}
+    })
+    expectSameBytes(await slow.request('public.slow', hello, { timeoutMs: 1000 }), reply)
+  })
+
   it('broadcasts over 64 MiB to another connection', async () => {
     const heard = deferred<Buffer>()
     await (await open()).subscribe('news', heard.resolve)

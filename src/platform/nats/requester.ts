@@ -14,23 +14,23 @@ import {
 } from './chunks.js'
 import { bytesOf, type NatsLink, NO_BYTES } from './link.js'
 
-/** The calling side of the protocol in chunks.ts. */
+/**
+ * The calling side of the protocol in chunks.ts. The time-out holds for each chunk: a caller cannot know how large a
+ * reply will be, and would never get a large one over a slow link.
+ */
 export async function request(
   link: NatsLink,
   subject: string,
   payload: Buffer,
   options: RequestOptions,
 ): Promise<Buffer> {
-  const { clock } = link.ports
-  const deadline = clock.monotonic() + options.timeoutMs
   const follow = async (opening: Msg, offset: number, chunk: Buffer): Promise<Msg> => {
     const transfer = textHeader(opening, TRANSFER) ?? ''
     if (!/^\w{1,64}$/.test(transfer)) throw brokenTransfer(`the answer on ${subject} names no transfer`)
-    const rest = { timeoutMs: Math.max(0, deadline - clock.monotonic()), signal: options.signal }
     try {
       return accepted(
         subject,
-        await link.exchange(transferSubject(subject, transfer), chunk, rest, { [OFFSET]: offset }),
+        await link.exchange(transferSubject(subject, transfer), chunk, options, { [OFFSET]: offset }),
       )
     } catch (error) {
       // Somebody got the start of the request, and may have acted on all of it.
