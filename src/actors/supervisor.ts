@@ -10,7 +10,7 @@ import {
   fromPromise,
   setup,
 } from 'xstate'
-import { hasCode, isTransient, type MoraineError, toMoraineError } from '../base/errors.js'
+import { hasCode, isTransient, MoraineError, toMoraineError } from '../base/errors.js'
 import type { Clock, Telemetry } from '../platform/ports.js'
 import { backoffMs } from '../platform/retry.js'
 
@@ -55,6 +55,11 @@ function afterFailure({ input, recentFailures }: Context, cause: unknown): Parti
   return { error, recentFailures: [...recent, { at, transient: isTransient(error) }] }
 }
 
+/** What the run's unfinished work fails with. It reaches remote callers, who must try again and not take it as final. */
+function runEnded(): MoraineError {
+  return new MoraineError('UNAVAILABLE', 'The server stopped before it could finish')
+}
+
 const supervisor = setup({
   types: { input: {} as SupervisorInput, context: {} as Context, events: {} as { type: 'stop' }, output: {} as Exit },
   actors: {
@@ -63,7 +68,7 @@ const supervisor = setup({
     lifetime: fromCallback<{ type: string }, AbortController>(
       ({ input }) =>
         () =>
-          input.abort(),
+          input.abort(runEnded()),
     ),
     release: fromPromise<void, Incarnation>(async ({ input }) => input.release?.()),
   },
