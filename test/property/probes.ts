@@ -14,7 +14,7 @@ const BUILT_NAMES: readonly string[] = ['journal full', 'volume full']
 export function requiredProbes(root: string): string[] {
   const names = ['src', 'test/property'].flatMap((directory) =>
     readdirSync(join(root, directory), { recursive: true, encoding: 'utf8' })
-      .filter((path) => path.endsWith('.ts') && !path.startsWith('mutants'))
+      .filter((path) => path.endsWith('.ts'))
       .flatMap((path) => [...readFileSync(join(root, directory, path), 'utf8').matchAll(/\.probe\(([^)]*)\)/g)])
       .flatMap(([, argument]) => [...argument!.matchAll(/(?:^|[?:])\s*'([^']+)'/g)].map(([, name]) => name!)),
   )

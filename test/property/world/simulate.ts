@@ -1,9 +1,11 @@
+import { setImmediate } from 'node:timers/promises'
 import { Actor, type AnyActorRef } from 'xstate'
 import { messageOf } from '../../../src/base/errors.js'
 import type { SimProcess } from './process.js'
 import { Violation, type World } from './world.js'
 
-const RUN_MS_MAX = 20 * 60_000
+/** Far above any healthy run. It ends one that spins. */
+const EVENTS_MAX = 2_000_000
 
 export type StartedActors = ReadonlyMap<AnyActorRef, SimProcess | undefined>
 
@@ -19,11 +21,31 @@ export async function simulate<T>(world: World, main: (actors: StartedActors) =>
   }
   process.on('unhandledRejection', onStray).on('uncaughtException', onStray)
   try {
-    return await world.clock.runUntil(Promise.race([world.violated, main(actors)]), RUN_MS_MAX)
+    const result = await drive(world, Promise.race([world.violated, main(actors)]))
+    return await Promise.race([world.violated, result])
   } finally {
     Actor.prototype.start = start
     process.off('unhandledRejection', onStray).off('uncaughtException', onStray)
   }
+}
+
+/** Like the clock's `runUntil`, but without a turn of the real event loop, and so a system call, for each event. */
+async function drive<T>({ clock }: World, work: Promise<T>): Promise<T> {
+  let settled = false
+  const onSettled = (): void => {
+    settled = true
+  }
+  work.then(onSettled, onSettled)
+  await undefined
+  for (let events = 0; ; events++) {
+    // A tick asked for from a microtask runs once no microtask is left.
+    await new Promise((resolve) => process.nextTick(resolve))
+    if (settled) break
+    if (events > EVENTS_MAX || !clock.runNext()) throw new Violation('no progress', 'the run spins or is stuck')
+  }
+  // Node reports unhandled rejections only now.
+  await setImmediate()
+  return work
 }
 
 /** Waits in virtual time until `obstacle` names none. */

@@ -1,0 +1,96 @@
+// Bugs to plant, one at a time, in a copy of src/. `npm run sim:mutants` requires the simulation to catch each.
+
+export interface Mutant {
+  readonly name: string
+  readonly file: string
+  /** Each text must occur exactly once. White space does not count, so formatting cannot make it stale. */
+  readonly edits: ReadonlyArray<readonly [find: string, replacement: string]>
+}
+
+export const MUTANTS: readonly Mutant[] = [
+  {
+    name: 'no fence: the log writer appends wherever the log ends',
+    file: 'src/storage/log/log-writer.ts',
+    edits: [
+      ['(await journal.append(this.name, record, position)) === position', 'await journal.append(this.name, record)'],
+    ],
+  },
+  {
+    name: 'a write is acknowledged before its append',
+    file: 'src/actors/tablet/write-path.ts',
+    edits: [['await log.append(', 'void ((...args) => log.append(...args).catch(() => {}))(']],
+  },
+  {
+    name: 'no de-duplication of resent writes',
+    file: 'src/actors/tablet/write-path.ts',
+    edits: [['!latest || latest.sequence < round.sequence', 'true']],
+  },
+  {
+    name: 'the log is trimmed too early',
+    file: 'src/actors/tablet-server/housekeeping.ts',
+    edits: [['log.trim(oldest)', 'log.trim(undefined)']],
+  },
+  {
+    name: 'no owner check on metadata writes',
+    file: 'src/actors/tablet/write-path.ts',
+    edits: [['if (status) {', 'if (false) {']],
+  },
+  {
+    name: 'recovery replays what is already in files',
+    file: 'src/actors/tablet/flusher.ts',
+    edits: [['position: frozen.logPosition', 'position: Math.max(0, frozen.logPosition - 1)']],
+  },
+  {
+    name: 'a split forgets which writes were applied',
+    file: 'src/fate/split-points.ts',
+    edits: [['narrowWriters(parent.writers, piece)', '{ horizon: 0, rounds: [] }']],
+  },
+  {
+    name: 'a split does not wait for its tablet to be unloaded',
+    file: 'src/fate/reshape.ts',
+    edits: [['!isAtRest(tablet)', 'tablet.operation !== transaction.id']],
+  },
+  {
+    name: 'the collector takes logs that tablets still need',
+    file: 'src/actors/gc/sweeper.ts',
+    edits: [['!census.logs.has(log)', 'true']],
+  },
+  {
+    name: 'the collector takes files that servers are about to commit',
+    file: 'src/actors/gc/census.ts',
+    edits: [['filesInUse, {}, signal))', 'filesInUse, {}, signal)) if (false)']],
+  },
+  {
+    name: 'a partial compaction drops delete markers',
+    file: 'src/actors/tablet/file-writer.ts',
+    edits: [["fullCompaction: rewrite.kind === 'A'", 'fullCompaction: true']],
+  },
+  {
+    name: 'a scan hands on part of a row',
+    file: 'src/routing/scan-cursor.ts',
+    edits: [
+      ['compareFields(batch, cell, last, last.count - 1, Slot.Row) === 0', 'cell === last.count - 1 && batch === last'],
+    ],
+  },
+  {
+    name: 'servers are not told of revoked authorizations',
+    file: 'src/fate/operations/set-authorizations.ts',
+    edits: [['run: publishCatalog', 'run: async () => {}']],
+  },
+  {
+    name: 'a master leaves its assigners running when it stops',
+    file: 'src/actors/master/master.ts',
+    edits: [['assigner.stop()', 'undefined']],
+  },
+]
+
+/** Throws if the mutant no longer fits the source. */
+export function mutate(source: string, { name, file, edits }: Mutant): string {
+  return edits.reduce((text, [find, replacement]) => {
+    const characters = [...find.replace(/\s+/g, '')].map((each) => each.replace(/[$()*+.?[\\\]^{|}]/, '\\$&'))
+    const anchor = new RegExp(characters.join('\\s*'), 'g')
+    const found = text.match(anchor)?.length ?? 0
+    if (found !== 1) throw new Error(`The mutant "${name}" is stale: ${file} has "${find}" ${found} times, not once`)
+    return text.replace(anchor, () => replacement)
+  }, source)
+}

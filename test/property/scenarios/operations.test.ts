@@ -1,0 +1,79 @@
+import { expect, test } from 'vitest'
+import { afflict, holdBack } from '../world/script.js'
+import { scenario } from './stage.js'
+
+test('deleting a table never waits behind its compaction', () =>
+  scenario(async (stage) => {
+    const { tables } = stage.db
+    for (let time = 0; time < 20; time++) {
+      await stage.createTable()
+      expect(await stage.read()).toEqual([])
+      await tables.addSplits('t', ['m'])
+      await stage.add(1)
+      await tables.compact('t', { wait: false })
+      await tables.delete('t')
+    }
+    expect(await stage.world.coordinator.list('fate/open/')).toEqual([])
+  }))
+
+test.each(['request', 'reply'] as const)('operations go on after the coordinator loses every %s for a second', (lose) =>
+  scenario(
+    async (stage) => {
+      const { tables } = stage.db
+      const names = Array.from({ length: 10 }, (_, number) => `t${number}`)
+      await stage.settle()
+      const creations = Promise.all(names.map((name) => tables.create(name)))
+      await stage.trap({ name: 'coordinator.commit', nth: 5 }, {}).sprung
+      stage.world.clock.after(1000, afflict(stage.world, { to: 'coordinator' }, { fail: true, lose }))
+      await creations
+      await tables.create('u')
+      expect((await tables.list()).map(({ name }) => name).slice(2)).toEqual([...names, 'u'])
+      expect(stage.world.probes.get('lease lost')).toBeUndefined()
+    },
+    { site: { 'instance.lease': '5s' } },
+  ),
+)
+
+test('an operation that reaches a master as it loses its lease passes to the next master', () =>
+  scenario(
+    async (stage) => {
+      await stage.createTable()
+      // The submission is stored, but the master hears of it only after its lock is gone.
+      const recorded = stage.trap({ from: 'master', name: 'coordinator.commit' }, { replyDelayMs: 600 })
+      const flushed = stage.db.tables.flush('t')
+      await recorded.sprung
+      await stage.world.coordinator.commit({ deletes: ['locks/master'] })
+      await expect(flushed).resolves.toBeUndefined()
+    },
+    { collectors: 0 },
+  ))
+
+test.each(['nothing', 'a split', 'a restart'])(
+  'a write that lands after close counts once, with %s between',
+  (between) =>
+    scenario(async (stage) => {
+      await stage.createTable()
+      const first = holdBack(stage.world, { from: 'client', name: 'write' })
+      await stage.add(1)
+      if (between === 'a split') await stage.db.tables.addSplits('t', ['s'])
+      if (between === 'a restart') stage.crash()
+      await stage.settle()
+      await first.release()
+      expect(await stage.read()).toEqual(['r=1'])
+    }),
+)
+
+test.each(['a split', 'a restart'])('a resend is recognised after %s', (between) =>
+  scenario(async (stage) => {
+    await stage.createTable()
+    const unanswered = stage.trap({ from: 'client', name: 'write' }, { lose: 'reply' })
+    const written = stage.add(1)
+    await unanswered.sprung
+    await stage.world.sleep(20)
+    if (between === 'a split') await stage.db.tables.addSplits('t', ['s'])
+    else stage.crash()
+    await written
+    expect(stage.world.probes.get('resend recognised')).toBeGreaterThan(0)
+    expect(await stage.read()).toEqual(['r=1'])
+  }),
+)

@@ -1,0 +1,53 @@
+import { expect, test } from 'vitest'
+import { Mutation } from '../../../src/index.js'
+import { atEachCall, manyRows, scenario } from './stage.js'
+
+test('a server cut off from the coordinator serves nothing stale and changes nothing', () =>
+  scenario(async (stage) => {
+    const { world, otherDb } = stage
+    const put = (value: string) => [new Mutation('r').put('v', 'q', value)]
+    await stage.createTable()
+    await stage.write(put('old'))
+    const stale = stage.owner()!
+    world.cut(stale, 'coordinator')
+    await stage.until('the tablet has moved', () => stage.owner() !== stale && stage.owner() !== undefined)
+    await stage.write(put('new'), otherDb)
+    const changes = stage.trap({ from: stale, name: /^(write|journal\.append|volume\.)/ }, {})
+    const misdirected = stage.trap({ from: 'client1', about: `public.member.${stale}` }, {})
+    expect(await stage.read()).toEqual(['r=new'])
+    expect(misdirected.caught).toBeDefined()
+    await stage.write(put('newer'))
+    await stage.db.tables.compact('t')
+    expect(await stage.read(otherDb)).toEqual(['r=newer'])
+    expect(changes.caught).toBeUndefined()
+  }))
+
+test.each([
+  ['master', /^(write|coordinator\.commit)$/],
+  ['tserver', /^journal\.append$/],
+])('a split leaves no hole when a %s crashes at any of its metadata writes', (from, name) =>
+  atEachCall(async (stage, arm) => {
+    const { mutations, lines } = manyRows(1000)
+    await stage.createTable()
+    await stage.write(mutations)
+    const crash = arm({ from, name }, { crash: true })
+    await stage.db.tables.addSplits('t', ['r0499'])
+    crash.disarm()
+    expect((await stage.db.tables.splits('t')).map(String)).toEqual(['r0499'])
+    expect(await stage.read()).toEqual(lines)
+  }),
+)
+
+test('a tablet of one oversized row still compacts, takes writes and stays whole', () =>
+  scenario(async (stage) => {
+    const values = Array.from({ length: 21 }, () => stage.world.random.bytes(750).toString('base64'))
+    const cells = values.map((value, at) => new Mutation('r').put('v', `q${100 + at}`, value))
+    await stage.createTable({ properties: { 'table.split.threshold': '1K', 'table.file.compress.blocksize': '1K' } })
+    await stage.write(cells.slice(0, 20))
+    await stage.db.tables.flush('t')
+    await stage.world.sleep(3000)
+    await stage.db.tables.compact('t')
+    await stage.write(cells.slice(20))
+    expect(await stage.read()).toEqual(values.map((value) => `r=${value}`))
+    expect(await stage.db.tables.splits('t')).toEqual([])
+  }))
