@@ -29,6 +29,7 @@ export function formatJsonlCell(cell: CellFields<Buffer>, options?: { readonly w
 }
 
 function spell(bytes: Buffer): string {
+  if (bytes.length === 0) return '""'
   const text = bytes.toString()
   return text.includes('\uFFFD') && !isUtf8(bytes) ? `{"base64":"${bytes.toString('base64')}"}` : JSON.stringify(text)
 }

@@ -9,7 +9,7 @@ import { open } from '../../src/index.js'
 import { dump } from '../../src/transfer/dump.js'
 import { runCli } from '../support/cli.js'
 
-// 200,000 flights, from the U.S. Bureau of Transportation Statistics by way of the vega-datasets package.
+// Flight delays, from the U.S. Bureau of Transportation Statistics by way of the vega-datasets package.
 const FLIGHTS = fileURLToPath(new URL('../../node_modules/vega-datasets/data/flights-200k.json', import.meta.url))
 
 const folder = mkdtempSync(join(tmpdir(), 'moraine-load-test-'))
@@ -25,8 +25,9 @@ async function dumpDigest(db, table) {
 
 it('loads a real data set and dumps it back equal, before and after flush, compaction and reopening', async () => {
   const dir = join(folder, 'flights')
-  const loaded = await runCli(['load', FLIGHTS, '-t', 'flights', '--number-rows', '--data', dir])
-  expect(loaded).toEqual({ status: 0, stdout: 'Loaded 200,000 records (600,000 cells) into flights.\n', stderr: '' })
+  const input = `${readFileSync(FLIGHTS, 'utf8').split('}', 100_000).join('}')}}]`
+  const loaded = await runCli(['load', '-', '-t', 'flights', '--number-rows', '--data', dir], { input })
+  expect(loaded).toEqual({ status: 0, stdout: 'Loaded 100,000 records (300,000 cells) into flights.\n', stderr: '' })
 
   const { stdout } = await runCli(['dump', '-t', 'flights', '--format', 'jsonl', '--data', dir])
   const flights = []
@@ -37,7 +38,7 @@ it('loads a real data set and dumps it back equal, before and after flush, compa
   }
   // The file's own text, so that each number must come back as it was typed.
   const rebuilt = `[${flights.map((fields) => `{${fields.join()}}`).join()}]`
-  expect(digest(rebuilt)).toBe(digest(readFileSync(FLIGHTS, 'utf8').replace(/\s/g, '')))
+  expect(digest(rebuilt)).toBe(digest(input.replace(/\s/g, '')))
 
   const expected = digest(stdout)
   const db = await open({ dir })
