@@ -1,6 +1,6 @@
 import { beforeEach, describe, expect, it } from 'vitest'
 import { runCli } from '../support/cli.js'
-import { Counters, contents, eventually, hostsOf, logOf, noServices, useCluster } from './support.js'
+import { Counters, eventually, hostsOf, logOf, noServices, useCluster } from './support.js'
 
 describe.skipIf(noServices)('while a client keeps adding to counters, each sum ends exact', () => {
   const world = useCluster({ tservers: 3 })
@@ -44,6 +44,21 @@ describe.skipIf(noServices)('while a client keeps adding to counters, each sum e
     await counters.expectExact()
   })
 
+  it('through SIGSTOP past the lease and SIGCONT, after which the server joins as a new incarnation', async () => {
+    const { cluster, db } = world()
+    const counters = await Counters.start(db, 'paused')
+    const [victim] = await hostsOf(db, 'paused')
+    const incarnations = async () => (await db.servers.list()).filter(({ name }) => name === victim).map(({ id }) => id)
+    const before = await incarnations()
+    cluster.process(victim!).pause()
+    await eventually(async () => expect(await incarnations()).toEqual([]))
+    await counters.flowing()
+    cluster.process(victim!).resume()
+    await eventually(async () => expect(await incarnations()).toHaveLength(1))
+    expect(await incarnations()).not.toEqual(before)
+    await counters.expectExact()
+  })
+
   it.each(['nats', 'etcd'])('through kill -9 and a restart of %s', async (name) => {
     const { cluster, db } = world()
     const counters = await Counters.start(db, name)
@@ -82,6 +97,5 @@ describe.skipIf(noServices)('while a client keeps adding to counters, each sum e
     expect([await cluster.process('tserver-1').exited(), await cluster.process('tserver-2').exited()]).toEqual([0, 0])
     await counters.expectExact()
     expect(new Set(await hostsOf(db, 'stopped'))).toEqual(new Set(['tserver-3']))
-    expect(await contents(db, 'stopped')).toEqual(counters.expected)
   })
 })
