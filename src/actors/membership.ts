@@ -3,6 +3,7 @@ import type { Properties } from '../base/codec.js'
 import { isTransient, MoraineError, toMoraineError } from '../base/errors.js'
 import { Configuration } from '../config/configuration.js'
 import { CatalogStore } from '../metadata/catalog-store.js'
+import type { CompactionThreads } from '../metadata/compaction-job.js'
 import { lockKey, type Member, memberCodec, memberId, membersPrefix, type Role } from '../metadata/members.js'
 import type { Cancel, Condition, Lease, ServerPorts } from '../platform/ports.js'
 import { retry } from '../platform/retry.js'
@@ -21,6 +22,8 @@ export interface ProcessOptions {
   readonly name: string
   readonly ports: ServerPorts
   readonly site: Properties
+  /** For a tablet server. Without them, it flushes and compacts on the event loop. */
+  readonly threads?: CompactionThreads
 }
 
 /**

@@ -1,5 +1,6 @@
 // A JSON header followed by raw parts: the shape of bus messages and journal entries. docs/formats.md has the layout.
 import { MoraineError, newerFormat } from './errors.js'
+import { lengthOf, listPieces, type Pieces } from './pieces.js'
 
 const FRAME_VERSION = 1
 const FIXED_BYTES = 9
@@ -9,19 +10,26 @@ export interface Frame {
   readonly parts: readonly Buffer[]
 }
 
-export function encodeFrame(header: unknown, parts: readonly Buffer[]): Buffer {
+export function framePieces(header: unknown, parts: readonly Pieces[]): Buffer[] {
   const json = JSON.stringify(header)
   const jsonBytes = Buffer.byteLength(json)
-  const frame = Buffer.allocUnsafe(parts.reduce((total, part) => total + 4 + part.length, FIXED_BYTES + jsonBytes))
-  frame[0] = FRAME_VERSION
-  frame.writeUInt32BE(jsonBytes, 1)
-  frame.writeUInt32BE(parts.length, 5)
-  let at = FIXED_BYTES + frame.write(json, FIXED_BYTES)
+  const start = Buffer.allocUnsafe(FIXED_BYTES + jsonBytes)
+  start[0] = FRAME_VERSION
+  start.writeUInt32BE(jsonBytes, 1)
+  start.writeUInt32BE(parts.length, 5)
+  start.write(json, FIXED_BYTES)
+  const pieces: Buffer[] = [start]
   for (const part of parts) {
-    at = frame.writeUInt32BE(part.length, at)
-    at += part.copy(frame, at)
+    const length = Buffer.allocUnsafe(4)
+    length.writeUInt32BE(lengthOf(part))
+    pieces.push(length, ...listPieces(part))
   }
-  return frame
+  return pieces
+}
+
+export function encodeFrame(header: unknown, parts: readonly Pieces[]): Buffer {
+  const pieces = framePieces(header, parts)
+  return pieces.length === 1 ? pieces[0]! : Buffer.concat(pieces)
 }
 
 /** The parts share the frame's memory. */

@@ -1,6 +1,7 @@
 // A batch as it crosses the bus and lies in the journal. docs/formats.md has the layout.
 import { MoraineError } from '../base/errors.js'
-import { copySpan, viewOf } from './bytes.js'
+import { BatchBuilder } from './batch-builder.js'
+import { EMPTY, viewOf } from './bytes.js'
 import { CellBatch, Flag, Slot } from './cell-batch.js'
 
 const HEADER_BYTES = 8
@@ -8,32 +9,41 @@ const CELL_FLAGS: number = Flag.Deleted | Flag.StartsMutation | Flag.NeedsTime
 /** The cell's timestamp differs from the one before it, and follows. */
 const HAS_TIME = 0x80
 const DESCRIPTOR_BYTES_MIN = 6
-const DESCRIPTOR_BYTES_MAX = 1 + 5 * 5 + 8
+const DESCRIPTOR_BYTES_USUAL: number = DESCRIPTOR_BYTES_MIN + 8
 
-/** Only the batch's own cells are written, whatever else its buffer holds. */
 export function encodeBatch(batch: CellBatch): Buffer {
-  const { index, count } = batch
-  const payloadBytes = batch.payloadBytes()
-  const out = Buffer.allocUnsafe(HEADER_BYTES + payloadBytes + count * DESCRIPTOR_BYTES_MAX)
-  const view = viewOf(out)
-  view.setUint32(0, count)
-  view.setUint32(4, payloadBytes)
+  return Buffer.concat(batchPieces(batch))
+}
 
-  let written = HEADER_BYTES
-  let at = HEADER_BYTES + payloadBytes
-  let runStart = 0
-  let runEnd = 0
+/** Only the batch's own cells are written, whatever else its buffer holds. If they lie side by side, none is copied. */
+export function batchPieces(batch: CellBatch): Buffer[] {
+  const payload = payloadOf(batch)
+  const header = Buffer.allocUnsafe(HEADER_BYTES)
+  header.writeUInt32BE(batch.count, 0)
+  header.writeUInt32BE(payload.length, 4)
+  return [header, payload, descriptorsOf(batch, payload.length)]
+}
+
+function payloadOf(batch: CellBatch): Buffer {
+  const { index, count } = batch
+  if (count === 0) return EMPTY
+  const last = (count - 1) * Slot.Count
+  let cell = 0
+  while (cell < last && index[cell + Slot.End] === index[cell + Slot.Count]) cell += Slot.Count
+  if (cell === last) return batch.bytes.subarray(index[0]!, index[last + Slot.End]!)
+  const gathered = new BatchBuilder(batch.payloadBytes(), count)
+  gathered.addBatch(batch)
+  return gathered.build().bytes
+}
+
+function descriptorsOf({ index, count }: CellBatch, payloadBytes: number): Buffer {
+  // A length takes a further byte only for a field of at least 128 bytes.
+  const out = Buffer.allocUnsafe(count * DESCRIPTOR_BYTES_USUAL + Math.min(payloadBytes >>> 7, count * 20))
+  const view = viewOf(out)
+  let at = 0
   let high = 0
   let low = 0
   for (let cell = 0; cell < count * Slot.Count; cell += Slot.Count) {
-    // Adjacent cells are copied as one run.
-    if (index[cell] !== runEnd) {
-      copySpan(batch.view, runStart, runEnd, view, written)
-      written += runEnd - runStart
-      runStart = index[cell]!
-    }
-    runEnd = index[cell + Slot.End]!
-
     const hasTime = index[cell + Slot.TimeHigh] !== high || index[cell + Slot.TimeLow] !== low
     out[at++] = (index[cell + Slot.Flags]! & CELL_FLAGS) | (hasTime ? HAS_TIME : 0)
     for (let field = cell; field < cell + Slot.End; field++) {
@@ -49,7 +59,6 @@ export function encodeBatch(batch: CellBatch): Buffer {
       at += 8
     }
   }
-  copySpan(batch.view, runStart, runEnd, view, written)
   return out.subarray(0, at)
 }
 

@@ -3,6 +3,7 @@ import * as Schema from 'effect/Schema'
 import { Failure, fromFailure, type JsonCodec, jsonCodec, toFailure } from '../base/codec.js'
 import { hasCode, invalidArgument, MoraineError } from '../base/errors.js'
 import { decodeFrame, encodeFrame } from '../base/frame.js'
+import type { Pieces } from '../base/pieces.js'
 import type { Bus, Subscription, Telemetry } from '../platform/ports.js'
 
 /** Requests can be repeated or arrive late, so every call is idempotent. */
@@ -27,9 +28,9 @@ export function defineCall<Request, Response>(
 export const Nothing = Schema.Struct({})
 
 /** Cells travel beside the JSON, in `parts`. */
-export interface Message<T> {
+export interface Message<T, Part = Buffer> {
   readonly value: T
-  readonly parts: readonly Buffer[]
+  readonly parts: readonly Part[]
 }
 
 /** A server that has to wait answers within this time anyway, so that callers can tell slow from dead. */
@@ -39,7 +40,7 @@ const CALL_TIMEOUT_MS_MAX = 30_000
 const SLOWEST_BYTES_PER_MS = 10_000
 
 export interface CallOptions {
-  readonly parts?: readonly Buffer[]
+  readonly parts?: readonly Pieces[]
   readonly signal?: AbortSignal | undefined
 }
 
@@ -104,7 +105,7 @@ export interface Incoming {
 
 export interface Handler {
   readonly name: string
-  run(json: unknown, incoming: Incoming): Promise<Message<unknown>>
+  run(json: unknown, incoming: Incoming): Promise<Message<unknown, Pieces>>
 }
 
 export function handle<Request, Response>(
@@ -116,7 +117,7 @@ export function handle<Request, Response>(
 
 export function handleWithParts<Request, Response>(
   call: Call<Request, Response>,
-  run: (request: Request, incoming: Incoming) => Promise<Message<Response>>,
+  run: (request: Request, incoming: Incoming) => Promise<Message<Response, Pieces>>,
 ): Handler {
   return {
     name: call.name,

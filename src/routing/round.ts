@@ -2,7 +2,7 @@ import { mapConcurrently } from '../base/async.js'
 import { fromFailure } from '../base/codec.js'
 import { groupBy } from '../base/collections.js'
 import { hasCode, isRefusal, isTransient, MoraineError } from '../base/errors.js'
-import { encodeBatch } from '../data/batch-codec.js'
+import { batchPieces } from '../data/batch-codec.js'
 import { viewOf } from '../data/bytes.js'
 import { type CellBatch, Slot } from '../data/cell-batch.js'
 import { mutationStarts, selectMutations } from '../data/mutation-starts.js'
@@ -101,7 +101,7 @@ export class Round {
       conditions: conditions && mutations.map((mutation) => conditions[mutation]!),
     }))
     const encoded = parts.flatMap(([, mutations]) => [
-      encodeBatch(selectMutations(cells, this.starts, mutations)),
+      batchPieces(selectMutations(cells, this.starts, mutations)),
       encodeOrdinals(mutations),
     ])
     // Marked first, so that a report made while the request is in flight is right too.

@@ -12,6 +12,7 @@ import { serverPorts } from '../platform/services.js'
 import { systemClock } from '../platform/system.js'
 import { initializeInstance } from './initialize.js'
 import { startCollector, startMaster, startTabletServer } from './process.js'
+import { CompactionPool } from './threads/compaction-pool.js'
 import { type OpenWorld, openWorld } from './world.js'
 
 /** The services often start at the same time as the servers. */
@@ -40,8 +41,9 @@ export async function runRole({ role, name, site, telemetry, stop }: RoleOptions
     if (!stop.aborted) throw error
   })
   if (!world) return
+  const threads = new CompactionPool(world.ports)
   try {
-    const running = STARTERS[role]({ name, ports: world.ports, site: site.properties })
+    const running = STARTERS[role]({ name, ports: world.ports, site: site.properties, threads })
     telemetry.log('info', 'The process has started', { role, name, instance: site.services.instance })
     await abortable(running.ended, stop).catch((error: unknown) => {
       if (!hasCode(error, 'ABORTED')) throw error
@@ -50,6 +52,7 @@ export async function runRole({ role, name, site, telemetry, stop }: RoleOptions
     })
     telemetry.log('info', 'The process has stopped', { name })
   } finally {
+    threads.close()
     await world.close().catch(ignore)
   }
 }

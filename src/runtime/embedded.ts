@@ -12,6 +12,7 @@ import { systemClock } from '../platform/system.js'
 import { within } from '../platform/time.js'
 import { initializeInstance } from './initialize.js'
 import { startCollector, startMaster, startTabletServer } from './process.js'
+import { CompactionPool } from './threads/compaction-pool.js'
 import { openWorld } from './world.js'
 
 const LAST_SWEEP_TIMEOUT_MS = 2000
@@ -51,7 +52,8 @@ export async function startEmbedded({
     await world.close()
     throw error
   }
-  const server = startTabletServer({ name: 'tserver', ports, site })
+  const threads = new CompactionPool(ports)
+  const server = startTabletServer({ name: 'tserver', ports, site, threads })
   const master = startMaster({ name: 'master', ports, site })
   const collector = startCollector({ name: 'gc', ports, site })
   const close = async (): Promise<void> => {
@@ -59,6 +61,7 @@ export async function startEmbedded({
     if (directory !== undefined) await sweepOnce(ports, site)
     await server.stop()
     await master.stop()
+    threads.close()
     await world.close()
   }
   return {

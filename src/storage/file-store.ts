@@ -13,7 +13,7 @@ import { RFileWriter, type WriteOptions } from './rfile/writer.js'
 export type { FileDescription, RFileWriter, StoredFile, WriteOptions }
 
 export interface FileStoreOptions {
-  readonly volume: Volume
+  readonly volume: Pick<Volume, 'read' | 'create'>
   readonly compressor: Compressor
   /** Both are asked at every use of their cache, so they must be cheap. */
   readonly dataCacheBytes: () => number

@@ -19,8 +19,8 @@ export function unpooledBuilder(bytes: number, cells: number): BatchBuilder {
 /** Cells copied into key order, bytes and all, so that a scan reads memory in order. It never changes. */
 export class Run {
   readonly batch: CellBatch
-  /** A Bloom filter of the rows, of 16 bits a cell. All the bits of a row lie in one word. */
-  readonly #rows: Int32Array | undefined
+  /** A Bloom filter of the rows, of 16 bits a cell. All the bits of a row lie in one word. The first point read builds it. */
+  #rows: Int32Array | undefined
 
   /** `written` is in write order, and fills its buffer. */
   constructor(written: CellBatch) {
@@ -30,16 +30,21 @@ export class Run {
     this.batch = builder.build()
     const { index } = this.batch
     for (let at: number = Slot.Flags; at < index.length; at += Slot.Count) index[at]! &= Flag.Deleted
-    this.#rows = written.count < FILTERED_CELLS_MIN ? undefined : rowFilter(this.batch)
   }
 
   get sizeBytes(): number {
-    return this.batch.bytes.length + this.batch.index.byteLength + (this.#rows?.byteLength ?? 0)
+    return (
+      this.batch.bytes.length +
+      this.batch.index.byteLength +
+      (this.batch.count < FILTERED_CELLS_MIN ? 0 : (this.batch.count >> 1) * 4)
+    )
   }
 
   mayHoldRow(hash: number): boolean {
+    if (this.batch.count < FILTERED_CELLS_MIN) return true
+    this.#rows ??= rowFilter(this.batch)
     const rows = this.#rows
-    return !rows || (~rows[wordOf(hash, rows)]! & bitsOf(hash)) === 0
+    return (~rows[wordOf(hash, rows)]! & bitsOf(hash)) === 0
   }
 }
 

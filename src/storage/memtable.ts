@@ -15,6 +15,7 @@ const RUN_LIMITS: RunLimits = { cellsMax: 16_384, bytesMax: 2 * 1024 * 1024 }
 const RUN_GROWTH = 4
 /** The objects around the buffers of a run or of the arena. */
 const OBJECT_BYTES = 640
+const ARENA_KEPT_BYTES_MAX: number = 5 * 1024 * 1024
 
 /**
  * A tablet's recent writes. Cells gather unsorted in an arena. When that is full, or a snapshot is taken, they are
@@ -51,7 +52,11 @@ export class Memtable {
       const end = Math.min(batch.count, start + cellsMax - arena.count)
       for (let bytes = arena.sizeBytes; cell < end && bytes < bytesMax; cell++) bytes += batch.cellBytes(cell)
       arena.addBatch(batch, start, cell)
-      if (arena.count >= cellsMax || arena.sizeBytes >= bytesMax) this.#seal()
+      if (arena.count < cellsMax && arena.sizeBytes < bytesMax) continue
+      this.#seal()
+      // More is likely to come, and growing a new arena would cost as much as filling it.
+      arena.truncate(0)
+      if (arena.capacityBytes <= ARENA_KEPT_BYTES_MAX) this.#arena = arena
     }
     this.#count += batch.count
   }
@@ -63,9 +68,16 @@ export class Memtable {
     return () => new RunsIterator(runs)
   }
 
+  /** The cells so far, as sorted runs with the newest first. */
+  sortedRuns(): CellBatch[] {
+    this.#seal()
+    return this.#runs.map((run) => run.batch)
+  }
+
   #seal(): void {
-    if (!this.#arena) return
-    const fresh = this.#arena.build()
+    const fresh = this.#arena?.build()
+    this.#arena = undefined
+    if (!fresh || fresh.count === 0) return
     let cells = fresh.count
     let bytes = fresh.bytes.length
     let absorbed = 0
@@ -79,7 +91,6 @@ export class Memtable {
     const unsorted = absorbed === 0 ? fresh : inWriteOrder(this.#runs.slice(0, absorbed), fresh, bytes, cells)
     this.#runs = [new Run(unsorted), ...this.#runs.slice(absorbed)]
     this.#runBytes = this.#runs.reduce((sum, run) => sum + run.sizeBytes + OBJECT_BYTES, 0)
-    this.#arena = undefined
   }
 }
 

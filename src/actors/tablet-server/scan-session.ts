@@ -1,5 +1,6 @@
 import { ignore } from '../../base/async.js'
-import { encodeBatch } from '../../data/batch-codec.js'
+import { lengthOf, type Pieces } from '../../base/pieces.js'
+import { batchPieces } from '../../data/batch-codec.js'
 import type { Range } from '../../data/range.js'
 import type { CellIterator, FamilySelection } from '../../iterators/iterator.js'
 import { familiesOf } from '../../iterators/stack.js'
@@ -30,7 +31,7 @@ export class ScanSession {
   readonly #pageBytes: number
   #nextRange = 0
   #inRange = false
-  #ready: Buffer[] = []
+  #ready: Pieces[] = []
   #readyBytes = 0
   #readyCells = 0
   #filling: Promise<void> | undefined
@@ -48,7 +49,7 @@ export class ScanSession {
   }
 
   /** A full page, or whatever there is when the time is up. */
-  async page(waitMs: number): Promise<{ parts: Buffer[]; done: boolean }> {
+  async page(waitMs: number): Promise<{ parts: Pieces[]; done: boolean }> {
     this.pagesSent++
     await within(this.#clock, waitMs, this.#fill(), ignore)
     const parts = this.#ready
@@ -93,9 +94,9 @@ export class ScanSession {
         this.#inRange = false
         continue
       }
-      const encoded = encodeBatch(batch)
+      const encoded = batchPieces(batch)
       this.#ready.push(encoded)
-      this.#readyBytes += encoded.length
+      this.#readyBytes += lengthOf(encoded)
       this.#readyCells += batch.count
     }
   }

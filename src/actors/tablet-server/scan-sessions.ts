@@ -1,4 +1,5 @@
 import { MoraineError } from '../../base/errors.js'
+import type { Pieces } from '../../base/pieces.js'
 import type { Configuration } from '../../config/configuration.js'
 import type { Clock } from '../../platform/ports.js'
 import { type Message, SERVER_WAIT_MS } from '../../protocol/rpc.js'
@@ -8,7 +9,7 @@ import { type ScanRequest, ScanSession } from './scan-session.js'
 /** Short, because a client can cancel only once it has learnt the session's id. */
 const FIRST_PAGE_WAIT_MS = 100
 
-type Page = Message<{ session?: string | undefined }>
+type Page = Message<{ session?: string | undefined }, Pieces>
 
 /** A server's open scans. Dropping one costs its client only a new start from the last row that it got. */
 export class ScanSessions {

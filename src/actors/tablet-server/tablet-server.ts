@@ -27,6 +27,7 @@ import { TabletSet } from './tablet-set.js'
 export class TabletServer {
   readonly membership: Membership
   readonly #ports: ServerPorts
+  readonly #threads: ProcessOptions['threads']
   readonly #signal: AbortSignal
   readonly #stopRequest: Deferred<void> = deferred()
   #parts: ServerParts | undefined
@@ -37,6 +38,7 @@ export class TabletServer {
   constructor(options: ProcessOptions, signal: AbortSignal) {
     this.membership = new Membership('tserver', options, signal)
     this.#ports = options.ports
+    this.#threads = options.threads
     this.#signal = signal
     signal.addEventListener('abort', () => this.#halt(), { once: true })
   }
@@ -119,6 +121,7 @@ export class TabletServer {
         dataCacheBytes: () => this.configuration.get('tserver.cache.data.size'),
         indexCacheBytes: () => this.configuration.get('tserver.cache.index.size'),
       }),
+      threads: this.#threads,
       log: new LogWriter({ name: membership.id, ports, signal, onFailure: fail }),
       recovery: new LogRecovery(ports, signal),
       flushSlots: new Limiter(() => this.configuration.get('tserver.compaction.minor.concurrent.max')),

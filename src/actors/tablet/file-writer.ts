@@ -1,19 +1,23 @@
+import { sumOf } from '../../base/collections.js'
 import { assert, MoraineError } from '../../base/errors.js'
-import { spanRange } from '../../data/row-span.js'
-import type { CellSource, IteratorSetting } from '../../iterators/iterator.js'
+import type { CellBatch } from '../../data/cell-batch.js'
+import type { IteratorSetting } from '../../iterators/iterator.js'
+import { type CompactionJob, runCompactionJob } from '../../metadata/compaction-job.js'
 import { describeExtent } from '../../metadata/extent.js'
 import { type FileKind, newFilePath } from '../../metadata/file-paths.js'
-import { fileFormat, fileSources } from '../../metadata/file-sources.js'
+import { fileFormat } from '../../metadata/file-sources.js'
 import type { FileReference, TabletRecord } from '../../metadata/tablet-record.js'
 import { pacer } from '../../platform/time.js'
-import { compactToFile } from '../../storage/compaction.js'
 import type { TabletHost } from './host.js'
 import type { Ownership } from './ownership.js'
 
+/** A smaller job is done before a thread would have started. */
+const THREAD_BYTES_MIN: number = 4 * 1024 * 1024
+
 export interface Rewrite {
   readonly kind: FileKind
-  /** For a flush. */
-  readonly memory?: CellSource
+  /** For a flush: sorted runs, newest first. */
+  readonly memory?: readonly CellBatch[]
   /** Adjacent in age, oldest first. The new file takes their place. */
   readonly inputs: readonly FileReference[]
   readonly extraIterators?: readonly IteratorSetting[] | undefined
@@ -68,27 +72,27 @@ export class TabletFileWriter {
   }
 
   async #write(path: string, rewrite: Rewrite, signal: AbortSignal): Promise<Omit<FileReference, 'order'> | undefined> {
-    const { catalog, files, ports } = this.#host
+    const { catalog, files, ports, threads } = this.#host
     const { memory, inputs, extraIterators = [] } = rewrite
     if (!memory && inputs.length === 0) return undefined
     const { extent } = this.#ownership.record
     const table = catalog.current.tableConfiguration(extent.tableId)
     const scope = memory ? 'minc' : 'majc'
-    const written = await compactToFile(files, {
-      sources: [...(memory ? [memory] : []), ...fileSources(files, inputs, { cacheData: false, cacheIndex: false })],
-      range: spanRange(extent),
+    const span = { after: extent.after, through: extent.through }
+    const job: CompactionJob = {
+      memory: memory ?? [],
+      inputs,
+      span,
       iterators: [...extraIterators, ...table.iterators(scope)],
-      environment: {
-        scope,
-        fullCompaction: rewrite.kind === 'A',
-        now: ports.clock.now(),
-        pace: pacer(ports.clock, signal),
-      },
+      environment: { scope, fullCompaction: rewrite.kind === 'A', now: ports.clock.now() },
       groups: table.groups(),
       path,
       format: fileFormat(table),
-    })
-    const span = { after: extent.after, through: extent.through }
+    }
+    const bytes = sumOf(job.memory, (run) => run.bytes.length) + sumOf(inputs, (file) => file.bytes)
+    const written = await (threads && bytes >= THREAD_BYTES_MIN
+      ? threads.run(job, signal)
+      : runCompactionJob(files, job, pacer(ports.clock, signal)))
     return written && { path, span, sizeBytes: written.sizeBytes, bytes: written.sizeBytes, cells: written.cells }
   }
 }

@@ -111,7 +111,7 @@ export class Flusher {
       state.releaseFrozen()
       this.#onFlushed()
     }
-    const memory = frozen.memtable.snapshot()
+    const memory = frozen.memtable.sortedRuns()
     await fileWriter.rewrite(
       { kind: merging ? 'M' : 'F', memory, inputs: merging ? [newest] : [], change, onCommitted },
       signal,

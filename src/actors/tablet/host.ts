@@ -1,5 +1,6 @@
 import type { Limiter } from '../../base/async.js'
 import type { CatalogStore } from '../../metadata/catalog-store.js'
+import type { CompactionThreads } from '../../metadata/compaction-job.js'
 import type { ServerPorts } from '../../platform/ports.js'
 import type { MetadataStore } from '../../routing/metadata-store.js'
 import type { FileStore } from '../../storage/file-store.js'
@@ -12,6 +13,7 @@ export interface TabletHost {
   readonly catalog: CatalogStore
   readonly metadata: MetadataStore
   readonly files: FileStore
+  readonly threads: CompactionThreads | undefined
   readonly log: LogWriter
   readonly recovery: LogRecovery
   readonly flushSlots: Limiter

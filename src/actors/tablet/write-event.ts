@@ -1,7 +1,7 @@
 import * as Schema from 'effect/Schema'
 import { jsonCodec } from '../../base/codec.js'
-import { decodeFrame, encodeFrame } from '../../base/frame.js'
-import { decodeBatch, encodeBatch } from '../../data/batch-codec.js'
+import { decodeFrame, framePieces } from '../../base/frame.js'
+import { batchPieces, decodeBatch } from '../../data/batch-codec.js'
 import type { CellBatch } from '../../data/cell-batch.js'
 import { Rejection, RoundId } from '../../metadata/writer-memory.js'
 
@@ -17,8 +17,8 @@ const header = jsonCodec(Header, 'An entry of a log', 'CORRUPT')
 /** A tablet's only event: its part of a writer's round. The cells have their timestamps. */
 export type WriteEvent = typeof Header.Type & { readonly cells: CellBatch }
 
-export function encodeWriteEvent({ cells, ...rest }: WriteEvent): Buffer {
-  return encodeFrame(header.encode(rest), [encodeBatch(cells)])
+export function encodeWriteEvent({ cells, ...rest }: WriteEvent): Buffer[] {
+  return framePieces(header.encode(rest), [batchPieces(cells)])
 }
 
 export function decodeWriteEvent(bytes: Buffer): WriteEvent {

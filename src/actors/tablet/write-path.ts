@@ -75,7 +75,7 @@ export class WritePath {
   }
 
   #separateResent({ round, cells, starts, ordinalOf }: IncomingWrite): { fresh: number[]; earlier: Rejection[] } {
-    const all = Array.from({ length: starts.length - 1 }, (_, mutation) => mutation)
+    const all = starts.slice(1).map((_, mutation) => mutation)
     const latest = this.#target.state.writers.latest(round.writer)
     if (!latest || latest.sequence < round.sequence) return { fresh: all, earlier: [] }
     if (latest.sequence > round.sequence)

@@ -1,5 +1,6 @@
 import { type Deferred, deferred } from '../../base/async.js'
-import { hasCode, MoraineError, messageOf } from '../../base/errors.js'
+import { assert, hasCode, MoraineError, messageOf } from '../../base/errors.js'
+import { cutPieces, lengthOf } from '../../base/pieces.js'
 import type { Clock, Journal, Telemetry } from '../../platform/ports.js'
 import { retry } from '../../platform/retry.js'
 import { encodeGroup, encodeRecord, type LogEntry, RECORD_HEADER_BYTES, RecordFlag } from './record.js'
@@ -38,6 +39,7 @@ export class LogWriter {
   #queue: Pending[] = []
   #queuedBytes = 0
   #writing = false
+  #applying = false
   #failure: MoraineError | undefined
   #next: LogMark = { position: 1, offset: 0 }
   #applied = 0
@@ -51,6 +53,7 @@ export class LogWriter {
 
   /** Every entry up to this position has been applied, and none after it. */
   get appliedPosition(): number {
+    assert(!this.#applying, 'No position describes a group that is half applied')
     return this.#applied
   }
 
@@ -67,7 +70,7 @@ export class LogWriter {
     if (this.#queuedBytes > QUEUED_BYTES_MAX) return Promise.reject(new MoraineError('BUSY', 'The log is behind'))
     const done = deferred()
     this.#queue.push({ ...entry, apply, done })
-    this.#queuedBytes += entry.bytes.length
+    this.#queuedBytes += lengthOf(entry.bytes)
     if (!this.#writing) void this.#drain()
     return done.promise
   }
@@ -103,30 +106,25 @@ export class LogWriter {
   #takeGroup(): Pending[] {
     let bytes = 0
     let count = 0
-    while (count < this.#queue.length && bytes < GROUP_BYTES_TARGET) bytes += this.#queue[count++]!.bytes.length
+    while (count < this.#queue.length && bytes < GROUP_BYTES_TARGET) bytes += lengthOf(this.#queue[count++]!.bytes)
     this.#queuedBytes -= bytes
     return this.#queue.splice(0, count)
   }
 
   async #commit(group: readonly Pending[]): Promise<void> {
     const start = this.#next
-    const payload = encodeGroup(group)
-    const pieceBytes = this.#options.ports.journal.recordBytesMax - RECORD_HEADER_BYTES
-    for (let at = 0; at < payload.length; at += pieceBytes) {
+    const payloads = cutPieces(encodeGroup(group), this.#options.ports.journal.recordBytesMax - RECORD_HEADER_BYTES)
+    for (const [at, payload] of payloads.entries()) {
       const { position, offset } = this.#next
-      const flags =
-        (at === 0 ? RecordFlag.FirstPiece : 0) | (at + pieceBytes >= payload.length ? RecordFlag.LastPiece : 0)
-      const record = encodeRecord({
-        flags,
-        position,
-        neededFrom: this.#neededFrom,
-        payload: payload.subarray(at, at + pieceBytes),
-      })
+      const flags = (at === 0 ? RecordFlag.FirstPiece : 0) | (at === payloads.length - 1 ? RecordFlag.LastPiece : 0)
+      const record = encodeRecord({ flags, position, neededFrom: this.#neededFrom, payload })
       await this.#store(record, position)
       this.#next = { position: position + 1, offset: offset + record.length }
     }
     // No await from here on, so that a flush sees all of the group or none of it.
+    this.#applying = true
     for (const pending of group) pending.apply(start)
+    this.#applying = false
     this.#applied = this.#next.position - 1
     for (const pending of group) pending.done.resolve()
   }

@@ -1,6 +1,7 @@
 // The records of a tablet server's log. docs/formats.md has the layout.
 import { crc32 } from 'node:zlib'
 import { MoraineError, newerFormat } from '../../base/errors.js'
+import { lengthOf, listPieces, type Pieces } from '../../base/pieces.js'
 
 const RECORD_VERSION = 1
 export const RECORD_HEADER_BYTES = 18
@@ -12,22 +13,21 @@ export const enum RecordFlag {
   Fence = 4,
 }
 
-export interface LogRecord {
+export interface LogRecord<Payload = Buffer> {
   readonly flags: number
   /** Where its writer meant it to land. 0 for a fence, which lands wherever the log ends. */
   readonly position: number
   /** No tablet needs a record before this position. It lets recovery tell a trimmed record from a lost one. */
   readonly neededFrom: number
-  readonly payload: Buffer
+  readonly payload: Payload
 }
 
-export function encodeRecord({ flags, position, neededFrom, payload }: LogRecord): Buffer {
-  const bytes = Buffer.allocUnsafe(RECORD_HEADER_BYTES + payload.length)
+export function encodeRecord({ flags, position, neededFrom, payload }: LogRecord<Pieces>): Buffer {
+  const bytes = Buffer.concat([Buffer.allocUnsafe(RECORD_HEADER_BYTES), ...listPieces(payload)])
   bytes[4] = RECORD_VERSION
   bytes[5] = flags
   bytes.writeUIntBE(position, 6, 6)
   bytes.writeUIntBE(neededFrom, 12, 6)
-  payload.copy(bytes, RECORD_HEADER_BYTES)
   bytes.writeUInt32BE(crc32(bytes.subarray(4)), 0)
   return bytes
 }
@@ -54,25 +54,23 @@ export const FENCE: Buffer = encodeRecord({
 })
 
 /** What one tablet logs for one write. `tag` names the tablet's assignment. */
-export interface LogEntry {
+export interface LogEntry<Bytes = Pieces> {
   readonly tag: string
-  readonly bytes: Buffer
+  readonly bytes: Bytes
 }
 
-export function encodeGroup(entries: readonly LogEntry[]): Buffer {
-  return Buffer.concat(
-    entries.flatMap(({ tag, bytes }) => {
-      const header = Buffer.allocUnsafe(5 + tag.length)
-      header.writeUInt32BE(bytes.length, 0)
-      header[4] = tag.length
-      header.write(tag, 5, 'latin1')
-      return [header, bytes]
-    }),
-  )
+export function encodeGroup(entries: readonly LogEntry[]): Buffer[] {
+  return entries.flatMap(({ tag, bytes }) => {
+    const header = Buffer.allocUnsafe(5 + tag.length)
+    header.writeUInt32BE(lengthOf(bytes), 0)
+    header[4] = tag.length
+    header.write(tag, 5, 'latin1')
+    return [header, ...listPieces(bytes)]
+  })
 }
 
 /** The group's pieces have passed their checksums. */
-export function* decodeGroup(group: Buffer): Generator<LogEntry> {
+export function* decodeGroup(group: Buffer): Generator<LogEntry<Buffer>> {
   for (let at = 0; at < group.length; ) {
     const start = at + 5 + group[at + 4]!
     const end = start + group.readUInt32BE(at)

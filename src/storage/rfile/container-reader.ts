@@ -19,7 +19,7 @@ export interface StoredFile {
 }
 
 export interface FilePorts {
-  readonly volume: Volume
+  readonly volume: Pick<Volume, 'read' | 'create'>
   readonly compressor: Compressor
 }
 
