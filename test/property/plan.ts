@@ -14,6 +14,7 @@ export interface Plan {
   readonly masters: number
   readonly timeoutMs: number
   readonly drift: number
+  readonly tickMs: number
   readonly recordBytesMax: number
   readonly site: Readonly<Record<string, string>>
   readonly weather: Weather
@@ -25,7 +26,7 @@ export interface Plan {
 const oneOf = fc.constantFrom
 
 const anySite = fc.record({
-  'instance.lease': oneOf('1s', '1s', '2s'),
+  'instance.lease': oneOf('1s', '1s', '1s', '2s'),
   'instance.retry.window': oneOf('10m', '10m', '8s'),
   'master.tablet.scan.interval': oneOf('3s'),
   'gc.cycle.start': oneOf('300ms'),
@@ -66,13 +67,14 @@ const anyStep: fc.Arbitrary<Step> = fc.oneof(
 )
 
 export const anyPlan: fc.Arbitrary<Plan> = fc.record({
-  steps: fc.array(fc.noShrink(anyStep), { maxLength: 48, size: 'max' }),
+  steps: fc.array(fc.noShrink(anyStep), { maxLength: 32, size: 'max' }),
   weather: anyWeather,
   site: anySite,
   tabletServers: oneOf(1, 2, 2, 3),
   masters: oneOf(1, 2),
   timeoutMs: oneOf(20_000, 20_000, 1000),
   drift: oneOf(0, 0.02),
+  tickMs: oneOf(80, 80, 80, 30, 30, 0),
   recordBytesMax: oneOf(1_000_000, 1_000_000, 300),
   firstTable: fc.noShrink(createTable.arguments.map((args) => ({ ...(args as object), table: 't' }))),
   seed: fc.noShrink(fc.nat()),

@@ -9,7 +9,6 @@ import { Setting } from './model/setting.js'
 import { CLIENT_OPERATIONS, FAULTS } from './operations/index.js'
 import type { Context } from './operations/operation.js'
 import { scanRows } from './operations/scan.js'
-import { setAuthorizations } from './operations/settings.js'
 import { createTable } from './operations/tables.js'
 import type { Plan, Step } from './plan.js'
 import { chanceFaults, watchRarePaths } from './weather.js'
@@ -42,7 +41,7 @@ class Run {
   readonly #cluster: Cluster
   readonly #model = {
     history: new History(),
-    authorizations: new Setting<readonly string[]>([]),
+    authorizations: new Setting(AUTHORIZATIONS),
     properties: new Map(),
   }
   readonly #calls = new Map<Promise<void>, Step>()
@@ -57,9 +56,10 @@ class Run {
     const world = this.#world
     const cluster = this.#cluster
     await cluster.boot()
+    const setUp = this.#contextOf('client1')
     await Promise.all([
-      createTable.run(this.#contextOf('client1'), this.#plan.firstTable),
-      setAuthorizations.run(this.#contextOf('client1'), { held: AUTHORIZATIONS }),
+      createTable.run(setUp, this.#plan.firstTable),
+      setUp.db.users.setAuthorizations('root', AUTHORIZATIONS),
     ])
     await this.#storm()
     await this.#calm()
@@ -76,7 +76,7 @@ class Run {
     const { weather, steps } = this.#plan
     world.rules.add(watchRarePaths(world)).add(chanceFaults(world, weather))
     world.hintLoss = weather.hintLoss
-    this.#cluster.downtimeMs = () => world.random.pick([10, 300, 2000])
+    this.#cluster.downtimeMs = () => world.random.pick([10, 300, 1200])
     for (const step of steps) {
       await world.sleep(step[0])
       if (this.#calls.size >= CALLS_AT_ONCE) await Promise.race([...this.#calls.keys(), world.sleep(TURN_WAIT_MS)])
@@ -134,10 +134,8 @@ class Run {
       const tablets = ledger.tabletsOf(ledger.tableId(table) ?? '')
       for (const row of tablets.length > 0 ? ROWS : []) {
         const tablet = tablets.find((each) => holds(each, row))!
-        if (tablet.logs.length > 0) {
-          this.#world.probe('stop leaves a log')
-          continue
-        }
+        // A tablet that reached its server as that stopped still has a log, so its files may not be all.
+        if (tablet.logs.length > 0) continue
         const cells = await reader.row(tablet, row)
         const isEnd = tablets.some(({ through }) => through === row)
         history.observe(row, `the files of ${tablet.row} hold ${JSON.stringify(cells)}`, history.tick(), (state) => {

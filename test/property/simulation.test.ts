@@ -6,7 +6,10 @@ import { MUTANTS, mutate } from './mutants.js'
 import { planOf } from './plan.js'
 import { runPlan } from './run-plan.js'
 
-const SEEDS = 50
+// Errors are routine here, and capturing their stacks is costly.
+Error.stackTraceLimit = 0
+
+const SEEDS = 60
 /** Reached by so many seeds that even this small batch cannot miss one by chance. `npm run sim` requires them all. */
 const COMMON_PROBES = [
   'append stored but its reply lost',

@@ -18,10 +18,10 @@ export function chanceFaults({ random }: World, weather: Weather): Rule {
     if (random.chance(weather.loss)) return { lose: side() }
     if (random.chance(weather.failure)) return { fail: true, lose: side() }
     if (random.chance(weather.slowness)) return { delayMs: random.between(0, 60), replyDelayMs: random.between(0, 60) }
-    if (random.chance(weather.lateness)) return { fail: random.chance(0.7), delayMs: random.between(2, 55) ** 2 }
-    if (random.chance(weather.repeats)) return { repeatAfterMs: random.between(0, 45) ** 2 }
+    if (random.chance(weather.lateness)) return { fail: random.chance(0.7), delayMs: random.between(2, 45) ** 2 }
+    if (random.chance(weather.repeats)) return { repeatAfterMs: random.between(0, 35) ** 2 }
     if (!random.chance(weather.crashes)) return undefined
-    return random.chance(0.3) ? { pauseMs: random.between(100, 3000) } : { crash: true, lose: side() }
+    return random.chance(0.3) ? { pauseMs: random.between(100, 2200) } : { crash: true, lose: side() }
   }
 }
 

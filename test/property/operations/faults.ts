@@ -9,7 +9,7 @@ import { operation } from './operation.js'
 const anyProcess = fc.constantFrom(
   ...['tserver1', 'tserver1', 'tserver2', 'tserver2', 'tserver3', 'master1', 'master1', 'master2', 'gc1', 'client1'],
 )
-const anyDuration = fc.constantFrom(30, 400, 1500, 3000)
+const anyDuration = fc.constantFrom(30, 400, 1200, 2200)
 
 /** A script may name more processes than its cluster has. */
 function existing(cluster: Cluster, name: string): string {
@@ -93,6 +93,14 @@ export const removeLock = operation({
   },
 })
 
+/** The write is applied, and its client resends it after whatever the next steps do. */
+export const loseAcknowledgement = operation({
+  name: 'loseAcknowledgement',
+  weight: 3,
+  arguments: fc.constantFrom('client1', 'client2'),
+  run: ({ cluster }, from) => void trap(cluster.world, { from, name: 'write' }, { lose: 'reply' }),
+})
+
 /** Chance mostly hits heartbeats. This waits for a call that matters. */
 export const ambush = operation({
   name: 'ambush',
@@ -115,8 +123,9 @@ export const ambush = operation({
     fault: fc.constantFrom<Fault>(
       { crash: true },
       { crash: true, lose: 'request' },
-      { crash: true, delayMs: 2500 },
-      { pauseMs: 2500 },
+      { crash: true, delayMs: 1500 },
+      { pauseMs: 1500 },
+      { replyDelayMs: 650 },
       { lose: 'reply' },
       { fail: true },
       { fail: true, delayMs: 200 },

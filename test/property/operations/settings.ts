@@ -3,6 +3,7 @@ import { AUTHORIZATIONS } from '../model/rows.js'
 import { Setting } from '../model/setting.js'
 import { Violation } from '../world/world.js'
 import { attempt, conclude, operation } from './operation.js'
+import { scanRows } from './scan.js'
 
 export const setAuthorizations = operation({
   name: 'setAuthorizations',
@@ -12,6 +13,8 @@ export const setAuthorizations = operation({
     const interval = context.history.begin()
     context.authorizations.change(held, interval)
     await conclude(context, interval, context.db.users.setAuthorizations('root', held), [])
+    // A server that was not told would catch up within a lease, so only a prompt read can find it out.
+    await scanRows(context, { table: 't' })
   },
 })
 

@@ -26,7 +26,8 @@ export class SimProcess {
     this.clock = {
       now: () => world.clock.now() + this.skewMs,
       monotonic: () => world.clock.monotonic() * clockRate,
-      after: (delayMs, callback) => this.#after(delayMs / clockRate, callback),
+      after: (delayMs, callback) =>
+        this.#after(delayMs > 0 ? Math.max(delayMs / clockRate, world.tickMs) : 0, callback),
       yield: () => sleep(this.clock, 0),
     }
   }

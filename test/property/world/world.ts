@@ -31,6 +31,8 @@ export type Rule = (call: Call) => Fault | undefined
 export interface WorldOptions {
   readonly seed: number
   readonly recordBytesMax?: number
+  /** The shortest wait that a process can time. A coarse one saves most of the quick retries, and so of the work. */
+  readonly tickMs?: number
   readonly trace?: string[] | undefined
 }
 
@@ -43,6 +45,7 @@ export class World {
   readonly volume = new MemoryVolume()
   readonly network = new Network(this)
   readonly ledger = new Ledger(this)
+  readonly tickMs: number
   readonly rules = new Set<Rule>()
   readonly probes = new Map<string, number>()
   readonly trace: string[] | undefined
@@ -57,9 +60,10 @@ export class World {
   readonly #cuts = new Set<{ readonly from: string; readonly to: string }>()
   readonly #violation: Deferred<never> = deferred()
 
-  constructor({ seed, recordBytesMax, trace }: WorldOptions) {
+  constructor({ seed, recordBytesMax, tickMs = 30, trace }: WorldOptions) {
     this.random = new SeededRandom(seed)
     this.journal = new MemoryJournal(recordBytesMax === undefined ? {} : { recordBytesMax })
+    this.tickMs = tickMs
     this.trace = trace
   }
 
