@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Installs the servers that the cluster tests run against, on Debian. Whatever is already there is left alone.
-#   From Debian:  nats-server, etcd, and Ceph's gateway as the S3 server
+#   From Debian:  nats-server, etcd, Ceph's gateway as the S3 server, and the tools that tests drive
 #   From source:  a current nats-server, into $MORAINE_CACHE_DIR (default ~/.cache/moraine); needs a current Go
 set -euo pipefail
 
@@ -12,7 +12,7 @@ as_root() {
 }
 
 missing=()
-for package in nats-server etcd-server radosgw ceph-mon ceph-osd openssl; do
+for package in nats-server etcd-server radosgw ceph-mon ceph-osd openssl tmux; do
   [[ $(dpkg-query -W -f '${db:Status-Status}' "$package" 2>/dev/null) == installed ]] || missing+=("$package")
 done
 if ((${#missing[@]} > 0)); then

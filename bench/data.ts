@@ -1,0 +1,75 @@
+// The cells that every contender gets. They follow db_bench: a number padded with '0' as the key, and values that
+// compress to about half.
+const VALUES = 16_384
+
+export interface Shape {
+  readonly cells: number
+  readonly valueBytes: number
+}
+
+export const FAMILY = 'fam1'
+export const QUALIFIER = 'qual'
+/** With the family and the qualifier, a key has 32 bytes. */
+export const ROW_BYTES = 24
+export const KEY_BYTES = 32
+
+/** Visits each number below `count` once, in a scattered order. The stride is prime. */
+export function scattered(position: number, count: number): number {
+  return (position * 15_485_863) % count
+}
+
+export function keyBuffer(length: number): Buffer {
+  return Buffer.alloc(length, '0').fill(0, 0, 4)
+}
+
+export function setKey(key: Buffer, number: number): Buffer {
+  key.writeUInt32BE(number, 4)
+  return key
+}
+
+export function numberOf(key: Buffer): number {
+  return key.readUInt32BE(4)
+}
+
+export function valueSource(valueBytes: number): (number: number) => Buffer {
+  let state = 301
+  const values = Array.from({ length: VALUES }, () => {
+    const half = Buffer.alloc(Math.ceil(valueBytes / 2)).map(() => {
+      state = (state * 48_271) % 2_147_483_647
+      return 32 + (state % 95)
+    })
+    return Buffer.alloc(valueBytes, half)
+  })
+  return (number) => values[number % VALUES]!
+}
+
+/** What `ScanCheck` must add up to for a whole table. */
+function expectedSum({ cells, valueBytes }: Shape): number {
+  const valueFor = valueSource(valueBytes)
+  let sum = 0
+  for (let number = 0; number < cells; number++) sum += valueFor(number)[0]! + valueFor(number)[valueBytes - 1]!
+  return sum
+}
+
+/** Reads both ends of every value, and fails unless the scan saw the table that was written. */
+export class ScanCheck {
+  #cells = 0
+  #sum = 0
+
+  see(value: Uint8Array): void {
+    this.#cells++
+    this.#sum += value[0]! + value[value.length - 1]!
+  }
+
+  verify(shape: Shape): void {
+    if (this.#cells !== shape.cells || this.#sum !== expectedSum(shape)) {
+      throw new Error(`The scan saw ${this.#cells} of ${shape.cells} cells, or wrong values`)
+    }
+  }
+}
+
+export async function perSecond(count: number, work: () => Promise<void>): Promise<number> {
+  const start = performance.now()
+  await work()
+  return count / ((performance.now() - start) / 1000)
+}
