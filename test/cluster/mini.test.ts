@@ -10,7 +10,7 @@ import { freePorts, LOOPBACK } from '../../src/mini/free-ports.js'
 import { MiniCluster } from '../../src/mini/index.js'
 import { CLI_PATH, runCli } from '../support/cli.js'
 import { useServer } from '../support/services.js'
-import { Counters, contents, eventually, isAlive, noServices, useCluster } from './support.js'
+import { Counters, contents, eventually, hostsOf, isAlive, noServices, useCluster } from './support.js'
 
 describe.skipIf(noServices)('moraine mini', () => {
   const folder = useServer(async (dir) => ({ dir, stop: async () => {} }))
@@ -113,16 +113,28 @@ describe.skipIf(noServices)('commands and clients of a cluster', () => {
     expect(await probe('tserver-9')).toBe(1)
   })
 
-  it('leaves nothing to recover when every tablet server gets SIGTERM at once', async () => {
-    const { cluster, db } = world()
-    const counters = await Counters.start(db, 'terminated')
-    await counters.expectExact()
-    const servers = ['tserver-1', 'tserver-2'].map((name) => cluster.process(name))
-    await Promise.all(servers.map((server) => server.stop(90_000)))
-    expect(await Promise.all(servers.map((server) => server.exited()))).toEqual([0, 0])
-    await cluster.process('nats').stop()
-    await rm(join(cluster.dir, 'nats', 'jetstream'), { recursive: true })
-    for (const name of cluster.names) await cluster.process(name).start()
-    await counters.expectExact()
-  })
+  it.each(['together', 'in_turn'])(
+    'leaves nothing to recover when all tablet servers get SIGTERM %s',
+    async (order) => {
+      const { cluster, db } = world()
+      const counters = await Counters.start(db, order)
+      await eventually(async () => expect(new Set(await hostsOf(db, order)).size).toBe(2))
+      await counters.expectExact()
+      const [first] = await hostsOf(db, 'accumulo.metadata')
+      const servers = [first!, first === 'tserver-1' ? 'tserver-2' : 'tserver-1'].map((name) => cluster.process(name))
+      if (order === 'in_turn') {
+        // The second server starts to stop before it is given the metadata that the first one gave up.
+        cluster.process('master').pause()
+        await servers[0]!.stop(90_000)
+        void servers[1]!.stop(90_000)
+        await eventually(async () => expect(await db.servers.list()).toMatchObject([{ stopping: true }]))
+        cluster.process('master').resume()
+      } else for (const server of servers) void server.stop(90_000)
+      expect(await Promise.all(servers.map((server) => server.exited()))).toEqual([0, 0])
+      await cluster.process('nats').stop()
+      await rm(join(cluster.dir, 'nats', 'jetstream'), { recursive: true })
+      await Promise.all(cluster.names.map((name) => cluster.process(name).start()))
+      await counters.expectExact()
+    },
+  )
 })

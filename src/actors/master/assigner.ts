@@ -1,8 +1,8 @@
 import { ignore, mapConcurrently } from '../../base/async.js'
 import { chunksOf, groupBy } from '../../base/collections.js'
 import type { FateEnvironment } from '../../fate/operation.js'
-import type { Level } from '../../metadata/extent.js'
-import { isDead, listMembers } from '../../metadata/members.js'
+import { LEVELS, type Level } from '../../metadata/extent.js'
+import { isDead, listMembers, type Member } from '../../metadata/members.js'
 import type { TabletRecord } from '../../metadata/tablet-record.js'
 import { randomId } from '../../platform/ids.js'
 import type { Condition } from '../../platform/ports.js'
@@ -18,6 +18,14 @@ const LEASE_CHECKS_AT_ONCE = 16
 export interface PassResult {
   readonly settled: boolean
   readonly tablets: number
+}
+
+/** When every server is stopping, one that still has tablets to flush takes the system tablets that this needs. */
+function eligibleServers(members: readonly Member[], level: Level): string[] {
+  const staying = members.filter(({ draining }) => !draining)
+  if (staying.length > 0) return staying.map(({ id }) => id)
+  const lastResort = members.find(({ draining }) => LEVELS.indexOf(draining!) > LEVELS.indexOf(level))
+  return lastResort ? [lastResort.id] : []
 }
 
 /** Drives one level's tablets toward where they should be. It keeps nothing that a new master would miss. */
@@ -48,7 +56,7 @@ export class Assigner {
       {
         tablets,
         catalog: await catalog.read(),
-        servers: members.filter((member) => !member.draining).map((member) => member.id),
+        servers: eligibleServers(members, this.level),
         dead: new Set(missing.filter((_, at) => verdicts[at])),
         migrations: this.#migrations,
       },
