@@ -42,6 +42,7 @@ test('an operation that reaches a master as it loses its lease passes to the nex
       const recorded = stage.trap({ from: 'master', name: 'coordinator.commit' }, { replyDelayMs: 600 })
       const flushed = stage.db.tables.flush('t')
       await recorded.sprung
+      await stage.world.sleep(10)
       await stage.world.coordinator.commit({ deletes: ['locks/master'] })
       await expect(flushed).resolves.toBeUndefined()
     },
