@@ -4,7 +4,15 @@ import { isTransient, MoraineError, toMoraineError } from '../base/errors.js'
 import { Configuration } from '../config/configuration.js'
 import { CatalogStore } from '../metadata/catalog-store.js'
 import type { CompactionThreads } from '../metadata/compaction-job.js'
-import { lockKey, type Member, memberCodec, memberId, membersPrefix, type Role } from '../metadata/members.js'
+import {
+  leaseHoldersPrefix,
+  lockKey,
+  type Member,
+  memberCodec,
+  memberId,
+  membersPrefix,
+  type Role,
+} from '../metadata/members.js'
 import type { Cancel, Condition, Lease, ServerPorts } from '../platform/ports.js'
 import { retry } from '../platform/retry.js'
 import { sleep, within } from '../platform/time.js'
@@ -92,7 +100,8 @@ export class Membership {
 
   async register(draining?: Member['draining']): Promise<void> {
     const { clock, coordinator } = this.#options.ports
-    const puts = [{ key: this.#memberKey(), value: this.#record(draining), lease: this.#lease!.id }]
+    const keys = [this.#memberKey(), leaseHoldersPrefix(this.#role) + this.id]
+    const puts = keys.map((key) => ({ key, value: this.#record(draining), lease: this.#lease!.id }))
     const policy = { timeoutMs: REVOKE_TIMEOUT_MS, signal: this.#signal }
     await retry(clock, policy, () => coordinator.commit({ puts }))
   }

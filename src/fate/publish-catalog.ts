@@ -1,5 +1,5 @@
 import { mapConcurrently } from '../base/async.js'
-import { listMembers } from '../metadata/members.js'
+import { listLeaseHolders } from '../metadata/members.js'
 import { sleep } from '../platform/time.js'
 import { refreshCatalog } from '../protocol/control-calls.js'
 import { internalSubject } from '../protocol/subjects.js'
@@ -17,7 +17,7 @@ export async function publishCatalog({ ports, rpc, signal, wakeAssigner }: StepC
   const told = new Set<string>()
   wakeAssigner()
   for (;;) {
-    const servers = await listMembers(ports.coordinator, 'tserver')
+    const servers = await listLeaseHolders(ports.coordinator, 'tserver')
     const untold = servers.filter(({ id, leaseMs }) => !told.has(id) && ports.clock.monotonic() < startedAt + leaseMs)
     const tell = (id: string): Promise<unknown> =>
       rpc.call(internalSubject(id), refreshCatalog, {}, signal).then(() => told.add(id))

@@ -1,4 +1,4 @@
-// Who is running. Each process incarnation holds one lease, and a key under it.
+// Who is running. Each process incarnation holds one lease, and its keys under it.
 import * as Schema from 'effect/Schema'
 import { recordCodec, Token } from '../base/codec.js'
 import type { Coordinator } from '../platform/ports.js'
@@ -21,6 +21,11 @@ export function membersPrefix(role: Role): string {
   return `members/${role}/`
 }
 
+/** A copy of each member's record. Removing a member by hand leaves this one, which goes only with the lease. */
+export function leaseHoldersPrefix(role: Role): string {
+  return `leases/${role}/`
+}
+
 /** The key that the elected process of a role holds. Its value is that process's record. */
 export function lockKey(role: Role): string {
   return `locks/${role}`
@@ -37,6 +42,11 @@ export function nameOf(id: string): string {
 
 export async function listMembers(coordinator: Coordinator, role: Role): Promise<Member[]> {
   return (await coordinator.list(membersPrefix(role))).map((entry) => memberCodec.decode(entry.value))
+}
+
+/** Every process that may still be serving: the members, and removed ones that have yet to notice. */
+export async function listLeaseHolders(coordinator: Coordinator, role: Role): Promise<Member[]> {
+  return (await coordinator.list(leaseHoldersPrefix(role))).map((entry) => memberCodec.decode(entry.value))
 }
 
 export async function electedMember(coordinator: Coordinator, role: Role): Promise<Member | undefined> {

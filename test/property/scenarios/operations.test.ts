@@ -1,4 +1,5 @@
 import { expect, test } from 'vitest'
+import { Mutation } from '../../../src/index.js'
 import { afflict, holdBack } from '../world/script.js'
 import { scenario } from './stage.js'
 
@@ -47,6 +48,24 @@ test('an operation that reaches a master as it loses its lease passes to the nex
       await expect(flushed).resolves.toBeUndefined()
     },
     { collectors: 0 },
+  ))
+
+test('a revoked authorization shows nothing, even on a server whose lock was just removed by hand', () =>
+  scenario(
+    async (stage) => {
+      const { coordinator } = stage.world
+      await stage.createTable()
+      await stage.db.users.setAuthorizations('root', ['x'])
+      await stage.write([new Mutation('r').put('v', 'q', 'secret', { visibility: 'x' })])
+      expect(await stage.read()).toEqual(['r=secret'])
+      // Just after a renewal, so that the server goes on serving for as long as it can.
+      await stage.trap({ from: stage.owner()!, name: 'coordinator.renewLease' }, {}).sprung
+      await stage.world.sleep(10)
+      await coordinator.commit({ deletes: [`members/tserver/${stage.tablet().locations[0]!.server}`] })
+      await stage.db.users.setAuthorizations('root', [])
+      expect(await stage.read()).toEqual([])
+    },
+    { site: { 'instance.lease': '5s' } },
   ))
 
 test.each(['nothing', 'a split', 'a restart'])(
