@@ -60,6 +60,15 @@ export const PROPERTIES = {
   'instance.s3.session.token': sensitive(text, 'The session token of temporary S3 keys.'),
   'instance.lease': property(duration, '5s', 'How long a silent process keeps its locks. Fail-over starts after it.'),
   'instance.volumes': property(list, '', 'The URIs under which files are written.'),
+  'instance.volumes.replacements': property(
+    list,
+    '',
+    'Pairs `OLD NEW` of URIs: files named under OLD are read from NEW.',
+  ),
+  'instance.s3.buckets': sensitive(
+    list,
+    'Buckets on other servers, each as https://ACCESS:SECRET@host:9000/BUCKET?region=NAME.',
+  ),
   'instance.retry.window': property(
     duration,
     '10m',

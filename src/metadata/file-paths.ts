@@ -20,10 +20,25 @@ export function tableDirectories({ configuration, system }: Instance): string[] 
 
 /** A name that has never been used, on a volume picked at random. */
 export function newFilePath(instance: Instance, random: Random, tableId: string, kind: FileKind): string {
+  return placeFile(instance, random, tableId, kind)
+}
+
+/** The name carries the transaction's sequence number, and the collector spares it while that transaction is open. */
+export function newImportPath(instance: Instance, random: Random, tableId: string, sequence: number): string {
+  return placeFile(instance, random, tableId, `I${sequence}_`)
+}
+
+/** The sequence number in a name from `newImportPath`. */
+export function importSequenceOf(path: string): number | undefined {
+  const [, sequence] = /^I(\d+)_/.exec(fileNameOf(path)) ?? []
+  return sequence === undefined ? undefined : Number(sequence)
+}
+
+function placeFile(instance: Instance, random: Random, tableId: string, prefix: string): string {
   const directories = tableDirectories(instance)
   const directory = directories[Math.floor(random.next() * directories.length)]
   // The system tables' ids hold `+` and `!`, which some object stores mangle.
-  return `${directory}/${tableId.replace(/^[+!]/, '_')}/${kind}${randomId(random)}.rf`
+  return `${directory}/${tableId.replace(/^[+!]/, '_')}/${prefix}${randomId(random)}.rf`
 }
 
 /** Unique within an instance, and the same however the file's volume is spelt. */

@@ -55,6 +55,8 @@ export const TabletRecord = Schema.Struct({
   operation: Schema.optional(Token),
   /** The sequence number of the last requested compaction that it finished. */
   compacted: Schema.Int,
+  /** The sequence number of the last bulk import whose files it took. */
+  imported: Schema.optional(Schema.Int),
 })
 export type TabletRecord = typeof TabletRecord.Type
 

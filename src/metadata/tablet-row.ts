@@ -44,6 +44,7 @@ function columnsOf(record: TabletRecord): Columns {
   if (lastServer) put('last:', lastServer)
   if (operation) put('srv:op', operation)
   if (compacted > 0) put('srv:compact', String(compacted))
+  if (record.imported) put('srv:import', String(record.imported))
   if (writers.rounds.length > 0 || writers.horizon > 0) put('srv:writers', JSON.stringify(writers))
   put('srv:format', String(ROW_VERSION))
   put('srv:rev', record.revision)
@@ -163,6 +164,7 @@ export function decodeTablet(source: MetadataRow): TabletRecord {
     lastServer: text('last:'),
     operation: text('srv:op'),
     compacted: Number(text('srv:compact') ?? 0),
+    imported: source.columns.has('srv:import') ? Number(text('srv:import')) : undefined,
   })
   return { ...record, extent }
 }

@@ -156,6 +156,12 @@ export interface Volume {
   discardUploads(directory: string, keep: (path: string) => boolean): Promise<void>
 }
 
+/** The folders of the machine that an embedded store runs on, for imports and exports. */
+export interface HostFolders {
+  /** The path is absolute. Fails with NOT_FOUND unless it exists or is to be created, and refuses the store's own. */
+  open(directory: string, create: boolean): Promise<Volume & { close(): Promise<void> }>
+}
+
 /** `deflate` is one zlib stream; `snappy` is the raw format, without framing. */
 export type Algorithm = 'deflate' | 'snappy'
 
@@ -189,4 +195,6 @@ export interface ServerPorts extends ClientPorts {
   readonly journal: Journal
   readonly volume: Volume
   readonly compressor: Compressor
+  /** Absent in a cluster, whose servers reach nothing but the volumes. */
+  readonly folders?: HostFolders | undefined
 }

@@ -19,7 +19,7 @@ export const unloadTablets = defineCall(
 )
 
 /** The assignments that are done so far, and why another one cannot be. */
-const Progress = Schema.Struct({ done: Assignments, failure: Schema.optional(Failure) })
+export const Progress = Schema.Struct({ done: Assignments, failure: Schema.optional(Failure) })
 export type Progress = typeof Progress.Type
 
 /** A ticket is the sequence number of the transaction that asks. Asking again with it starts nothing new. */

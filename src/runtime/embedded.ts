@@ -4,6 +4,7 @@ import { ignore } from '../base/async.js'
 import type { Properties } from '../base/codec.js'
 import { checkProperty } from '../config/check-property.js'
 import { CatalogStore } from '../metadata/catalog-store.js'
+import { hostFolders } from '../platform/local/host-folders.js'
 import { folderLayer } from '../platform/local/layer.js'
 import { memoryLayer } from '../platform/memory/layer.js'
 import type { Bus, ClientPorts, ServerPorts, Telemetry } from '../platform/ports.js'
@@ -54,7 +55,7 @@ export async function startEmbedded({
   }
   const threads = new CompactionPool(ports)
   const server = startTabletServer({ name: 'tserver', ports, site, threads })
-  const master = startMaster({ name: 'master', ports, site })
+  const master = startMaster({ name: 'master', ports: { ...ports, folders: hostFolders(directory) }, site })
   const collector = startCollector({ name: 'gc', ports, site })
   const close = async (): Promise<void> => {
     await collector.stop()

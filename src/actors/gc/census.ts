@@ -6,7 +6,7 @@ import { readHead, readOpenTransactions } from '../../fate/store.js'
 import { isVisible } from '../../metadata/catalog.js'
 import type { CatalogStore } from '../../metadata/catalog-store.js'
 import { LEVELS } from '../../metadata/extent.js'
-import { fileNameOf } from '../../metadata/file-paths.js'
+import { fileNameOf, importSequenceOf } from '../../metadata/file-paths.js'
 import { listMembers } from '../../metadata/members.js'
 import type { TabletRecord } from '../../metadata/tablet-record.js'
 import type { ServerPorts } from '../../platform/ports.js'
@@ -25,7 +25,7 @@ export interface CensusSources {
 }
 
 export interface Census {
-  readonly fileNames: ReadonlySet<string>
+  needs(path: string): boolean
   readonly logs: ReadonlySet<string>
 }
 
@@ -48,8 +48,10 @@ export async function takeCensus(
   }
 
   const { adoptions } = await readHead(coordinator)
-  if ((await readOpenTransactions(coordinator)).some(({ adoptsFiles }) => adoptsFiles))
-    throw inDoubt('a clone or import is under way')
+  const open = await readOpenTransactions(coordinator)
+  if (open.some(({ adoptsFiles }) => adoptsFiles)) throw inDoubt('a clone is under way')
+  // Read before the scan: an import that has ended by now has put its files in the rows, and any other spares them.
+  const importing = new Set<number | undefined>(open.map(({ sequence }) => sequence))
   const before = await catalog.read()
   // Before the scan, for files that are written but not yet in a row. After it, for replaced files that scans still read.
   await askServers()
@@ -57,7 +59,7 @@ export async function takeCensus(
   for (const level of LEVELS) for (const tablet of await metadata.readLevel(level)) tablets.push(tablet)
   await askServers()
   const after = await catalog.read()
-  if ((await readHead(coordinator)).adoptions !== adoptions) throw inDoubt('a clone or import began meanwhile')
+  if ((await readHead(coordinator)).adoptions !== adoptions) throw inDoubt('a clone began meanwhile')
 
   // A dead server's last update can still land until the master takes the tablet from it.
   if (tablets.some(({ location }) => location && !answered.has(location.server)))
@@ -70,7 +72,10 @@ export async function takeCensus(
       throw inDoubt(`some tablets of table ${table.id} were not seen`)
   }
   for (const { files } of tablets) for (const { path } of files) fileNames.add(fileNameOf(path))
-  return { fileNames, logs: new Set(tablets.flatMap(({ logs }) => logs.map(({ log }) => log))) }
+  return {
+    needs: (path) => fileNames.has(fileNameOf(path)) || importing.has(importSequenceOf(path)),
+    logs: new Set(tablets.flatMap(({ logs }) => logs.map(({ log }) => log))),
+  }
 }
 
 /** The spans are in the order of their ends. They may overlap: in a split or merge, every row names all its own files. */

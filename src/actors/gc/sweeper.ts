@@ -2,7 +2,7 @@ import { mapConcurrently } from '../../base/async.js'
 import { MoraineError, throwIfAborted } from '../../base/errors.js'
 import { SYSTEM_USER } from '../../metadata/catalog.js'
 import type { CatalogStore } from '../../metadata/catalog-store.js'
-import { fileNameOf, tableDirectories } from '../../metadata/file-paths.js'
+import { tableDirectories } from '../../metadata/file-paths.js'
 import { isDead } from '../../metadata/members.js'
 import type { Condition, ServerPorts } from '../../platform/ports.js'
 import { RpcClient } from '../../protocol/rpc.js'
@@ -45,7 +45,7 @@ export class Sweeper {
     if ((await coordinator.commit({ conditions: guard })) === undefined)
       throw new MoraineError('FENCED', 'The collector has lost its lock')
 
-    const files = stored.filter((path) => !census.fileNames.has(fileNameOf(path))).sort()
+    const files = stored.filter((path) => !census.needs(path)).sort()
     const logs = deadLogs.filter((log) => !census.logs.has(log))
     await mapConcurrently(files, DELETES_AT_ONCE, (path) => {
       throwIfAborted(this.#signal)
@@ -59,7 +59,7 @@ export class Sweeper {
     const uploads = new Set<string>()
     const keep = (path: string): boolean => {
       uploads.add(path)
-      return !this.#earlierUploads.has(path) || census.fileNames.has(fileNameOf(path))
+      return !this.#earlierUploads.has(path) || census.needs(path)
     }
     for (const directory of directories) await volume.discardUploads(directory, keep)
     this.#earlierUploads = uploads

@@ -1,6 +1,7 @@
 import { ignore } from '../../base/async.js'
 import { type Failure, toFailure } from '../../base/codec.js'
 import { within } from '../../platform/time.js'
+import { importFiles } from '../../protocol/bulk.js'
 import * as calls from '../../protocol/control-calls.js'
 import { type Handler, handle, SERVER_WAIT_MS } from '../../protocol/rpc.js'
 import type { Tablet } from '../tablet/tablet.js'
@@ -51,6 +52,9 @@ export function controlHandlers(parts: ServerParts, requestStop: (now: boolean) 
     ),
     handle(calls.compactTablets, ({ assignments, ...request }) =>
       progressOf(assignments, (tablet) => tablet.compactor.compactFor(request)),
+    ),
+    handle(importFiles, ({ assignments, ...request }) =>
+      progressOf(assignments, (tablet) => tablet.importer.importFor(request)),
     ),
     handle(calls.cancelCompactions, ({ tableId, ticket }) => {
       for (const tablet of tablets.open()) if (tablet.extent.tableId === tableId) tablet.compactor.cancel(ticket)

@@ -30,6 +30,12 @@ export class TabletTime {
     this.#deleted = undefined
   }
 
+  /** A time after all that were given out, and before all that will be. */
+  reserve(now: number): number {
+    this.observe(Math.max(this.#last + 1, this.type === 'millis' ? Math.floor(now) : 0))
+    return this.#last
+  }
+
   /** Fills in the timestamps of the cells that need one, in the batch's own index. */
   stamp(batch: CellBatch, starts: readonly number[], now: number): void {
     if (this.type === 'millis' && (now >= this.#last + 1 || !this.#deleted)) this.#advance(Math.floor(now))

@@ -13,6 +13,7 @@ import { Compactor } from './compactor.js'
 import { TabletFileWriter } from './file-writer.js'
 import { Flusher } from './flusher.js'
 import type { TabletHost } from './host.js'
+import { Importer } from './importer.js'
 import { Ownership } from './ownership.js'
 import { findSplitRow } from './split-point.js'
 import { TabletState } from './tablet-state.js'
@@ -42,6 +43,7 @@ export class Tablet implements WriteTarget {
   readonly writes: WritePath
   readonly flusher: Flusher
   readonly compactor: Compactor
+  readonly importer: Importer
   readonly #fileWriter: TabletFileWriter
   readonly #lifecycle: Lifecycle
   readonly #signal: AbortSignal
@@ -71,6 +73,7 @@ export class Tablet implements WriteTarget {
     this.writes = new WritePath(host, this)
     this.flusher = new Flusher(parts, () => this.#countMemory())
     this.compactor = new Compactor(parts)
+    this.importer = new Importer(parts, this.flusher, this.writes, signal)
     signal.addEventListener('abort', () => this.#onEnd(), { once: true })
   }
 
@@ -116,6 +119,7 @@ export class Tablet implements WriteTarget {
 
   requireWritable(): void {
     this.#lifecycle.require('writable')
+    this.importer.requireWritable()
   }
 
   apply(event: WriteEvent, mark?: LogMark): void {
@@ -162,7 +166,11 @@ export class Tablet implements WriteTarget {
   }
 
   pathsInUse(): string[] {
-    return [...this.ownership.record.files.map((file) => file.path), ...this.#fileWriter.pathsInUse()]
+    return [
+      ...this.ownership.record.files.map((file) => file.path),
+      ...this.#fileWriter.pathsInUse(),
+      ...this.importer.pathsInUse(),
+    ]
   }
 
   /** Starts work that no write triggers: an idle flush, or a compaction that changed settings call for. */

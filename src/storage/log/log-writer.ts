@@ -44,7 +44,7 @@ export class LogWriter {
   #next: LogMark = { position: 1, offset: 0 }
   #applied = 0
   #neededFrom = 1
-  #trimmedTo = 1
+  #trimmedTo = 0
 
   constructor(options: LogWriterOptions) {
     this.name = options.name
