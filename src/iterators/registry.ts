@@ -1,15 +1,12 @@
 import { invalidArgument, messageOf } from '../base/errors.js'
 import { CellBatch } from '../data/cell-batch.js'
-import { summingCombiner } from './builtin/summing.js'
-import { versioningIterator } from './builtin/versioning.js'
+import { BUILT_IN_ITERATORS } from './builtin/index.js'
 import type { IteratorDefinition } from './definition.js'
 import type { IteratorEnvironment, IteratorSetting } from './iterator.js'
 import { BatchIterator } from './sources.js'
 
-const BUILT_IN: readonly IteratorDefinition[] = [summingCombiner, versioningIterator]
-
 const BY_NAME: ReadonlyMap<string, IteratorDefinition> = new Map(
-  BUILT_IN.flatMap((definition) => {
+  BUILT_IN_ITERATORS.flatMap((definition) => {
     const { className, shortName, aliases = [] } = definition
     return [className, className.split('.').at(-1)!, shortName, ...aliases].map((name) => [name, definition] as const)
   }),
@@ -21,7 +18,7 @@ const CHECK_ENVIRONMENT: IteratorEnvironment = { scope: 'scan', fullCompaction: 
 export function iteratorDefinition(className: string): IteratorDefinition {
   const definition = BY_NAME.get(className)
   if (definition) return definition
-  const known = BUILT_IN.map(({ shortName }) => shortName).join(', ')
+  const known = BUILT_IN_ITERATORS.map(({ shortName }) => shortName).join(', ')
   throw invalidArgument(`There is no iterator class ${JSON.stringify(className)}; the short names are ${known}`)
 }
 
