@@ -28,6 +28,8 @@ export const write = defineCall(
   'write',
   Schema.Struct({
     round: RoundId,
+    /** Counts the requests sent for the round. It tells a resend from a copy that the network made. */
+    attempt: Schema.Int,
     tablets: Schema.Array(
       Schema.Struct({ extent: Extent, conditions: Schema.optional(Schema.Array(Schema.Array(CellCondition))) }),
     ),

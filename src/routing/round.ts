@@ -47,6 +47,7 @@ export class Round {
   readonly #locator: Locator
   readonly #ids: WriterIds
   readonly #id: RoundId
+  #requests = 0
 
   constructor(locator: Locator, ids: WriterIds, contents: RoundContents) {
     this.#locator = locator
@@ -109,7 +110,7 @@ export class Round {
       mutations.filter((mutation) => this.outcomes[mutation] === Outcome.NotWritten),
     )
     for (const mutations of certain) this.#mark(mutations, Outcome.Unknown)
-    const request = { round: this.#id, tablets, authorizations, guard }
+    const request = { round: this.#id, attempt: ++this.#requests, tablets, authorizations, guard }
     const reply = await this.#locator.rpc
       .exchange(publicSubject(server), write, request, { parts: encoded, signal })
       .catch((error: unknown) => {

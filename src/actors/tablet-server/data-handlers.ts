@@ -7,11 +7,15 @@ import { type Catalog, SYSTEM_USER } from '../../metadata/catalog.js'
 import { type Extent, levelOf } from '../../metadata/extent.js'
 import type { Rejection } from '../../metadata/writer-memory.js'
 import { closeScan, continueScan, startScan, write } from '../../protocol/data-calls.js'
-import { type Handler, handle, handleWithParts } from '../../protocol/rpc.js'
+import { type Handler, handle, handleWithParts, type Incoming } from '../../protocol/rpc.js'
 import { toRange } from '../../protocol/shapes.js'
 import { decodeWrite } from '../tablet/incoming-write.js'
 import type { Tablet } from '../tablet/tablet.js'
+import { RecentReplies } from './recent-replies.js'
 import type { ServerParts } from './server-parts.js'
+
+type WriteRequest = ReturnType<typeof write.request.decode>
+type WriteReply = ReturnType<typeof write.response.decode>
 
 export function dataHandlers({ membership, tablets, sessions, memory }: ServerParts): Handler[] {
   const serving = (extent: Extent, tag: 'readable' | 'writable'): Tablet => {
@@ -24,27 +28,38 @@ export function dataHandlers({ membership, tablets, sessions, memory }: ServerPa
     return tablets.serving(extent, tag)
   }
 
+  const replies = new RecentReplies<WriteReply>()
+  const applyWrite = async (
+    { round, tablets: parts, authorizations: asked, guard }: WriteRequest,
+    { user, parts: encoded }: Incoming,
+  ): Promise<WriteReply> => {
+    const authorizations = grantedAuthorizations(membership.catalog.current, user, asked)
+    return Promise.all(
+      parts.map(async ({ extent, conditions }, at) => {
+        try {
+          const tablet = serving(extent, 'writable')
+          const incoming = decodeWrite(extent, encoded[2 * at], encoded[2 * at + 1], {
+            round,
+            conditions,
+            authorizations,
+            guard,
+          })
+          const run = (): Promise<Rejection[]> => tablet.writes.write(incoming)
+          // Flushing is what frees memory, and every flush writes to the metadata.
+          const exempt = levelOf(extent.tableId) !== 'user'
+          return { rejections: await (exempt ? run() : memory.admit(incoming.cells.bytes.length, run)) }
+        } catch (error) {
+          return { error: toFailure(error) }
+        }
+      }),
+    )
+  }
+
   return [
-    handle(write, ({ round, tablets: parts, authorizations: asked, guard }, { user, parts: encoded }) => {
-      const authorizations = grantedAuthorizations(membership.catalog.current, user, asked)
-      return Promise.all(
-        parts.map(async ({ extent, conditions }, at) => {
-          try {
-            const tablet = serving(extent, 'writable')
-            const incoming = decodeWrite(extent, encoded[2 * at], encoded[2 * at + 1], {
-              round,
-              conditions,
-              authorizations,
-              guard,
-            })
-            const run = (): Promise<Rejection[]> => tablet.writes.write(incoming)
-            // Flushing is what frees memory, and every flush writes to the metadata.
-            const exempt = levelOf(extent.tableId) !== 'user'
-            return { rejections: await (exempt ? run() : memory.admit(incoming.cells.bytes.length, run)) }
-          } catch (error) {
-            return { error: toFailure(error) }
-          }
-        }),
+    handle(write, (request, incoming) => {
+      const { round, attempt } = request
+      return replies.once(`${incoming.user} ${round.writer} ${round.sequence} ${attempt}`, () =>
+        applyWrite(request, incoming),
       )
     }),
 

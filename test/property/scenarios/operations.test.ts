@@ -68,6 +68,17 @@ test('a revoked authorization shows nothing, even on a server whose lock was jus
     { site: { 'instance.lease': '5s' } },
   ))
 
+test('a write reported as not written stays so when the network repeats its request', () =>
+  scenario(async (stage) => {
+    await stage.createTable()
+    stage.trap({ from: 'client', name: 'write' }, { repeatAfterMs: 200 })
+    stage.world.full.add('journal')
+    await expect(stage.add(1)).rejects.toMatchObject({ code: 'STORAGE_FULL', notWritten: [expect.any(Mutation)] })
+    stage.world.full.clear()
+    await stage.world.sleep(300)
+    expect(await stage.read()).toEqual([])
+  }))
+
 test.each(['nothing', 'a split', 'a restart'])(
   'a write that lands after close counts once, with %s between',
   (between) =>
