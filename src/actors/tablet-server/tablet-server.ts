@@ -82,13 +82,15 @@ export class TabletServer {
 
   async drain(signal: AbortSignal): Promise<void> {
     this.#markedStopping ??= Promise.resolve()
-    this.#drained = await drain(this.#parts!, signal)
+    const drained = await drain(this.#parts!, signal)
+    // Halting or failing empties the server too, without flushing anything.
+    this.membership.requireAlive()
+    this.#drained = drained
   }
 
   async release(): Promise<void> {
     await this.membership.leave()
-    // A tablet that arrived after the drain may already name the log.
-    if (!this.#drained || this.#parts!.tablets.size > 0) return
+    if (!this.#drained) return
     await this.#ports.journal.remove(this.membership.id).catch((error: unknown) => {
       this.#ports.telemetry.log('info', 'The empty log is left for the collector', { error: messageOf(error) })
     })
@@ -151,6 +153,8 @@ export class TabletServer {
   }
 
   #halt(): void {
+    // A tablet that arrived after the drain may already name the log.
+    if (this.#parts?.tablets.size) this.#drained = false
     this.#parts?.sessions.dropWhere(() => true)
     this.#parts?.tablets.halt()
   }

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest'
 import { Mutation } from '../../../src/index.js'
-import { holdBack } from '../world/script.js'
+import { afflict, holdBack } from '../world/script.js'
 import { atEachCall, manyRows, scenario } from './stage.js'
 
 test('flushed writes are not replayed, even after a second crash at any step of recovery', () =>
@@ -90,3 +90,23 @@ test('a compaction cut off at any storage call loses no operand', () =>
     expect(stage.tablet().files).toHaveLength(1)
     expect(await stage.read()).toEqual(['r=123'])
   }))
+
+test('a server whose stop runs out of time keeps the log of the tablets that it could not flush', () =>
+  scenario(
+    async (stage) => {
+      await stage.createTable()
+      await stage.add(1)
+      // The root tablet is the last to go, so the drain is on its last step when the time is up.
+      const root = stage.world.ledger.tabletsOf('+r')[0]!
+      const mend = afflict(
+        stage.world,
+        { name: 'volume.create', about: root.files[0]!.path.slice(0, -24) },
+        { fail: true },
+      )
+      await stage.cluster.stop('tserver1')
+      mend()
+      expect(await stage.world.journal.list()).toContain(root.logs.at(-1)!.log)
+      expect(await stage.read()).toEqual(['r=1'])
+    },
+    { tabletServers: 1, site: { 'tserver.stop.timeout': '2s' } },
+  ))
