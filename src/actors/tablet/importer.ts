@@ -1,3 +1,4 @@
+import { ignore } from '../../base/async.js'
 import { MoraineError } from '../../base/errors.js'
 import type { TabletRecord } from '../../metadata/tablet-record.js'
 import type { ImportRequest } from '../../protocol/bulk.js'
@@ -41,6 +42,7 @@ export class Importer {
         this.#running = undefined
       }),
     }
+    this.#running.done.catch(ignore)
     if (this.#running.request.ticket !== request.ticket) throw new MoraineError('BUSY', 'Another import is under way')
     if (this.#flusher.problem) throw this.#flusher.problem
     await this.#running.done

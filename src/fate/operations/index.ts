@@ -4,7 +4,10 @@ import { changeProperties } from './change-properties.js'
 import { compactTable } from './compact-table.js'
 import { createTable } from './create-table.js'
 import { deleteTable } from './delete-table.js'
+import { exportTable } from './export-table.js'
 import { flushTable } from './flush-table.js'
+import { importDirectory } from './import-directory.js'
+import { importTable } from './import-table.js'
 import { setAuthorizations } from './set-authorizations.js'
 
 /** A stored transaction names its step by number, so the order of an operation's steps is part of the stored format. */
@@ -14,6 +17,9 @@ export const OPERATIONS: ReadonlyArray<Operation<unknown>> = [
   compactTable,
   createTable,
   deleteTable,
+  exportTable,
   flushTable,
+  importDirectory,
+  importTable,
   setAuthorizations,
 ]

@@ -1,4 +1,5 @@
 import type { CommandFamily } from '../command.js'
+import { BULK_COMMANDS } from './bulk.js'
 import { config } from './config.js'
 import { HELP_COMMANDS } from './help.js'
 import { ITERATOR_COMMANDS } from './iterators.js'
@@ -13,7 +14,7 @@ import { WRITE_COMMANDS } from './write.js'
 /** Parsing, help and completion all come from this table. */
 export const COMMAND_FAMILIES: readonly CommandFamily[] = [
   { title: 'Data', commands: [scan, ...WRITE_COMMANDS] },
-  { title: 'Tables', commands: [...TABLE_COMMANDS, config, ...TABLET_COMMANDS] },
+  { title: 'Tables', commands: [...TABLE_COMMANDS, config, ...TABLET_COMMANDS, ...BULK_COMMANDS] },
   { title: 'Iterators', commands: [...ITERATOR_COMMANDS, ...PROFILE_COMMANDS] },
   { title: 'Users', commands: USER_COMMANDS },
   { title: 'The shell', commands: [...HELP_COMMANDS, ...SESSION_COMMANDS] },

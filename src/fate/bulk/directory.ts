@@ -1,0 +1,127 @@
+import { resolve } from 'node:path'
+import { fileURLToPath } from 'node:url'
+import { invalidArgument, MoraineError, throwIfAborted } from '../../base/errors.js'
+import { ROOT_USER } from '../../metadata/catalog.js'
+import { fileNameOf } from '../../metadata/file-paths.js'
+import { checkPath } from '../../platform/checks.js'
+import type { Volume } from '../../platform/ports.js'
+import type { StepContext } from '../operation.js'
+
+const ENTRIES_MAX = 100_000
+const COPY_BYTES: number = 4 * 1024 * 1024
+/** Where any instance keeps its tables. Others may share the volume. */
+const TABLES_DIRECTORY = /(^|\/)[0-9a-z]{20}\/+tables(\/|$)/i
+
+/** A file on some volume. */
+export interface Place {
+  readonly volume: Volume
+  readonly path: string
+}
+
+/** A directory that a client has named. Only the files directly in it can be reached. */
+export class Directory {
+  /** As users write it. */
+  readonly name: string
+  readonly #volume: Volume
+  readonly #path: string
+
+  constructor(name: string, volume: Volume, path: string) {
+    this.name = name
+    this.#volume = volume
+    this.#path = path
+  }
+
+  file(name: string): Place {
+    checkPath(name)
+    if (name.includes('/')) throw invalidArgument(`${JSON.stringify(name)} is not a file name`)
+    return { volume: this.#volume, path: this.#path === '' ? name : `${this.#path}/${name}` }
+  }
+
+  /** Sizes by name, in the order of the names. */
+  async list(): Promise<Map<string, number>> {
+    const found: Array<[string, number]> = []
+    let seen = 0
+    for await (const { path, sizeBytes } of this.#volume.list(this.#path)) {
+      if (++seen > ENTRIES_MAX) throw new MoraineError('TOO_LARGE', `${this.name} holds over ${ENTRIES_MAX} files`)
+      const name = fileNameOf(path)
+      if (path === (this.#path === '' ? name : `${this.#path}/${name}`)) found.push([name, sizeBytes])
+    }
+    return new Map(found.sort(([a], [b]) => (a < b ? -1 : 1)))
+  }
+
+  /** Writes the files that an earlier attempt has not finished. */
+  async fill(files: ReadonlyMap<string, (target: Place) => Promise<void>>): Promise<void> {
+    const paths = new Set([...files.keys()].map((name) => this.file(name).path))
+    await this.#volume.discardUploads(this.#path, (path) => !paths.has(path))
+    const present = await this.list()
+    for (const [name, write] of files) if (!present.has(name)) await write(this.file(name))
+  }
+}
+
+/** The one way from a client's text to a server's files. */
+export async function inDirectory<T>(
+  context: StepContext<unknown>,
+  given: string,
+  use: (directory: Directory) => Promise<T>,
+  { create = false }: { readonly create?: boolean } = {},
+): Promise<T> {
+  const { volume, folders } = context.ports
+  const name = directoryName(folders ? localPath(given) : given)
+  const { instanceId } = (await context.catalog.read()).system
+  if (TABLES_DIRECTORY.test(name) || name.toLowerCase().split('/').includes(instanceId))
+    throw invalidArgument(`${name} lies in the directory in which an instance keeps its tables`)
+  if (!folders) return use(new Directory(name, volume, name))
+
+  if (context.transaction.user !== ROOT_USER)
+    throw new MoraineError('PERMISSION_DENIED', "Only root may use the folders of the store's machine")
+  const folder = await folders.open(name, create)
+  try {
+    return await use(new Directory(name, folder, ''))
+  } finally {
+    await folder.close()
+  }
+}
+
+/** An embedded store runs in its owner's process, so a relative path means the same to both. */
+function localPath(given: string): string {
+  if (/^file:\/\/\/[^%]*$/.test(given)) return resolve(fileURLToPath(given))
+  if (given === '' || /^\w+:\/\//.test(given))
+    throw invalidArgument(`An embedded store needs a local path, not "${given}"`)
+  return resolve(given)
+}
+
+export function directoryName(given: string): string {
+  const name = given.replace(/\/+$/, '')
+  if (name === '' || name.length > 4096) throw invalidArgument('A directory needs a name of 1 to 4096 characters')
+  return name
+}
+
+export async function writeFile(
+  { volume, path }: Place,
+  chunks: Iterable<Buffer> | AsyncIterable<Buffer>,
+): Promise<void> {
+  const upload = await volume.create(path)
+  try {
+    for await (const chunk of chunks) await upload.write(chunk)
+    await upload.finish()
+  } catch (error) {
+    await upload.abort()
+    throw error
+  }
+}
+
+export function copyFile(from: Place, to: Place, sizeBytes: number, signal: AbortSignal): Promise<void> {
+  async function* chunks(): AsyncGenerator<Buffer> {
+    for (let offset = 0; offset < sizeBytes; offset += COPY_BYTES) {
+      throwIfAborted(signal)
+      yield await from.volume.read(from.path, offset, Math.min(COPY_BYTES, sizeBytes - offset))
+    }
+  }
+  return writeFile(to, chunks())
+}
+
+export async function readFile({ volume, path }: Place, bytesMax: number): Promise<Buffer> {
+  const sizeBytes = await volume.size(path)
+  if (sizeBytes > bytesMax) throw new MoraineError('TOO_LARGE', `The file ${path} has more than ${bytesMax} bytes`)
+  return volume.read(path, 0, sizeBytes)
+}

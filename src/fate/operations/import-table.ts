@@ -1,0 +1,98 @@
+import type { Properties } from '../../base/codec.js'
+import { invalidArgument, MoraineError } from '../../base/errors.js'
+import { type Catalog, SYSTEM_NAMESPACE_ID, splitTableName } from '../../metadata/catalog.js'
+import { fileNameOf } from '../../metadata/file-paths.js'
+import { emptyTablet } from '../../metadata/tablet-record.js'
+import * as contracts from '../../protocol/bulk.js'
+import type { ArgumentsOf } from '../../protocol/operations.js'
+import { type Directory, inDirectory, readFile } from '../bulk/directory.js'
+import { decodeExport, EXPORT_BYTES_MAX, EXPORT_FILE, type TableExport } from '../bulk/export-format.js'
+import { readPlan, removeSources, savePlan, stageFiles } from '../bulk/staging.js'
+import { checkSettings } from '../check-settings.js'
+import { namespaceLock, type Operation, type StepContext, tableIdOf } from '../operation.js'
+import { sortedSplits } from '../split-points.js'
+import { addTablets, registerTable, removeTablets, setTableState, unregisterTable } from '../table-steps.js'
+
+type Arguments = ArgumentsOf<typeof contracts.importTable>
+
+/** They go into one record of the coordinator. */
+const PROPERTY_BYTES_MAX: number = 256 * 1024
+
+function namespaceIdFor(catalog: Catalog, table: string): string {
+  const { id } = catalog.namespaceNamed(splitTableName(table).namespace)
+  if (id === SYSTEM_NAMESPACE_ID) throw invalidArgument('No table can be imported into the accumulo namespace')
+  return id
+}
+
+async function readExport(directory: Directory): Promise<TableExport> {
+  const zip = await readFile(directory.file(EXPORT_FILE), EXPORT_BYTES_MAX)
+  const exported = decodeExport(zip, `${directory.name}/${EXPORT_FILE}`)
+  if (JSON.stringify(exported.properties).length > PROPERTY_BYTES_MAX)
+    throw new MoraineError('TOO_LARGE', `The export's properties have more than ${PROPERTY_BYTES_MAX} bytes`)
+  checkSettings(exported.properties, 'table')
+  sortedSplits(exported.tablets.flatMap(({ span }) => span.through ?? []))
+  return exported
+}
+
+/** Only the base name of each path in the export counts, so it can name nothing outside its directory. */
+async function stageExport(context: StepContext<Arguments>, directory: Directory): Promise<Properties> {
+  const tableId = tableIdOf(context)
+  const exported = await readExport(directory)
+  const { timeType } = (await context.catalog.read()).tables.get(tableId)!
+  if (exported.tablets[0]!.time.type !== timeType) throw invalidArgument('The export changed during the import')
+  const present = await directory.list()
+  const names = new Set(exported.tablets.flatMap(({ files }) => files.map(({ path }) => fileNameOf(path))))
+  const sizes = [...names].map((name) => {
+    if (name.endsWith('.rf') && present.has(name)) return [name, present.get(name)!] as const
+    throw new MoraineError(
+      'NOT_FOUND',
+      `The export lists ${JSON.stringify(name)}, which is no .rf file in ${directory.name}`,
+    )
+  })
+  const sources = await stageFiles(context, directory, sizes, false)
+  const copies = new Map(sources.map(({ name, copy }) => [name, copy]))
+  const tablets = exported.tablets.map(({ span, time, files }) => ({
+    ...emptyTablet({ tableId, ...span }, timeType),
+    time,
+    files: files.flatMap((file, age) => {
+      const copy = copies.get(fileNameOf(file.path))
+      return copy ? { ...file, path: copy.path, sizeBytes: copy.sizeBytes, span, order: age + 1 } : []
+    }),
+  }))
+  return savePlan(context, { sources, tablets })
+}
+
+export const importTable: Operation<Arguments> = {
+  contract: contracts.importTable,
+  prepare({ table }, catalog) {
+    const namespaceId = namespaceIdFor(catalog, table)
+    catalog.requireFreeName(table)
+    return { locks: [namespaceLock(namespaceId, false)] }
+  },
+  steps: [
+    {
+      name: 'take the name',
+      async run(context) {
+        const { table, directory } = context.args
+        const { properties, tablets } = await inDirectory(context, directory, readExport)
+        return registerTable(context, table, (catalog) => ({
+          namespaceId: namespaceIdFor(catalog, table),
+          timeType: tablets[0]!.time.type,
+          properties,
+        }))
+      },
+      undo: unregisterTable,
+    },
+    {
+      name: 'copy and verify the files',
+      run: (context) => inDirectory(context, context.args.directory, (from) => stageExport(context, from)),
+    },
+    {
+      name: 'write the tablets',
+      run: async (context) => addTablets(context, (await readPlan(context)).tablets),
+      undo: removeTablets,
+    },
+    { name: 'bring the table online', pointOfNoReturn: true, run: (context) => setTableState(context, 'online') },
+    { name: 'remove the originals', run: removeSources },
+  ],
+}
