@@ -26,6 +26,22 @@ export const crash = operation({
   },
 })
 
+/** The volume stays full in between, so that what the first recovery replays is still unflushed at the second. */
+export const crashTwice = operation({
+  name: 'crashTwice',
+  weight: 1,
+  arguments: fc.constantFrom(1300, 1600),
+  run({ cluster }, apartMs) {
+    const { full, clock } = cluster.world
+    const crashAll = (): void => {
+      for (const name of cluster.named('tserver')) cluster.process(name).crash()
+    }
+    full.add('volume')
+    crashAll()
+    clock.after(apartMs, () => full.delete('volume') && crashAll())
+  },
+})
+
 export const pause = operation({
   name: 'pause',
   weight: 1,
