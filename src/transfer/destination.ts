@@ -1,9 +1,9 @@
 import { hasCode } from '../base/errors.js'
 import type { Database } from '../client/database.js'
-import type { Writer } from '../client/writer.js'
 import { DEFAULT_ITERATORS, ITERATOR_SCOPES, iteratorsOf } from '../config/iterator-properties.js'
 import type { Mutation } from '../data/mutation.js'
 import { versioningIterator } from '../iterators/builtin/versioning.js'
+import { type BulkOptions, BulkWriter } from './bulk-writer.js'
 import type { Notify } from './input-error.js'
 
 /** Where a load's mutations go. Of two equal keys, the one added later must sort first. */
@@ -19,12 +19,12 @@ export interface Destination {
 
 const WRITER_MEMORY_BYTES: number = 8 * 2 ** 20
 
-/** Sends the mutations through a writer, to a table that is created if need be. */
-export async function openTable(db: Database, table: string, notify: Notify): Promise<Destination> {
+/** Sends the mutations through a writer or as bulk files, to a table that is created if need be. */
+export async function openTable(db: Database, table: string, notify: Notify, bulk?: BulkOptions): Promise<Destination> {
   const created = !(await db.tables.exists(table)) && (await create(db, table))
   let versionsMax = await versionsKept(db, table)
   if (!created) notify(`The table ${table} exists: where the file has the same row and column, the newer cell wins.`)
-  const writer: Writer = db.writer(table, { memoryBytes: WRITER_MEMORY_BYTES })
+  const writer = bulk ? await BulkWriter.open(db, table, bulk) : db.writer(table, { memoryBytes: WRITER_MEMORY_BYTES })
   return {
     get versionsMax(): number {
       return versionsMax

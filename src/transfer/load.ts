@@ -3,6 +3,7 @@ import type { Database } from '../client/database.js'
 import { WriteError } from '../client/write-error.js'
 import { Authorizations } from '../data/authorizations.js'
 import { Visibility } from '../data/visibility.js'
+import type { BulkOptions } from './bulk-writer.js'
 import { CellLoader } from './cell-loader.js'
 import { type Destination, openTable } from './destination.js'
 import { counted, InputError, printable } from './input-error.js'
@@ -15,6 +16,8 @@ export interface LoadOptions extends ReadOptions, RecordOptions {
   readonly table: string
   /** With neither this nor `row`, the file must be a dump. */
   readonly numberRows?: boolean | undefined
+  /** Sorts the cells into files and imports those. */
+  readonly bulk?: BulkOptions | undefined
   readonly onProgress?: ((records: number) => void) | undefined
   /** Stops the reading. What was read is still written. */
   readonly signal?: AbortSignal | undefined
@@ -42,7 +45,7 @@ export async function load(db: Database, input: Input, options: LoadOptions): Pr
   const tally = new Tally(new Authorizations(await db.users.authorizations(db.user)))
   let destination: Destination | undefined
   const open = async (): Promise<Destination> => {
-    destination ??= await openTable(db, options.table, options.notify)
+    destination ??= await openTable(db, options.table, options.notify, options.bulk)
     return destination
   }
   const loader = isDump(options)
@@ -53,7 +56,8 @@ export async function load(db: Database, input: Input, options: LoadOptions): Pr
   // The dump of an empty table has no records, and still stands for a table.
   await feed(loader, input, options, tally).then(open).catch(keep)
   await loader.finish().catch(keep)
-  await destination?.close().catch(keep)
+  // A bulk load writes nothing before this, so its failure here is the whole story.
+  await (options.bulk ? destination?.close() : destination?.close().catch(keep))
   if (faults.length > 0) throw explain(faults, input.name, tally)
   return tally
 }

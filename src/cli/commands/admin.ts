@@ -45,7 +45,12 @@ function usageOf(name: string, { parameters }: Subcommand): string {
 }
 
 export async function run(argv: readonly string[]): Promise<number> {
-  const summaries = definitionList([...SUBCOMMANDS].map(([name, each]) => [usageOf(name, each), each.summary] as const))
+  // It needs the servers' settings, and not a client's.
+  if (argv[0] === 'volumes') return (await import('./admin-volumes.js')).run(argv.slice(1))
+  const summaries = definitionList([
+    ...[...SUBCOMMANDS].map(([name, each]) => [usageOf(name, each), each.summary] as const),
+    ['volumes', 'List the volumes in use. It takes --site-file'],
+  ])
   const line = parseCommandLine(argv, {
     usage: 'admin SUBCOMMAND [flags]',
     description: `Runs a cluster. Without --config-file, MORAINE_* variables say where it is.\n\nSubcommands:\n${summaries.join('\n')}`,

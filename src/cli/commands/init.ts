@@ -2,6 +2,7 @@ import { loadSite } from '../../config/site.js'
 import { misconfigured } from '../../platform/cluster/settings.js'
 import { stderrTelemetry } from '../../platform/telemetry.js'
 import { initializeCluster } from '../../runtime/cluster.js'
+import { checkVolumes } from '../../runtime/volumes.js'
 import { parseCommandLine } from '../arguments.js'
 import { SITE_FLAGS } from '../server-command.js'
 import { readPassword } from '../store-options.js'
@@ -18,12 +19,17 @@ export async function run(argv: readonly string[]): Promise<number> {
         value: 'TEXT',
         help: 'The password of root (default: $MORAINE_ROOT_PASSWORD)',
       },
+      'add-volumes': { type: 'boolean', help: 'Check that an existing instance can use all of instance.volumes' },
       'if-absent': { type: 'boolean', help: 'Succeed if the instance exists already' },
     },
   })
   if (!line) return 0
   const password = (await readPassword(line.values.password)) ?? process.env.MORAINE_ROOT_PASSWORD
   const site = await loadSite(line.values['site-file'], process.env)
+  if (line.values['add-volumes']) {
+    for (const uri of await checkVolumes(site)) process.stdout.write(`The volume ${uri} is ready.\n`)
+    return 0
+  }
   const telemetry = stderrTelemetry('info')
   const created = await initializeCluster(site, telemetry)
   const { instance } = site.services

@@ -10,6 +10,7 @@ import { ProgressBar } from '../../transfer/progress-bar.js'
 import { INPUT_FORMATS, type Input } from '../../transfer/read-records.js'
 import { type FlagSpecs, parseCommandLine, UsageError } from '../arguments.js'
 import { flagChoice } from '../flag-choice.js'
+import { openStaging } from '../staging.js'
 import { stopSignal } from '../stop-signal.js'
 import { openStore, STORE_FLAGS } from '../store-options.js'
 
@@ -26,6 +27,8 @@ const FLAGS = {
   encoding: { type: 'string', value: 'NAME', help: 'Such as windows-1250 (default: detected)' },
   delimiter: { type: 'string', value: 'TEXT', help: 'What separates fields; \\t is a tab (default: detected)' },
   'no-quotes': { type: 'boolean', help: 'Read quotes in CSV or TSV as ordinary characters' },
+  bulk: { type: 'boolean', help: 'Sort the cells into files and import those, bypassing the log' },
+  staging: { type: 'string', value: 'URI', help: 'For --bulk on a cluster: a directory on one of its volumes' },
   ...STORE_FLAGS,
 } as const satisfies FlagSpecs
 
@@ -63,12 +66,16 @@ export async function run(argv: readonly string[]): Promise<number> {
     notify,
   }
   checkLoadOptions(options)
+  if ((values.staging !== undefined) !== (values.bulk === true && values['config-file'] !== undefined))
+    throw new UsageError('--bulk with --config-file needs --staging, and nothing else takes it.')
+  const staging = values.staging === undefined ? undefined : await openStaging(values.staging)
   const signal = stopSignal()
   const file = await openInput(positionals[0]!, signal)
   const db = await openStore(values)
   try {
     const tally = await load(db, file, {
       ...options,
+      bulk: values.bulk ? { staging } : undefined,
       signal,
       onProgress: (records) => bar.show(records, file.fraction()),
     })
@@ -84,6 +91,7 @@ export async function run(argv: readonly string[]): Promise<number> {
   } finally {
     bar.clear()
     file.stream.destroy()
+    await staging?.volume.close()
     await db.close()
   }
   return 0

@@ -3,6 +3,7 @@ import { moraineVersion } from '../../base/version.js'
 import { SYSTEM_NAMESPACE_ID } from '../../metadata/catalog.js'
 import { fileNameOf } from '../../metadata/file-paths.js'
 import { isAtRest, type TabletRecord } from '../../metadata/tablet-record.js'
+import { parseReplacements, replaced } from '../../platform/cluster/volume-replacements.js'
 import * as contracts from '../../protocol/bulk.js'
 import type { ArgumentsOf } from '../../protocol/operations.js'
 import { copyFile, type Directory, inDirectory, type Place, writeFile } from '../bulk/directory.js'
@@ -29,7 +30,8 @@ async function writeExport(context: StepContext<Arguments>, directory: Directory
   const records = await tabletsAtRest(context)
   // An embedded store's files have no name outside it.
   const copying = args.copyFiles || ports.folders !== undefined
-  const listedAs = (path: string): string => (copying ? `${directory.name}/${fileNameOf(path)}` : path)
+  const moves = parseReplacements(context.catalog.current.configuration.get('instance.volumes.replacements'))
+  const listedAs = (path: string): string => (copying ? `${directory.name}/${fileNameOf(path)}` : replaced(path, moves))
   const tablets: ExportedTablet[] = []
   for (const record of records) {
     const files = (await exportedFiles(context.files, record)).map((file) => ({ ...file, path: listedAs(file.path) }))

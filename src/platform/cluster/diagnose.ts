@@ -5,7 +5,8 @@ import { diagnoseNats } from '../nats/diagnose.js'
 import { systemClock, systemRandom } from '../system.js'
 import { type Finding, finding, findingsOf } from './findings.js'
 import type { ClusterSettings, VolumeSettings } from './settings.js'
-import { rootUri, VolumeSet } from './volume-set.js'
+import { rootUri } from './volume-replacements.js'
+import { VolumeSet } from './volume-set.js'
 
 const RETRY_MS = 1000
 

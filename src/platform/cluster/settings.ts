@@ -45,6 +45,8 @@ export interface VolumeSettings {
   /** For every bucket that `buckets` does not name. */
   readonly s3?: S3Settings | undefined
   readonly buckets?: Readonly<Record<string, S3Settings>> | undefined
+  /** Roots that have moved, each with the URI inside `volumes` at which its files are now. */
+  readonly replacements?: ReadonlyArray<readonly [old: string, current: string]> | undefined
 }
 
 export interface ClusterSettings extends VolumeSettings {

@@ -5,6 +5,7 @@ import { FolderVolume } from '../local/volume.js'
 import type { Clock, Upload, Volume, VolumeEntry } from '../ports.js'
 import { S3Volume } from '../s3/volume.js'
 import { misconfigured, type VolumeSettings, withoutCredentials } from './settings.js'
+import { isWithin, type Replacement, replaced, rootUri } from './volume-replacements.js'
 
 interface Root {
   /** Without a slash at its end. */
@@ -18,6 +19,7 @@ interface Root {
  */
 export class VolumeSet implements Volume {
   readonly #roots: readonly Root[]
+  readonly #replacements: readonly Replacement[]
 
   constructor(settings: VolumeSettings & { readonly retryMs?: number }, clock: Clock) {
     const uris = [...new Set(settings.volumes.map(rootUri))]
@@ -25,6 +27,13 @@ export class VolumeSet implements Volume {
     for (const uri of uris) {
       const outer = uris.find((other) => uri.startsWith(`${other}/`))
       if (outer) throw misconfigured(`The volume ${uri} lies inside the volume ${outer}`)
+    }
+    this.#replacements = settings.replacements ?? []
+    for (const [old, current] of this.#replacements) {
+      if (uris.some((uri) => isWithin(uri, old) || isWithin(old, uri)))
+        throw misconfigured(`${withoutCredentials(old)} is replaced, so it cannot also be a volume`)
+      if (!uris.some((uri) => isWithin(current, uri)))
+        throw misconfigured(`The replacement ${withoutCredentials(current)} is not inside a configured volume`)
     }
     this.#roots = uris.map((uri) => ({ uri, volume: openRoot(uri, settings, clock) }))
   }
@@ -65,7 +74,8 @@ export class VolumeSet implements Volume {
     await Promise.all(this.#roots.map(({ volume }) => volume.close()))
   }
 
-  #route(uri: string): Root & { readonly path: string } {
+  #route(named: string): Root & { readonly path: string } {
+    const uri = replaced(named, this.#replacements)
     const root = this.#roots.find((candidate) => uri.startsWith(`${candidate.uri}/`))
     if (!root) {
       const roots = this.#roots.map((each) => each.uri).join(', ')
@@ -80,11 +90,6 @@ export class VolumeSet implements Volume {
     const whole = this.#roots.filter((root) => directory === '' || directory === root.uri)
     return whole.length > 0 ? whole.map((root) => ({ ...root, path: '' })) : [this.#route(directory)]
   }
-}
-
-/** A configured root in the form with which its files' URIs start. */
-export function rootUri(configured: string): string {
-  return configured.replace(/\/+$/, '')
 }
 
 function openRoot(

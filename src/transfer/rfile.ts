@@ -1,0 +1,115 @@
+// RFiles on the local disk, for programs that prepare a bulk import or read an export.
+import { mkdir, stat } from 'node:fs/promises'
+import { basename, dirname, resolve } from 'node:path'
+import { Limiter } from '../base/async.js'
+import { invalidArgument, MoraineError } from '../base/errors.js'
+import { Configuration } from '../config/configuration.js'
+import { BatchBuilder } from '../data/batch-builder.js'
+import { type BytesLike, toBytes } from '../data/bytes.js'
+import { type Cell, cellsOf } from '../data/cell.js'
+import { Key, type KeyParts } from '../data/key.js'
+import { Range } from '../data/range.js'
+import { Visibility } from '../data/visibility.js'
+import { ALL_FAMILIES } from '../iterators/iterator.js'
+import { fileFormat } from '../metadata/file-sources.js'
+import { threadPoolCompressor } from '../platform/local/compressor.js'
+import { diskError, unlessAbsent } from '../platform/local/disk.js'
+import { FolderVolume } from '../platform/local/volume.js'
+import type { Volume } from '../platform/ports.js'
+import { FileStore, type RFileWriter as StreamWriter } from '../storage/file-store.js'
+
+const BATCH_BYTES: number = 256 * 1024
+const INDEX_CACHE_BYTES: number = 16 * 1024 * 1024
+
+export function fileStoreOn(volume: Volume): FileStore {
+  const caches = { dataCacheBytes: () => 0, indexCacheBytes: () => INDEX_CACHE_BYTES }
+  return new FileStore({ volume, compressor: threadPoolCompressor, ...caches })
+}
+
+export interface RFileOptions {
+  /** Default `gz`, which every Accumulo reads. */
+  readonly compression?: 'gz' | 'snappy' | 'none' | undefined
+  /** The size of a data block before compression. */
+  readonly blockBytes?: number | undefined
+}
+
+/** Writes cells, given in key order, to a new file. The file appears, whole and durable, only at `close`. */
+export class RFileWriter {
+  readonly #volume: FolderVolume
+  readonly #file: StreamWriter
+  readonly #inOrder = new Limiter(1)
+  #batch = new BatchBuilder()
+  #last: Key | undefined
+  #closed: Promise<void> | undefined
+
+  static async create(path: string, options: RFileOptions = {}): Promise<RFileWriter> {
+    const target = resolve(path)
+    try {
+      if (await unlessAbsent(stat(target))) throw invalidArgument(`The file ${path} exists`)
+      await mkdir(dirname(target), { recursive: true })
+    } catch (error) {
+      throw diskError(target, error)
+    }
+    const defaults = fileFormat(new Configuration({}))
+    const { compression: codec = 'gz', blockBytes = defaults.blockBytes } = options
+    const volume = new FolderVolume(dirname(target))
+    return new RFileWriter(
+      volume,
+      await fileStoreOn(volume).create(basename(target), { ...defaults, codec, blockBytes }),
+    )
+  }
+
+  private constructor(volume: FolderVolume, file: StreamWriter) {
+    this.#volume = volume
+    this.#file = file
+  }
+
+  /** The timestamp defaults to 0, for an import with `setTime`. A refused cell leaves the writer usable. */
+  async append(parts: KeyParts, value: BytesLike = ''): Promise<void> {
+    if (this.#closed) throw new MoraineError('CLOSED', 'The file is closed')
+    const { row, family = '', qualifier = '', visibility = '', timestamp = 0, deleted = false } = parts
+    // Copies, as the caller may use its buffers again.
+    const copy = (bytes: BytesLike): Buffer => Buffer.from(toBytes(bytes))
+    const column = { family: copy(family), qualifier: copy(qualifier), visibility: copy(visibility) }
+    const key = new Key({ row: copy(row), ...column, timestamp, deleted })
+    if (!this.#last?.visibility.equals(key.visibility)) Visibility.parse(key.visibility)
+    if (this.#last && Key.compare(this.#last, key) > 0)
+      throw invalidArgument(`Keys must be in order, but ${key} follows ${this.#last}`)
+    this.#batch.addKey(key, toBytes(value))
+    this.#last = key
+    if (this.#batch.sizeBytes + this.#batch.count >= BATCH_BYTES) await this.#send()
+  }
+
+  close(): Promise<void> {
+    this.#closed ??= this.#send()
+      .then(async () => void (await this.#file.finish()))
+      .finally(() => this.#volume.close())
+    return this.#closed
+  }
+
+  /** Leaves no file behind, unless `close` came first. */
+  abort(): Promise<void> {
+    this.#closed ??= this.#file.abort().finally(() => this.#volume.close())
+    return this.#closed
+  }
+
+  #send(): Promise<void> {
+    const batch = this.#batch.build()
+    this.#batch = new BatchBuilder()
+    return this.#inOrder.run(() => this.#file.append(batch))
+  }
+}
+
+/** The cells of a file in key order, as they are stored: delete markers, all versions and all labels included. */
+export async function* readRFile(path: string, options: { readonly range?: Range } = {}): AsyncGenerator<Cell, void> {
+  const target = resolve(path)
+  const volume = new FolderVolume(dirname(target))
+  try {
+    const file = { path: basename(target), sizeBytes: await volume.size(basename(target)) }
+    const iterator = fileStoreOn(volume).source(file, { cacheData: false, cacheIndex: true })()
+    iterator.seek(options.range ?? Range.all(), ALL_FAMILIES)
+    for (let batch = await iterator.nextBatch(); batch; batch = await iterator.nextBatch()) yield* cellsOf(batch)
+  } finally {
+    await volume.close()
+  }
+}
