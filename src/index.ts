@@ -2,11 +2,20 @@ export { type ErrorCode, MoraineError } from './base/errors.js'
 export { type ConnectOptions, connect } from './client/connect.js'
 export type { CallOptions } from './client/connection.js'
 export type { Database } from './client/database.js'
+export type { AttachedIterator, IteratorOptions } from './client/iterators.js'
+export type { CreateNamespaceOptions } from './client/namespaces.js'
 export { type OpenOptions, open } from './client/open.js'
 export type { OperationOptions } from './client/run-operation.js'
 export type { Scan } from './client/scan.js'
 export type { Column, ScanOptions } from './client/scan-options.js'
-export type { CompactOptions, CreateTableOptions, RowSpanOptions } from './client/tables.js'
+export type { DiskUsage } from './client/table-sizes.js'
+export type {
+  CloneOptions,
+  CompactOptions,
+  CreateTableOptions,
+  MergeBySizeOptions,
+  RowSpanOptions,
+} from './client/tables.js'
 export { WriteError } from './client/write-error.js'
 export type { Writer, WriterOptions } from './client/writer.js'
 export type { BytesLike } from './data/bytes.js'
@@ -16,3 +25,4 @@ export { type CellOptions, Mutation } from './data/mutation.js'
 export { Range } from './data/range.js'
 export { Visibility } from './data/visibility.js'
 export type { IteratorSetting } from './iterators/iterator.js'
+export type { TransactionInfo } from './protocol/fate-calls.js'

@@ -32,6 +32,9 @@ export function directoryHandlers(coordinator: Coordinator, store: CatalogStore)
       const catalog = await store.read()
       return tableInfo(catalog, 'id' in which ? catalog.table(which.id) : catalog.tableNamed(which.name))
     }),
+    handle(calls.listNamespaces, async () =>
+      [...(await store.read()).namespaces.values()].map(({ id, name }) => ({ id, name })),
+    ),
     handle(calls.getProperties, async (target) => propertyLayers(await store.read(), target)),
     handle(calls.getAuthorizations, async ({ user }) => (await store.read()).user(user).authorizations),
   ]

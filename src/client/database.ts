@@ -1,6 +1,9 @@
 import { MoraineError } from '../base/errors.js'
 import { describeInstance } from '../protocol/directory-calls.js'
 import type { CallOptions, Connection } from './connection.js'
+import { Fate } from './fate.js'
+import { Iterators } from './iterators.js'
+import { Namespaces } from './namespaces.js'
 import type { Scan } from './scan.js'
 import type { ScanOptions } from './scan-options.js'
 import { Servers } from './servers.js'
@@ -13,6 +16,9 @@ import { Writer, type WriterOptions } from './writer.js'
 /** A connection to a store: an embedded one from `open`, or a cluster from `connect`. */
 export class Database implements AsyncDisposable {
   readonly tables: Tables
+  readonly namespaces: Namespaces
+  readonly iterators: Iterators
+  readonly fate: Fate
   readonly settings: Settings
   readonly users: Users
   readonly servers: Servers
@@ -26,6 +32,9 @@ export class Database implements AsyncDisposable {
     this.#connection = connection
     this.#release = release
     this.tables = new Tables(connection)
+    this.namespaces = new Namespaces(connection)
+    this.iterators = new Iterators(connection)
+    this.fate = new Fate(connection)
     this.settings = new Settings(connection)
     this.users = new Users(connection)
     this.servers = new Servers(connection)

@@ -1,17 +1,22 @@
 import type { Properties } from '../base/codec.js'
-import { hasCode } from '../base/errors.js'
+import { hasCode, invalidArgument } from '../base/errors.js'
+import { Configuration } from '../config/configuration.js'
 import { DEFAULT_ITERATORS, ITERATOR_SCOPES, iteratorProperties } from '../config/iterator-properties.js'
 import { type BytesLike, toBytes } from '../data/bytes.js'
-import type { RowSpan } from '../data/row-span.js'
+import { intersectSpans, type RowSpan, spanRange } from '../data/row-span.js'
 import type { IteratorSetting } from '../iterators/iterator.js'
 import { checkIterator } from '../iterators/registry.js'
-import type { TimeType } from '../metadata/tablet-record.js'
+import type { TabletRecord, TimeType } from '../metadata/tablet-record.js'
 import { describeTable, listTables, type TableInfo } from '../protocol/directory-calls.js'
 import * as operations from '../protocol/operations.js'
+import * as bulk from './bulk.js'
 import type { CallOptions, Connection } from './connection.js'
 import { listOption } from './options.js'
 import { type OperationOptions, runOperation } from './run-operation.js'
+import { Settings } from './settings.js'
+import { type DiskUsage, diskUsageOf, type MergeRun, mergeRuns } from './table-sizes.js'
 import { locateTablets, type TabletInfo } from './tablet-list.js'
+import { readTablets, requireSettled } from './tablet-records.js'
 
 export interface CreateTableOptions extends CallOptions {
   /** Default `millis`. With `logical`, each tablet counts its mutations. */
@@ -22,6 +27,24 @@ export interface CreateTableOptions extends CallOptions {
   readonly iterators?: readonly IteratorSetting[] | undefined
   /** False keeps every version of a cell. Default true: only the newest. */
   readonly defaultIterators?: boolean | undefined
+  /** A table whose split points are added to `splits`. */
+  readonly copySplitsFrom?: string | undefined
+  /** A table whose properties in effect are copied. Its iterators then take the place of the default ones. */
+  readonly copySettingsFrom?: string | undefined
+}
+
+export interface CloneOptions extends CallOptions {
+  /** Default true. False leaves out the cells that are still in memory. */
+  readonly flush?: boolean | undefined
+  /** Set on the clone, over the copied ones. */
+  readonly properties?: Properties | undefined
+  /** The names of properties not to copy. */
+  readonly exclude?: readonly string[] | undefined
+}
+
+export interface MergeBySizeOptions extends RowSpanOptions, CallOptions {
+  /** Goes on merging until the size is passed, so that no small tablet is left beside a large one. */
+  readonly force?: boolean | undefined
 }
 
 /** The rows after `after`, up to and including `through`. A missing end is open. */
@@ -87,17 +110,116 @@ export class Tables {
   }
 
   async create(table: string, options: CreateTableOptions = {}): Promise<void> {
-    const { timeType = 'millis', iterators = [], defaultIterators = true, signal } = options
+    const { timeType = 'millis', iterators = [], copySettingsFrom, copySplitsFrom, signal } = options
+    const { defaultIterators = copySettingsFrom === undefined } = options
     for (const iterator of listOption('iterators', iterators)) checkIterator(iterator)
     const attached = iterators.map((iterator) => iteratorProperties(iterator, ITERATOR_SCOPES))
-    const properties = Object.assign({}, defaultIterators ? DEFAULT_ITERATORS : {}, ...attached, options.properties)
-    const [splits = [], ...moreSplits] = splitGroups(options.splits ?? [])
+    const copied = copySettingsFrom === undefined ? {} : await this.#settings(copySettingsFrom, signal)
+    const properties = Object.assign(
+      {},
+      defaultIterators ? DEFAULT_ITERATORS : {},
+      copied,
+      ...attached,
+      options.properties,
+    )
+    const copiedSplits = copySplitsFrom === undefined ? [] : await this.splits(copySplitsFrom, { signal })
+    const [splits = [], ...moreSplits] = splitGroups([...listOption('splits', options.splits ?? []), ...copiedSplits])
     await runOperation(this.#connection, operations.createTable, { table, timeType, properties, splits }, { signal })
     await this.addSplits(table, moreSplits.flat(), { signal })
   }
 
   delete(table: string, options?: OperationOptions): Promise<void> {
     return runOperation(this.#connection, operations.deleteTable, { table }, options)
+  }
+
+  /** Within its namespace. Writers and scans that are under way carry on. */
+  rename(table: string, newName: string, options?: CallOptions): Promise<void> {
+    return runOperation(this.#connection, operations.renameTable, { table, newName }, options)
+  }
+
+  /** With `wait`, the default, it resolves once every tablet is hosted. */
+  online(table: string, options?: OperationOptions): Promise<void> {
+    return this.#setOnline(table, true, options)
+  }
+
+  /** With `wait`, the default, it resolves once every tablet is flushed and unloaded. */
+  offline(table: string, options?: OperationOptions): Promise<void> {
+    return this.#setOnline(table, false, options)
+  }
+
+  /** Makes a table with the same cells, splits and properties. The two share files until they are compacted. */
+  clone(table: string, newName: string, options: CloneOptions = {}): Promise<void> {
+    const { flush = true, properties: set = {}, exclude = [], signal } = options
+    return runOperation(this.#connection, operations.cloneTable, { table, newName, flush, set, exclude }, { signal })
+  }
+
+  /** Joins the tablets that hold any of the rows into one. */
+  async merge(table: string, options: RowSpanOptions & OperationOptions = {}): Promise<void> {
+    await runOperation(this.#connection, operations.mergeTablets, { table, span: toRowSpan(options) }, options)
+  }
+
+  /** Joins runs of tablets whose files add up to at most `goalBytes`, one merge after another, and gives the runs. */
+  async mergeBySize(table: string, goalBytes: number, options: MergeBySizeOptions = {}): Promise<MergeRun[]> {
+    const { force = false, signal } = options
+    if (!(goalBytes > 0)) throw invalidArgument(`The size must be a number above zero, not ${String(goalBytes)}`)
+    const span = toRowSpan(options)
+    // Throws if it is reversed.
+    spanRange(span)
+    const tablets = (await this.#records(table, signal)).filter(({ extent }) => intersectSpans(extent, span))
+    const runs = mergeRuns(tablets, goalBytes, force)
+    for (const { after, through } of runs) await this.merge(table, { after, through, signal })
+    return runs
+  }
+
+  /** Deletes the rows without reading them. Without `after` and `through`, that is every row. */
+  async deleteRows(table: string, options: RowSpanOptions & OperationOptions): Promise<void> {
+    await runOperation(this.#connection, operations.deleteRows, { table, span: toRowSpan(options) }, options)
+  }
+
+  /** Ends the requested compactions that are running or waiting. They fail with ABORTED. */
+  cancelCompactions(table: string, options?: CallOptions): Promise<void> {
+    return runOperation(this.#connection, operations.cancelCompactions, { table }, options)
+  }
+
+  /** The families of each group, sorted. */
+  async localityGroups(table: string, options?: CallOptions): Promise<Record<string, Buffer[]>> {
+    const groups = new Configuration(await this.#settings(table, options?.signal)).groups()
+    return Object.fromEntries(groups.map(({ name, families }) => [name, families.toSorted(Buffer.compare)]))
+  }
+
+  /** Replaces all the groups. Files take the new layout as they are flushed or compacted. */
+  async setLocalityGroups(
+    table: string,
+    groups: Readonly<Record<string, readonly BytesLike[]>>,
+    options?: CallOptions,
+  ): Promise<void> {
+    const listed = Object.entries(groups).map(([name, families]) => ({
+      name,
+      families: listOption(`The group ${name}`, families).map(toBytes),
+    }))
+    await runOperation(this.#connection, operations.setLocalityGroups, { target: { table }, groups: listed }, options)
+  }
+
+  /** The bytes in files, for each set of these tables that share some. */
+  async diskUsage(tables: readonly string[], options?: CallOptions): Promise<DiskUsage[]> {
+    const tablets = new Map<string, TabletRecord[]>()
+    for (const table of listOption('tables', tables)) tablets.set(table, await this.#records(table, options?.signal))
+    return diskUsageOf(tablets)
+  }
+
+  /** Moves the RFiles of a directory into the table. */
+  importDirectory(table: string, directory: string, options?: bulk.ImportDirectoryOptions): Promise<void> {
+    return bulk.importDirectory(this.#connection, table, directory, options)
+  }
+
+  /** Describes an offline table in Accumulo's export layout. */
+  export(table: string, directory: string, options?: bulk.ExportOptions): Promise<void> {
+    return bulk.exportTable(this.#connection, table, directory, options)
+  }
+
+  /** Creates a table from an export, and moves its files. */
+  import(table: string, directory: string, options?: OperationOptions): Promise<void> {
+    return bulk.importTable(this.#connection, table, directory, options)
   }
 
   /** Moves what the tablets hold in memory to files. */
@@ -129,5 +251,19 @@ export class Tables {
   /** In order, covering every row once. */
   tablets(table: string, options?: CallOptions): Promise<TabletInfo[]> {
     return this.#connection.persist((signal) => locateTablets(this.#connection.router, table, signal), options)
+  }
+
+  #records(table: string, signal: AbortSignal | undefined): Promise<TabletRecord[]> {
+    return this.#connection.persist((attempt) => readTablets(this.#connection.router, table, attempt), { signal })
+  }
+
+  #settings(table: string, signal: AbortSignal | undefined): Promise<Properties> {
+    return new Settings(this.#connection).get({ table, signal })
+  }
+
+  async #setOnline(table: string, online: boolean, { wait = true, signal }: OperationOptions = {}): Promise<void> {
+    const connection = this.#connection
+    await runOperation(connection, operations.setTableOnline, { table, online }, { signal })
+    if (wait) await connection.persist((attempt) => requireSettled(connection.router, table, attempt), { signal })
   }
 }

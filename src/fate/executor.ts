@@ -5,10 +5,12 @@ import { invalidArgument, isTransient, MoraineError, throwIfAborted } from '../b
 import { startActor } from '../platform/actor-runtime.js'
 import type { Condition } from '../platform/ports.js'
 import { within } from '../platform/time.js'
+import type { TransactionInfo } from '../protocol/fate-calls.js'
 import type { OperationStatus, Submission } from '../protocol/master-calls.js'
 import { SERVER_WAIT_MS } from '../protocol/rpc.js'
+import { describeTransaction, interrupt } from './administration.js'
 import { transactionMachine } from './machine.js'
-import type { FateEnvironment, Operation } from './operation.js'
+import { type FateEnvironment, type Operation, waitingFor } from './operation.js'
 import { OPERATIONS } from './operations/index.js'
 import { FateStore, type Head, readHead, readOpenTransactions } from './store.js'
 import { conflict, type Transaction } from './transaction.js'
@@ -105,6 +107,24 @@ export class FateExecutor {
     }
     const step = snapshot.matches('waitingForLocks') ? 'waiting for locks' : operation.steps[transaction.step]?.name
     return { state: 'running', step: step ?? 'finishing' }
+  }
+
+  describe(): TransactionInfo[] {
+    const { open } = this
+    const now = this.#environment.ports.clock.now()
+    return [...this.#running.values()].map(({ actor }) => describeTransaction(actor, open, now))
+  }
+
+  /** Fails with a transient error until the transaction has ended, so the next master is asked if this one dies. */
+  async end(id: string, how: 'fail' | 'delete'): Promise<void> {
+    await this.resume()
+    const running = this.#running.get(id)
+    if (running) interrupt(running.actor, how)
+    else if (!(await this.#store.outcome(id))) throw new MoraineError('NOT_FOUND', `There is no transaction ${id}`)
+    if (running) await within(this.#environment.ports.clock, SERVER_WAIT_MS, running.finished.promise, ignore)
+    const outcome = await this.#store.outcome(id)
+    if (!outcome) throw waitingFor(`the transaction ${id} to end`)
+    if (!outcome.error) throw invalidArgument(`The transaction ${id} has already succeeded`)
   }
 
   async #record(

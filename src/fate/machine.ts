@@ -4,6 +4,7 @@ import { isTransient, type MoraineError, toMoraineError } from '../base/errors.j
 import { backoffMs } from '../platform/retry.js'
 import { task } from '../platform/task.js'
 import type { FateEnvironment, Operation, StepContext } from './operation.js'
+import { salvage } from './salvage.js'
 import { type FateStore, stepGuard } from './store.js'
 import type { Transaction, TransactionEvent } from './transaction.js'
 
@@ -22,6 +23,7 @@ interface Context extends TransactionInput {
   /** Decided, but not yet in the coordinator. */
   readonly unrecorded?: TransactionEvent | undefined
   readonly cancellation?: MoraineError | undefined
+  readonly abandonment?: MoraineError | undefined
 }
 
 function stepContext(
@@ -32,11 +34,20 @@ function stepContext(
   return { ...environment, args, transaction, guard: stepGuard(transaction), signal, scratch }
 }
 
-export function canFail({ operation, transaction }: TransactionInput): boolean {
+function canFail({ operation, transaction }: TransactionInput): boolean {
   const { step, error } = transaction
   return (
     !error && step < operation.steps.length && !operation.steps.slice(0, step + 1).some((each) => each.pointOfNoReturn)
   )
+}
+
+export function canCancel(input: TransactionInput): boolean {
+  return canFail(input) && !input.operation.steps[input.transaction.step]!.commits
+}
+
+export function canAbandon(input: TransactionInput): boolean {
+  const { operation, transaction } = input
+  return !transaction.abandoned && (!operation.mustFinish || transaction.error !== undefined || canFail(input))
 }
 
 /** Runs one transaction. Whatever it decides is recorded before it acts on it, so any master can go on from the events. */
@@ -44,7 +55,7 @@ export const transactionMachine = setup({
   types: {
     input: {} as TransactionInput,
     context: {} as Context,
-    events: {} as { type: 'locksGranted' } | { type: 'cancel'; reason: MoraineError },
+    events: {} as { type: 'locksGranted' } | { type: 'cancel' | 'abandon' | 'withdraw'; reason: MoraineError },
   },
   actors: { task },
   actions: {
@@ -58,10 +69,22 @@ export const transactionMachine = setup({
 }).createMachine({
   id: 'transaction',
   context: ({ input }) => ({ ...input, scratch: new Set(), failures: 0 }),
-  on: { cancel: { actions: assign({ cancellation: ({ event }) => event.reason }) } },
+  on: {
+    cancel: { actions: assign({ cancellation: ({ event }) => event.reason }) },
+    abandon: { actions: assign({ abandonment: ({ event }) => event.reason }) },
+  },
   initial: 'waitingForLocks',
   states: {
-    waitingForLocks: { on: { locksGranted: 'choosing' } },
+    waitingForLocks: {
+      on: {
+        locksGranted: 'choosing',
+        // One that has never held its locks has done nothing, so it needs none to end.
+        withdraw: {
+          target: 'recording',
+          actions: { type: 'decide', params: ({ event }) => ({ type: 'abandoned', error: toFailure(event.reason) }) },
+        },
+      },
+    },
     choosing: {
       always: [
         { guard: ({ context }) => context.unrecorded !== undefined, target: 'recording' },
@@ -70,9 +93,17 @@ export const transactionMachine = setup({
             context.transaction.step < 0 || context.transaction.step >= context.operation.steps.length,
           target: 'finishing',
         },
+        {
+          guard: ({ context }) => context.abandonment !== undefined && canAbandon(context),
+          target: 'recording',
+          actions: {
+            type: 'decide',
+            params: ({ context }) => ({ type: 'abandoned', error: toFailure(context.abandonment) }),
+          },
+        },
         { guard: ({ context }) => context.transaction.error !== undefined, target: 'undoing' },
         {
-          guard: ({ context }) => context.cancellation !== undefined && canFail(context),
+          guard: ({ context }) => context.cancellation !== undefined && canCancel(context),
           target: 'recording',
           actions: {
             type: 'decide',
@@ -109,8 +140,11 @@ export const transactionMachine = setup({
       invoke: {
         src: 'task',
         input: ({ context }) => ({
-          run: async (signal) =>
-            context.operation.steps[context.transaction.step]!.undo?.(stepContext(context, signal)),
+          run: async (signal) => {
+            const { abandoned, step } = context.transaction
+            const undo = abandoned ? salvage : context.operation.steps[step]!.undo
+            await undo?.(stepContext(context, signal))
+          },
         }),
         onDone: { target: 'recording', actions: { type: 'decide', params: { type: 'undone' } } },
         onError: {

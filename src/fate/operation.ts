@@ -1,6 +1,6 @@
 import type { Properties } from '../base/codec.js'
-import { MoraineError } from '../base/errors.js'
-import type { Catalog, TableEntry } from '../metadata/catalog.js'
+import { invalidArgument, MoraineError } from '../base/errors.js'
+import { type Catalog, SYSTEM_NAMESPACE_ID, type TableEntry } from '../metadata/catalog.js'
 import type { CatalogStore } from '../metadata/catalog-store.js'
 import type { Condition, ServerPorts } from '../platform/ports.js'
 import type { OperationContract } from '../protocol/operations.js'
@@ -41,6 +41,8 @@ export interface Step<Arguments> {
   undo?(context: StepContext<Arguments>): Promise<void>
   /** There is no way back from this step on: it and all later ones are retried whatever goes wrong. */
   readonly pointOfNoReturn?: boolean
+  /** Its one write has no undo. The step may still refuse, but cannot be cancelled: an attempt may have landed. */
+  readonly commits?: boolean
 }
 
 export interface Operation<Arguments> {
@@ -57,6 +59,8 @@ export interface Operation<Arguments> {
   readonly steps: ReadonlyArray<Step<Arguments>>
   /** It gives a tablet a file that no row of its table refers to. The collector deletes no file while one is open. */
   readonly adoptsFiles?: boolean
+  /** Past its point of no return it cannot be abandoned either, as only its own steps can put the table in order. */
+  readonly mustFinish?: boolean
   /** Whether it makes an earlier transaction that holds its locks pointless. That one then fails, if it still can. */
   supersedes?(own: Transaction, earlier: Transaction): MoraineError | undefined
 }
@@ -69,11 +73,23 @@ export function namespaceLock(id: string, exclusive: boolean): Lock {
   return { name: `namespace ${id}`, exclusive }
 }
 
+export function turnLock(turn: string, tableId: string): Lock {
+  return { name: `${turn} ${tableId}`, exclusive: true }
+}
+
+/** `refused` ends the sentence "... is a system table, and cannot". */
+export function userTable(catalog: Catalog, name: string, refused: string): TableEntry {
+  const table = catalog.tableNamed(name)
+  if (table.namespaceId === SYSTEM_NAMESPACE_ID)
+    throw invalidArgument(`${name} is a system table, and cannot ${refused}`)
+  return table
+}
+
 /** The locks and the note `tableId` for an operation on one table. `turn` keeps operations of one kind in line. */
 export function onTable(table: TableEntry, exclusive: boolean, turn?: string): { locks: Lock[]; notes: Properties } {
   const locks = [namespaceLock(table.namespaceId, false), { name: `table ${table.id}`, exclusive }]
   return {
-    locks: turn ? [...locks, { name: `${turn} ${table.id}`, exclusive: true }] : locks,
+    locks: turn ? [...locks, turnLock(turn, table.id)] : locks,
     notes: { tableId: table.id },
   }
 }

@@ -40,7 +40,7 @@ export async function splitRecord(
 }
 
 /** Sizes are only estimates, so a file that cannot be read is shared out evenly and does not hold the split up. */
-async function shareOut(
+export async function shareOut(
   files: FileStore,
   file: FileReference,
   pieces: readonly RowSpan[],

@@ -1,12 +1,31 @@
 // Steps that operations which make or remove tables have in common.
 import type { Properties } from '../base/codec.js'
-import { type Catalog, splitTableName, type TableEntry } from '../metadata/catalog.js'
+import { invalidArgument } from '../base/errors.js'
+import {
+  type Catalog,
+  type NamespaceEntry,
+  SYSTEM_NAMESPACE_ID,
+  splitTableName,
+  type TableEntry,
+} from '../metadata/catalog.js'
 import { extentKey } from '../metadata/extent.js'
 import type { TabletRecord } from '../metadata/tablet-record.js'
-import { type StepContext, tableIdOf, waitingFor } from './operation.js'
+import { type Step, type StepContext, tableIdOf, waitingFor } from './operation.js'
 import { publishCatalog } from './publish-catalog.js'
 
-function ownTable(catalog: Catalog, { transaction }: StepContext<unknown>): TableEntry | undefined {
+export const CHECK_TABLE: Step<unknown> = {
+  name: 'check the table',
+  run: async (context) => void (await context.catalog.read()).table(tableIdOf(context)),
+}
+
+/** The namespace that a new table of this name goes into. */
+export function namespaceFor(catalog: Catalog, table: string): NamespaceEntry {
+  const namespace = catalog.namespaceNamed(splitTableName(table).namespace)
+  if (namespace.id === SYSTEM_NAMESPACE_ID) throw invalidArgument('No table can be created in the accumulo namespace')
+  return namespace
+}
+
+export function ownTable(catalog: Catalog, { transaction }: StepContext<unknown>): TableEntry | undefined {
   return [...catalog.tables.values()].find((table) => table.createdBy === transaction.id)
 }
 

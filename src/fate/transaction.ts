@@ -29,6 +29,8 @@ export const TransactionEvent = Schema.Union([
   Schema.Struct({ type: Schema.Literal('advanced'), notes: Properties }),
   /** The current step, and then each one before it, is to be undone. */
   Schema.Struct({ type: Schema.Literal('failed'), error: Failure }),
+  /** No step is to be run or undone. What remains is one clean-up, which counts as the undo of step 0. */
+  Schema.Struct({ type: Schema.Literal('abandoned'), error: Failure }),
   Schema.Struct({ type: Schema.Literal('undone') }),
 ])
 export type TransactionEvent = typeof TransactionEvent.Type
@@ -37,6 +39,7 @@ export interface Transaction extends Omit<Submitted, 'type'> {
   /** The step to run, or after a failure the step to undo. */
   readonly step: number
   readonly error: Failure | undefined
+  readonly abandoned: boolean
   readonly events: number
   /** The coordinator's revision of the last event. */
   readonly revision: number
@@ -45,11 +48,12 @@ export interface Transaction extends Omit<Submitted, 'type'> {
 export function applyEvent(before: Transaction | undefined, event: TransactionEvent, revision: number): Transaction {
   if (event.type === 'submitted') {
     const { type: _, ...submitted } = event
-    return { ...submitted, step: 0, error: undefined, events: 1, revision }
+    return { ...submitted, step: 0, error: undefined, abandoned: false, events: 1, revision }
   }
   assert(before, 'A transaction must start with its submission')
   const next = { ...before, events: before.events + 1, revision }
   if (event.type === 'advanced') return { ...next, step: before.step + 1, notes: { ...before.notes, ...event.notes } }
+  if (event.type === 'abandoned') return { ...next, step: 0, error: event.error, abandoned: true }
   return event.type === 'failed' ? { ...next, error: event.error } : { ...next, step: before.step - 1 }
 }
 

@@ -33,6 +33,11 @@ export const describeTable = defineCall(
   TableInfo,
 )
 
+export const NamespaceInfo = Schema.Struct({ id: Schema.String, name: Schema.String })
+export type NamespaceInfo = typeof NamespaceInfo.Type
+
+export const listNamespaces = defineCall('listNamespaces', Nothing, Schema.Array(NamespaceInfo))
+
 /** With neither field, the whole system. */
 export const PropertyTarget = Schema.Struct({
   table: Schema.optional(Schema.String),

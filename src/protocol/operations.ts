@@ -52,3 +52,52 @@ export const setAuthorizations = defineContract(
   'setAuthorizations',
   Schema.Struct({ user: Schema.String, authorizations: Schema.Array(Bytes) }),
 )
+
+export const renameTable = defineContract('renameTable', Schema.Struct({ table, newName: Schema.String }))
+
+export const setTableOnline = defineContract('setTableOnline', Schema.Struct({ table, online: Schema.Boolean }))
+
+export const cloneTable = defineContract(
+  'cloneTable',
+  Schema.Struct({
+    table,
+    newName: Schema.String,
+    flush: Schema.Boolean,
+    set: Properties,
+    exclude: Schema.Array(Schema.String),
+  }),
+)
+
+export const mergeTablets = defineContract('mergeTablets', Schema.Struct({ table, span: Span }))
+
+export const deleteRows = defineContract('deleteRows', Schema.Struct({ table, span: Span }))
+
+export const cancelCompactions = defineContract('cancelCompactions', Schema.Struct({ table }))
+
+const scopes = Schema.Array(Schema.Literals(['scan', 'minc', 'majc']))
+
+export const attachIterator = defineContract(
+  'attachIterator',
+  Schema.Struct({ target: PropertyTarget, iterator: IteratorShape, scopes }),
+)
+
+export const removeIterator = defineContract(
+  'removeIterator',
+  Schema.Struct({ target: PropertyTarget, name: Schema.String, scopes }),
+)
+
+export const setLocalityGroups = defineContract(
+  'setLocalityGroups',
+  Schema.Struct({
+    target: PropertyTarget,
+    groups: Schema.Array(Schema.Struct({ name: Schema.String, families: Schema.Array(Bytes) })),
+  }),
+)
+
+const namespace = Schema.String
+
+export const createNamespace = defineContract('createNamespace', Schema.Struct({ namespace, properties: Properties }))
+
+export const renameNamespace = defineContract('renameNamespace', Schema.Struct({ namespace, newName: Schema.String }))
+
+export const deleteNamespace = defineContract('deleteNamespace', Schema.Struct({ namespace }))

@@ -7,6 +7,7 @@ import { SYSTEM_USER } from '../../metadata/catalog.js'
 import { listMembers } from '../../metadata/members.js'
 import { randomId } from '../../platform/ids.js'
 import { requestSplits, stopServer } from '../../protocol/control-calls.js'
+import { endTransaction, listTransactions } from '../../protocol/fate-calls.js'
 import { awaitOperation, stopMasters, stopServers, submitOperation } from '../../protocol/master-calls.js'
 import { addSplits } from '../../protocol/operations.js'
 import { type Handler, handle } from '../../protocol/rpc.js'
@@ -22,6 +23,11 @@ export function publicHandlers(
   return [
     handle(submitOperation, (submission, { user }) => fate.submit(submission, user)),
     handle(awaitOperation, ({ id }) => fate.status(id)),
+    handle(listTransactions, async () => fate.describe()),
+    handle(endTransaction, async ({ id, how }) => {
+      await fate.end(id, how)
+      return {}
+    }),
     handle(stopServers, async ({ servers }) => {
       const running = (await listMembers(ports.coordinator, 'tserver')).filter(({ id }) => servers.includes(id))
       // All are marked before any starts to unload, so that none is given another's tablets or stops too early for it.

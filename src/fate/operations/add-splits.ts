@@ -35,6 +35,7 @@ async function plannedSplits(
 /** The parent's row lives on as the last child. It shrinks only once the others exist, so no file is ever unreferenced. */
 export const addSplits: Operation<Arguments> = {
   contract: contracts.addSplits,
+  mustFinish: true,
   prepare({ table: name, splits }, catalog) {
     const table = catalog.tableNamed(name)
     if (table.id === ROOT_TABLE_ID) throw invalidArgument('The root table cannot be split')

@@ -1,18 +1,16 @@
-import { MoraineError } from '../../base/errors.js'
-import { type Catalog, type NamespaceEntry, SYSTEM_NAMESPACE_ID, splitTableName } from '../../metadata/catalog.js'
 import { emptyTablet } from '../../metadata/tablet-record.js'
 import * as contracts from '../../protocol/operations.js'
 import { checkSettings } from '../check-settings.js'
 import { namespaceLock, type Operation, tableIdOf } from '../operation.js'
 import { piecesOf, sortedSplits } from '../split-points.js'
-import { addTablets, registerTable, removeTablets, setTableState, unregisterTable } from '../table-steps.js'
-
-function namespaceFor(catalog: Catalog, table: string): NamespaceEntry {
-  const namespace = catalog.namespaceNamed(splitTableName(table).namespace)
-  if (namespace.id === SYSTEM_NAMESPACE_ID)
-    throw new MoraineError('INVALID_ARGUMENT', 'No table can be created in the accumulo namespace')
-  return namespace
-}
+import {
+  addTablets,
+  namespaceFor,
+  registerTable,
+  removeTablets,
+  setTableState,
+  unregisterTable,
+} from '../table-steps.js'
 
 export const createTable: Operation<contracts.ArgumentsOf<typeof contracts.createTable>> = {
   contract: contracts.createTable,

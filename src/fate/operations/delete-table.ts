@@ -1,24 +1,21 @@
-import { invalidArgument, MoraineError } from '../../base/errors.js'
-import { SYSTEM_NAMESPACE_ID } from '../../metadata/catalog.js'
+import { MoraineError } from '../../base/errors.js'
 import * as contracts from '../../protocol/operations.js'
-import { type Operation, onTable, tableIdOf } from '../operation.js'
-import { removeTablets, setTableState } from '../table-steps.js'
+import { type Operation, onTable, tableIdOf, userTable } from '../operation.js'
+import { CHECK_TABLE, removeTablets, setTableState } from '../table-steps.js'
 
 /** These can wait for long, and their result goes with the table. */
 const POINTLESS_ONCE_DELETED: readonly string[] = [
   contracts.flushTable.name,
   contracts.compactTable.name,
   contracts.addSplits.name,
+  contracts.mergeTablets.name,
+  contracts.deleteRows.name,
 ]
 
 export const deleteTable: Operation<contracts.ArgumentsOf<typeof contracts.deleteTable>> = {
   contract: contracts.deleteTable,
-  prepare({ table: name }, catalog) {
-    const table = catalog.tableNamed(name)
-    if (table.namespaceId === SYSTEM_NAMESPACE_ID)
-      throw invalidArgument(`${name} is a system table, and cannot be deleted`)
-    return onTable(table, true)
-  },
+  prepare: ({ table }, catalog) => onTable(userTable(catalog, table, 'be deleted'), true),
+  mustFinish: true,
   supersedes(own, earlier) {
     const pointless = earlier.notes.tableId === own.notes.tableId && POINTLESS_ONCE_DELETED.includes(earlier.operation)
     return pointless
@@ -26,13 +23,7 @@ export const deleteTable: Operation<contracts.ArgumentsOf<typeof contracts.delet
       : undefined
   },
   steps: [
-    {
-      name: 'check the table',
-      async run(context) {
-        const catalog = await context.catalog.read()
-        catalog.table(tableIdOf(context))
-      },
-    },
+    CHECK_TABLE,
     { name: 'hide the table', pointOfNoReturn: true, run: (context) => setTableState(context, 'deleting') },
     { name: 'remove the tablets', run: removeTablets },
     {

@@ -1,25 +1,46 @@
 import type { Operation } from '../operation.js'
 import { addSplits } from './add-splits.js'
+import { cancelCompactions } from './cancel-compactions.js'
+import { attachIterator, removeIterator } from './change-iterators.js'
 import { changeProperties } from './change-properties.js'
+import { cloneTable } from './clone-table.js'
 import { compactTable } from './compact-table.js'
 import { createTable } from './create-table.js'
+import { deleteRows } from './delete-rows.js'
 import { deleteTable } from './delete-table.js'
 import { exportTable } from './export-table.js'
 import { flushTable } from './flush-table.js'
 import { importDirectory } from './import-directory.js'
 import { importTable } from './import-table.js'
+import { mergeTablets } from './merge-tablets.js'
+import { createNamespace, deleteNamespace, renameNamespace } from './namespaces.js'
+import { renameTable } from './rename-table.js'
 import { setAuthorizations } from './set-authorizations.js'
+import { setLocalityGroups } from './set-locality-groups.js'
+import { setTableOnline } from './set-table-online.js'
 
 /** A stored transaction names its step by number, so the order of an operation's steps is part of the stored format. */
 export const OPERATIONS: ReadonlyArray<Operation<unknown>> = [
   addSplits,
+  attachIterator,
+  cancelCompactions,
   changeProperties,
+  cloneTable,
   compactTable,
+  createNamespace,
   createTable,
+  deleteNamespace,
+  deleteRows,
   deleteTable,
   exportTable,
   flushTable,
   importDirectory,
   importTable,
+  mergeTablets,
+  removeIterator,
+  renameNamespace,
+  renameTable,
   setAuthorizations,
+  setLocalityGroups,
+  setTableOnline,
 ]

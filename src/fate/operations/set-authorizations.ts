@@ -14,6 +14,7 @@ export const setAuthorizations: Operation<contracts.ArgumentsOf<typeof contracts
   steps: [
     {
       name: 'set the authorizations',
+      commits: true,
       async run({ args, catalog, guard }) {
         const authorizations = args.authorizations
           .toSorted(Buffer.compare)

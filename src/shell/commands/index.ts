@@ -1,11 +1,15 @@
 import type { CommandFamily } from '../command.js'
 import { BULK_COMMANDS } from './bulk.js'
 import { config } from './config.js'
+import { fate } from './fate.js'
 import { HELP_COMMANDS } from './help.js'
 import { ITERATOR_COMMANDS } from './iterators.js'
+import { NAMESPACE_COMMANDS } from './namespaces.js'
 import { PROFILE_COMMANDS } from './profiles.js'
+import { RESHAPE_COMMANDS } from './reshape.js'
 import { scan } from './scan.js'
 import { SESSION_COMMANDS } from './session.js'
+import { UPKEEP_COMMANDS } from './table-upkeep.js'
 import { TABLE_COMMANDS } from './tables.js'
 import { TABLET_COMMANDS } from './tablets.js'
 import { USER_COMMANDS } from './users.js'
@@ -14,7 +18,19 @@ import { WRITE_COMMANDS } from './write.js'
 /** Parsing, help and completion all come from this table. */
 export const COMMAND_FAMILIES: readonly CommandFamily[] = [
   { title: 'Data', commands: [scan, ...WRITE_COMMANDS] },
-  { title: 'Tables', commands: [...TABLE_COMMANDS, config, ...TABLET_COMMANDS, ...BULK_COMMANDS] },
+  {
+    title: 'Tables',
+    commands: [
+      ...TABLE_COMMANDS,
+      config,
+      ...TABLET_COMMANDS,
+      ...RESHAPE_COMMANDS,
+      ...UPKEEP_COMMANDS,
+      fate,
+      ...BULK_COMMANDS,
+    ],
+  },
+  { title: 'Namespaces', commands: NAMESPACE_COMMANDS },
   { title: 'Iterators', commands: [...ITERATOR_COMMANDS, ...PROFILE_COMMANDS] },
   { title: 'Users', commands: USER_COMMANDS },
   { title: 'The shell', commands: [...HELP_COMMANDS, ...SESSION_COMMANDS] },

@@ -1,7 +1,7 @@
 // Iterators that are stored in the properties of a table or namespace.
-import { invalidArgument } from '../../base/errors.js'
-import { ITERATOR_PREFIX, ITERATOR_SCOPES, iteratorProperties, iteratorsOf } from '../../config/iterator-properties.js'
-import type { IteratorScope, IteratorSetting } from '../../iterators/iterator.js'
+import type { IteratorOptions } from '../../client/iterators.js'
+import { ITERATOR_SCOPES } from '../../config/iterator-properties.js'
+import type { IteratorScope } from '../../iterators/iterator.js'
 import type { PropertyTarget } from '../../protocol/directory-calls.js'
 import type { Command, Context } from '../command.js'
 import { type Flag, flag } from '../flags.js'
@@ -27,12 +27,8 @@ function targetOf(context: Context): PropertyTarget {
   return namespace === undefined ? { table: tableOf(context) } : { namespace }
 }
 
-/** In the scopes asked for, by name and then scope. */
-async function attached(context: Context): Promise<(IteratorSetting & { readonly scope: IteratorScope })[]> {
-  const properties = await context.db.settings.get({ ...targetOf(context), signal: context.signal })
-  return scopesOf(context)
-    .flatMap((scope) => iteratorsOf(properties, scope).map((setting) => ({ ...setting, scope })))
-    .sort((a, b) => (a.name < b.name ? -1 : Number(a.name > b.name)))
+function optionsOf(context: Context): IteratorOptions {
+  return { ...targetOf(context), scopes: scopesOf(context), signal: context.signal }
 }
 
 const setIterator: Command = {
@@ -42,17 +38,10 @@ const setIterator: Command = {
   exclusive: [TARGETS, ...NEW_ITERATOR.exclusive],
   required: [...NEW_ITERATOR.required, SCOPES],
   async run(context) {
-    const { db, signal } = context
-    const others = await attached(context)
-    const setting = await askForIterator(context)
-    const rival = others.find(({ name, priority }) => name === setting.name || priority === setting.priority)
-    if (rival) {
-      const shared = rival.name === setting.name ? 'name' : 'priority'
-      throw invalidArgument(
-        `Iterator ${shared} conflict: the ${rival.scope} scope has ${rival.name} at priority ${rival.priority}`,
-      )
-    }
-    await db.settings.set(iteratorProperties(setting, scopesOf(context)), { ...targetOf(context), signal })
+    const options = optionsOf(context)
+    // A missing table is reported before any question is asked.
+    await context.db.iterators.list(options)
+    await context.db.iterators.attach(await askForIterator(context), options)
   },
 }
 
@@ -64,7 +53,9 @@ const listIterators: Command = {
   required: [SCOPES],
   async run(context) {
     const wanted = context.args.text(NAME)
-    const settings = (await attached(context)).filter(({ name }) => wanted === undefined || name === wanted)
+    const settings = (await context.db.iterators.list(optionsOf(context))).filter(
+      ({ name }) => wanted === undefined || name === wanted,
+    )
     const lines = settings.flatMap((setting) => ['-', ...describeIterator(setting, `${setting.scope} scope`)])
     await context.out.results([...lines, '-'], settings)
   },
@@ -77,14 +68,13 @@ const deleteIterator: Command = {
   exclusive: [TARGETS],
   required: [[NAME], SCOPES],
   async run(context) {
-    const { args, db, out, signal } = context
-    const target = targetOf(context)
-    const declarations = scopesOf(context).map((scope) => `${ITERATOR_PREFIX}${scope}.${args.text(NAME)}`)
-    const names = (await ownProperties(context, target)).filter((name) =>
-      declarations.some((declaration) => name === declaration || name.startsWith(`${declaration}.opt.`)),
-    )
-    if (names.length === 0) out.warn('No iterators found that match your criteria')
-    else await db.settings.remove(names, { ...target, signal })
+    const { args, db, out } = context
+    const options = optionsOf(context)
+    const name = args.text(NAME)!
+    const count = async (): Promise<number> => (await ownProperties(context, targetOf(context))).length
+    const before = await count()
+    await db.iterators.remove(name, options)
+    if ((await count()) === before) out.warn('No iterators found that match your criteria')
   },
 }
 

@@ -73,6 +73,18 @@ export async function tableSetOf(context: Context, { patternSkipsSystem = false 
   return names
 }
 
+/** The tables that any of TABLE_SET and the arguments name, or else the current one. */
+export async function tableUnionOf(context: Context): Promise<string[]> {
+  const { args } = context
+  const named = [...args.words.map(String), ...(args.has(TABLE) ? [tableOf(context)] : [])]
+  if (args.has(NAMESPACE)) named.push(...(await tablesIn(context, args.text(NAMESPACE))).map(({ name }) => name))
+  if (args.has(PATTERN)) {
+    const pattern = wholeMatch(args.text(PATTERN)!)
+    named.push(...(await tablesIn(context, undefined)).map(({ name }) => name).filter((name) => pattern.test(name)))
+  }
+  return named.length > 0 || TABLE_SET.some((each) => args.has(each)) ? [...new Set(named)] : [tableOf(context)]
+}
+
 function wholeMatch(source: string): RegExp {
   // Checked alone first: in brackets, a stray `)` could pass and match more than was meant.
   return new RegExp(`^(?:${new RegExp(source).source})$`)

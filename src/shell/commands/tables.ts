@@ -23,14 +23,12 @@ const createTable: Command = {
   async run(context) {
     const { args, db, session, signal } = context
     const table = String(args.words[0])
-    const splitLike = args.text(COPY_SPLITS)
-    const configuredLike = args.text(COPY_CONFIG)
-    const copied = configuredLike === undefined ? {} : await db.settings.get({ table: configuredLike, signal })
     await db.tables.create(table, {
       timeType: args.has(LOGICAL_TIME) ? 'logical' : 'millis',
-      splits: await (splitLike === undefined ? splitsFromFile(context) : db.tables.splits(splitLike, { signal })),
-      properties: Object.fromEntries(Object.entries(copied).filter(([name]) => name.startsWith('table.'))),
-      defaultIterators: !args.has(NO_ITERATORS),
+      splits: await splitsFromFile(context),
+      copySplitsFrom: args.text(COPY_SPLITS),
+      copySettingsFrom: args.text(COPY_CONFIG),
+      defaultIterators: args.has(NO_ITERATORS) ? false : undefined,
       signal,
     })
     session.table = table

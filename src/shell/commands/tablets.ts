@@ -8,6 +8,7 @@ import { BASE64, SPLITS_FILE, splitsFromFile } from './splits-file.js'
 
 const WAIT = flag('-w --wait', 'wait until it is done')
 const NO_FLUSH = flag('-nf --noFlush', 'do not flush first')
+const CANCEL = flag('--cancel', 'end the compactions that were asked for')
 const MAX = flag('-m --max <count>', 'at most this many, evenly spaced')
 const VERBOSE = flag('-v --verbose', 'show the range of each tablet')
 
@@ -36,12 +37,17 @@ const compact: Command = {
   name: 'compact',
   summary: "rewrite each tablet's files as one, without deleted cells",
   parameters: ['[table]...'],
-  flags: [...TABLE_SET, ...SPAN, WAIT, NO_FLUSH, PROFILE],
+  flags: [...TABLE_SET, ...SPAN, WAIT, NO_FLUSH, PROFILE, CANCEL],
   exclusive: [TABLE_SET],
   async run(context) {
     const { args, db, out, signal } = context
     const options = { ...spanOf(context), flush: !args.has(NO_FLUSH), iterators: profileOf(context) }
     for (const table of await tableSetOf(context)) {
+      if (args.has(CANCEL)) {
+        await db.tables.cancelCompactions(table, { signal })
+        await out.note(`Compaction canceled for table ${table}`)
+        continue
+      }
       if (args.has(WAIT)) await out.note('Compacting table ...')
       out.progress(`Compacting ${table}`)
       await db.tables.compact(table, { ...options, wait: waits(context), signal })

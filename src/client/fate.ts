@@ -1,0 +1,27 @@
+import { endTransaction, listTransactions, type TransactionInfo } from '../protocol/fate-calls.js'
+import type { CallOptions, Connection } from './connection.js'
+
+/** The master's transactions: the operations that have been accepted and have not ended. */
+export class Fate {
+  readonly #connection: Connection
+
+  /** @internal */
+  constructor(connection: Connection) {
+    this.#connection = connection
+  }
+
+  /** Oldest first. */
+  async list(options?: CallOptions): Promise<TransactionInfo[]> {
+    return [...(await this.#connection.askMaster(listTransactions, {}, options))]
+  }
+
+  /** Undoes the transaction. It is refused past the point of no return. */
+  async fail(id: string, options?: CallOptions): Promise<void> {
+    await this.#connection.askMaster(endTransaction, { id, how: 'fail' }, options)
+  }
+
+  /** Stops the transaction where it is, and makes its table usable again. What it has done stays done. */
+  async delete(id: string, options?: CallOptions): Promise<void> {
+    await this.#connection.askMaster(endTransaction, { id, how: 'delete' }, options)
+  }
+}

@@ -1,0 +1,44 @@
+import { ITERATOR_SCOPES, iteratorsOf } from '../config/iterator-properties.js'
+import type { IteratorScope, IteratorSetting } from '../iterators/iterator.js'
+import { attachIterator, removeIterator } from '../protocol/operations.js'
+import type { Connection } from './connection.js'
+import { runOperation } from './run-operation.js'
+import { Settings, type SettingsOptions } from './settings.js'
+
+/** Give either `table` or `namespace`. */
+export interface IteratorOptions extends SettingsOptions {
+  /** Default: all three. */
+  readonly scopes?: readonly IteratorScope[] | undefined
+}
+
+export interface AttachedIterator extends IteratorSetting {
+  readonly scope: IteratorScope
+}
+
+/** The iterators that are stored with a table or namespace. */
+export class Iterators {
+  readonly #connection: Connection
+
+  /** @internal */
+  constructor(connection: Connection) {
+    this.#connection = connection
+  }
+
+  /** Those in effect, inherited ones too, by name and then scope. */
+  async list({ scopes = ITERATOR_SCOPES, ...options }: IteratorOptions): Promise<AttachedIterator[]> {
+    const properties = await new Settings(this.#connection).get(options)
+    return scopes
+      .flatMap((scope) => iteratorsOf(properties, scope).map((setting) => ({ ...setting, scope })))
+      .sort((a, b) => (a.name < b.name ? -1 : Number(a.name > b.name)))
+  }
+
+  /** It is refused if one of the scopes has an iterator of the same name or priority. */
+  attach(iterator: IteratorSetting, { scopes = ITERATOR_SCOPES, signal, ...target }: IteratorOptions): Promise<void> {
+    return runOperation(this.#connection, attachIterator, { target, iterator, scopes }, { signal })
+  }
+
+  /** An inherited iterator stays. */
+  remove(name: string, { scopes = ITERATOR_SCOPES, signal, ...target }: IteratorOptions): Promise<void> {
+    return runOperation(this.#connection, removeIterator, { target, name, scopes }, { signal })
+  }
+}

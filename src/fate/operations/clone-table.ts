@@ -1,0 +1,72 @@
+import { invalidArgument } from '../../base/errors.js'
+import { ROOT_TABLE_ID } from '../../metadata/extent.js'
+import { emptyTablet } from '../../metadata/tablet-record.js'
+import * as contracts from '../../protocol/operations.js'
+import { checkSettings } from '../check-settings.js'
+import { namespaceLock, type Operation, onTable, tableIdOf } from '../operation.js'
+import { withChanges } from '../property-steps.js'
+import {
+  addTablets,
+  namespaceFor,
+  registerTable,
+  removeTablets,
+  setTableState,
+  unregisterTable,
+} from '../table-steps.js'
+import { coveringTablets, flushEach } from '../tablet-work.js'
+
+/** The note `tableId` names the source until the clone has an id. */
+export const cloneTable: Operation<contracts.ArgumentsOf<typeof contracts.cloneTable>> = {
+  contract: contracts.cloneTable,
+  adoptsFiles: true,
+  prepare({ table, newName, set }, catalog) {
+    const source = catalog.tableNamed(table)
+    if (source.id === ROOT_TABLE_ID) throw invalidArgument('The root table cannot be cloned')
+    const namespace = namespaceFor(catalog, newName)
+    catalog.requireFreeName(newName)
+    checkSettings(set, 'table')
+    // In turn with splits, so that every attempt finds the same tablets.
+    const { locks, notes } = onTable(source, false, 'splitting')
+    if (namespace.id !== source.namespaceId) locks.push(namespaceLock(namespace.id, false))
+    return { locks, notes: { ...notes, sourceId: source.id } }
+  },
+  steps: [
+    {
+      name: 'flush the source',
+      async run(context) {
+        const catalog = await context.catalog.read()
+        catalog.table(tableIdOf(context))
+        if (context.args.flush) await flushEach(context, await coveringTablets(context))
+      },
+    },
+    {
+      name: 'take the name',
+      run: (context) => {
+        const { newName, set, exclude } = context.args
+        return registerTable(context, newName, (catalog) => {
+          const source = catalog.table(context.transaction.notes.sourceId!)
+          const properties = withChanges(source.properties, { set, remove: exclude })
+          return { namespaceId: namespaceFor(catalog, newName).id, timeType: source.timeType, properties }
+        })
+      },
+      undo: unregisterTable,
+    },
+    {
+      name: 'copy the references',
+      async run(context) {
+        const tableId = tableIdOf(context)
+        const sources = await context.metadata.readTable(context.transaction.notes.sourceId!)
+        await addTablets(
+          context,
+          sources.map(({ extent, time, files }) => ({
+            ...emptyTablet({ ...extent, tableId }, time.type),
+            time,
+            files,
+          })),
+        )
+      },
+      undo: removeTablets,
+    },
+    { name: 'bring the table online', pointOfNoReturn: true, run: (context) => setTableState(context, 'online') },
+  ],
+}

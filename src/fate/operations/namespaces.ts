@@ -1,0 +1,99 @@
+import { invalidArgument, MoraineError } from '../../base/errors.js'
+import { type Catalog, DEFAULT_NAMESPACE_ID, SYSTEM_NAMESPACE_ID } from '../../metadata/catalog.js'
+import * as contracts from '../../protocol/operations.js'
+import { checkSettings } from '../check-settings.js'
+import { namespaceLock, type Operation } from '../operation.js'
+import { publishCatalog } from '../publish-catalog.js'
+
+/** While it is held, a name that was found free stays free. */
+const NAMES = { name: 'namespace names', exclusive: true }
+
+function isTaken(catalog: Catalog, name: string): boolean {
+  return [...catalog.namespaces.values()].some((namespace) => namespace.name === name)
+}
+
+function requireFreeName(catalog: Catalog, name: string): void {
+  if (isTaken(catalog, name)) throw new MoraineError('NAMESPACE_EXISTS', `Namespace ${name} exists`)
+  if (!/^\w{1,1024}$/.test(name))
+    throw invalidArgument(`${JSON.stringify(name)} is not a namespace name: use letters, digits and _`)
+}
+
+function onUserNamespace(catalog: Catalog, name: string, verb: string): ReturnType<Operation<unknown>['prepare']> {
+  const { id } = catalog.namespaceNamed(name)
+  if (id === DEFAULT_NAMESPACE_ID || id === SYSTEM_NAMESPACE_ID)
+    throw invalidArgument(`The ${name || 'default'} namespace cannot be ${verb}`)
+  return { locks: [namespaceLock(id, true), NAMES], notes: { namespaceId: id } }
+}
+
+export const createNamespace: Operation<contracts.ArgumentsOf<typeof contracts.createNamespace>> = {
+  contract: contracts.createNamespace,
+  prepare({ namespace, properties }, catalog) {
+    requireFreeName(catalog, namespace)
+    checkSettings(properties, 'namespace')
+    return { locks: [NAMES] }
+  },
+  steps: [
+    { name: 'check the name', run: async ({ catalog, args }) => requireFreeName(await catalog.read(), args.namespace) },
+    {
+      name: 'add the namespace',
+      pointOfNoReturn: true,
+      async run({ catalog: store, guard, args: { namespace: name, properties } }) {
+        await store.edit(guard, (catalog) => {
+          if (isTaken(catalog, name)) return undefined
+          const { system } = catalog
+          return {
+            system: { ...system, nextId: system.nextId + 1 },
+            namespaces: [{ id: system.nextId.toString(36), name, properties }],
+          }
+        })
+      },
+    },
+  ],
+}
+
+export const renameNamespace: Operation<contracts.ArgumentsOf<typeof contracts.renameNamespace>> = {
+  contract: contracts.renameNamespace,
+  prepare({ namespace, newName }, catalog) {
+    const prepared = onUserNamespace(catalog, namespace, 'renamed')
+    requireFreeName(catalog, newName)
+    return prepared
+  },
+  steps: [
+    {
+      name: 'change the name',
+      commits: true,
+      async run({ catalog: store, guard, transaction, args: { newName: name } }) {
+        await store.edit(guard, (catalog) => {
+          const namespace = catalog.namespace(transaction.notes.namespaceId!)
+          if (namespace.name === name) return undefined
+          requireFreeName(catalog, name)
+          return { namespaces: [{ ...namespace, name }] }
+        })
+      },
+    },
+    { name: 'tell the servers', pointOfNoReturn: true, run: publishCatalog },
+  ],
+}
+
+export const deleteNamespace: Operation<contracts.ArgumentsOf<typeof contracts.deleteNamespace>> = {
+  contract: contracts.deleteNamespace,
+  prepare: ({ namespace }, catalog) => onUserNamespace(catalog, namespace, 'deleted'),
+  steps: [
+    {
+      name: 'check the namespace',
+      run: async ({ catalog, transaction }) => void (await catalog.read()).namespace(transaction.notes.namespaceId!),
+    },
+    {
+      name: 'remove the namespace',
+      commits: true,
+      async run({ catalog: store, guard, transaction, args }) {
+        const id = transaction.notes.namespaceId!
+        await store.edit(guard, (catalog) => {
+          if ([...catalog.tables.values()].some(({ namespaceId }) => namespaceId === id))
+            throw new MoraineError('NAMESPACE_NOT_EMPTY', `Namespace ${args.namespace} still has tables`)
+          return catalog.namespaces.has(id) ? { removeNamespaces: [id] } : undefined
+        })
+      },
+    },
+  ],
+}

@@ -1,0 +1,112 @@
+// What the operations that change properties have in common.
+
+import * as Schema from 'effect/Schema'
+import { jsonCodec, Properties, parseJson } from '../base/codec.js'
+import { invalidArgument } from '../base/errors.js'
+import { Configuration } from '../config/configuration.js'
+import { type Catalog, changesCells, SYSTEM_NAMESPACE_ID } from '../metadata/catalog.js'
+import type { PropertyTarget } from '../protocol/directory-calls.js'
+import type { OperationContract } from '../protocol/operations.js'
+import { checkSettings } from './check-settings.js'
+import { namespaceLock, type Operation, onTable, type Step, type StepContext } from './operation.js'
+import { publishCatalog } from './publish-catalog.js'
+
+const PropertyChanges = Schema.Struct({ set: Properties, remove: Schema.Array(Schema.String) })
+export type PropertyChanges = typeof PropertyChanges.Type
+const changesCodec = jsonCodec(PropertyChanges, 'The planned changes', 'CORRUPT')
+
+type Prepared = ReturnType<Operation<unknown>['prepare']>
+
+/** Changes take turns, so that one that is repeated after a fail-over cannot overwrite a later one. */
+const TURN = { name: 'properties', exclusive: true }
+
+export function withChanges(properties: Properties, { set, remove }: PropertyChanges): Properties {
+  const kept = Object.entries(properties).filter(([name]) => !remove.includes(name))
+  return { ...Object.fromEntries(kept), ...set }
+}
+
+function protectSystemTables(namespaceId: string, { set, remove }: PropertyChanges): void {
+  const harmful = [...Object.keys(set), ...remove].find(changesCells)
+  if (harmful && namespaceId === SYSTEM_NAMESPACE_ID)
+    throw invalidArgument(`${harmful} cannot be changed on the system tables`)
+}
+
+export function prepareChanges(target: PropertyTarget, changes: PropertyChanges, catalog: Catalog): Prepared {
+  if (target.table !== undefined) {
+    const table = catalog.tableNamed(target.table)
+    checkSettings(changes.set, 'table')
+    protectSystemTables(table.namespaceId, changes)
+    return onTable(table, false, TURN.name)
+  }
+  if (target.namespace !== undefined) {
+    const { id } = catalog.namespaceNamed(target.namespace)
+    checkSettings(changes.set, 'namespace')
+    protectSystemTables(id, changes)
+    return { locks: [namespaceLock(id, false), TURN], notes: { namespaceId: id } }
+  }
+  checkSettings(changes.set, 'system')
+  return { locks: [TURN] }
+}
+
+export function changeSteps<Arguments>(
+  changesOf: (context: StepContext<Arguments>) => PropertyChanges,
+): Array<Step<Arguments>> {
+  return [
+    {
+      name: 'change the properties',
+      commits: true,
+      async run(context) {
+        const { tableId, namespaceId } = context.transaction.notes
+        const changed = <Entry extends { readonly properties: Properties }>(entry: Entry): Entry => ({
+          ...entry,
+          properties: withChanges(entry.properties, changesOf(context)),
+        })
+        await context.catalog.edit(context.guard, (catalog) => {
+          if (tableId) return { tables: [changed(catalog.table(tableId))] }
+          if (namespaceId) return { namespaces: [changed(catalog.namespace(namespaceId))] }
+          return { system: changed(catalog.system) }
+        })
+      },
+    },
+    { name: 'tell the servers', pointOfNoReturn: true, run: publishCatalog },
+  ]
+}
+
+interface Present {
+  /** What the table or namespace sets itself. */
+  readonly own: Properties
+  readonly effective: Configuration
+}
+
+function presentAt(catalog: Catalog, { tableId, namespaceId }: Properties = {}): Present {
+  if (tableId) return { own: catalog.table(tableId).properties, effective: catalog.tableConfiguration(tableId) }
+  if (!namespaceId) throw invalidArgument('A table or a namespace must be given')
+  const own = catalog.namespace(namespaceId).properties
+  return { own, effective: new Configuration(catalog.configuration.properties, own) }
+}
+
+/** An operation whose changes depend on the present properties. They are worked out in its turn, and recorded. */
+export function plannedChange<Arguments extends { readonly target: PropertyTarget }>(
+  contract: OperationContract<Arguments>,
+  plan: (args: Arguments, present: Present) => PropertyChanges,
+): Operation<Arguments> {
+  return {
+    contract,
+    prepare(args, catalog) {
+      const { notes } = prepareChanges(args.target, { set: {}, remove: [] }, catalog)
+      return prepareChanges(args.target, plan(args, presentAt(catalog, notes)), catalog)
+    },
+    steps: [
+      {
+        name: 'plan the changes',
+        async run({ args, catalog, transaction }) {
+          const changes = plan(args, presentAt(await catalog.read(), transaction.notes))
+          return { changes: JSON.stringify(changesCodec.encode(changes)) }
+        },
+      },
+      ...changeSteps<Arguments>(({ transaction }) =>
+        changesCodec.decode(parseJson('The planned changes', transaction.notes.changes!)),
+      ),
+    ],
+  }
+}

@@ -1,0 +1,38 @@
+import type { TabletRecord } from '../metadata/tablet-record.js'
+import type { StepContext } from './operation.js'
+import { releaseTablets, reservedTablets } from './reshape.js'
+import { ownTable, removeTablets, unregisterTable } from './table-steps.js'
+
+/** Leaves the table of an abandoned transaction usable, whichever step that had reached. */
+export async function salvage(context: StepContext<unknown>): Promise<void> {
+  const { metadata, guard, transaction } = context
+  const unborn = ownTable(await context.catalog.read(), context)
+  if (unborn?.state === 'creating') {
+    await removeTablets({ ...context, transaction: { ...transaction, notes: { tableId: unborn.id } } })
+    return unregisterTable(context)
+  }
+  if (transaction.notes.tableId === undefined) return
+  const marked = await reservedTablets(context, {})
+  // New revisions, so that a write of the last step that is still on its way cannot land.
+  await metadata.writeAll(
+    marked.map((previous) => ({ previous, next: previous })),
+    guard,
+  )
+  await metadata.writeAll(
+    swallowed(await reservedTablets(context, {})).map((previous) => ({ previous, next: undefined })),
+    guard,
+  )
+  await releaseTablets(context, {})
+}
+
+/** The rows that a later, wider one overlaps. That one names all their files. */
+function swallowed(tablets: readonly TabletRecord[]): TabletRecord[] {
+  const found: TabletRecord[] = []
+  let kept = tablets.at(-1)
+  for (const tablet of tablets.toReversed().slice(1)) {
+    const { after } = kept!.extent
+    if (!after || after.compare(tablet.extent.through!) < 0) found.push(tablet)
+    else kept = tablet
+  }
+  return found
+}
