@@ -101,13 +101,14 @@ export class Mutation {
   }
 }
 
-/** The last label of text that parsed. Labels repeat, and parsing one costs more than the rest of a put. */
-let lastValidLabel = ''
+/** Plain terms under one operator. Most labels are such, and parsing one costs more than the rest of a put. */
+const FLAT_LABEL = /^[\w.:/-]+(?:(?:&[\w.:/-]+)+|(?:\|[\w.:/-]+)+)?$/
+const FLAT_LABEL_LENGTH_MAX = 256
 
-function labelBytes(label: BytesLike | Visibility): BytesLike {
+/** @internal */
+export function labelBytes(label: BytesLike | Visibility): BytesLike {
   if (label instanceof Visibility) return label.bytes
-  if (label === lastValidLabel) return label
-  Visibility.parse(checked('The visibility', label))
-  if (typeof label === 'string') lastValidLabel = label
+  const isFlat = typeof label === 'string' && label.length <= FLAT_LABEL_LENGTH_MAX && FLAT_LABEL.test(label)
+  if (!isFlat) Visibility.parse(checked('The visibility', label))
   return label
 }

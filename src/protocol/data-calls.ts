@@ -1,13 +1,19 @@
 // Reads and writes: the public calls of a tablet server.
 import * as Schema from 'effect/Schema'
 import { Bytes, Failure, Token } from '../base/codec.js'
+import { successor } from '../data/bytes.js'
+import { Key } from '../data/key.js'
+import { Range } from '../data/range.js'
 import { Extent } from '../metadata/extent.js'
 import { Rejection, RoundId } from '../metadata/writer-memory.js'
 import { defineCall, Nothing } from './rpc.js'
-import { ColumnShape, Guard, IteratorShape, RangeShape, Timestamp } from './shapes.js'
+import { ColumnShape, Guard, IteratorShape, RangeShape, Timestamp, toRange } from './shapes.js'
 
 /** Keys and values together, counting the row once for each cell. */
 export const MUTATION_BYTES_MAX: number = 65 * 1024 * 1024
+
+/** Sent with a table id that comes from the client's cache. The server refuses unless the table still has this name. */
+const TableName = Schema.optional(Schema.String)
 
 /** Holds when the first value of the column equals `value`, or, without one, when the column has none. */
 export const CellCondition = Schema.Struct({
@@ -30,6 +36,7 @@ export const write = defineCall(
     round: RoundId,
     /** Counts the requests sent for the round. It tells a resend from a copy that the network made. */
     attempt: Schema.Int,
+    tableName: TableName,
     tablets: Schema.Array(
       Schema.Struct({ extent: Extent, conditions: Schema.optional(Schema.Array(Schema.Array(CellCondition))) }),
     ),
@@ -54,10 +61,32 @@ export type ScanShape = typeof ScanShape.Type
 /** Its parts are cell batches, and there may be none yet. Without `session`, the tablet has nothing more. */
 const Page = Schema.Struct({ session: Schema.optional(Token) })
 
+/** One whole row is just its name, which makes thousands of look-ups cheap to send. */
+export const ScanRange = Schema.Union([Bytes, RangeShape])
+type ScanRange = typeof ScanRange.Type
+
+export function toScanRange(range: Range): ScanRange {
+  const { start, end } = range
+  if (!start || !end?.row.equals(successor(start.row)) || !range.startInclusive || range.endInclusive) return range
+  const startsRow = (key: Key): boolean => Key.compare(key, Key.first({ row: key.row })) === 0
+  return startsRow(start) && startsRow(end) ? start.row : range
+}
+
+export function fromScanRange(range: ScanRange): Range {
+  return Buffer.isBuffer(range) ? Range.exact(range) : toRange(range)
+}
+
 /** The whole session reads one snapshot of the tablet. The ranges are sorted and do not overlap. */
 export const startScan = defineCall(
   'startScan',
-  Schema.Struct({ extent: Extent, ranges: Schema.Array(RangeShape), ...ScanShape.fields }),
+  Schema.Struct({
+    extent: Extent,
+    tableName: TableName,
+    ranges: Schema.Array(ScanRange),
+    /** The table is offline, and this server is to read its files. */
+    offline: Schema.optional(Schema.Boolean),
+    ...ScanShape.fields,
+  }),
   Page,
 )
 
@@ -65,3 +94,22 @@ export const startScan = defineCall(
 export const continueScan = defineCall('continueScan', Schema.Struct({ session: Token, page: Schema.Int }), Page)
 
 export const closeScan = defineCall('closeScan', Schema.Struct({ session: Token }), Nothing)
+
+/** A row, or one column of it, in one exchange. It gives no cells unless they are `complete`: the row then needs a scan. */
+export const readRow = defineCall(
+  'readRow',
+  Schema.Struct({
+    extent: Extent,
+    tableName: Schema.String,
+    row: Bytes,
+    columns: ScanShape.fields.columns,
+    authorizations: ScanShape.fields.authorizations,
+  }),
+  Schema.Struct({ complete: Schema.Boolean }),
+)
+
+/** The least range that holds the columns of the row. */
+export function rangeOfRead(row: Buffer, columns: ScanShape['columns']): Range {
+  const only = columns.length === 1 ? columns[0] : undefined
+  return Range.exact(row, only?.family, only?.qualifier)
+}

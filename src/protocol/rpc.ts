@@ -38,10 +38,13 @@ export const SERVER_WAIT_MS = 1000
 const CALL_TIMEOUT_MS: number = SERVER_WAIT_MS + 800
 const CALL_TIMEOUT_MS_MAX = 30_000
 const SLOWEST_BYTES_PER_MS = 10_000
+const SLOW_CALLS_MAX = 1024
 
 export interface CallOptions {
   readonly parts?: readonly Pieces[]
   readonly signal?: AbortSignal | undefined
+  /** How often the caller's work has timed out at this subject, whatever succeeded in between. */
+  readonly timeouts?: number
 }
 
 const requestEnvelope = jsonCodec(
@@ -54,8 +57,8 @@ const failureCodec = jsonCodec(Failure, 'The error in a reply', 'INTERNAL')
 export class RpcClient {
   readonly #bus: Bus
   readonly #user: string
-  /** The subject that last timed out, and how often in a row. A slow server gets longer each time, so big replies arrive. */
-  #slow: { readonly subject: string; readonly timeouts: number } | undefined
+  /** How often in a row each call has timed out at each subject. A slow one gets longer each time, so big replies arrive. */
+  readonly #slow = new Map<string, number>()
 
   constructor(bus: Bus, user: string) {
     this.#bus = bus
@@ -76,10 +79,11 @@ export class RpcClient {
     subject: string,
     call: Call<Request, Response>,
     request: Request,
-    { parts = [], signal }: CallOptions,
+    { parts = [], signal, timeouts: callersTimeouts = 0 }: CallOptions,
   ): Promise<Message<Response>> {
     const payload = encodeFrame({ call: call.name, user: this.#user, value: call.request.encode(request) }, parts)
-    const timeouts = this.#slow?.subject === subject ? this.#slow.timeouts : 0
+    const slow = this.#slow
+    const timeouts = Math.max(callersTimeouts, (slow.size > 0 && slow.get(`${call.name} ${subject}`)) || 0)
     // The first few stay short, to span a lease: if the server is dead, its successor is then found at once.
     const patienceMs = Math.min(CALL_TIMEOUT_MS_MAX, CALL_TIMEOUT_MS * 2 ** Math.max(0, timeouts - 3))
     const timeoutMs = patienceMs + Math.floor(payload.length / SLOWEST_BYTES_PER_MS)
@@ -87,10 +91,11 @@ export class RpcClient {
     try {
       reply = await this.#bus.request(subject, payload, { timeoutMs, signal })
     } catch (error) {
-      if (hasCode(error, 'TIMEOUT')) this.#slow = { subject, timeouts: timeouts + 1 }
+      if (slow.size >= SLOW_CALLS_MAX) slow.clear()
+      if (hasCode(error, 'TIMEOUT')) slow.set(`${call.name} ${subject}`, timeouts + 1)
       throw error
     }
-    if (timeouts > 0) this.#slow = undefined
+    if (timeouts > 0) slow.delete(`${call.name} ${subject}`)
     const frame = decodeFrame(reply)
     const { error, value } = frame.header as { error?: unknown; value?: unknown }
     if (error !== undefined) throw fromFailure(failureCodec.decode(error))

@@ -59,12 +59,12 @@ export class Round {
   }
 
   /** Sends what has no outcome yet, and resolves if all then has one. After a transient error, call it again. */
-  async attempt(signal: AbortSignal | undefined): Promise<void> {
+  async attempt(signal: AbortSignal | undefined, tableName?: string): Promise<void> {
     const errors: unknown[] = []
     const byServer = groupBy(await this.#bin(signal), ([location]) => location.server)
     await mapConcurrently([...byServer], SERVERS_AT_ONCE, async ([server, parts]) => {
       try {
-        if (server) errors.push(...(await this.#send(server, parts, signal)))
+        if (server) errors.push(...(await this.#send(server, parts, tableName, signal)))
         else await this.#locator.explainUnhosted(parts[0]![0], signal)
       } catch (error) {
         for (const [location] of parts) this.#locator.forget(location)
@@ -95,7 +95,12 @@ export class Round {
     return bins
   }
 
-  async #send(server: string, parts: readonly Part[], signal: AbortSignal | undefined): Promise<unknown[]> {
+  async #send(
+    server: string,
+    parts: readonly Part[],
+    tableName: string | undefined,
+    signal: AbortSignal | undefined,
+  ): Promise<unknown[]> {
     const { cells, conditions, authorizations, guard } = this.contents
     const tablets = parts.map(([{ extent }, mutations]) => ({
       extent,
@@ -110,7 +115,7 @@ export class Round {
       mutations.filter((mutation) => this.outcomes[mutation] === Outcome.NotWritten),
     )
     for (const mutations of certain) this.#mark(mutations, Outcome.Unknown)
-    const request = { round: this.#id, attempt: ++this.#requests, tablets, authorizations, guard }
+    const request = { round: this.#id, attempt: ++this.#requests, tableName, tablets, authorizations, guard }
     const reply = await this.#locator.rpc
       .exchange(publicSubject(server), write, request, { parts: encoded, signal })
       .catch((error: unknown) => {

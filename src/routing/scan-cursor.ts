@@ -1,6 +1,6 @@
 import { ignore } from '../base/async.js'
 import { sumOf } from '../base/collections.js'
-import { isTransient, MoraineError, messageOf } from '../base/errors.js'
+import { hasCode, isTransient, MoraineError, messageOf, throwIfAborted } from '../base/errors.js'
 import { decodeBatch } from '../data/batch-codec.js'
 import { bisect } from '../data/batch-search.js'
 import { EMPTY, successor } from '../data/bytes.js'
@@ -8,7 +8,7 @@ import { type CellBatch, compareFields, compareKeys, Slot } from '../data/cell-b
 import { Key } from '../data/key.js'
 import { Range } from '../data/range.js'
 import { spanRange } from '../data/row-span.js'
-import { closeScan, continueScan, type ScanShape, startScan } from '../protocol/data-calls.js'
+import { closeScan, continueScan, type ScanShape, startScan, toScanRange } from '../protocol/data-calls.js'
 import type { Message } from '../protocol/rpc.js'
 import { publicSubject } from '../protocol/subjects.js'
 import type { TabletLocation } from './location-cache.js'
@@ -19,6 +19,10 @@ const RANGES_PER_SESSION_MAX = 4096
 
 export interface ScanPlan extends ScanShape {
   readonly tableId: string
+  /** The first request has its server check that the table has this name. */
+  readonly tableName?: string | undefined
+  /** It needs an `OfflineLocator`. */
+  readonly offline?: boolean | undefined
   /** Sorted, and not overlapping. */
   readonly ranges: readonly Range[]
   /** A row up to this size is held back until it is complete. A larger one is handed on in parts. */
@@ -50,23 +54,36 @@ export class ScanCursor {
   #held: CellBatch[] = []
   /** The row that has been handed on in part. */
   #openRow: Buffer | undefined
+  #tableName: string | undefined
+  /** Time-outs since the scan last got further. Each new session repeats the quick pages before the slow one. */
+  #slow: { readonly subject: string; readonly timeouts: number } | undefined
 
   constructor(locator: Locator, plan: ScanPlan) {
     this.#locator = locator
     this.#plan = plan
+    this.#tableName = plan.tableName
   }
 
   get done(): boolean {
     return this.#remaining === undefined
   }
 
+  get insideRow(): boolean {
+    return this.#openRow !== undefined
+  }
+
   /** One exchange with a server, which may bring no cells. After a transient error, call it again. */
   async next(signal: AbortSignal | undefined): Promise<CellBatch[]> {
     try {
       const page = await (this.#session ? this.#continue(this.#session, signal) : this.#start(signal))
-      return page ? this.#accept(this.#session!, page) : []
+      const ready = page ? this.#accept(this.#session!, page) : []
+      if (ready.length > 0) this.#slow = undefined
+      return ready
     } catch (error) {
-      if (this.#session) this.#locator.forget(this.#session.location)
+      const session = this.#session
+      if (session && !signal?.aborted) this.#locator.forget(session.location)
+      if (session && hasCode(error, 'TIMEOUT'))
+        this.#slow = { subject: session.subject, timeouts: this.#timeoutsAt(session) + 1 }
       void this.close()
       if (!this.#openRow || this.#plan.isolated === false || !isTransient(error)) throw error
       throw new MoraineError(
@@ -84,8 +101,14 @@ export class ScanCursor {
     if (session?.id) await this.#locator.rpc.call(session.subject, closeScan, { session: session.id }).catch(ignore)
   }
 
+  #timeoutsAt({ subject }: Session): number {
+    return this.#slow?.subject === subject ? this.#slow.timeouts : 0
+  }
+
   async #start(signal: AbortSignal | undefined): Promise<Message<{ session?: string | undefined }> | undefined> {
-    const { tableId, ranges, columns, authorizations, iterators, pageCells } = this.#plan
+    const { tableId, ranges, columns, authorizations, iterators, pageCells, offline } = this.#plan
+    const tableName = this.#tableName
+    this.#tableName = undefined
     const remaining = this.#remaining!
     while (this.#firstRange < ranges.length && !ranges[this.#firstRange]!.intersect(remaining)) this.#firstRange++
     const first = ranges[this.#firstRange]?.intersect(remaining)
@@ -94,15 +117,27 @@ export class ScanCursor {
       return undefined
     }
     const location = await this.#locator.locate(tableId, first.start?.row ?? EMPTY, signal)
+    throwIfAborted(signal)
     if (!location.server) return this.#locator.explainUnhosted(location, signal)
 
     const { extent } = location
     const { inside, next } = this.#rangesWithin(spanRange(extent).intersect(remaining)!, extent.through)
     const session: Session = { location, subject: publicSubject(location.server), next, page: 0 }
     this.#session = session
-    const request = { extent, ranges: inside, columns, authorizations, iterators, pageCells }
+    const request = {
+      extent,
+      tableName,
+      ranges: inside.map(toScanRange),
+      offline,
+      columns,
+      authorizations,
+      iterators,
+      pageCells,
+    }
     // Not cancelled: only the reply tells which session to close.
-    const page = await this.#locator.rpc.exchange(session.subject, startScan, request, {})
+    const page = await this.#locator.rpc.exchange(session.subject, startScan, request, {
+      timeouts: this.#timeoutsAt(session),
+    })
     session.id = page.value.session
     if (this.#session === session) return page
     this.#session = session
@@ -131,7 +166,7 @@ export class ScanCursor {
       session.subject,
       continueScan,
       { session: session.id!, page: session.page },
-      { signal },
+      { signal, timeouts: this.#timeoutsAt(session) },
     )
   }
 

@@ -1,43 +1,54 @@
 import { toFailure } from '../../base/codec.js'
-import { MoraineError } from '../../base/errors.js'
+import { invalidArgument, MoraineError } from '../../base/errors.js'
 import { escapeBytes } from '../../data/bytes.js'
 import { Range } from '../../data/range.js'
-import { spanRange } from '../../data/row-span.js'
+import { spanContains, spanRange } from '../../data/row-span.js'
 import { type Catalog, SYSTEM_USER } from '../../metadata/catalog.js'
 import { type Extent, levelOf } from '../../metadata/extent.js'
 import type { Rejection } from '../../metadata/writer-memory.js'
-import { closeScan, continueScan, startScan, write } from '../../protocol/data-calls.js'
+import {
+  closeScan,
+  continueScan,
+  fromScanRange,
+  rangeOfRead,
+  readRow,
+  startScan,
+  write,
+} from '../../protocol/data-calls.js'
 import { type Handler, handle, handleWithParts, type Incoming } from '../../protocol/rpc.js'
-import { toRange } from '../../protocol/shapes.js'
 import { decodeWrite } from '../tablet/incoming-write.js'
 import type { Tablet } from '../tablet/tablet.js'
+import { openOffline } from './offline-tablet.js'
 import { RecentReplies } from './recent-replies.js'
 import type { ServerParts } from './server-parts.js'
 
 type WriteRequest = ReturnType<typeof write.request.decode>
 type WriteReply = ReturnType<typeof write.response.decode>
 
-export function dataHandlers({ membership, tablets, sessions, memory }: ServerParts): Handler[] {
-  const serving = (extent: Extent, tag: 'readable' | 'writable'): Tablet => {
+export function dataHandlers({ membership, host, tablets, sessions, memory }: ServerParts): Handler[] {
+  const serving = (extent: Extent, tag: 'readable' | 'writable', tableName: string | undefined): Tablet => {
     membership.requireAlive()
     const catalog = membership.catalog.current
     // A table that this server has yet to hear of, or has forgotten, is for the directory to explain.
-    if (catalog.tables.get(extent.tableId)?.state !== 'online') {
+    const table = catalog.tables.get(extent.tableId)
+    if (table?.state !== 'online') {
       throw new MoraineError('NOT_SERVING', `Table ${extent.tableId} is not online on this server`)
     }
+    if (tableName !== undefined && catalog.qualifiedName(table) !== tableName)
+      throw new MoraineError('NOT_SERVING', `Table ${extent.tableId} is no longer named ${tableName}`)
     return tablets.serving(extent, tag)
   }
 
   const replies = new RecentReplies<WriteReply>()
   const applyWrite = async (
-    { round, tablets: parts, authorizations: asked, guard }: WriteRequest,
+    { round, tableName, tablets: parts, authorizations: asked, guard }: WriteRequest,
     { user, parts: encoded }: Incoming,
   ): Promise<WriteReply> => {
     const authorizations = grantedAuthorizations(membership.catalog.current, user, asked)
     return Promise.all(
       parts.map(async ({ extent, conditions }, at) => {
         try {
-          const tablet = serving(extent, 'writable')
+          const tablet = serving(extent, 'writable', tableName)
           const incoming = decodeWrite(extent, encoded[2 * at], encoded[2 * at + 1], {
             round,
             conditions,
@@ -63,11 +74,22 @@ export function dataHandlers({ membership, tablets, sessions, memory }: ServerPa
       )
     }),
 
-    handleWithParts(startScan, ({ extent, ranges, ...shape }, { user }) => {
+    handleWithParts(startScan, async ({ extent, tableName, ranges, offline, ...shape }, { user }) => {
       const authorizations = grantedAuthorizations(membership.catalog.current, user, shape.authorizations)
       const within = spanRange(extent)
-      const clipped = Range.merge(ranges.flatMap((range) => toRange(range).intersect(within) ?? []))
-      return sessions.start(serving(extent, 'readable'), { ...shape, user, authorizations, ranges: clipped })
+      const clipped = Range.merge(ranges.flatMap((range) => fromScanRange(range).intersect(within) ?? []))
+      const request = { ...shape, user, authorizations, ranges: clipped }
+      if (!offline) return sessions.start(serving(extent, 'readable', tableName), request)
+      membership.requireAlive()
+      return sessions.startOffline(await openOffline(host, extent), request)
+    }),
+
+    handleWithParts(readRow, async ({ extent, tableName, row, columns, authorizations: asked }, { user }) => {
+      const authorizations = grantedAuthorizations(membership.catalog.current, user, asked)
+      if (!spanContains(extent, row)) throw invalidArgument('A read was sent to a tablet that does not hold its row')
+      const request = { user, authorizations, columns, iterators: [], ranges: [rangeOfRead(row, columns)] }
+      const parts = await sessions.readOnce(serving(extent, 'readable', tableName), request)
+      return { value: { complete: parts !== undefined }, parts: parts ?? [] }
     }),
 
     handleWithParts(continueScan, ({ session, page }, { user }) => {

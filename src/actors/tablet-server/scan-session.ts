@@ -19,9 +19,11 @@ export interface ScanRequest extends ScanShape {
 
 /** One scan of one snapshot of a tablet. It works at most one page ahead of its client. */
 export class ScanSession {
+  readonly id: string
   readonly tablet: Tablet
   readonly request: ScanRequest
   readonly files: readonly FileReference[]
+  readonly startedAt: number
   pagesSent = 0
   lastUsedAt: number
   readonly #clock: Clock
@@ -36,16 +38,22 @@ export class ScanSession {
   #readyCells = 0
   #filling: Promise<void> | undefined
 
-  constructor(tablet: Tablet, request: ScanRequest) {
+  constructor(id: string, tablet: Tablet, request: ScanRequest) {
+    this.id = id
     this.tablet = tablet
     this.request = request
     this.#clock = tablet.host.ports.clock
-    this.lastUsedAt = this.#clock.monotonic()
+    this.startedAt = this.#clock.monotonic()
+    this.lastUsedAt = this.startedAt
     const { files, stackWith } = tablet.read({ ...request, signal: this.#cancel.signal })
     this.files = files
     this.#stack = stackWith(request.iterators)
     this.#families = familiesOf(request.columns)
     this.#pageBytes = tablet.configuration.get('table.scan.max.memory')
+  }
+
+  get running(): boolean {
+    return this.#filling !== undefined
   }
 
   /** A full page, or whatever there is when the time is up. */

@@ -4,6 +4,7 @@ import type { Configuration } from '../../config/configuration.js'
 import type { Clock } from '../../platform/ports.js'
 import { type Message, SERVER_WAIT_MS } from '../../protocol/rpc.js'
 import type { Tablet } from '../tablet/tablet.js'
+import type { OfflineTablet } from './offline-tablet.js'
 import { type ScanRequest, ScanSession } from './scan-session.js'
 
 /** Short, because a client can cancel only once it has learnt the session's id. */
@@ -29,16 +30,31 @@ export class ScanSessions {
   }
 
   start(tablet: Tablet, request: ScanRequest): Promise<Page> {
-    const session = new ScanSession(tablet, request)
-    if (this.#sessions.size >= this.#configuration().get('tserver.session.max'))
-      this.#drop(this.#sessions.keys().next().value!)
-    return this.#reply(String(++this.#started), session, FIRST_PAGE_WAIT_MS)
+    return this.#reply(this.#open(tablet, request), FIRST_PAGE_WAIT_MS)
+  }
+
+  async startOffline({ tablet, confirm }: OfflineTablet, request: ScanRequest): Promise<Page> {
+    const session = this.#open(tablet, request)
+    await confirm().catch((error: unknown) => {
+      this.#drop(session.id)
+      throw error
+    })
+    if (!this.#sessions.has(session.id)) throw sessionGone()
+    return this.#reply(session, FIRST_PAGE_WAIT_MS)
+  }
+
+  /** All the cells, or undefined if they take more than one page. Either way no session remains. */
+  async readOnce(tablet: Tablet, request: ScanRequest): Promise<readonly Pieces[] | undefined> {
+    const { value, parts } = await this.#reply(this.#open(tablet, request), SERVER_WAIT_MS)
+    if (value.session === undefined) return parts
+    this.#drop(value.session)
+    return undefined
   }
 
   continue(id: string, page: number, user: string): Promise<Page> {
     const session = this.#sessions.get(id)
     if (session?.request.user !== user || session.pagesSent !== page) throw sessionGone()
-    return this.#reply(id, session, SERVER_WAIT_MS)
+    return this.#reply(session, SERVER_WAIT_MS)
   }
 
   close(id: string, user: string): void {
@@ -54,7 +70,16 @@ export class ScanSessions {
     this.dropWhere((session) => session.lastUsedAt < usedAfter)
   }
 
-  async #reply(id: string, session: ScanSession, waitMs: number): Promise<Page> {
+  #open(tablet: Tablet, request: ScanRequest): ScanSession {
+    const session = new ScanSession(String(++this.#started), tablet, request)
+    if (this.#sessions.size >= this.#configuration().get('tserver.session.max'))
+      this.#drop(this.#sessions.keys().next().value!)
+    this.#sessions.set(session.id, session)
+    return session
+  }
+
+  async #reply(session: ScanSession, waitMs: number): Promise<Page> {
+    const { id } = session
     this.#sessions.delete(id)
     this.#sessions.set(id, session)
     try {

@@ -14,6 +14,7 @@ import { LogWriter } from '../../storage/log/log-writer.js'
 import { directoryHandlers } from '../directory.js'
 import { Membership, type ProcessOptions } from '../membership.js'
 import type { TabletHost } from '../tablet/host.js'
+import { activityHandlers } from './activity-handlers.js'
 import { controlHandlers } from './control-handlers.js'
 import { dataHandlers } from './data-handlers.js'
 import { drain } from './drain.js'
@@ -70,7 +71,7 @@ export class TabletServer {
         controlHandlers(parts, (now) => this.#requestStop(now)),
         this.#signal,
       )
-      await serveCalls(ports, publicSubject(id), dataHandlers(parts), this.#signal)
+      await serveCalls(ports, publicSubject(id), [...dataHandlers(parts), ...activityHandlers(parts)], this.#signal)
       await serveCalls(ports, DIRECTORY_SUBJECT, directoryHandlers(ports.coordinator, catalog), this.#signal)
     })
     ports.telemetry.log('info', 'The tablet server has joined', { id: this.membership.id })
@@ -128,6 +129,7 @@ export class TabletServer {
       recovery: new LogRecovery(ports, signal),
       flushSlots: new Limiter(() => this.configuration.get('tserver.compaction.minor.concurrent.max')),
       compactionSlots: new Limiter(() => this.configuration.get('tserver.compaction.major.concurrent.max')),
+      rewrites: new Set(),
       memoryChanged: (deltaBytes) => memory.changed(deltaBytes),
       announce: () => this.#announce(),
       fail,

@@ -3,16 +3,18 @@ import { assert, MoraineError } from '../../base/errors.js'
 import type { CellBatch } from '../../data/cell-batch.js'
 import type { IteratorSetting } from '../../iterators/iterator.js'
 import { type CompactionJob, runCompactionJob } from '../../metadata/compaction-job.js'
-import { describeExtent } from '../../metadata/extent.js'
+import { describeExtent, type Extent } from '../../metadata/extent.js'
 import { type FileKind, newFilePath } from '../../metadata/file-paths.js'
 import { fileFormat } from '../../metadata/file-sources.js'
 import type { FileReference, TabletRecord } from '../../metadata/tablet-record.js'
 import { pacer } from '../../platform/time.js'
-import type { TabletHost } from './host.js'
+import type { RunningRewrite, TabletHost } from './host.js'
 import type { Ownership } from './ownership.js'
 
 /** A smaller job is done before a thread would have started. */
 const THREAD_BYTES_MIN: number = 4 * 1024 * 1024
+
+const TYPES: Partial<Record<FileKind, RunningRewrite['type']>> = { F: 'minor', M: 'merge', A: 'full' }
 
 export interface Rewrite {
   readonly kind: FileKind
@@ -54,7 +56,9 @@ export class TabletFileWriter {
     const { extent } = this.#ownership.record
     assert(!rewrite.inputs.some((file) => this.isInput(file)), 'Two rewrites were given the same file')
     const path = newFilePath(catalog.current, ports.random, extent.tableId, rewrite.kind)
+    const listed = describeRewrite(rewrite, extent, path, ports.clock.monotonic())
     this.#running.set(path, rewrite)
+    this.#host.rewrites.add(listed)
     try {
       const output = await this.#write(path, rewrite, signal)
       await rewrite.beforeCommit?.()
@@ -68,6 +72,7 @@ export class TabletFileWriter {
       throw error
     } finally {
       this.#running.delete(path)
+      this.#host.rewrites.delete(listed)
     }
   }
 
@@ -94,6 +99,20 @@ export class TabletFileWriter {
       ? threads.run(job, signal)
       : runCompactionJob(files, job, pacer(ports.clock, signal)))
     return written && { path, span, sizeBytes: written.sizeBytes, bytes: written.sizeBytes, cells: written.cells }
+  }
+}
+
+function describeRewrite(rewrite: Rewrite, tablet: Extent, output: string, startedAt: number): RunningRewrite {
+  const { kind, memory = [], inputs, extraIterators } = rewrite
+  return {
+    tablet,
+    startedAt,
+    type: TYPES[kind] ?? 'major',
+    reason: extraIterators ? 'user' : 'system',
+    cells: Math.round(sumOf(memory, (run) => run.count) + sumOf(inputs, (file) => file.cells)),
+    inputs: inputs.map((file) => file.path),
+    output,
+    iterators: extraIterators ?? [],
   }
 }
 

@@ -2,10 +2,13 @@ import type { Limiter } from '../../base/async.js'
 import type { CatalogStore } from '../../metadata/catalog-store.js'
 import type { CompactionThreads } from '../../metadata/compaction-job.js'
 import type { ServerPorts } from '../../platform/ports.js'
+import type { CompactionActivity } from '../../protocol/activity-calls.js'
 import type { MetadataStore } from '../../routing/metadata-store.js'
 import type { FileStore } from '../../storage/file-store.js'
 import type { LogRecovery } from '../../storage/log/log-recovery.js'
 import type { LogWriter } from '../../storage/log/log-writer.js'
+
+export type RunningRewrite = Omit<CompactionActivity, 'table' | 'ageMs'> & { readonly startedAt: number }
 
 /** What a tablet server shares among its tablets. */
 export interface TabletHost {
@@ -18,6 +21,8 @@ export interface TabletHost {
   readonly recovery: LogRecovery
   readonly flushSlots: Limiter
   readonly compactionSlots: Limiter
+  /** The flushes and compactions under way. */
+  readonly rewrites: Set<RunningRewrite>
   memoryChanged(deltaBytes: number): void
   /** Tells the master that a tablet was loaded or unloaded. */
   announce(): void

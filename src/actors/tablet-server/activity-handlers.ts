@@ -1,0 +1,42 @@
+import type { Extent } from '../../metadata/extent.js'
+import { listCompactions, listScans, ping } from '../../protocol/activity-calls.js'
+import { type Handler, handle } from '../../protocol/rpc.js'
+import type { ServerParts } from './server-parts.js'
+
+export function activityHandlers({ membership, host, sessions }: ServerParts): Handler[] {
+  const since = (moment: number): number => Math.round(host.ports.clock.monotonic() - moment)
+  const tableOf = ({ tableId }: Extent): string => {
+    const catalog = membership.catalog.current
+    const table = catalog.tables.get(tableId)
+    return table ? catalog.qualifiedName(table) : `(ID:${tableId})`
+  }
+
+  return [
+    handle(listScans, () =>
+      sessions.all().map(({ id, tablet: { extent }, request, startedAt, lastUsedAt, running }) => ({
+        id,
+        table: tableOf(extent),
+        tablet: extent,
+        user: request.user,
+        ageMs: since(startedAt),
+        idleMs: since(lastUsedAt),
+        running,
+        ranges: request.ranges.length,
+        columns: request.columns,
+        authorizations: request.authorizations,
+        iterators: request.iterators,
+      })),
+    ),
+    handle(listCompactions, () =>
+      [...host.rewrites].map(({ startedAt, ...work }) => ({
+        ...work,
+        table: tableOf(work.tablet),
+        ageMs: since(startedAt),
+      })),
+    ),
+    handle(ping, () => {
+      membership.requireAlive()
+      return {}
+    }),
+  ]
+}
