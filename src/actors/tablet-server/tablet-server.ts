@@ -4,6 +4,7 @@ import type { Configuration } from '../../config/configuration.js'
 import { EMPTY } from '../../data/bytes.js'
 import { SYSTEM_USER } from '../../metadata/catalog.js'
 import type { ServerPorts } from '../../platform/ports.js'
+import { sleep } from '../../platform/time.js'
 import { RpcClient, serveCalls } from '../../protocol/rpc.js'
 import { DIRECTORY_SUBJECT, internalSubject, publicSubject, TABLETS_CHANGED_SUBJECT } from '../../protocol/subjects.js'
 import { MetadataStore } from '../../routing/metadata-store.js'
@@ -23,6 +24,8 @@ import { MemoryLimit } from './memory-limit.js'
 import { ScanSessions } from './scan-sessions.js'
 import type { ServerParts } from './server-parts.js'
 import { TabletSet } from './tablet-set.js'
+
+const MARKED_MS_MAX = 5000
 
 /** One incarnation of a tablet server: one lease, one log, and the tablets that it is given. */
 export class TabletServer {
@@ -98,9 +101,12 @@ export class TabletServer {
   }
 
   async #requestStop(now: boolean): Promise<void> {
+    const first = !this.#markedStopping
     this.#markedStopping ??= this.membership.register('user')
     await this.#markedStopping.catch(ignore)
-    if (now) this.#stopRequest.resolve()
+    if (now) return this.#stopRequest.resolve()
+    // A marked server gets no tablets, so it must end even if the master never gives the second word.
+    if (first) sleep(this.#ports.clock, MARKED_MS_MAX, this.#signal).then(this.#stopRequest.resolve, ignore)
   }
 
   #assemble(): ServerParts {

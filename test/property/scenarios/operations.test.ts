@@ -108,3 +108,14 @@ test.each(['a split', 'a restart'])('a resend is recognised after %s', (between)
     expect(await stage.read()).toEqual(['r=1'])
   }),
 )
+
+test('a server marked as stopping ends even if the master and the client crash before the second word', () =>
+  scenario(async (stage) => {
+    await stage.createTable()
+    const { process } = stage.cluster.servers.get('tserver1')!
+    const order = stage.trap({ name: 'stopServer', holding: '"now":true' }, { crash: true, lose: 'request' })
+    void stage.db.servers.stop('tserver1')
+    await order.sprung
+    stage.crash('client1')
+    await stage.until('the server has been replaced', () => stage.cluster.process('tserver1') !== process)
+  }))
