@@ -1,14 +1,25 @@
 export { type ErrorCode, MoraineError } from './base/errors.js'
 export type { ExportOptions, ImportDirectoryOptions } from './client/bulk.js'
+export { ConditionalMutation, type ConditionOptions } from './client/conditional-mutation.js'
+export {
+  type ConditionalResult,
+  ConditionalWriteError,
+  type ConditionalWriter,
+  type ConditionalWriterOptions,
+} from './client/conditional-writer.js'
 export { type ConnectOptions, connect } from './client/connect.js'
 export type { CallOptions } from './client/connection.js'
 export type { Database } from './client/database.js'
+export type { GetOptions } from './client/get.js'
+export type { InputSplit } from './client/input-splits.js'
 export type { AttachedIterator, IteratorOptions } from './client/iterators.js'
+export { MultiWriteError, type MultiWriter } from './client/multi-writer.js'
 export type { CreateNamespaceOptions } from './client/namespaces.js'
 export { type OpenOptions, open } from './client/open.js'
 export type { OperationOptions } from './client/run-operation.js'
 export type { Scan } from './client/scan.js'
-export type { Column, ScanOptions } from './client/scan-options.js'
+export type { BatchScanOptions, Column, ScanOptions } from './client/scan-options.js'
+export type { ActiveCompaction, ActiveScan } from './client/servers.js'
 export type { DiskUsage } from './client/table-sizes.js'
 export type {
   CloneOptions,
@@ -18,7 +29,8 @@ export type {
   RowSpanOptions,
 } from './client/tables.js'
 export { WriteError } from './client/write-error.js'
-export type { Writer, WriterOptions } from './client/writer.js'
+export type { Writer } from './client/writer.js'
+export type { WriterOptions } from './client/writer-options.js'
 export type { BytesLike } from './data/bytes.js'
 export type { Cell } from './data/cell.js'
 export { Key } from './data/key.js'

@@ -6,6 +6,7 @@ import { type Call, RpcClient } from '../protocol/rpc.js'
 import { publicSubject } from '../protocol/subjects.js'
 import { Router } from '../routing/router.js'
 import { WriterIds } from '../routing/writer-ids.js'
+import { TableIds } from './table-ids.js'
 
 export const TIMEOUT_MS_DEFAULT = 60_000
 
@@ -13,12 +14,21 @@ export interface CallOptions {
   readonly signal?: AbortSignal | undefined
 }
 
+export const CONNECTION: unique symbol = Symbol('connection')
+
+/** A `Database`. */
+export interface Client {
+  readonly [CONNECTION]: Connection
+}
+
 /** What all the parts of one `Database` share. */
-export class Connection {
+export class Connection implements Client {
+  readonly [CONNECTION]: Connection = this
   readonly ports: ClientPorts
   readonly user: string
   readonly router: Router
   readonly writerIds: WriterIds
+  readonly tableIds: TableIds
   /** How long a call goes on trying while the store gives no answer. */
   readonly timeoutMs: number
   readonly #lifetime = new AbortController()
@@ -28,6 +38,7 @@ export class Connection {
     this.user = options.user
     this.router = new Router(ports, new RpcClient(ports.bus, options.user))
     this.writerIds = new WriterIds(ports)
+    this.tableIds = new TableIds(this.router)
     this.timeoutMs = options.timeoutMs ?? TIMEOUT_MS_DEFAULT
     setMaxListeners(0, this.#lifetime.signal)
   }
@@ -73,15 +84,19 @@ export class Connection {
   }
 
   /** Repeats an idempotent attempt through transient errors, until the time-out. */
-  async persist<T>(attempt: (signal: AbortSignal) => Promise<T>, options: CallOptions = {}): Promise<T> {
+  async persist<T>(
+    attempt: (signal: AbortSignal) => Promise<T>,
+    options: CallOptions & { readonly timeoutMs?: number | undefined } = {},
+  ): Promise<T> {
+    const { timeoutMs = this.timeoutMs } = options
     const cancel = new AbortController()
     const { signal } = cancel
     const stopListening = this.onEnd(options.signal, (reason) => cancel.abort(reason))
     try {
-      return await retry(this.ports.clock, { timeoutMs: this.timeoutMs, signal }, () => attempt(signal))
+      return await retry(this.ports.clock, { timeoutMs, signal }, () => attempt(signal))
     } catch (error) {
       throwIfAborted(signal)
-      throw isTransient(error) ? timedOut('The call', this.timeoutMs, error) : error
+      throw isTransient(error) ? timedOut('The call', timeoutMs, error) : error
     } finally {
       stopListening()
     }

@@ -1,25 +1,44 @@
-import { MoraineError } from '../base/errors.js'
+import { Constraints } from './constraints.js'
+import { invalidArgument, MoraineError } from '../base/errors.js'
+import type { BytesLike } from '../data/bytes.js'
+import type { Cell } from '../data/cell.js'
 import { describeInstance } from '../protocol/directory-calls.js'
-import type { CallOptions, Connection } from './connection.js'
+import { ConditionalWriter, type ConditionalWriterOptions } from './conditional-writer.js'
+import { type CallOptions, type Client, CONNECTION, type Connection } from './connection.js'
+import { deleteCells } from './delete-cells.js'
 import { Fate } from './fate.js'
+import { type GetOptions, getRow } from './get.js'
+import {
+  type InputSplit,
+  type InputSplitOptions,
+  inputSplits,
+  type SplitScanOptions,
+  scanSplit,
+} from './input-splits.js'
 import { Iterators } from './iterators.js'
+import { type MaxRowOptions, maxRow } from './max-row.js'
+import { MultiWriter } from './multi-writer.js'
 import { Namespaces } from './namespaces.js'
 import type { Scan } from './scan.js'
-import type { ScanOptions } from './scan-options.js'
+import type { BatchScanOptions, ScanOptions } from './scan-options.js'
 import { Servers } from './servers.js'
 import { Settings } from './settings.js'
 import { scanTable } from './table-scan.js'
 import { Tables } from './tables.js'
 import { Users } from './users.js'
-import { Writer, type WriterOptions } from './writer.js'
+import { Writer } from './writer.js'
+import { type WriterOptions, writerLimits } from './writer-options.js'
+
+const BATCH_SCAN_CONCURRENCY = 8
 
 /** A connection to a store: an embedded one from `open`, or a cluster from `connect`. */
-export class Database implements AsyncDisposable {
+export class Database implements Client, AsyncDisposable {
   readonly tables: Tables
   readonly namespaces: Namespaces
   readonly iterators: Iterators
   readonly fate: Fate
   readonly settings: Settings
+  readonly constraints: Constraints
   readonly users: Users
   readonly servers: Servers
   readonly #connection: Connection
@@ -36,8 +55,13 @@ export class Database implements AsyncDisposable {
     this.iterators = new Iterators(connection)
     this.fate = new Fate(connection)
     this.settings = new Settings(connection)
+    this.constraints = new Constraints(connection)
     this.users = new Users(connection)
     this.servers = new Servers(connection)
+  }
+
+  get [CONNECTION](): Connection {
+    return this.#connection
   }
 
   /** The user that this connection acts as. */
@@ -57,9 +81,72 @@ export class Database implements AsyncDisposable {
     return writer
   }
 
+  /** One writer for many tables, with one memory bound. */
+  multiWriter(options: WriterOptions = {}): MultiWriter {
+    if (this.#closed) throw closedError()
+    const { memoryBytes } = writerLimits(options, this.#connection.timeoutMs)
+    return new MultiWriter((table) => this.writer(table, options), memoryBytes)
+  }
+
+  conditionalWriter(table: string, options: ConditionalWriterOptions = {}): ConditionalWriter {
+    return new ConditionalWriter(this.#connection, table, options)
+  }
+
+  /** Deletes the cells that a batch scan with these options shows, and gives their number. It is not atomic. */
+  async deleteCells(table: string, options: BatchScanOptions): Promise<number> {
+    const scan = this.batchScan(table, options)
+    const writer = this.writer(table, { signal: options.signal, timeoutMs: options.timeoutMs })
+    return deleteCells(scan, writer, this.#connection.ports.clock)
+  }
+
+  /** The cells of one row, from one snapshot. */
+  get(table: string, row: BytesLike, options?: GetOptions): Promise<Cell[]>
+  /** The newest cell of one column. Where several labels are visible, the one that sorts first. */
+  get(
+    table: string,
+    row: BytesLike,
+    family: BytesLike,
+    qualifier: BytesLike,
+    options?: Omit<GetOptions, 'columns'>,
+  ): Promise<Cell | undefined>
+  async get(
+    table: string,
+    row: BytesLike,
+    which: BytesLike | GetOptions = {},
+    qualifier?: BytesLike,
+    options?: GetOptions,
+  ): Promise<Cell[] | Cell | undefined> {
+    if (typeof which !== 'string' && !(which instanceof Uint8Array)) return getRow(this.#connection, table, row, which)
+    if (qualifier === undefined)
+      throw invalidArgument('get needs a qualifier with the family. For a whole family, pass { columns }')
+    return (await getRow(this.#connection, table, row, { ...options, columns: [{ family: which, qualifier }] }))[0]
+  }
+
   /** Cells in key order. Each row is read from one snapshot. */
   scan(table: string, options: ScanOptions = {}): Scan {
-    return scanTable(this.#connection, table, options)
+    return scanTable(this.#connection, table, { ...options, concurrency: 1 })
+  }
+
+  /** Like `scan`, but from several tablets at once. Rows come in any order, each with its cells together. */
+  batchScan(table: string, options: BatchScanOptions = {}): Scan {
+    return scanTable(this.#connection, table, {
+      ...options,
+      concurrency: options.concurrency ?? BATCH_SCAN_CONCURRENCY,
+    })
+  }
+
+  /** The greatest row in which a scan with these options would show a cell. */
+  maxRow(table: string, options: MaxRowOptions = {}): Promise<Buffer | undefined> {
+    return maxRow(this.#connection, table, options)
+  }
+
+  /** Divides a scan by tablet, for workers to read with `scanSplit`. */
+  inputSplits(table: string, options: InputSplitOptions = {}): Promise<InputSplit[]> {
+    return inputSplits(this.#connection, table, options)
+  }
+
+  scanSplit(split: InputSplit, options: SplitScanOptions = {}): Scan {
+    return scanSplit(this.#connection, split, options)
   }
 
   /** Closes the writers that are still open, and fails if one of them does, or has failed unheard. Scans under way fail with CLOSED. */

@@ -1,30 +1,60 @@
-import { assign, setup } from 'xstate'
+import { assign, enqueueActions, setup } from 'xstate'
 import { fromFailure } from '../base/codec.js'
 import type { MoraineError } from '../base/errors.js'
 import { randomId } from '../platform/ids.js'
 import { task } from '../platform/task.js'
 import { awaitOperation, type OperationStatus, type Submission, submitOperation } from '../protocol/master-calls.js'
+import type { OperationContract } from '../protocol/operations.js'
 import { publicSubject } from '../protocol/subjects.js'
-import type { Connection } from './connection.js'
+import { type Client, CONNECTION, type Connection } from './connection.js'
+import { announce, type Listener } from './listener.js'
 import { afterFailure, retryDelayMs, type Setback } from './patience.js'
 
-export interface OperationInput {
-  readonly connection: Connection
-  readonly operation: string
+/** Something for the master to do. It is plain JSON. */
+export interface Operation {
+  readonly name: string
   /** As the operation's contract encodes them. */
   readonly arguments: unknown
-  /** False ends the machine once the transaction is recorded. It then runs to its end unwatched. */
-  readonly wait: boolean
 }
 
-interface Context extends OperationInput {
-  readonly submission: Submission
+export function operationOf<Arguments>(contract: OperationContract<Arguments>, args: Arguments): Operation {
+  return { name: contract.name, arguments: contract.arguments.encode(args) }
+}
+
+/** The operation was seen at another step. Steps that pass quickly go unseen. */
+export interface OperationStep {
+  readonly type: 'step'
+  readonly step: string
+}
+
+export interface OperationInput {
+  readonly db: Client
+  readonly operation: Operation
+  /** Default true. False ends the machine once the transaction is recorded. It then runs to its end unwatched. */
+  readonly wait?: boolean | undefined
+  readonly listener?: Listener<OperationStep> | undefined
+}
+
+export interface OperationOutput {
+  readonly error: MoraineError | undefined
+}
+
+export interface OperationContext {
   /** Undefined until the master has confirmed the submission. */
   readonly status?: OperationStatus
+  /** Set while attempts fail. */
   readonly setback?: Setback | undefined
+  /** @internal */
+  readonly connection: Connection
+  /** @internal */
+  readonly submission: Submission
+  /** @internal */
+  readonly wait: boolean
+  /** @internal */
+  readonly listener: Listener<OperationStep> | undefined
 }
 
-function errorOf({ status, setback }: Context): MoraineError | undefined {
+function errorOf({ status, setback }: OperationContext): MoraineError | undefined {
   return setback?.fatal ?? (status?.state === 'failed' ? fromFailure(status.error) : undefined)
 }
 
@@ -32,35 +62,43 @@ function errorOf({ status, setback }: Context): MoraineError | undefined {
 export const operationMachine = setup({
   types: {
     input: {} as OperationInput,
-    context: {} as Context,
-    output: {} as { readonly error: MoraineError | undefined },
+    context: {} as OperationContext,
+    emitted: {} as OperationStep,
+    output: {} as OperationOutput,
   },
   actors: { task },
   actions: {
-    keepStatus: assign((_, { output }: { output: unknown }) => ({
-      status: output as OperationStatus,
-      setback: undefined,
-    })),
-    keepSetback: assign(({ context: { connection, operation, setback } }, { error }: { error: unknown }) => ({
+    keepStatus: enqueueActions(({ context, enqueue }, { output }: { output: unknown }) => {
+      const status = output as OperationStatus
+      const stepBefore = context.status?.state === 'running' ? context.status.step : undefined
+      enqueue.assign({ status, setback: undefined })
+      if (status.state === 'running' && status.step !== stepBefore)
+        announce<OperationStep>(enqueue, context.listener, { type: 'step', step: status.step })
+    }),
+    keepSetback: assign(({ context: { connection, submission, setback } }, { error }: { error: unknown }) => ({
       setback: afterFailure(setback, error, {
         clock: connection.ports.clock,
         timeoutMs: connection.timeoutMs,
-        what: `The ${operation} operation, which may still take effect,`,
+        what: `The ${submission.operation} operation, which may still take effect,`,
       }),
     })),
   },
   delays: { retry: ({ context }) => retryDelayMs(context.setback) },
 }).createMachine({
   id: 'operation',
-  context: ({ input }) => {
-    const { clock, random } = input.connection.ports
+  context: ({ input: { db, operation, wait = true, listener } }) => {
+    const connection = db[CONNECTION]
+    connection.requireOpen()
+    const { clock, random } = connection.ports
     return {
-      ...input,
+      connection,
+      wait,
+      listener,
       submission: {
         id: randomId(random),
         startedAt: Math.floor(clock.now()),
-        operation: input.operation,
-        arguments: input.arguments,
+        operation: operation.name,
+        arguments: operation.arguments,
       },
     }
   },

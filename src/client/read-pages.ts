@@ -2,14 +2,17 @@ import { deferred } from '../base/async.js'
 import type { CellBatch } from '../data/cell-batch.js'
 import { startActor } from '../platform/actor-runtime.js'
 import type { Connection } from './connection.js'
-import { type PageSource, scannerMachine } from './scanner-machine.js'
+import type { ReadPlan } from './scan-options.js'
+import { scannerMachine } from './scanner-machine.js'
 
 /** Runs the scanner machine for as long as the caller reads. Cells fetched before a failure are given before it is thrown. */
 export async function* readPages(
   connection: Connection,
-  source: PageSource,
-  options: { readonly timeoutMs: number; readonly signal: AbortSignal | undefined },
+  table: string,
+  plan: ReadPlan,
+  signal: AbortSignal | undefined,
 ): AsyncGenerator<CellBatch, void> {
+  connection.requireOpen()
   const { clock } = connection.ports
   const pages: CellBatch[][] = []
   let arrival = deferred()
@@ -19,16 +22,20 @@ export async function* readPages(
     outcome ??= { error }
     arrival.resolve()
   }
-  const input = { source, clock, timeoutMs: options.timeoutMs }
-  const actor = startActor(clock, scannerMachine, input, {
-    onError: end,
-    onDone: (done) => end(done.getSnapshot().output?.error),
-  })
+  const actor = startActor(
+    clock,
+    scannerMachine,
+    { db: connection, table, plan },
+    {
+      onError: end,
+      onDone: (done) => end(done.getSnapshot().output?.error),
+    },
+  )
   actor.on('page', ({ batches }) => {
     pages.push(batches)
     arrival.resolve()
   })
-  const stopListening = connection.onEnd(options.signal, (reason) => {
+  const stopListening = connection.onEnd(signal, (reason) => {
     cancellation = reason
     end(reason)
     actor.stop()

@@ -3,7 +3,7 @@ import { throwIfAborted } from '../base/errors.js'
 import { startActor } from '../platform/actor-runtime.js'
 import type { OperationContract } from '../protocol/operations.js'
 import type { CallOptions, Connection } from './connection.js'
-import { operationMachine } from './operation-machine.js'
+import { operationMachine, operationOf } from './operation-machine.js'
 
 export interface OperationOptions extends CallOptions {
   /** Default true. False returns once the operation is recorded. Either way, a signal ends only the waiting. */
@@ -19,7 +19,7 @@ export async function runOperation<Arguments>(
   connection.requireOpen()
   throwIfAborted(signal)
   const outcome = deferred()
-  const input = { connection, operation: contract.name, arguments: contract.arguments.encode(args), wait }
+  const input = { db: connection, operation: operationOf(contract, args), wait }
   const actor = startActor(connection.ports.clock, operationMachine, input, {
     onError: outcome.reject,
     onDone: (done) => {

@@ -4,7 +4,7 @@ import { Range } from '../data/range.js'
 import type { ColumnSelector, IteratorSetting } from '../iterators/iterator.js'
 import { ROW_BUFFER_BYTES_DEFAULT, type ScanPlan } from '../routing/scan-cursor.js'
 import type { CallOptions } from './connection.js'
-import { listOption, positiveOption } from './options.js'
+import { countOption, listOption, positiveOption } from './options.js'
 
 /** A whole family, or one qualifier of it. */
 export type Column = BytesLike | { readonly family: BytesLike; readonly qualifier?: BytesLike | undefined }
@@ -18,6 +18,10 @@ export interface ScanOptions extends CallOptions {
   readonly authorizations?: readonly BytesLike[] | undefined
   /** They run on the servers, among the table's own by priority. */
   readonly iterators?: readonly IteratorSetting[] | undefined
+  /** The scan ends after this many cells. */
+  readonly limit?: number | undefined
+  /** Reads the files of a table that is offline. */
+  readonly offline?: boolean | undefined
   /** Rows up to this size are read whole even through a fail-over. Default 32 MiB. */
   readonly rowBufferBytes?: number | undefined
   /** For a larger row whose server is lost: true (the default) fails with ISOLATION_LOST, and false reads on. */
@@ -25,6 +29,19 @@ export interface ScanOptions extends CallOptions {
   /** How long the scan may go without progress. Default: the database's. */
   readonly timeoutMs?: number | undefined
 }
+
+export interface BatchScanOptions extends ScanOptions {
+  /** How many tablets are read at once. Default 8, and at most 256. */
+  readonly concurrency?: number | undefined
+}
+
+export interface ReadPlan extends Omit<ScanPlan, 'tableId'> {
+  readonly limit: number
+  readonly concurrency: number
+  readonly timeoutMs: number
+}
+
+const CONCURRENCY_MAX = 256
 
 function toSelector(column: Column): ColumnSelector {
   if (typeof column === 'string' || column instanceof Uint8Array) return { family: toBytes(column) }
@@ -34,16 +51,31 @@ function toSelector(column: Column): ColumnSelector {
   }
 }
 
-export function toScanPlan(options: ScanOptions): Omit<ScanPlan, 'tableId'> {
-  const ranges = [options.range ?? Range.all()].flat()
-  if (!ranges.every((range) => range instanceof Range))
-    throw invalidArgument('range must be a Range, or an array of them')
+export function toSelection(options: ScanOptions): Pick<ScanPlan, 'columns' | 'authorizations'> {
   return {
-    ranges: Range.merge(ranges),
     columns: listOption('columns', options.columns)?.map(toSelector) ?? [],
     authorizations: listOption('authorizations', options.authorizations)?.map(toBytes),
+  }
+}
+
+/** Sorted, and not overlapping. */
+export function toRanges(range: ScanOptions['range']): Range[] {
+  const ranges = [range ?? Range.all()].flat()
+  if (!ranges.every((each) => each instanceof Range))
+    throw invalidArgument('range must be a Range, or an array of them')
+  return Range.merge(ranges)
+}
+
+export function toReadPlan(options: BatchScanOptions, timeoutMs: number): ReadPlan {
+  return {
+    ...toSelection(options),
+    ranges: toRanges(options.range),
     iterators: listOption('iterators', options.iterators) ?? [],
     rowBufferBytes: positiveOption('rowBufferBytes', options.rowBufferBytes, ROW_BUFFER_BYTES_DEFAULT),
     isolated: options.isolated,
+    offline: options.offline,
+    limit: countOption('limit', options.limit, Number.POSITIVE_INFINITY),
+    concurrency: Math.min(positiveOption('concurrency', options.concurrency, 1), CONCURRENCY_MAX),
+    timeoutMs: positiveOption('timeoutMs', options.timeoutMs, timeoutMs),
   }
 }

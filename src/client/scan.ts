@@ -1,5 +1,5 @@
 import { Cell, cellsOf } from '../data/cell.js'
-import { CellBatch } from '../data/cell-batch.js'
+import { CellBatch, compareFields, Slot } from '../data/cell-batch.js'
 
 /** The cells of a scan. Nothing is read until it is iterated, and each iteration reads the table anew. */
 export class Scan implements AsyncIterable<Cell> {
@@ -43,6 +43,22 @@ export class Scan implements AsyncIterable<Cell> {
   /** The same cells in arrays, which saves an await for each. An array may end inside a row. */
   async *batches(): AsyncGenerator<Cell[], void> {
     for await (const batch of this.#read()) yield cellsOf(batch)
+  }
+
+  /** The cells of each row together. A row must fit in memory. */
+  async *rows(): AsyncGenerator<Cell[], void> {
+    let row: Cell[] = []
+    let start: readonly [CellBatch, number] | undefined
+    for await (const batch of this.#read()) {
+      for (let position = 0; position < batch.count; position++) {
+        if (start && compareFields(start[0], start[1], batch, position, Slot.Row) !== 0) {
+          yield row
+          row = []
+        }
+        if (row.push(new Cell(batch, position)) === 1) start = [batch, position]
+      }
+    }
+    if (row.length > 0) yield row
   }
 
   async toArray(): Promise<Cell[]> {

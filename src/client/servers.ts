@@ -1,16 +1,42 @@
+import { mapConcurrently } from '../base/async.js'
 import { MoraineError } from '../base/errors.js'
 import { sleep } from '../platform/time.js'
+import {
+  type CompactionActivity,
+  listCompactions,
+  listScans,
+  ping,
+  type ScanActivity,
+} from '../protocol/activity-calls.js'
 import { listTabletServers } from '../protocol/directory-calls.js'
 import { stopMasters, stopServers } from '../protocol/master-calls.js'
+import type { Call } from '../protocol/rpc.js'
+import { publicSubject } from '../protocol/subjects.js'
 import type { CallOptions, Connection } from './connection.js'
 
 const POLL_MS = 50
+const SERVERS_AT_ONCE = 32
 
 export interface ServerInfo {
   /** New for each start. */
   readonly id: string
   readonly name: string
   readonly stopping: boolean
+}
+
+/** `server` is its name. */
+export type ActiveScan = ScanActivity & { readonly server: string }
+export type ActiveCompaction = CompactionActivity & { readonly server: string }
+
+export interface ActivityOptions extends CallOptions {
+  /** A name or an id. Default: all. */
+  readonly server?: string | undefined
+}
+
+function named(servers: readonly ServerInfo[], server: string): ServerInfo[] {
+  const found = servers.filter(({ id, name }) => id === server || name === server)
+  if (found.length === 0) throw new MoraineError('NOT_FOUND', `No tablet server named ${server} is running`)
+  return found
 }
 
 /** The tablet servers. */
@@ -28,11 +54,25 @@ export class Servers {
 
   /** Resolves once the server, given by name or id, has handed over its tablets and ended. */
   async stop(server: string, options?: CallOptions): Promise<void> {
-    const named = (await this.list(options))
-      .filter(({ id, name }) => id === server || name === server)
-      .map(({ id }) => id)
-    if (named.length === 0) throw new MoraineError('NOT_FOUND', `No tablet server named ${server} is running`)
-    await this.#stop(named, options)
+    await this.#stop(
+      named(await this.list(options), server).map(({ id }) => id),
+      options,
+    )
+  }
+
+  /** One attempt. It fails unless the server, given by name or id, answers and holds its lease. */
+  async ping(server: string, options: CallOptions = {}): Promise<void> {
+    for (const { id } of named(await this.list(options), server))
+      await this.#connection.router.rpc.call(publicSubject(id), ping, {}, options.signal)
+  }
+
+  scans(options: ActivityOptions = {}): Promise<ActiveScan[]> {
+    return this.#gather(listScans, options)
+  }
+
+  /** Flushes are among them. */
+  compactions(options: ActivityOptions = {}): Promise<ActiveCompaction[]> {
+    return this.#gather(listCompactions, options)
   }
 
   /** Stops every tablet server, leaving nothing to recover, and then the masters and collectors. */
@@ -42,6 +82,21 @@ export class Servers {
       options,
     )
     await this.#connection.askMaster(stopMasters, {}, options)
+  }
+
+  #gather<Item>(
+    call: Call<object, readonly Item[]>,
+    options: ActivityOptions,
+  ): Promise<Array<Item & { server: string }>> {
+    const { router } = this.#connection
+    return this.#connection.persist(async (signal) => {
+      const all = await router.askDirectory(listTabletServers, {}, signal)
+      const servers = options.server === undefined ? all : named(all, options.server)
+      const lists = await mapConcurrently(servers, SERVERS_AT_ONCE, async ({ id, name }) =>
+        (await router.rpc.call(publicSubject(id), call, {}, signal)).map((item) => ({ ...item, server: name })),
+      )
+      return lists.flat()
+    }, options)
   }
 
   /** The wait ends, since a server gives up flushing after `tserver.stop.timeout`. */

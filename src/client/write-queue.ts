@@ -1,39 +1,50 @@
-import { MoraineError } from '../base/errors.js'
+import { invalidArgument, MoraineError } from '../base/errors.js'
 import { BatchBuilder } from '../data/batch-builder.js'
-import { type CellBatch, Slot } from '../data/cell-batch.js'
+import type { CellBatch } from '../data/cell-batch.js'
 import { Mutation } from '../data/mutation.js'
 import { mutationStarts } from '../data/mutation-starts.js'
 import { MUTATION_BYTES_MAX } from '../protocol/data-calls.js'
-import { describeTable } from '../protocol/directory-calls.js'
-import { Outcome, Round } from '../routing/round.js'
+import { Outcome, type Round } from '../routing/round.js'
+import { cellsInRound, memoryOf } from '../routing/round-size.js'
+import { ConditionalMutation } from './conditional-mutation.js'
 import type { Connection } from './connection.js'
+import { NamedTable } from './table-ids.js'
+import { TableRound } from './table-round.js'
 import type { RejectedMutation, WriteReport } from './write-error.js'
 
 const REJECTED_LISTED_MAX = 1000
-const INDEX_BYTES_PER_CELL: number = Slot.Count * 4
 
-function memoryOf(cells: number, payloadBytes: number): number {
-  return payloadBytes + cells * INDEX_BYTES_PER_CELL
+/** Copies the mutation. If it throws, the builder is as it was. */
+export function packMutation(mutation: Mutation, builder: BatchBuilder): void {
+  if (!(mutation instanceof Mutation)) throw invalidArgument('add takes a Mutation')
+  const { count, sizeBytes } = builder
+  mutation.packInto(builder)
+  const bytes = builder.sizeBytes - sizeBytes
+  if (bytes <= MUTATION_BYTES_MAX) return
+  builder.truncate(count)
+  throw new MoraineError(
+    'TOO_LARGE',
+    `The mutation has ${bytes} bytes of keys and values; the limit is ${MUTATION_BYTES_MAX}`,
+  )
 }
 
 /** A writer's mutations, packed as they are added, from then until their tablets have answered. */
 export class WriteQueue {
   readonly connection: Connection
-  readonly #table: string
-  #tableId: string | undefined
+  readonly #table: NamedTable
   #open = new BatchBuilder()
-  /** Each becomes one round. The first may be under way. */
-  readonly #sealed: CellBatch[] = []
+  /** The unsettled cells of each batch. A round takes those of the first, or as many as its servers can take at once. */
+  readonly #sealed: Array<{ cells: CellBatch; readonly memoryBytes: number }> = []
   #sealedBytes = 0
-  #round: Round | undefined
-  #settledRounds = 0
+  #sending: TableRound | undefined
+  #settledBatches = 0
   #written = 0
   #rejected: RejectedMutation[] = []
   #rejectedCount = 0
 
   constructor(connection: Connection, table: string) {
     this.connection = connection
-    this.#table = table
+    this.#table = new NamedTable(connection.tableIds, table)
   }
 
   get openBytes(): number {
@@ -44,58 +55,64 @@ export class WriteQueue {
     return this.#sealedBytes + this.openBytes
   }
 
-  get settledRounds(): number {
-    return this.#settledRounds
+  get written(): number {
+    return this.#written
   }
 
-  get waitingRounds(): number {
+  get settledBatches(): number {
+    return this.#settledBatches
+  }
+
+  get waitingBatches(): number {
     return this.#sealed.length
   }
 
   /** Copies the mutation. If it throws, the queue is as it was. */
   add(mutation: Mutation): void {
-    const open = this.#open
-    const { count, sizeBytes } = open
-    mutation.packInto(open)
-    const bytes = open.sizeBytes - sizeBytes
-    if (bytes <= MUTATION_BYTES_MAX) return
-    open.truncate(count)
-    throw new MoraineError(
-      'TOO_LARGE',
-      `The mutation has ${bytes} bytes of keys and values; the limit is ${MUTATION_BYTES_MAX}`,
-    )
+    if (mutation instanceof ConditionalMutation)
+      throw invalidArgument('A ConditionalMutation needs a conditional writer: this one would ignore its conditions')
+    packMutation(mutation, this.#open)
   }
 
-  /** Makes a round of what has been added since the last one. */
+  /** Makes a batch of what has been added since the last one. */
   seal(): void {
     const { count, sizeBytes } = this.#open
     if (count === 0) return
-    this.#sealed.push(this.#open.build())
+    this.#sealed.push({ cells: this.#open.build(), memoryBytes: memoryOf(count, sizeBytes) })
     this.#sealedBytes += memoryOf(count, sizeBytes)
-    // The next round is likely to be much like this one.
+    // The next batch is likely to be much like this one.
     this.#open = new BatchBuilder(Math.min(sizeBytes, 2 ** 22) + 1024, Math.min(count, 2 ** 16) + 16)
   }
 
   /** One attempt at the oldest round. */
   async send(signal: AbortSignal): Promise<void> {
-    const { router, writerIds } = this.connection
-    // A writer stays with the table that it first found, even if the name passes to another.
-    this.#tableId ??= (await router.askDirectory(describeTable, { name: this.#table }, signal)).id
-    const cells = this.#sealed[0]!
-    this.#round ??= new Round(router, writerIds, { tableId: this.#tableId, cells })
-    const round = this.#round
-    await round.attempt(signal)
+    const { connection } = this
+    const batch = this.#sealed[0]!
+    this.#sending ??= new TableRound(connection, this.#table, async (tableId, each) => {
+      const count = await cellsInRound(connection.router, tableId, batch.cells, each)
+      return { cells: count === batch.cells.count ? batch.cells : batch.cells.slice(0, count) }
+    })
+    const round = await this.#sending.attempt(signal)
     if (signal.aborted) return
     this.#tally(round)
-    this.#round = undefined
+    this.#sending = undefined
+    batch.cells = batch.cells.slice(round.contents.cells.count)
+    if (batch.cells.count > 0) return
     this.#sealed.shift()
-    this.#sealedBytes -= memoryOf(cells.count, cells.bytes.length)
-    this.#settledRounds++
+    this.#sealedBytes -= batch.memoryBytes
+    this.#settledBatches++
   }
 
-  /** The mutations that constraints have refused since the last report, if any. */
-  takeRejections(): WriteReport | undefined {
+  /** The mutations that constraints have refused since they were last taken, if any. */
+  get rejections(): WriteReport | undefined {
     return this.#rejectedCount > 0 ? this.#report([], []) : undefined
+  }
+
+  takeRejections(): WriteReport | undefined {
+    const { rejections } = this
+    this.#rejected = []
+    this.#rejectedCount = 0
+    return rejections
   }
 
   /** Gives up on all that is left. */
@@ -103,11 +120,13 @@ export class WriteQueue {
     this.seal()
     const notWritten: Mutation[] = []
     const unknown: Mutation[] = []
-    if (this.#round) this.#tally(this.#round)
-    for (const [at, cells] of this.#sealed.splice(0).entries()) {
+    const round = this.#sending?.round
+    if (round) this.#tally(round)
+    this.#sealedBytes = 0
+    for (const [at, { cells }] of this.#sealed.splice(0).entries()) {
       const starts = mutationStarts(cells)
       for (let mutation = 0; mutation < starts.length - 1; mutation++) {
-        const outcome = (at === 0 ? this.#round?.outcomes[mutation] : undefined) ?? Outcome.NotWritten
+        const outcome = (at === 0 ? round?.outcomes[mutation] : undefined) ?? Outcome.NotWritten
         if (outcome >= Outcome.Written) continue
         const list = outcome === Outcome.Unknown ? unknown : notWritten
         list.push(Mutation.unpack(cells, starts[mutation]!, starts[mutation + 1]!))
@@ -128,15 +147,12 @@ export class WriteQueue {
   }
 
   #report(notWritten: Mutation[], unknown: Mutation[]): WriteReport {
-    const report = {
+    return {
       written: this.#written,
       rejected: this.#rejected,
       rejectedCount: this.#rejectedCount,
       notWritten,
       unknown,
     }
-    this.#rejected = []
-    this.#rejectedCount = 0
-    return report
   }
 }

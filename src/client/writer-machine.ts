@@ -1,56 +1,137 @@
-import { assign, emit, setup } from 'xstate'
-import type { MoraineError } from '../base/errors.js'
+import { assign, enqueueActions, setup } from 'xstate'
+import { MoraineError, toMoraineError } from '../base/errors.js'
+import type { Mutation } from '../data/mutation.js'
 import { task } from '../platform/task.js'
+import { type Client, CONNECTION } from './connection.js'
+import { announce, type Listener } from './listener.js'
 import { afterFailure, retryDelayMs, type Setback } from './patience.js'
 import { WriteError } from './write-error.js'
-import type { WriteQueue } from './write-queue.js'
+import { WriteQueue } from './write-queue.js'
+import { type WriterLimits, type WriterOptions, writerLimits } from './writer-options.js'
 
-export interface WriterInput {
-  readonly queue: WriteQueue
-  readonly latencyMs: number
-  readonly timeoutMs: number
+export interface WriterProgress {
+  /** How many mutations are durable. */
+  readonly written: number
+  /** The memory that unacknowledged mutations take up. */
+  readonly pendingBytes: number
 }
 
-interface Context extends WriterInput {
-  readonly closing: boolean
+/** Refused mutations were not taken. With BUSY the writer was full: send them again after the next `written`. */
+export type WriterNotice =
+  | ({ readonly type: 'written' } & WriterProgress)
+  | { readonly type: 'refused'; readonly mutations: readonly Mutation[]; readonly error: MoraineError }
+
+export type WriterEvent =
+  | { readonly type: 'write'; readonly mutations: readonly Mutation[] }
+  | { readonly type: 'flush' }
+  | { readonly type: 'close' }
+  | { readonly type: 'abort'; readonly reason?: MoraineError }
+
+export interface WriterInput extends Omit<WriterOptions, 'signal'> {
+  readonly db: Client
+  readonly table: string
+  readonly listener?: Listener<WriterNotice> | undefined
+}
+
+export interface WriterOutput {
+  readonly written: number
+  readonly error: WriteError | undefined
+}
+
+export interface WriterContext extends WriterProgress {
+  /** Set while attempts fail. */
   readonly setback?: Setback | undefined
+  readonly closing: boolean
+  /** @internal */
+  readonly queue: WriteQueue
+  /** @internal */
+  readonly limits: WriterLimits
+  /** @internal */
+  readonly listener: Listener<WriterNotice> | undefined
+  /** @internal */
   readonly error?: WriteError
 }
 
-/** Mutations go straight into the queue. The machine hears only of the first in each round. */
-export type WriterEvent =
-  { type: 'started' } | { type: 'flush' } | { type: 'close' } | { type: 'abort'; reason: MoraineError }
+function progressOf(queue: WriteQueue): WriterProgress {
+  return { written: queue.written, pendingBytes: queue.memoryBytes }
+}
+
+/** Takes mutations until the writer is full, and gives a notice for those that it does not take. */
+function take({ queue, limits, closing }: WriterContext, mutations: readonly Mutation[]): WriterNotice[] {
+  if (closing) return [{ type: 'refused', mutations, error: new MoraineError('CLOSED', 'The writer is closed') }]
+  const notices: WriterNotice[] = []
+  for (const [at, mutation] of mutations.entries()) {
+    if (queue.memoryBytes >= limits.memoryBytes) {
+      const error = new MoraineError('BUSY', 'The writer is full')
+      return [...notices, { type: 'refused', mutations: mutations.slice(at), error }]
+    }
+    try {
+      queue.add(mutation)
+    } catch (error) {
+      notices.push({ type: 'refused', mutations: [mutation], error: toMoraineError(error) })
+    }
+    if (queue.openBytes >= limits.batchBytes || queue.memoryBytes >= limits.memoryBytes) queue.seal()
+  }
+  return notices
+}
+
+function outputOf({ queue: { written, rejections }, error }: WriterContext): WriterOutput {
+  return { written, error: error ?? (rejections && new WriteError(rejections)) }
+}
 
 /** Sends one round at a time, which is what keeps a writer's mutations in order and lets tablets recognise a resend. */
 export const writerMachine = setup({
   types: {
     input: {} as WriterInput,
-    context: {} as Context,
-    events: {} as WriterEvent,
-    emitted: {} as { type: 'settled' },
-    output: {} as { readonly error: WriteError | undefined },
+    context: {} as WriterContext,
+    // A `Writer` puts mutations straight into the queue, and tells the machine only of the first in each batch.
+    events: {} as WriterEvent | { readonly type: 'started' },
+    emitted: {} as WriterNotice,
+    output: {} as WriterOutput,
   },
   actors: { task },
   actions: {
-    // As an assignment it runs within the transition, so the sender's guards see the new round.
+    // As an assignment it runs within the transition, so the sender's guards see the new batch.
     seal: assign(({ context }) => {
       context.queue.seal()
       return {}
     }),
-    giveUp: assign(({ context }, reason: MoraineError) => ({ error: new WriteError(context.queue.abandon(), reason) })),
+    giveUp: assign(({ context: { queue } }, reason: MoraineError) => ({
+      error: new WriteError(queue.abandon(), reason),
+      ...progressOf(queue),
+    })),
   },
-  delays: { latency: ({ context }) => context.latencyMs, retry: ({ context }) => retryDelayMs(context.setback) },
+  delays: { latency: ({ context }) => context.limits.latencyMs, retry: ({ context }) => retryDelayMs(context.setback) },
 }).createMachine({
   id: 'writer',
-  context: ({ input }) => ({ ...input, closing: false }),
-  output: ({ context }) => ({ error: context.error }),
+  context: ({ input }) => {
+    const connection = input.db[CONNECTION]
+    connection.requireOpen()
+    const queue = new WriteQueue(connection, input.table)
+    const limits = writerLimits(input, connection.timeoutMs)
+    return { queue, limits, listener: input.listener, closing: false, ...progressOf(queue) }
+  },
+  output: ({ context }) => outputOf(context),
   initial: 'open',
   states: {
     open: {
       type: 'parallel',
       on: {
-        abort: { target: 'ended', actions: { type: 'giveUp', params: ({ event }) => event.reason } },
-        close: { actions: assign({ closing: true }) },
+        abort: {
+          target: 'ended',
+          actions: {
+            type: 'giveUp',
+            params: ({ event }) => event.reason ?? new MoraineError('ABORTED', 'The writer was aborted'),
+          },
+        },
+        write: {
+          actions: enqueueActions(({ context, event, enqueue }) => {
+            for (const notice of take(context, event.mutations)) announce(enqueue, context.listener, notice)
+            enqueue.assign(progressOf(context.queue))
+            if (context.queue.openBytes > 0) enqueue.raise({ type: 'started' })
+          }),
+        },
+        close: { actions: ['seal', assign({ closing: true })] },
       },
       states: {
         buffer: {
@@ -68,7 +149,7 @@ export const writerMachine = setup({
           states: {
             idle: {
               always: [
-                { guard: ({ context }) => context.queue.waitingRounds > 0, target: 'sending' },
+                { guard: ({ context }) => context.queue.waitingBatches > 0, target: 'sending' },
                 { guard: ({ context }) => context.closing, target: '#writer.ended' },
               ],
             },
@@ -76,14 +157,21 @@ export const writerMachine = setup({
               invoke: {
                 src: 'task',
                 input: ({ context }) => ({ run: (signal) => context.queue.send(signal) }),
-                onDone: { target: 'idle', actions: [assign({ setback: undefined }), emit({ type: 'settled' })] },
+                onDone: {
+                  target: 'idle',
+                  actions: enqueueActions(({ context, enqueue }) => {
+                    const progress = progressOf(context.queue)
+                    enqueue.assign({ ...progress, setback: undefined })
+                    announce(enqueue, context.listener, { type: 'written', ...progress })
+                  }),
+                },
                 onError: {
                   target: 'backingOff',
                   actions: assign({
-                    setback: ({ context: { setback, queue, timeoutMs }, event }) =>
+                    setback: ({ context: { setback, queue, limits }, event }) =>
                       afterFailure(setback, event.error, {
                         clock: queue.connection.ports.clock,
-                        timeoutMs,
+                        timeoutMs: limits.timeoutMs,
                         what: 'The writer',
                       }),
                   }),

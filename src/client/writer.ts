@@ -1,27 +1,14 @@
 import type { Actor } from 'xstate'
 import { type Deferred, deferred } from '../base/async.js'
-import { invalidArgument, MoraineError, toMoraineError } from '../base/errors.js'
-import { Mutation } from '../data/mutation.js'
+import { MoraineError, toMoraineError } from '../base/errors.js'
+import type { Mutation } from '../data/mutation.js'
 import { startActor } from '../platform/actor-runtime.js'
-import type { CallOptions, Connection } from './connection.js'
-import { positiveOption } from './options.js'
+import type { Connection } from './connection.js'
 import { WriteError } from './write-error.js'
-import { WriteQueue } from './write-queue.js'
+import type { WriteQueue } from './write-queue.js'
 import { writerMachine } from './writer-machine.js'
+import { type WriterOptions, writerLimits } from './writer-options.js'
 
-export interface WriterOptions extends CallOptions {
-  /** `add` waits while this much is unacknowledged. Default 32 MiB. */
-  readonly memoryBytes?: number | undefined
-  /** How much is sent at a time. Default 1 MiB; raise it for a table on many servers. At most 32 MiB. */
-  readonly batchBytes?: number | undefined
-  /** The longest that a mutation waits for others to join it. Default 100 ms. */
-  readonly latencyMs?: number | undefined
-  /** How long one batch may go on failing. Default: the database's. */
-  readonly timeoutMs?: number | undefined
-}
-
-const MIB: number = 2 ** 20
-const BATCH_BYTES_MAX: number = 32 * MIB
 const ACCEPTED: Promise<void> = Promise.resolve()
 
 function isEmptyReport(error: MoraineError): boolean {
@@ -43,18 +30,9 @@ export class Writer implements AsyncDisposable {
   constructor(connection: Connection, table: string, options: WriterOptions, onSettled: () => void) {
     connection.requireOpen()
     this.#onSettled = onSettled
-    this.#memoryBytes = positiveOption('memoryBytes', options.memoryBytes, 32 * MIB)
-    this.#batchBytes = Math.min(
-      positiveOption('batchBytes', options.batchBytes, MIB),
-      this.#memoryBytes / 2,
-      BATCH_BYTES_MAX,
-    )
-    this.#queue = new WriteQueue(connection, table)
-    const input = {
-      queue: this.#queue,
-      latencyMs: positiveOption('latencyMs', options.latencyMs, 100),
-      timeoutMs: positiveOption('timeoutMs', options.timeoutMs, connection.timeoutMs),
-    }
+    const limits = writerLimits(options, connection.timeoutMs)
+    this.#memoryBytes = limits.memoryBytes
+    this.#batchBytes = limits.batchBytes
     let stopListening: (() => void) | undefined
     const end = (error: unknown): void => {
       this.#error = error === undefined ? undefined : toMoraineError(error)
@@ -62,12 +40,29 @@ export class Writer implements AsyncDisposable {
       if (!this.#error || isEmptyReport(this.#error)) onSettled()
       this.#advance()
     }
-    this.#actor = startActor(connection.ports.clock, writerMachine, input, {
-      onError: end,
-      onDone: (actor) => end(actor.getSnapshot().output?.error),
-    })
-    this.#actor.on('settled', () => this.#advance())
+    this.#actor = startActor(
+      connection.ports.clock,
+      writerMachine,
+      { db: connection, table, ...limits },
+      {
+        onError: end,
+        // Rejections are left for `flush` to report.
+        onDone: (actor) => end(actor.getSnapshot().context.error),
+      },
+    )
+    this.#queue = this.#actor.getSnapshot().context.queue
+    this.#actor.on('written', () => this.#advance())
     stopListening = connection.onEnd(options.signal, (reason) => this.#actor.send({ type: 'abort', reason }))
+  }
+
+  /** How many mutations are durable. */
+  get written(): number {
+    return this.#queue.written
+  }
+
+  /** The memory that unacknowledged mutations take up. */
+  get pendingBytes(): number {
+    return this.#queue.memoryBytes
   }
 
   /** Copies the mutation at once. Await the result: that is what holds a fast producer back. */
@@ -77,13 +72,12 @@ export class Writer implements AsyncDisposable {
     try {
       this.#throwIfFailed()
       if (this.#closing) throw new MoraineError('CLOSED', 'The writer is closed')
-      if (!(mutation instanceof Mutation)) throw invalidArgument('add takes a Mutation')
       queue.add(mutation)
     } catch (error) {
       return Promise.reject(error)
     }
     if (wasEmpty) this.#actor.send({ type: 'started' })
-    // Rounds that the latency timer seals count toward the limit too.
+    // Batches that the latency timer seals count toward the limit too.
     if (queue.openBytes < this.#batchBytes && queue.memoryBytes < this.#memoryBytes) return ACCEPTED
     this.#actor.send({ type: 'flush' })
     return this.#makeRoom()
@@ -91,12 +85,17 @@ export class Writer implements AsyncDisposable {
 
   /** Resolves once every mutation added so far is durable. Fails with a `WriteError` that says which are not. */
   async flush(): Promise<void> {
+    await this.send()
+    const rejections = this.#queue.takeRejections()
+    if (rejections) throw new WriteError(rejections)
+  }
+
+  /** @internal Like `flush`, but it leaves rejections for that to report. */
+  send(): Promise<void> {
     const queue = this.#queue
     if (queue.openBytes > 0) this.#actor.send({ type: 'flush' })
-    const rounds = queue.settledRounds + queue.waitingRounds
-    await this.#until(() => queue.settledRounds >= rounds)
-    const rejections = queue.takeRejections()
-    if (rejections) throw new WriteError(rejections)
+    const batches = queue.settledBatches + queue.waitingBatches
+    return this.#until(() => queue.settledBatches >= batches)
   }
 
   /** Flushes, and takes no more. */
@@ -116,7 +115,7 @@ export class Writer implements AsyncDisposable {
     // A loop of adds would otherwise never let the event loop deliver the replies.
     await this.#queue.connection.ports.clock.yield()
     await this.#until(
-      () => this.#queue.memoryBytes + this.#batchBytes <= this.#memoryBytes || this.#queue.waitingRounds === 0,
+      () => this.#queue.memoryBytes + this.#batchBytes <= this.#memoryBytes || this.#queue.waitingBatches === 0,
     )
   }
 

@@ -43,7 +43,7 @@ export class ParallelCursor {
   /** The next page of any cursor. After a transient error, call it again. */
   async next(signal: AbortSignal): Promise<CellBatch[]> {
     while (this.#unassigned.length > 0 && this.#cursors.size < this.#concurrency) await this.#addCursor(signal)
-    throwIfAborted(this.#cancel.signal)
+    throwIfAborted(signal)
     if (this.done) return []
     for (const cursor of this.#idle.splice(0)) this.#fetch(cursor)
     const arrival = await this.#take()

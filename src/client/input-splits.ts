@@ -1,0 +1,61 @@
+import * as Schema from 'effect/Schema'
+import { jsonCodec } from '../base/codec.js'
+import { newerFormat } from '../base/errors.js'
+import { spanRange } from '../data/row-span.js'
+import { fromScanRange, ScanRange, ScanShape, toScanRange } from '../protocol/data-calls.js'
+import type { Connection } from './connection.js'
+import type { Scan } from './scan.js'
+import { type ScanOptions, toReadPlan } from './scan-options.js'
+import { scanTable } from './table-scan.js'
+import { locateTablets } from './tablet-list.js'
+
+const VERSION = 1
+
+/** One worker's share of a scan. It is plain JSON, and grants nothing: the reader's own authorizations are checked. */
+export interface InputSplit {
+  readonly version: number
+  readonly table: string
+  /** The id of the server that had the rows. */
+  readonly server?: string
+  /** What to read. Its shape is not part of the API. */
+  readonly selection: unknown
+}
+
+type Selection = 'range' | 'columns' | 'authorizations' | 'iterators' | 'offline'
+export type InputSplitOptions = Pick<ScanOptions, Selection | 'signal'>
+export type SplitScanOptions = Omit<ScanOptions, Selection>
+
+const selectionCodec = jsonCodec(
+  Schema.Struct({ ranges: Schema.Array(ScanRange), offline: Schema.optional(Schema.Boolean), ...ScanShape.fields }),
+  'The input split',
+  'INVALID_ARGUMENT',
+)
+
+/** One for each tablet that the ranges touch, in order. They stay right however the table is reshaped later. */
+export async function inputSplits(
+  connection: Connection,
+  table: string,
+  options: InputSplitOptions,
+): Promise<InputSplit[]> {
+  const { ranges, columns, authorizations, iterators, offline } = toReadPlan(options, connection.timeoutMs)
+  const tablets = await connection.persist((signal) => locateTablets(connection.router, table, signal), options)
+  let next = 0
+  return tablets.flatMap(({ server, ...span }) => {
+    const within = spanRange(span)
+    const inside = []
+    for (; next < ranges.length; next++) {
+      const range = ranges[next]!.intersect(within)
+      if (range) inside.push(toScanRange(range))
+      if (within.end && !ranges[next]!.endsBefore(within.end)) break
+    }
+    if (inside.length === 0) return []
+    const selection = selectionCodec.encode({ ranges: inside, columns, authorizations, iterators, offline })
+    return { version: VERSION, table, ...(server && { server }), selection }
+  })
+}
+
+export function scanSplit(connection: Connection, split: InputSplit, options: SplitScanOptions): Scan {
+  if (split?.version > VERSION) throw newerFormat('The input split', split.version, VERSION)
+  const { ranges, ...selection } = selectionCodec.decode(split?.selection)
+  return scanTable(connection, split.table, { ...options, ...selection, range: ranges.map(fromScanRange) })
+}

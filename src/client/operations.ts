@@ -1,0 +1,41 @@
+import { DEFAULT_ITERATORS, ITERATOR_SCOPES, iteratorProperties } from '../config/iterator-properties.js'
+import { type BytesLike, toBytes } from '../data/bytes.js'
+import * as contracts from '../protocol/operations.js'
+import { type Operation, operationOf } from './operation-machine.js'
+import {
+  type CloneOptions,
+  type CompactOptions,
+  type CreateTableOptions,
+  type RowSpanOptions,
+  toRowSpan,
+} from './tables.js'
+
+type Plain<Options> = Omit<Options, 'signal' | 'wait' | 'copySplitsFrom' | 'copySettingsFrom'>
+
+/** Input for the operation machine. Each does what its namesake in `db.tables` does, in one transaction. */
+export const operations = {
+  create(table: string, options: Plain<CreateTableOptions> = {}): Operation {
+    const { timeType = 'millis', splits = [], iterators = [], defaultIterators = true } = options
+    const attached = iterators.map((iterator) => iteratorProperties(iterator, ITERATOR_SCOPES))
+    const properties = Object.assign({}, defaultIterators && DEFAULT_ITERATORS, ...attached, options.properties)
+    return operationOf(contracts.createTable, { table, timeType, properties, splits: splits.map(toBytes) })
+  },
+  delete: (table: string): Operation => operationOf(contracts.deleteTable, { table }),
+  rename: (table: string, newName: string): Operation => operationOf(contracts.renameTable, { table, newName }),
+  online: (table: string): Operation => operationOf(contracts.setTableOnline, { table, online: true }),
+  offline: (table: string): Operation => operationOf(contracts.setTableOnline, { table, online: false }),
+  clone(table: string, newName: string, options: Plain<CloneOptions> = {}): Operation {
+    const { flush = true, properties: set = {}, exclude = [] } = options
+    return operationOf(contracts.cloneTable, { table, newName, flush, set, exclude })
+  },
+  addSplits: (table: string, splits: readonly BytesLike[]): Operation =>
+    operationOf(contracts.addSplits, { table, splits: splits.map(toBytes) }),
+  merge: (table: string, rows: RowSpanOptions = {}): Operation =>
+    operationOf(contracts.mergeTablets, { table, span: toRowSpan(rows) }),
+  deleteRows: (table: string, rows: RowSpanOptions): Operation =>
+    operationOf(contracts.deleteRows, { table, span: toRowSpan(rows) }),
+  flush: (table: string, rows: RowSpanOptions = {}): Operation =>
+    operationOf(contracts.flushTable, { table, span: toRowSpan(rows) }),
+  compact: (table: string, { flush = true, iterators = [], ...rows }: Plain<CompactOptions> = {}): Operation =>
+    operationOf(contracts.compactTable, { table, span: toRowSpan(rows), flush, iterators }),
+}

@@ -1,0 +1,42 @@
+import { MoraineError } from '../base/errors.js'
+import { Outcome, Round, type RoundContents } from '../routing/round.js'
+import type { Connection } from './connection.js'
+import type { NamedTable } from './table-ids.js'
+
+type Contents = Omit<RoundContents, 'tableId'>
+
+/** A round on its way to a table that is known by name. */
+export class TableRound {
+  /** Undefined while nothing has been sent. */
+  round: Round | undefined
+  readonly #connection: Connection
+  readonly #table: NamedTable
+  readonly #contentsFor: (tableId: string, signal: AbortSignal) => Contents | Promise<Contents>
+
+  constructor(
+    connection: Connection,
+    table: NamedTable,
+    contentsFor: (tableId: string, signal: AbortSignal) => Contents | Promise<Contents>,
+  ) {
+    this.#connection = connection
+    this.#table = table
+    this.#contentsFor = contentsFor
+  }
+
+  /** Resolves once every mutation has an outcome. After a transient error, call it again. */
+  attempt(signal: AbortSignal): Promise<Round> {
+    const { router, writerIds } = this.#connection
+    return this.#table.attempt(signal, async ({ tableId, tableName }) => {
+      if (this.round?.contents.tableId !== tableId) {
+        if (this.round?.outcomes.some((outcome) => outcome !== Outcome.NotWritten))
+          throw new MoraineError(
+            'OUTCOME_UNKNOWN',
+            `The name ${this.#table.name} passed to another table during a write`,
+          )
+        this.round = new Round(router, writerIds, { ...(await this.#contentsFor(tableId, signal)), tableId })
+      }
+      await this.round.attempt(signal, tableName)
+      return this.round
+    })
+  }
+}

@@ -1,0 +1,62 @@
+import type { CellBatch } from '../data/cell-batch.js'
+import { OfflineLocator } from '../routing/offline-locator.js'
+import { ParallelCursor } from '../routing/parallel-cursor.js'
+import { ScanCursor } from '../routing/scan-cursor.js'
+import type { Connection } from './connection.js'
+import type { ReadPlan } from './scan-options.js'
+import { NamedTable, type TableTarget } from './table-ids.js'
+
+/** The pages of one scan of a table that is known by name. */
+export class TableSource {
+  readonly #connection: Connection
+  readonly #table: NamedTable
+  readonly #plan: ReadPlan
+  #cursor: ScanCursor | ParallelCursor | undefined
+  #cellsLeft: number
+
+  constructor(connection: Connection, table: string, plan: ReadPlan) {
+    this.#connection = connection
+    // A guess needs a tablet's own server to check it.
+    this.#table = new NamedTable(connection.tableIds, table, { mayGuess: !plan.offline && plan.ranges.length > 0 })
+    this.#plan = plan
+    this.#cellsLeft = plan.limit
+  }
+
+  get done(): boolean {
+    return this.#cellsLeft === 0 || this.#cursor?.done === true
+  }
+
+  /** After a transient error, call it again. */
+  async next(signal: AbortSignal): Promise<CellBatch[]> {
+    const page = await this.#table.attempt(signal, async (target) => {
+      this.#cursor ??= this.#open(target)
+      try {
+        return await this.#cursor.next(signal)
+      } catch (error) {
+        if (target.tableName !== undefined) void this.close()
+        throw error
+      }
+    })
+    return page.flatMap((batch) => {
+      const count = Math.min(batch.count, this.#cellsLeft)
+      this.#cellsLeft -= count
+      return count === 0 ? [] : count === batch.count ? batch : batch.slice(0, count)
+    })
+  }
+
+  /** Frees the servers' side. */
+  async close(): Promise<void> {
+    const cursor = this.#cursor
+    this.#cursor = undefined
+    await cursor?.close()
+  }
+
+  #open(target: TableTarget): ScanCursor | ParallelCursor {
+    const { router } = this.#connection
+    const { offline, concurrency, limit } = this.#plan
+    const locator = offline ? new OfflineLocator(router) : router
+    // One cell more shows that the last row is complete.
+    const plan = { ...this.#plan, ...target, pageCells: limit < 2 ** 31 ? limit + 1 : undefined }
+    return concurrency > 1 ? new ParallelCursor(locator, plan, concurrency) : new ScanCursor(locator, plan)
+  }
+}
