@@ -1,7 +1,7 @@
 // exportMetadata.zip, as Accumulo writes and reads it. docs/bulk.md describes it.
-import { unzipSync, zipSync } from 'fflate'
+import { Unzip, UnzipInflate, zipSync } from 'fflate'
 import type { Properties } from '../../base/codec.js'
-import { groupBy } from '../../base/collections.js'
+import { groupBy, sumOf } from '../../base/collections.js'
 import { invalidArgument, MoraineError, messageOf, newerFormat } from '../../base/errors.js'
 import { packKey } from '../../data/batch-builder.js'
 import { Key } from '../../data/key.js'
@@ -14,8 +14,13 @@ import { ByteWriter, encodeFullKey } from '../../storage/rfile/byte-writer.js'
 import { corrupt } from '../../storage/rfile/format.js'
 
 export const EXPORT_FILE = 'exportMetadata.zip'
-/** For the zip file, and for each entry unpacked. */
+/** For the zip file, and for its list of tablets unpacked. */
 export const EXPORT_BYTES_MAX: number = 64 * 1024 * 1024
+const TEXT_BYTES_MAX: number = 1024 * 1024
+/** Each becomes several objects. A tablet takes two, and one for each file. */
+const METADATA_CELLS_MAX = 500_000
+/** It can unpack to a thousand times this. */
+const UNZIP_STEP_BYTES = 4096
 
 const INFO = 'accumulo_export_info.txt'
 const CONFIG = 'table_config.txt'
@@ -60,7 +65,10 @@ export function encodeExport(origin: Origin, { properties, tablets }: TableExpor
     [CONFIG]: encodeLines(properties, '='),
     [METADATA]: encodeTablets(origin.srcTableID, tablets),
   }
-  if (entries[METADATA].length > EXPORT_BYTES_MAX)
+  if (
+    entries[METADATA].length > EXPORT_BYTES_MAX ||
+    sumOf(tablets, ({ files }) => files.length + 2) > METADATA_CELLS_MAX
+  )
     throw new MoraineError('TOO_LARGE', 'The table has too many tablets and files to be exported')
   return Buffer.from(zipSync(entries, { mtime: ENTRY_DATE }))
 }
@@ -73,22 +81,36 @@ export function decodeExport(zip: Buffer, path: string): TableExport {
   return { properties: decodeLines(entry(CONFIG), '=', path), tablets: decodeTablets(entry(METADATA), path) }
 }
 
+/** As a stream, so that unpacking stops at the bound whatever sizes the file declares. */
 function unzip(zip: Buffer, path: string): (name: string) => Buffer {
   const wanted = new Set([INFO, CONFIG, METADATA])
-  let entries: Record<string, Uint8Array>
+  const entries = new Map<string, Buffer>()
+  let fault: unknown
+  const stream = new Unzip((entry) => {
+    if (!wanted.delete(entry.name)) return
+    const bytesMax = entry.name === METADATA ? EXPORT_BYTES_MAX : TEXT_BYTES_MAX
+    const chunks: Buffer[] = []
+    let bytes = 0
+    entry.ondata = (error, chunk, final) => {
+      bytes += chunk?.length ?? 0
+      fault ??= error ?? (bytes > bytesMax ? `${entry.name} has more than ${bytesMax} bytes` : undefined)
+      if (fault) return
+      chunks.push(Buffer.from(chunk))
+      if (final) entries.set(entry.name, Buffer.concat(chunks))
+    }
+    entry.start()
+  })
+  stream.register(UnzipInflate)
   try {
-    // An entry is unpacked into a buffer of the size that it declares, and never past it.
-    entries = unzipSync(zip, {
-      filter({ name, originalSize }) {
-        if (originalSize > EXPORT_BYTES_MAX) throw new Error(`an entry has more than ${EXPORT_BYTES_MAX} bytes`)
-        return wanted.delete(name)
-      },
-    })
+    for (let at = 0; at < zip.length && !fault; at += UNZIP_STEP_BYTES)
+      stream.push(zip.subarray(at, at + UNZIP_STEP_BYTES), at + UNZIP_STEP_BYTES >= zip.length)
   } catch (error) {
-    throw corrupt(path, messageOf(error), error)
+    fault ??= error
   }
+  if (fault) throw corrupt(path, messageOf(fault))
   return (name) => {
-    if (entries[name]) return Buffer.from(entries[name])
+    const entry = entries.get(name)
+    if (entry) return entry
     throw corrupt(path, `it has no ${name}`)
   }
 }
@@ -145,7 +167,10 @@ interface MetadataCell {
 function decodeTablets(bytes: Buffer, path: string): ExportedTablet[] {
   const input = new ByteReader(bytes, path, METADATA)
   const cells: MetadataCell[] = []
-  while (input.remaining > 0) cells.push({ key: input.key().key(0), value: input.take(input.int32()) })
+  while (input.remaining > 0) {
+    if (cells.length === METADATA_CELLS_MAX) throw input.fault(`has more than ${METADATA_CELLS_MAX} entries`)
+    cells.push({ key: input.key().key(0), value: input.take(input.int32()) })
+  }
   const tablets = [...groupBy(cells, ({ key }) => key.row.toString('latin1')).values()].map((row) =>
     decodeTablet(row, input),
   )

@@ -1,6 +1,5 @@
 import { invalidArgument } from '../../base/errors.js'
 import { moraineVersion } from '../../base/version.js'
-import { SYSTEM_NAMESPACE_ID } from '../../metadata/catalog.js'
 import { fileNameOf } from '../../metadata/file-paths.js'
 import { isAtRest, type TabletRecord } from '../../metadata/tablet-record.js'
 import { parseReplacements, replaced } from '../../platform/cluster/volume-replacements.js'
@@ -9,7 +8,7 @@ import type { ArgumentsOf } from '../../protocol/operations.js'
 import { copyFile, type Directory, inDirectory, type Place, writeFile } from '../bulk/directory.js'
 import { EXPORT_FILE, type ExportedTablet, encodeExport } from '../bulk/export-format.js'
 import { exportedFiles } from '../bulk/exported-files.js'
-import { type Operation, onTable, type StepContext, tableIdOf, waitingFor } from '../operation.js'
+import { type Operation, onTable, type StepContext, tableIdOf, userTable, waitingFor } from '../operation.js'
 import { coveringTablets } from '../tablet-work.js'
 
 type Arguments = ArgumentsOf<typeof contracts.exportTable>
@@ -63,9 +62,7 @@ async function writeExport(context: StepContext<Arguments>, directory: Directory
 export const exportTable: Operation<Arguments> = {
   contract: contracts.exportTable,
   prepare({ table: name }, catalog) {
-    const table = catalog.tableNamed(name)
-    if (table.namespaceId === SYSTEM_NAMESPACE_ID)
-      throw invalidArgument(`${name} is a system table, and cannot be exported`)
+    const table = userTable(catalog, name, 'be exported')
     const { locks, notes } = onTable(table, true)
     // Two exports into one directory must not both find it empty.
     return { notes, locks: [...locks, { name: 'exporting', exclusive: true }] }

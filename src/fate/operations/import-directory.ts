@@ -1,12 +1,11 @@
 import { invalidArgument, MoraineError } from '../../base/errors.js'
 import { bisect } from '../../data/batch-search.js'
-import { SYSTEM_NAMESPACE_ID } from '../../metadata/catalog.js'
 import type { TabletRecord } from '../../metadata/tablet-record.js'
 import * as contracts from '../../protocol/bulk.js'
 import type { ArgumentsOf } from '../../protocol/operations.js'
 import { copyFile, type Directory, directoryName, inDirectory, type Place, writeFile } from '../bulk/directory.js'
 import { readPlan, removeSources, savePlan, stageFiles } from '../bulk/staging.js'
-import { type Operation, onTable, requireOnlineTable, type StepContext } from '../operation.js'
+import { type Operation, onTable, requireOnlineTable, type StepContext, userTable } from '../operation.js'
 import { askTablets, coveringTablets, flushEach } from '../tablet-work.js'
 
 type Arguments = ArgumentsOf<typeof contracts.importDirectory>
@@ -59,9 +58,7 @@ async function targets(
 export const importDirectory: Operation<Arguments> = {
   contract: contracts.importDirectory,
   prepare({ table: name, directory, failures }, catalog) {
-    const table = catalog.tableNamed(name)
-    if (table.namespaceId === SYSTEM_NAMESPACE_ID)
-      throw invalidArgument(`${name} is a system table, and nothing can be imported into it`)
+    const table = userTable(catalog, name, 'take an import')
     if (failures !== undefined && directoryName(failures) === directoryName(directory))
       throw invalidArgument('The failure directory must differ from the directory to import')
     // A tablet remembers only its last import, so they must come one at a time.

@@ -1,6 +1,5 @@
 import type { Properties } from '../../base/codec.js'
 import { invalidArgument, MoraineError } from '../../base/errors.js'
-import { type Catalog, SYSTEM_NAMESPACE_ID, splitTableName } from '../../metadata/catalog.js'
 import { fileNameOf } from '../../metadata/file-paths.js'
 import { emptyTablet } from '../../metadata/tablet-record.js'
 import * as contracts from '../../protocol/bulk.js'
@@ -11,18 +10,19 @@ import { readPlan, removeSources, savePlan, stageFiles } from '../bulk/staging.j
 import { checkSettings } from '../check-settings.js'
 import { namespaceLock, type Operation, type StepContext, tableIdOf } from '../operation.js'
 import { sortedSplits } from '../split-points.js'
-import { addTablets, registerTable, removeTablets, setTableState, unregisterTable } from '../table-steps.js'
+import {
+  addTablets,
+  namespaceFor,
+  registerTable,
+  removeTablets,
+  setTableState,
+  unregisterTable,
+} from '../table-steps.js'
 
 type Arguments = ArgumentsOf<typeof contracts.importTable>
 
 /** They go into one record of the coordinator. */
 const PROPERTY_BYTES_MAX: number = 256 * 1024
-
-function namespaceIdFor(catalog: Catalog, table: string): string {
-  const { id } = catalog.namespaceNamed(splitTableName(table).namespace)
-  if (id === SYSTEM_NAMESPACE_ID) throw invalidArgument('No table can be imported into the accumulo namespace')
-  return id
-}
 
 async function readExport(directory: Directory): Promise<TableExport> {
   const zip = await readFile(directory.file(EXPORT_FILE), EXPORT_BYTES_MAX)
@@ -65,7 +65,7 @@ async function stageExport(context: StepContext<Arguments>, directory: Directory
 export const importTable: Operation<Arguments> = {
   contract: contracts.importTable,
   prepare({ table }, catalog) {
-    const namespaceId = namespaceIdFor(catalog, table)
+    const namespaceId = namespaceFor(catalog, table).id
     catalog.requireFreeName(table)
     return { locks: [namespaceLock(namespaceId, false)] }
   },
@@ -76,7 +76,7 @@ export const importTable: Operation<Arguments> = {
         const { table, directory } = context.args
         const { properties, tablets } = await inDirectory(context, directory, readExport)
         return registerTable(context, table, (catalog) => ({
-          namespaceId: namespaceIdFor(catalog, table),
+          namespaceId: namespaceFor(catalog, table).id,
           timeType: tablets[0]!.time.type,
           properties,
         }))
