@@ -6,6 +6,7 @@ import { ownTable, removeTablets, unregisterTable } from './table-steps.js'
 /** Leaves the table of an abandoned transaction usable, whichever step that had reached. */
 export async function salvage(context: StepContext<unknown>): Promise<void> {
   const { metadata, guard, transaction } = context
+  context.ports.telemetry.probe('transaction abandoned')
   const unborn = ownTable(await context.catalog.read(), context)
   if (unborn?.state === 'creating') {
     await removeTablets({ ...context, transaction: { ...transaction, notes: { tableId: unborn.id } } })

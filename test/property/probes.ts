@@ -3,9 +3,7 @@ import { readdirSync, readFileSync } from 'node:fs'
 import { join } from 'node:path'
 
 /** Probes in the code that no operation of the simulation can lead to, and why. */
-const OUT_OF_REACH: Readonly<Record<string, string>> = {
-  'round completed after a merge': 'the scripts do not merge tablets',
-}
+const OUT_OF_REACH: Readonly<Record<string, string>> = {}
 
 /** Counted by the simulation under a name that it builds. */
 const BUILT_NAMES: readonly string[] = ['journal full', 'volume full']

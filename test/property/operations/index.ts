@@ -1,5 +1,6 @@
 import * as faults from './faults.js'
 import type { Operation } from './operation.js'
+import { cancelCompactions, clone, deleteRows, endTransaction, keepCopy, merge, mergeMetadata } from './reshape.js'
 import { scan } from './scan.js'
 import { setAuthorizations, setProperty } from './settings.js'
 import { addSplits, splitMetadata } from './splits.js'
@@ -20,6 +21,13 @@ export const CLIENT_OPERATIONS: ReadonlyArray<Operation<unknown>> = [
   stopServer,
   setAuthorizations,
   setProperty,
+  merge,
+  mergeMetadata,
+  deleteRows,
+  clone,
+  keepCopy,
+  cancelCompactions,
+  endTransaction,
 ]
 
 /** Each acts on the world at once. */

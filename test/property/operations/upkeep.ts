@@ -22,7 +22,7 @@ export const compact = operation({
   weight: 4,
   arguments: anyTarget,
   async run({ db }, { table, ...options }) {
-    await attempt(db.tables.compact(table, options), ['TABLE_NOT_FOUND'])
+    await attempt(db.tables.compact(table, options), ['TABLE_NOT_FOUND', 'ABORTED'])
   },
 })
 
