@@ -1,3 +1,4 @@
+import { exportAndImport, importDirectory } from './bulk.js'
 import * as faults from './faults.js'
 import type { Operation } from './operation.js'
 import { cancelCompactions, clone, deleteRows, endTransaction, keepCopy, merge, mergeMetadata } from './reshape.js'
@@ -28,6 +29,8 @@ export const CLIENT_OPERATIONS: ReadonlyArray<Operation<unknown>> = [
   keepCopy,
   cancelCompactions,
   endTransaction,
+  importDirectory,
+  exportAndImport,
 ]
 
 /** Each acts on the world at once. */
