@@ -1,5 +1,5 @@
 import { invalidArgument } from '../base/errors.js'
-import { compareSpans, viewOf } from '../data/bytes.js'
+import { type BytesLike, compareSpans, toBytes, viewOf } from '../data/bytes.js'
 import { type CellBatch, type Field, Slot } from '../data/cell-batch.js'
 import type { ColumnSelector } from './iterator.js'
 
@@ -55,6 +55,40 @@ export class ColumnSet {
   }
 }
 
+/** A value for each of some columns. An entry for one qualifier beats one for its whole family. */
+export class ColumnMap<T> {
+  readonly #families: FieldSet
+  readonly #entries: ReadonlyArray<{ whole: T | undefined; qualifiers: FieldSet; values: readonly T[] }>
+
+  constructor(entries: ReadonlyArray<ColumnSelector & { readonly value: T }>) {
+    const byFamily = new Map<string, Map<string | undefined, T>>()
+    for (const { family, qualifier, value } of entries) {
+      const name = family.toString('latin1')
+      byFamily.set(name, (byFamily.get(name) ?? new Map()).set(qualifier?.toString('latin1'), value))
+    }
+    this.#families = new FieldSet(entries.map((entry) => entry.family))
+    this.#entries = this.#families.members.map((family) => {
+      const own = byFamily.get(family.toString('latin1'))!
+      const qualifiers = new FieldSet(
+        [...own.keys()].flatMap((name) => (name === undefined ? [] : [Buffer.from(name, 'latin1')])),
+      )
+      return {
+        whole: own.get(undefined),
+        qualifiers,
+        values: qualifiers.members.map((name) => own.get(name.toString('latin1'))!),
+      }
+    })
+  }
+
+  get(batch: CellBatch, cell: number): T | undefined {
+    const family = this.#families.find(batch, cell, Slot.Family)
+    if (family < 0) return undefined
+    const { whole, qualifiers, values } = this.#entries[family]!
+    const qualifier = qualifiers.find(batch, cell, Slot.Qualifier)
+    return qualifier < 0 ? whole : values[qualifier]
+  }
+}
+
 /** Reads `family[:qualifier]` joined by commas, with `%XX` for bytes other than letters, digits, `_` and `-`. */
 export function parseColumns(list: string): ColumnSelector[] {
   // As in Accumulo, trailing commas are ignored and `family:` is the whole family.
@@ -76,4 +110,11 @@ function decodeField(encoded: string): Buffer {
     encoded.replace(/%(..)/g, (_, hex: string) => String.fromCharCode(Number.parseInt(hex, 16))),
     'latin1',
   )
+}
+
+/** One field as `parseColumns` reads it. */
+export function encodeField(field: BytesLike): string {
+  return toBytes(field)
+    .toString('latin1')
+    .replace(/[^\w-]/g, (char) => `%${char.charCodeAt(0).toString(16).padStart(2, '0')}`)
 }

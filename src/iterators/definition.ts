@@ -7,6 +7,8 @@ export type IteratorOptions = IteratorSetting['options']
 export interface OptionDescription {
   readonly name: string
   readonly help: string
+  /** `setiter` leaves it out. */
+  readonly unasked?: boolean
 }
 
 export interface IteratorDefinition {
@@ -14,11 +16,17 @@ export interface IteratorDefinition {
   readonly className: string
   /** The default name of a setting, which also serves as a class name. */
   readonly shortName: string
+  /** Accumulo's default name of a setting, where that is not the short name. */
+  readonly defaultName?: string
   /** Deprecated class names that still load. */
   readonly aliases?: readonly string[]
   readonly description: string
   /** In the order in which `setiter` asks for them. */
   readonly options: readonly OptionDescription[]
+  /** Set when options may have any name: says what they mean. */
+  readonly freeOptions?: string
+  /** Accumulo's class does not describe its options, so `setiter` asks for a name and then for name-value pairs. */
+  readonly undescribed?: boolean
   /**
    * Each call of `source` opens an independent copy of the stack beneath. This must read no cells and must throw on a
    * bad option, because it is also how a setting is checked. The iterator must resume rightly from any key it gave.
@@ -27,8 +35,9 @@ export interface IteratorDefinition {
 }
 
 /** As in Accumulo, anything but `true`, in any case, is false. */
-export function booleanOption(options: IteratorOptions, name: string): boolean {
-  return options[name]?.toLowerCase() === 'true'
+export function booleanOption(options: IteratorOptions, name: string, fallback = false): boolean {
+  const text = options[name]
+  return text === undefined ? fallback : text.toLowerCase() === 'true'
 }
 
 /** Without a fallback the option is required. Whatever `parse` throws is reported under the option's name. */

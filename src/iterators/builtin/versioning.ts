@@ -1,7 +1,7 @@
-import { invalidArgument } from '../../base/errors.js'
 import { type CellBatch, Flag } from '../../data/cell-batch.js'
 import { type IteratorDefinition, readOption } from '../definition.js'
 import { keeping, layer, type Stage, sameColumn, widened } from '../layer.js'
+import { wholeNumber } from './options.js'
 
 export const versioningIterator: IteratorDefinition = {
   className: 'org.apache.accumulo.core.iterators.user.VersioningIterator',
@@ -10,17 +10,12 @@ export const versioningIterator: IteratorDefinition = {
   description: 'VersioningIterator keeps the newest versions of each column',
   options: [{ name: 'maxVersions', help: 'how many versions of a column to keep, at least 1' }],
   create(source, options) {
-    const versionsMax = readOption(options, 'maxVersions', parseCount, 1)
+    const versionsMax = readOption(options, 'maxVersions', wholeNumber(1), 1)
     return widened(
       layer(source(), () => versionStage(versionsMax)),
       'start',
     )
   },
-}
-
-function parseCount(text: string): number {
-  if (/^\+?\d+$/.test(text) && Number(text) >= 1) return Number(text)
-  throw invalidArgument(`${JSON.stringify(text)} is not a whole number of at least 1`)
 }
 
 /** Unlike Accumulo's, it never drops a delete marker: what that hides in other files would come back. */

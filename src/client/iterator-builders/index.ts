@@ -1,0 +1,4 @@
+export * from './combiners.js'
+export * from './filters.js'
+export * from './rows.js'
+export * from './values.js'

@@ -1,0 +1,57 @@
+// The deprecated forerunner of combiners: each column names its own aggregator.
+import { invalidArgument } from '../../base/errors.js'
+import { defineCombiner, type Reducer } from '../combiner.js'
+import type { IteratorDefinition } from '../definition.js'
+import { arrayReducer, longReducer, MAX, MIN, SUM, WRAPPING_SUM } from './long-combiners.js'
+import { CORE, columnOptions } from './options.js'
+
+export const AGGREGATOR_PACKAGE = `${CORE}.aggregation.`
+
+function unreadable(): never {
+  throw invalidArgument("A value is not in the encoding of its column's aggregator")
+}
+
+const AGGREGATORS = {
+  StringSummation: (): Reducer => longReducer(WRAPPING_SUM, { type: 'STRING' }, unreadable),
+  StringMax: (): Reducer => longReducer(MAX, { type: 'STRING' }, unreadable),
+  StringMin: (): Reducer => longReducer(MIN, { type: 'STRING' }, unreadable),
+  LongSummation: (): Reducer => longReducer(WRAPPING_SUM, { type: 'FIXEDLEN' }, unreadable),
+  NumSummation: (): Reducer => longReducer(SUM, { type: 'VARLEN' }, unreadable),
+  NumArraySummation: (): Reducer => arrayReducer({ type: 'VARLEN' }, unreadable),
+}
+
+export type Aggregator = keyof typeof AGGREGATORS
+
+function aggregatorNamed(className: string): Reducer {
+  const name = className.replace(AGGREGATOR_PACKAGE, '')
+  if (Object.hasOwn(AGGREGATORS, name)) return AGGREGATORS[name as Aggregator]()
+  throw invalidArgument(`${JSON.stringify(className)} is not one of ${Object.keys(AGGREGATORS).join(', ')}`)
+}
+
+export const aggregatingIterator: IteratorDefinition = {
+  className: `${CORE}.AggregatingIterator`,
+  shortName: 'agg',
+  description: 'AggregatingIterator folds the versions of each named column (deprecated: use a combiner)',
+  options: [],
+  freeOptions: '<col fam>[:<col qual>] <aggregator class>',
+  create(source, options, environment) {
+    const reducers = columnOptions(options, aggregatorNamed)
+    if (Object.keys(options).length === 0) return source()
+    let current: Reducer | undefined
+    const byColumn: Reducer = {
+      reset(): void {
+        current = undefined
+      },
+      add(cell): void {
+        if (!current) {
+          current = reducers.get(cell.batch, cell.position)!
+          current.reset()
+        }
+        current.add(cell)
+      },
+      result: () => current!.result(),
+    }
+    const columns = Object.keys(options).sort().join(',')
+    return defineCombiner({ ...aggregatingIterator, reducer: () => byColumn }).create(source, { columns }, environment)
+  },
+}
