@@ -10,6 +10,7 @@ const LAYERS: readonly string[] = [
   'platform',
   'storage',
   'config',
+  'plugins',
   'metadata',
   'security',
   'protocol',

@@ -1,10 +1,10 @@
-import { Constraints } from './constraints.js'
 import { invalidArgument, MoraineError } from '../base/errors.js'
 import type { BytesLike } from '../data/bytes.js'
 import type { Cell } from '../data/cell.js'
 import { describeInstance } from '../protocol/directory-calls.js'
 import { ConditionalWriter, type ConditionalWriterOptions } from './conditional-writer.js'
 import { type CallOptions, type Client, CONNECTION, type Connection } from './connection.js'
+import { Constraints } from './constraints.js'
 import { deleteCells } from './delete-cells.js'
 import { Fate } from './fate.js'
 import { type GetOptions, getRow } from './get.js'
@@ -119,20 +119,23 @@ export class Database implements Client, AsyncDisposable {
     if (typeof which !== 'string' && !(which instanceof Uint8Array)) return getRow(this.#connection, table, row, which)
     if (qualifier === undefined)
       throw invalidArgument('get needs a qualifier with the family. For a whole family, pass { columns }')
-    return (await getRow(this.#connection, table, row, { ...options, columns: [{ family: which, qualifier }] }))[0]
+    return (
+      await getRow(this.#connection, table, row, {
+        authorizations: options?.authorizations,
+        signal: options?.signal,
+        columns: [{ family: which, qualifier }],
+      })
+    )[0]
   }
 
   /** Cells in key order. Each row is read from one snapshot. */
   scan(table: string, options: ScanOptions = {}): Scan {
-    return scanTable(this.#connection, table, { ...options, concurrency: 1 })
+    return scanTable(this.#connection, table, options, { concurrency: 1 })
   }
 
   /** Like `scan`, but from several tablets at once. Rows come in any order, each with its cells together. */
   batchScan(table: string, options: BatchScanOptions = {}): Scan {
-    return scanTable(this.#connection, table, {
-      ...options,
-      concurrency: options.concurrency ?? BATCH_SCAN_CONCURRENCY,
-    })
+    return scanTable(this.#connection, table, options, { concurrency: options.concurrency ?? BATCH_SCAN_CONCURRENCY })
   }
 
   /** The greatest row in which a scan with these options would show a cell. */

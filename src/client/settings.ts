@@ -1,4 +1,5 @@
 import type { Properties } from '../base/codec.js'
+import { propertyWarnings } from '../config/check-property.js'
 import { getProperties, type PropertyLayers, type PropertyTarget } from '../protocol/directory-calls.js'
 import { changeProperties } from '../protocol/operations.js'
 import type { CallOptions, Connection } from './connection.js'
@@ -27,9 +28,10 @@ export class Settings {
     return this.#connection.askDirectory(getProperties, target, { signal })
   }
 
-  /** All take effect together, on every server, before the call resolves. */
-  set(properties: Properties, { signal, ...target }: SettingsOptions = {}): Promise<void> {
-    return runOperation(this.#connection, changeProperties, { target, set: properties, remove: [] }, { signal })
+  /** All take effect together, on every server, before the call resolves. The warnings name those that do not apply. */
+  async set(properties: Properties, { signal, ...target }: SettingsOptions = {}): Promise<{ warnings: string[] }> {
+    await runOperation(this.#connection, changeProperties, { target, set: properties, remove: [] }, { signal })
+    return { warnings: propertyWarnings(properties) }
   }
 
   remove(names: readonly string[], { signal, ...target }: SettingsOptions = {}): Promise<void> {

@@ -1,22 +1,53 @@
+import type { Properties } from '../base/codec.js'
 import { invalidArgument } from '../base/errors.js'
+import { didYouMean } from '../base/suggest.js'
+import { CONSTRAINT_PREFIX, checkConstraintProperty } from './constraint-properties.js'
 import { decodeFamilies, GROUP_PREFIX } from './group-properties.js'
+import { INAPPLICABLE_REASONS } from './inapplicable.js'
 import { checkIteratorProperty, ITERATOR_PREFIX } from './iterator-properties.js'
-import { isPropertyName, isSiteOnly, PROPERTIES } from './properties.js'
+import {
+  CONTEXT_PREFIX,
+  isPropertyName,
+  isSiteOnly,
+  PROPERTIES,
+  STRATEGY_OPTION_PREFIX,
+  whyInapplicable,
+} from './properties.js'
 
 export type PropertyLevel = 'site' | 'system' | 'namespace' | 'table'
 
 /** Throws unless the property exists, may be set at that level, and the value fits its type. */
 export function checkProperty(name: string, value: string, level: PropertyLevel): void {
   if ((level === 'table' || level === 'namespace') && !name.startsWith('table.')) {
-    throw invalidArgument(`${name} is not a table property`)
+    throw invalidArgument(`${name} is not a table property${suggestionFor(name)}`)
   }
   if (level === 'system' && isSiteOnly(name)) {
     throw invalidArgument(`${name} can only be set in the site file`)
   }
   if (name.startsWith(ITERATOR_PREFIX)) checkIteratorProperty(name, value)
   else if (name.startsWith(GROUP_PREFIX)) decodeFamilies(value)
-  else if (!isPropertyName(name)) throw invalidArgument(`There is no property ${name}`)
-  else if (PROPERTIES[name].type.parse(value) === undefined) {
+  else if (name.startsWith(CONSTRAINT_PREFIX)) checkConstraintProperty(name)
+  else if (!isPropertyName(name)) {
+    const isFreeText = [CONTEXT_PREFIX, STRATEGY_OPTION_PREFIX].some(
+      (prefix) => name.startsWith(prefix) && name !== prefix,
+    )
+    if (!isFreeText && !whyInapplicable(name))
+      throw invalidArgument(`There is no property ${name}${suggestionFor(name)}`)
+  } else if (PROPERTIES[name].type.parse(value) === undefined) {
     throw invalidArgument(`${name} must be ${PROPERTIES[name].type.expected}, not "${value}"`)
   }
+}
+
+/** A line for each of these that is accepted but has no effect. */
+export function propertyWarnings(properties: Properties): string[] {
+  return Object.keys(properties).flatMap((name) => {
+    const reason = whyInapplicable(name)
+    return reason ? [`${name} has no effect. ${reason}.`] : []
+  })
+}
+
+function suggestionFor(name: string): string {
+  const known = [...Object.keys(PROPERTIES), ...INAPPLICABLE_REASONS.keys()]
+  const hint = known.includes(name) ? '' : didYouMean(name, known)
+  return hint && `.${hint}`
 }

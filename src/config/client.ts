@@ -5,6 +5,8 @@ import { Configuration } from './configuration.js'
 import type { PropertyName } from './properties.js'
 import { readPropertiesFile, variableOf } from './site-file.js'
 
+const CLIENT_PROPERTY = /^(instance\.(name$|nats\.|rpc\.ssl\.)|rpc\.javax\.net\.ssl\.|general\.security\.credential\.)/
+
 export interface ClientSettings {
   readonly instance: string
   readonly nats: NatsSettings
@@ -13,9 +15,11 @@ export interface ClientSettings {
 /** Refuses anything else, so that nobody hands out a site file with its keys to etcd and S3. */
 export async function readClientFile(path: string): Promise<Properties> {
   const properties = await readPropertiesFile(path)
-  const foreign = Object.keys(properties).find((name) => name !== 'instance.name' && !name.startsWith('instance.nats.'))
+  const foreign = Object.keys(properties).find((name) => !CLIENT_PROPERTY.test(name))
   if (foreign === undefined) return properties
-  throw misconfigured(`${path} sets ${foreign}, but a client's file holds only instance.name and instance.nats.*`)
+  throw misconfigured(
+    `${path} sets ${foreign}, but a client's file holds only instance.name and instance.nats.*, with TLS settings`,
+  )
 }
 
 export function clientSettings(properties: Properties): ClientSettings {

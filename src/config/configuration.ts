@@ -2,6 +2,7 @@ import type { Properties } from '../base/codec.js'
 import { MoraineError } from '../base/errors.js'
 import type { IteratorScope, IteratorSetting } from '../iterators/iterator.js'
 import type { LocalityGroup } from '../storage/compaction.js'
+import { type ConstraintSetting, constraintsOf } from './constraint-properties.js'
 import { GROUP_PREFIX, groupsOf } from './group-properties.js'
 import { iteratorsOf } from './iterator-properties.js'
 import { PROPERTIES, type PropertyName, type PropertyValue } from './properties.js'
@@ -30,6 +31,10 @@ export class Configuration {
 
   iterators(scope: IteratorScope): readonly IteratorSetting[] {
     return this.#remember(scope, () => iteratorsOf(this.properties, scope))
+  }
+
+  constraints(): readonly ConstraintSetting[] {
+    return this.#remember('constraints', () => constraintsOf(this.properties))
   }
 
   groups(): readonly LocalityGroup[] {

@@ -1,9 +1,23 @@
 // The registry of settings. Names that Accumulo has keep its spelling and meaning.
+
 import type { Properties } from '../base/codec.js'
 import { hasCode } from '../base/errors.js'
 import { toBytes } from '../data/bytes.js'
 import { Visibility } from '../data/visibility.js'
-import { cacheSize, count, duration, flag, fraction, list, oneOf, size, text, type ValueType } from './value-types.js'
+import { listedReason } from './inapplicable.js'
+import {
+  cacheSize,
+  count,
+  duration,
+  flag,
+  fraction,
+  list,
+  oneOf,
+  size,
+  text,
+  timeLimit,
+  type ValueType,
+} from './value-types.js'
 
 export interface Property<T> {
   readonly type: ValueType<T>
@@ -40,6 +54,15 @@ const label: ValueType<Buffer> = {
   },
 }
 
+export const CONTEXT_PREFIX = 'general.vfs.context.classpath.'
+export const STRATEGY_OPTION_PREFIX = 'table.majc.compaction.strategy.opts.'
+export const DEFAULT_STRATEGY = 'org.apache.accumulo.tserver.compaction.DefaultCompactionStrategy'
+const BALANCERS = 'org.apache.accumulo.server.master.balancer'
+export const BUILT_IN_BALANCERS: readonly string[] = [
+  `${BALANCERS}.TableLoadBalancer`,
+  `${BALANCERS}.DefaultLoadBalancer`,
+]
+
 const KEY_FUNCTORS = 'org.apache.accumulo.core.file.keyfunctor'
 
 export const PROPERTIES = {
@@ -50,6 +73,19 @@ export const PROPERTIES = {
   'instance.nats.password': sensitive(text, 'The password of the NATS user.'),
   'instance.nats.token': sensitive(text, 'A NATS token, instead of a user.'),
   'instance.nats.inbox.prefix': sensitive(text, 'Where replies arrive. It starts with _INBOX, which is the default.'),
+  'instance.nats.credentials.file': siteOnly(text, '', 'A NATS credentials file, instead of a user.'),
+  'instance.rpc.ssl.enabled': property(flag, 'false', 'Every link to NATS, etcd and S3 must use TLS.'),
+  'instance.rpc.ssl.clientAuth': property(flag, 'false', 'Present the certificate in the key store on TLS links.'),
+  'instance.s3.public.authorities': property(
+    flag,
+    'false',
+    'Check S3 against public authorities, not the trust store.',
+  ),
+  'rpc.javax.net.ssl.keyStore': siteOnly(text, '', 'A PEM or PKCS#12 file with a private key and its certificates.'),
+  'rpc.javax.net.ssl.keyStorePassword': sensitive(text, 'The password of the key store.'),
+  'rpc.javax.net.ssl.trustStore': siteOnly(text, '', 'A PEM or PKCS#12 file with the authorities to trust.'),
+  'rpc.javax.net.ssl.trustStorePassword': sensitive(text, 'The password of the trust store.'),
+  'general.security.credential.provider.paths': siteOnly(list, '', 'Files and folders that hold sensitive properties.'),
   'instance.etcd.endpoints': sensitive(list, 'The etcd members, such as http://host:2379.'),
   'instance.etcd.user': sensitive(text, 'The etcd user.'),
   'instance.etcd.password': sensitive(text, 'The password of the etcd user.'),
@@ -76,6 +112,15 @@ export const PROPERTIES = {
       'The clocks of clients and servers must agree within half of it.',
   ),
 
+  'general.dynamic.classpaths': siteOnly(list, '', 'The local folders that hold plug-ins.'),
+  'general.vfs.classpaths': siteOnly(list, '', 'The folders on a volume that hold plug-ins.'),
+  'general.plugins.refresh': property(duration, '5s', 'How long a plug-in is used before its file is read again.'),
+
+  'master.tablet.balancer': property(
+    text,
+    BUILT_IN_BALANCERS[0]!,
+    'Places the tablets of user tables that have no balancer of their own.',
+  ),
   'master.tablet.scan.interval': property(
     duration,
     '10s',
@@ -93,6 +138,12 @@ export const PROPERTIES = {
     '256M',
     'Memory for cells not yet flushed. At this limit writers are held back.',
   ),
+  'tserver.hold.time.max': property(
+    timeLimit,
+    '5m',
+    'A server whose memory stays full this long gives up its tablets and starts afresh, unless its flushes fail for a cause that an operator must mend.',
+  ),
+  'tserver.compaction.warn.time': property(timeLimit, '10m', 'A flush or compaction that runs this long is logged.'),
   'tserver.memory.tablet.max': property(size, '48M', 'A tablet flushes when it holds this much in memory.'),
   'tserver.cache.data.size': property(cacheSize, '128M', 'Memory for decoded data blocks.'),
   'tserver.cache.index.size': property(cacheSize, '64M', 'Memory for file indexes and bloom filters.'),
@@ -142,6 +193,38 @@ export const PROPERTIES = {
     'Files adjacent in age are compacted when together they are more than this many times the largest of them.',
   ),
   'table.compaction.minor.idle': property(duration, '5m', 'A tablet that gets no writes for this long is flushed.'),
+  'table.compaction.major.everything.idle': property(
+    timeLimit,
+    '1h',
+    'A tablet that gets no writes for this long is compacted to one file, when its server has no other compaction to do. Not with a plug-in strategy.',
+  ),
+  'table.majc.compaction.strategy': property(text, DEFAULT_STRATEGY, 'Chooses the files of automatic compactions.'),
+  'table.balancer': property(text, BUILT_IN_BALANCERS[1]!, "Places the table's tablets."),
+  'table.classpath.context': property(
+    text,
+    '',
+    "The context whose folders are searched first for the table's plug-ins.",
+  ),
+  'table.formatter': property(
+    text,
+    'org.apache.accumulo.core.util.format.DefaultFormatter',
+    'How the shell prints cells.',
+  ),
+  'table.interepreter': property(
+    text,
+    'org.apache.accumulo.core.util.interpret.DefaultScanInterpreter',
+    "How the shell reads the rows and columns of a scan. The spelling is Accumulo's.",
+  ),
+  'table.walog.enabled': property(
+    flag,
+    'true',
+    "False skips the log. When a server crashes or loses its lease, every write made since its tablet's last flush began is then lost, though it was acknowledged: deletes and conditional writes too. Mutations are lost whole. A flush, a move and a clean stop lose nothing.",
+  ),
+  'table.failures.ignore': property(
+    flag,
+    'false',
+    'True lets scans skip what they cannot read of a missing or damaged file, and logs it. Cells that the file deleted or replaced can then show. Compactions and conditions never skip.',
+  ),
   'table.file.compress.type': property(
     oneOf({ gz: 'gz', snappy: 'snappy', none: 'none' }),
     'gz',
@@ -186,8 +269,16 @@ export function isSiteOnly(name: string): boolean {
   return name.startsWith('instance.') || (isPropertyName(name) && PROPERTIES[name].siteOnly === true)
 }
 
+/** Why setting it changes nothing, for one of Accumulo's properties that does not apply. */
+export function whyInapplicable(name: string): string | undefined {
+  return isPropertyName(name) ? undefined : listedReason(name)
+}
+
+function isSensitive(name: string): boolean {
+  if (isPropertyName(name)) return PROPERTIES[name].sensitive === true
+  return whyInapplicable(name) !== undefined && /secret|password|token/i.test(name)
+}
+
 export function withoutSensitive(properties: Properties): Properties {
-  return Object.fromEntries(
-    Object.entries(properties).filter(([name]) => !(isPropertyName(name) && PROPERTIES[name].sensitive)),
-  )
+  return Object.fromEntries(Object.entries(properties).filter(([name]) => !isSensitive(name)))
 }

@@ -1,10 +1,12 @@
-// Settings from outside the store: a file of `key=value` lines, and MORAINE_* variables.
+// Settings from outside the store: a file of `key=value` lines or of Hadoop's XML, and MORAINE_* variables.
+
 import { readFile } from 'node:fs/promises'
 import type { Properties } from '../base/codec.js'
 import { messageOf } from '../base/errors.js'
 import { misconfigured } from '../platform/cluster/settings.js'
 import { checkProperty } from './check-property.js'
 import { PROPERTIES } from './properties.js'
+import { parseSiteXml } from './xml-file.js'
 
 export type Environment = Readonly<Record<string, string | undefined>>
 
@@ -32,20 +34,33 @@ export function propertiesOfEnvironment(environment: Environment): Properties {
   return properties
 }
 
+/** The one setting that a shell, and the store that it opens, take from the variables. */
+export function pluginFoldersOf(environment: Environment): Properties {
+  const folders = environment[variableOf('general.dynamic.classpaths')]
+  return folders ? { 'general.dynamic.classpaths': folders } : {}
+}
+
 /** A value runs to the end of its line, with no quotes or escapes. Lines that start with `#` are comments. */
 export async function readPropertiesFile(path: string): Promise<Properties> {
   const content = await readFile(path, 'utf8').catch((error: unknown) => {
     throw misconfigured(`Cannot read the settings in ${path}: ${messageOf(error)}`, error)
   })
   const properties: Record<string, string> = {}
+  const add = (name: string, value: string, place: string): void => {
+    if (Object.hasOwn(properties, name)) throw misconfigured(`${place}: ${name} is set twice`)
+    properties[name] = checked(name, value, place)
+  }
+  if (content.trimStart().startsWith('<')) {
+    for (const [name, value] of await parseSiteXml(path, content)) add(name, value, path)
+    return properties
+  }
   for (const [index, line] of content.split('\n').entries()) {
     if (/^\s*(#|$)/.test(line)) continue
     const place = `${path}, line ${index + 1}`
     const [, name, value = ''] = LINE.exec(line.trim()) ?? []
     // The line is not quoted, since it may be a stray secret.
     if (name === undefined) throw misconfigured(`${place}: expected key=value`)
-    if (Object.hasOwn(properties, name)) throw misconfigured(`${place}: ${name} is set twice`)
-    properties[name] = checked(name, value, place)
+    add(name, value, place)
   }
   return properties
 }

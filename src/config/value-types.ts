@@ -36,6 +36,12 @@ export const duration: ValueType<number> = {
   },
 }
 
+/** In milliseconds. Zero means no limit. */
+export const timeLimit: ValueType<number> = {
+  expected: 'a time such as 30s, 5m or 1h, or 0 for never',
+  parse: (text) => (/^0+(ms|s|m|h|d)?$/.test(text) ? Number.POSITIVE_INFINITY : duration.parse(text)),
+}
+
 export const count: ValueType<number> = {
   expected: 'a whole number above zero',
   parse: (text) => (/^\d+$/.test(text) ? positive(Number(text)) : undefined),

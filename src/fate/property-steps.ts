@@ -7,8 +7,9 @@ import { Configuration } from '../config/configuration.js'
 import { type Catalog, changesCells, SYSTEM_NAMESPACE_ID } from '../metadata/catalog.js'
 import type { PropertyTarget } from '../protocol/directory-calls.js'
 import type { OperationContract } from '../protocol/operations.js'
+import { checkPropertyChange, checkPropertyChange } from './check-plugins.js'
 import { checkSettings } from './check-settings.js'
-import { namespaceLock, type Operation, onTable, type Step, type StepContext } from './operation.js'
+import { type Operation, type Step, type StepContext, turnLock } from './operation.js'
 import { publishCatalog } from './publish-catalog.js'
 
 const PropertyChanges = Schema.Struct({ set: Properties, remove: Schema.Array(Schema.String) })
@@ -17,7 +18,10 @@ const changesCodec = jsonCodec(PropertyChanges, 'The planned changes', 'CORRUPT'
 
 type Prepared = ReturnType<Operation<unknown>['prepare']>
 
-/** Changes take turns, so that one that is repeated after a fail-over cannot overwrite a later one. */
+/**
+ * Changes take turns, so that one that is repeated after a fail-over cannot overwrite a later one. They take no other
+ * lock: removing a bad iterator may be what a merge that holds the table is waiting for.
+ */
 const TURN = { name: 'properties', exclusive: true }
 
 export function withChanges(properties: Properties, { set, remove }: PropertyChanges): Properties {
@@ -36,13 +40,13 @@ export function prepareChanges(target: PropertyTarget, changes: PropertyChanges,
     const table = catalog.tableNamed(target.table)
     checkSettings(changes.set, 'table')
     protectSystemTables(table.namespaceId, changes)
-    return onTable(table, false, TURN.name)
+    return { locks: [turnLock(TURN.name, table.id)], notes: { tableId: table.id } }
   }
   if (target.namespace !== undefined) {
     const { id } = catalog.namespaceNamed(target.namespace)
     checkSettings(changes.set, 'namespace')
     protectSystemTables(id, changes)
-    return { locks: [namespaceLock(id, false), TURN], notes: { namespaceId: id } }
+    return { locks: [TURN], notes: { namespaceId: id } }
   }
   checkSettings(changes.set, 'system')
   return { locks: [TURN] }
@@ -56,6 +60,7 @@ export function changeSteps<Arguments>(
       name: 'change the properties',
       commits: true,
       async run(context) {
+        await checkPropertyChange(context, changesOf(context))
         const { tableId, namespaceId } = context.transaction.notes
         const changed = <Entry extends { readonly properties: Properties }>(entry: Entry): Entry => ({
           ...entry,

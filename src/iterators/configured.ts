@@ -14,7 +14,7 @@ export function stackConfigured(
   base: CellSource,
   settings: readonly IteratorSetting[],
   environment: IteratorEnvironment,
-  definitionOf: (className: string) => IteratorDefinition,
+  definitionOf: (className: string) => Pick<IteratorDefinition, 'create'>,
 ): CellIterator {
   if (settings.length === 0) return base()
   const explained = new WeakSet<object>()
@@ -32,7 +32,8 @@ export function stackConfigured(
       const message = `Iterator ${JSON.stringify(name)} (${className}) failed: ${messageOf(error)}`
       return pass(new MoraineError('ITERATOR_FAILED', message, { cause: error }))
     }
-    top = catching(() => definitionOf(className).create(below, options, { scope, fullCompaction, now, pace }), blame)
+    const definition = attempt(() => definitionOf(className), blame)
+    top = catching(() => definition.create(below, options, { scope, fullCompaction, now, pace }), blame)
   }
   return top()
 }

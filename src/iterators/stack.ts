@@ -1,6 +1,7 @@
 import type { CellBatch } from '../data/cell-batch.js'
 import { FieldSet } from './column-set.js'
 import { stackConfigured } from './configured.js'
+import type { IteratorDefinition } from './definition.js'
 import { applyDeletes } from './deletes.js'
 import {
   ALL_FAMILIES,
@@ -11,9 +12,12 @@ import {
   type IteratorEnvironment,
   type IteratorSetting,
 } from './iterator.js'
+import { loadedLate } from './late.js'
 import { mergeIterators } from './merge.js'
-import { iteratorDefinition } from './registry.js'
+import { isPluginName, iteratorDefinition } from './registry.js'
 import { selectFamilies, selectQualifiers, selectVisible } from './selection.js'
+
+export type IteratorLoader = (className: string) => Promise<IteratorDefinition>
 
 export interface StackOptions {
   /** Newest first. */
@@ -21,6 +25,8 @@ export interface StackOptions {
   /** In any order. At equal priority the one listed first sits closer to the data. */
   readonly iterators: readonly IteratorSetting[]
   readonly environment: IteratorEnvironment
+  /** Without it, only the built-in classes are found. */
+  readonly loadPlugin?: IteratorLoader | undefined
 }
 
 export interface ScanStackOptions extends StackOptions {
@@ -36,19 +42,24 @@ export function scanStack(options: ScanStackOptions): CellIterator {
   const { columns, authorizations, defaultVisibility, iterators, environment } = options
   const visible: CellSource = () =>
     selectVisible(selectQualifiers(liveCells(options, 'drop'), columns), authorizations, defaultVisibility)
-  return stackConfigured(visible, iterators, environment, iteratorDefinition)
+  return stackConfigured(visible, iterators, environment, classFinder(options))
 }
 
 /** Sees every label, and keeps delete markers unless the compaction is full. Seek it once for each locality group. */
 export function compactionStack(options: StackOptions): CellIterator {
   const { iterators, environment } = options
   const live: CellSource = () => liveCells(options, environment.fullCompaction ? 'drop' : 'keep')
-  return stackConfigured(live, iterators, environment, iteratorDefinition)
+  return stackConfigured(live, iterators, environment, classFinder(options))
 }
 
 export function familiesOf(columns: readonly ColumnSelector[]): FamilySelection {
   if (columns.length === 0) return ALL_FAMILIES
   return { families: new FieldSet(columns.map((column) => column.family)).members, include: true }
+}
+
+function classFinder({ loadPlugin }: StackOptions): (className: string) => Pick<IteratorDefinition, 'create'> {
+  return (className) =>
+    loadPlugin && isPluginName(className) ? loadedLate(() => loadPlugin(className)) : iteratorDefinition(className)
 }
 
 function liveCells({ sources, environment }: StackOptions, markers: 'keep' | 'drop'): CellIterator {

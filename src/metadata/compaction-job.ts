@@ -8,7 +8,7 @@ import { fileSources } from './file-sources.js'
 import type { FileReference } from './tablet-record.js'
 
 /** A flush or compaction as plain data, so that another thread can run it. */
-export interface CompactionJob extends Omit<Compaction, 'sources' | 'range' | 'environment'> {
+export interface CompactionJob extends Omit<Compaction, 'sources' | 'range' | 'environment' | 'loadPlugin'> {
   /** Sorted runs, newest first. They are newer than all the files. */
   readonly memory: readonly CellBatch[]
   /** Oldest first. */
@@ -28,6 +28,7 @@ export function runCompactionJob(
   files: FileStore,
   job: CompactionJob,
   pace: IteratorEnvironment['pace'],
+  loadPlugin?: Compaction['loadPlugin'],
 ): Promise<CompactionOutput> {
   const sources = [
     ...job.memory.map((run) => () => new BatchIterator(run)),
@@ -36,6 +37,7 @@ export function runCompactionJob(
   return compactToFile(files, {
     ...job,
     sources,
+    loadPlugin,
     range: spanRange(job.span),
     environment: { ...job.environment, pace },
   })

@@ -181,6 +181,14 @@ export interface Telemetry {
   probe(name: string): void
 }
 
+/** Runs code from outside: plug-ins. */
+export interface ModuleLoader {
+  /** The text of a local file, or undefined if there is none. */
+  readFile(path: string): Promise<string | undefined>
+  /** The module's default export. The same source is evaluated only once. */
+  evaluate(source: string): Promise<unknown>
+}
+
 /** What a client needs. */
 export interface ClientPorts {
   readonly clock: Clock
@@ -195,6 +203,8 @@ export interface ServerPorts extends ClientPorts {
   readonly journal: Journal
   readonly volume: Volume
   readonly compressor: Compressor
+  /** Without it, as in the simulation, no plug-in is found. */
+  readonly modules?: ModuleLoader | undefined
   /** Absent in a cluster, whose servers reach nothing but the volumes. */
   readonly folders?: HostFolders | undefined
 }

@@ -1,4 +1,5 @@
 // One role in one process, on the services that the site names.
+
 import { hostname } from 'node:os'
 import { abortable, ignore } from '../base/async.js'
 import { hasCode, isTransient, messageOf } from '../base/errors.js'
@@ -6,6 +7,7 @@ import type { Site } from '../config/site.js'
 import { listMembers, nameOf, type Role } from '../metadata/members.js'
 import { clusterLayer } from '../platform/cluster/layer.js'
 import { EtcdCoordinator } from '../platform/etcd/coordinator.js'
+import { nodeModules } from '../platform/local/modules.js'
 import type { ServerPorts, Telemetry } from '../platform/ports.js'
 import { retry } from '../platform/retry.js'
 import { serverPorts } from '../platform/services.js'
@@ -37,13 +39,19 @@ export function defaultProcessName(role: Role, host: string = hostname()): strin
 
 /** Resolves once the role has stopped on purpose, and rejects if it gives up. */
 export async function runRole({ role, name, site, telemetry, stop }: RoleOptions): Promise<void> {
+  for (const warning of site.warnings) telemetry.log('warn', warning)
   const world = await reachServices(site, telemetry, stop).catch((error: unknown) => {
     if (!stop.aborted) throw error
   })
   if (!world) return
   const threads = new CompactionPool(world.ports)
   try {
-    const running = STARTERS[role]({ name, ports: world.ports, site: site.properties, threads })
+    const running = STARTERS[role]({
+      name,
+      ports: { ...world.ports, modules: nodeModules },
+      site: site.properties,
+      threads,
+    })
     telemetry.log('info', 'The process has started', { role, name, instance: site.services.instance })
     await abortable(running.ended, stop).catch((error: unknown) => {
       if (!hasCode(error, 'ABORTED')) throw error

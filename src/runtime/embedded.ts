@@ -2,10 +2,11 @@ import { setMaxListeners } from 'node:events'
 import { Sweeper } from '../actors/gc/sweeper.js'
 import { ignore } from '../base/async.js'
 import type { Properties } from '../base/codec.js'
-import { checkProperty } from '../config/check-property.js'
+import { checkProperty, propertyWarnings } from '../config/check-property.js'
 import { CatalogStore } from '../metadata/catalog-store.js'
 import { hostFolders } from '../platform/local/host-folders.js'
 import { folderLayer } from '../platform/local/layer.js'
+import { nodeModules } from '../platform/local/modules.js'
 import { memoryLayer } from '../platform/memory/layer.js'
 import type { Bus, ClientPorts, ServerPorts, Telemetry } from '../platform/ports.js'
 import { serverPorts } from '../platform/services.js'
@@ -42,9 +43,10 @@ export async function startEmbedded({
   telemetry,
 }: EmbeddedOptions): Promise<EmbeddedStore> {
   for (const [name, value] of Object.entries(site)) checkProperty(name, value, 'site')
+  for (const warning of propertyWarnings(site)) telemetry.log('warn', warning)
   const layer = directory === undefined ? memoryLayer({ telemetry }) : folderLayer({ directory, telemetry })
   const world = await openWorld(layer, serverPorts)
-  const { ports } = world
+  const ports: ServerPorts = { ...world.ports, modules: nodeModules }
   try {
     await initializeInstance(ports, { name: instanceName, site })
     // The folder has one owner, so any upload there was left by a process that was killed.

@@ -1,9 +1,12 @@
 // How the shell prints cells, and reads rows and columns. Accumulo's formatter classes name the forms.
+
 import { isUtf8 } from 'node:buffer'
 import { invalidArgument } from '../base/errors.js'
 import { safeLine } from '../base/terminal-text.js'
 import { escapeBytes } from '../data/bytes.js'
 import type { Cell } from '../data/cell.js'
+import { isPluginName } from '../iterators/registry.js'
+import { pluginFormatter, pluginInterpreter } from './plugins.js'
 
 export interface CellStyle {
   readonly timestamps: boolean
@@ -73,16 +76,22 @@ const INTERPRETERS: Readonly<Record<string, (word: Buffer) => Buffer>> = {
   HexFormatter: fromHex,
 }
 
-function byClassName<T>(kind: string, known: Readonly<Record<string, T>>, className: string): T {
+async function byClassName<T>(
+  kind: string,
+  known: Readonly<Record<string, T>>,
+  className: string,
+  plugin: (className: string) => Promise<T>,
+): Promise<T> {
   const name = className.replace(/^org\.apache\.accumulo\.core\.util\.(format|interpret)\./, '')
   if (Object.hasOwn(known, name)) return known[name]!
+  if (isPluginName(name)) return plugin(className)
   throw invalidArgument(`There is no ${kind} "${className}". Choose from ${Object.keys(known).join(', ')}.`)
 }
 
-export function formatterNamed(className = 'DefaultFormatter'): Formatter {
-  return byClassName('formatter', FORMATTERS, className)
+export function formatterNamed(className = 'DefaultFormatter'): Promise<Formatter> {
+  return byClassName('formatter', FORMATTERS, className, pluginFormatter)
 }
 
-export function interpreterNamed(className = 'DefaultScanInterpreter'): (word: Buffer) => Buffer {
-  return byClassName('interpreter', INTERPRETERS, className)
+export function interpreterNamed(className = 'DefaultScanInterpreter'): Promise<(word: Buffer) => Buffer> {
+  return byClassName('interpreter', INTERPRETERS, className, pluginInterpreter)
 }

@@ -1,6 +1,6 @@
 import type { Range } from '../data/range.js'
 import type { CellSource, FamilySelection, IteratorEnvironment, IteratorSetting } from '../iterators/iterator.js'
-import { compactionStack } from '../iterators/stack.js'
+import { compactionStack, type IteratorLoader } from '../iterators/stack.js'
 import type { FileStore } from './file-store.js'
 
 export interface LocalityGroup {
@@ -14,6 +14,7 @@ export interface Compaction {
   readonly range: Range
   readonly iterators: readonly IteratorSetting[]
   readonly environment: IteratorEnvironment
+  readonly loadPlugin?: IteratorLoader | undefined
   readonly groups: readonly LocalityGroup[]
   readonly path: string
   readonly format: Parameters<FileStore['create']>[1]
@@ -24,10 +25,10 @@ export async function compactToFile(
   files: FileStore,
   compaction: Compaction,
 ): Promise<{ sizeBytes: number; cells: number } | undefined> {
-  const { sources, iterators, environment, groups } = compaction
+  const { sources, iterators, environment, groups, loadPlugin } = compaction
   const writer = await files.create(compaction.path, compaction.format)
   const copy = async (families: FamilySelection): Promise<void> => {
-    const stack = compactionStack({ sources, iterators, environment })
+    const stack = compactionStack({ sources, iterators, environment, loadPlugin })
     stack.seek(compaction.range, families)
     for (let batch = await stack.nextBatch(); batch; batch = await stack.nextBatch()) {
       await writer.append(batch)

@@ -10,6 +10,7 @@ import { loadTablets, unloadTablets } from '../../protocol/control-calls.js'
 import { internalSubject } from '../../protocol/subjects.js'
 import { type AssignmentPlan, planAssignments } from './assignment-plan.js'
 import { tableBalancer } from './balancer.js'
+import { PluginBalancers } from './plugin-balancer.js'
 
 const TABLETS_PER_REQUEST = 1000
 const RESEND_AFTER_MS = 1000
@@ -33,6 +34,7 @@ export class Assigner {
   readonly level: Level
   readonly environment: FateEnvironment
   readonly #masterLock: Condition
+  readonly #balancers: PluginBalancers
   #migrations: ReadonlyMap<string, string> = new Map()
   /** When each order that is still open was last sent. */
   #sentAt = new Map<string, number>()
@@ -41,6 +43,7 @@ export class Assigner {
     this.level = level
     this.environment = environment
     this.#masterLock = masterLock
+    this.#balancers = new PluginBalancers(environment.ports)
   }
 
   async pass(signal: AbortSignal): Promise<PassResult> {
@@ -52,15 +55,18 @@ export class Assigner {
       (id) => !registered.has(id),
     )
     const verdicts = await mapConcurrently(missing, LEASE_CHECKS_AT_ONCE, (id) => isDead(ports.coordinator, id))
+    const current = await catalog.read()
+    const tableIds = new Set(tablets.map(({ extent }) => extent.tableId))
+    const balancer = this.level === 'user' ? await this.#balancers.forPass(current, tableIds) : tableBalancer
     const plan = planAssignments(
       {
         tablets,
-        catalog: await catalog.read(),
+        catalog: current,
         servers: eligibleServers(members, this.level),
         dead: new Set(missing.filter((_, at) => verdicts[at])),
         migrations: this.#migrations,
       },
-      tableBalancer,
+      balancer,
     )
     if (plan.migrations.size > 0) ports.telemetry.probe('migration')
     this.#migrations = plan.migrations

@@ -1,4 +1,4 @@
-import { isTransient, messageOf } from '../../base/errors.js'
+import { isTransient, MoraineError, messageOf } from '../../base/errors.js'
 import type { Extent } from '../../metadata/extent.js'
 import { requestSplits } from '../../protocol/control-calls.js'
 import { internalSubject } from '../../protocol/subjects.js'
@@ -12,6 +12,10 @@ export async function keepHouse(parts: ServerParts, signal: AbortSignal): Promis
   const { tablets, sessions, memory, host } = parts
   sessions.dropIdle()
   memory.review()
+  if (memory.stalledMs > host.catalog.current.configuration.get('tserver.hold.time.max'))
+    return host.fail(
+      new MoraineError('TIMEOUT', "The server's memory has been full for longer than tserver.hold.time.max"),
+    )
   for (const tablet of tablets.open()) tablet.tend()
   for (const outcome of await Promise.allSettled([shortenLog(parts), askForSplits(parts, signal)])) {
     if (outcome.status === 'fulfilled' || isTransient(outcome.reason) || signal.aborted) continue

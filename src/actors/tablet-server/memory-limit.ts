@@ -19,6 +19,7 @@ export class MemoryLimit {
   #freed: Deferred<void> | undefined
   /** The level of use at which to look for tablets to flush again. Looking at them all on every write would cost too much. */
   #reviewAtBytes = 0
+  #fullSince: number | undefined
 
   constructor(
     ports: { clock: Clock; telemetry: Telemetry },
@@ -34,8 +35,18 @@ export class MemoryLimit {
     return this.#usedBytes
   }
 
+  /** How long the memory has been full with no flush freeing any. A failure that a restart cannot mend does not count. */
+  get stalledMs(): number {
+    if (this.#fullSince === undefined) return 0
+    const now = this.#ports.clock.monotonic()
+    if (this.#usedBytes < this.#limitBytes() || this.#tablets().some((tablet) => tablet.problem)) this.#fullSince = now
+    return now - this.#fullSince
+  }
+
   changed(deltaBytes: number): void {
     this.#usedBytes += deltaBytes
+    if (deltaBytes < 0) this.#fullSince = undefined
+    if (this.#usedBytes >= this.#limitBytes()) this.#fullSince ??= this.#ports.clock.monotonic()
     if (deltaBytes >= 0) return
     this.#reviewAtBytes = 0
     this.#signalRoom()

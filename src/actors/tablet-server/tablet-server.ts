@@ -5,6 +5,7 @@ import { EMPTY } from '../../data/bytes.js'
 import { SYSTEM_USER } from '../../metadata/catalog.js'
 import type { ServerPorts } from '../../platform/ports.js'
 import { sleep } from '../../platform/time.js'
+import { PluginLibrary } from '../../plugins/library.js'
 import { RpcClient, serveCalls } from '../../protocol/rpc.js'
 import { DIRECTORY_SUBJECT, internalSubject, publicSubject, TABLETS_CHANGED_SUBJECT } from '../../protocol/subjects.js'
 import { MetadataStore } from '../../routing/metadata-store.js'
@@ -131,6 +132,7 @@ export class TabletServer {
         indexCacheBytes: () => this.configuration.get('tserver.cache.index.size'),
       }),
       threads: this.#threads,
+      plugins: new PluginLibrary(ports),
       log: new LogWriter({ name: membership.id, ports, signal, onFailure: fail }),
       recovery: new LogRecovery(ports, signal),
       flushSlots: new Limiter(() => this.configuration.get('tserver.compaction.minor.concurrent.max')),

@@ -1,8 +1,12 @@
 import { type Deferred, deferred } from '../../base/async.js'
 import { isTransient, MoraineError, throwIfAborted } from '../../base/errors.js'
+import type { Configuration } from '../../config/configuration.js'
+import { DEFAULT_STRATEGY } from '../../config/properties.js'
+import { fileNameOf } from '../../metadata/file-paths.js'
 import type { FileReference, TabletRecord } from '../../metadata/tablet-record.js'
 import type { CompactionRequest } from '../../protocol/control-calls.js'
 import { planCompaction } from '../../storage/compaction-plan.js'
+import { PluginStrategy } from './compaction-strategy.js'
 import type { TabletParts } from './flusher.js'
 
 interface Requested extends CompactionRequest {
@@ -11,13 +15,16 @@ interface Requested extends CompactionRequest {
   failed: boolean
 }
 
-/** Major compactions, by the ratio rule or on request. The tablet's machine decides when `run` runs. */
+/** Major compactions, by the table's strategy, after idleness or on request. The tablet's machine decides when `run` runs. */
 export class Compactor {
   readonly #parts: TabletParts
+  readonly #strategy: PluginStrategy
   #requested: Requested | undefined
+  #isIdle = false
 
   constructor(parts: TabletParts) {
     this.#parts = parts
+    this.#strategy = new PluginStrategy(parts)
   }
 
   /** While this holds, flushes must leave the files alone, or the compaction of them all would never get its turn. */
@@ -28,6 +35,15 @@ export class Compactor {
 
   get hasWork(): boolean {
     return this.wantsAllFiles || this.#plan().length > 0
+  }
+
+  /** Starts a compaction that no flush triggers. `idleMs` is the time since the tablet's last write. */
+  tend(table: Configuration, idleMs: number): void {
+    const { host, state, wake } = this.#parts
+    const isQuiet = state.memoryBytes === 0 && host.compactionSlots.running === 0
+    this.#isIdle = isQuiet && idleMs >= table.get('table.compaction.major.everything.idle')
+    if (table.get('table.majc.compaction.strategy') !== DEFAULT_STRATEGY) void this.#strategy.ask(table)
+    if (this.hasWork) wake()
   }
 
   /** Resolves once all the tablet's files have been compacted for this ticket, here or on an earlier server. */
@@ -57,6 +73,7 @@ export class Compactor {
       throwIfAborted(signal)
       if (this.wantsAllFiles) return this.#runRequested(this.#requested!, signal)
       const inputs = this.#plan()
+      this.#isIdle = false
       if (inputs.length === 0) return
       const kind = inputs.length === ownership.record.files.length ? 'A' : 'C'
       await fileWriter.rewrite({ kind, inputs, change: (record) => record }, signal)
@@ -87,11 +104,15 @@ export class Compactor {
   #plan(): readonly FileReference[] {
     const { host, ownership, fileWriter } = this.#parts
     const { files, extent } = ownership.record
-    if (files.length < 2) return []
+    const isCompact = files.every((file, at) => at === 0 && fileNameOf(file.path).startsWith('A'))
+    if (this.#isIdle ? isCompact : files.length < 2) return []
     const { current } = host.catalog
     const table = current.tableConfiguration(extent.tableId)
     const firstTaken = files.findIndex((file) => fileWriter.isInput(file))
-    return planCompaction(firstTaken < 0 ? files : files.slice(0, firstTaken), {
+    const free = firstTaken < 0 ? files : files.slice(0, firstTaken)
+    if (table.get('table.majc.compaction.strategy') !== DEFAULT_STRATEGY) return this.#strategy.choiceAmong(free)
+    if (this.#isIdle) return free
+    return planCompaction(free, {
       ratio: table.get('table.compaction.major.ratio'),
       tabletFilesMax: table.get('table.file.max'),
       inputFilesMax: current.configuration.get('tserver.compaction.major.thread.files.open.max'),

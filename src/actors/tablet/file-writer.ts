@@ -2,6 +2,7 @@ import { sumOf } from '../../base/collections.js'
 import { assert, MoraineError } from '../../base/errors.js'
 import type { CellBatch } from '../../data/cell-batch.js'
 import type { IteratorSetting } from '../../iterators/iterator.js'
+import { isPluginName } from '../../iterators/registry.js'
 import { type CompactionJob, runCompactionJob } from '../../metadata/compaction-job.js'
 import { describeExtent, type Extent } from '../../metadata/extent.js'
 import { type FileKind, newFilePath } from '../../metadata/file-paths.js'
@@ -57,6 +58,10 @@ export class TabletFileWriter {
     assert(!rewrite.inputs.some((file) => this.isInput(file)), 'Two rewrites were given the same file')
     const path = newFilePath(catalog.current, ports.random, extent.tableId, rewrite.kind)
     const listed = describeRewrite(rewrite, extent, path, ports.clock.monotonic())
+    const warnMs = catalog.current.configuration.get('tserver.compaction.warn.time')
+    const warn = (): void =>
+      ports.telemetry.log('warn', 'A flush or compaction is taking long', { tablet: describeExtent(extent), path })
+    const cancelWarning = Number.isFinite(warnMs) ? ports.clock.after(warnMs, warn) : undefined
     this.#running.set(path, rewrite)
     this.#host.rewrites.add(listed)
     try {
@@ -71,13 +76,14 @@ export class TabletFileWriter {
       if (!signal.aborted) this.#host.fail(error)
       throw error
     } finally {
+      cancelWarning?.()
       this.#running.delete(path)
       this.#host.rewrites.delete(listed)
     }
   }
 
   async #write(path: string, rewrite: Rewrite, signal: AbortSignal): Promise<Omit<FileReference, 'order'> | undefined> {
-    const { catalog, files, ports, threads } = this.#host
+    const { catalog, files, plugins, ports, threads } = this.#host
     const { memory, inputs, extraIterators = [] } = rewrite
     if (!memory && inputs.length === 0) return undefined
     const { extent } = this.#ownership.record
@@ -95,9 +101,11 @@ export class TabletFileWriter {
       format: fileFormat(table),
     }
     const bytes = sumOf(job.memory, (run) => run.bytes.length) + sumOf(inputs, (file) => file.bytes)
-    const written = await (threads && bytes >= THREAD_BYTES_MIN
+    // The threads load no plug-ins.
+    const builtInOnly = !job.iterators.some(({ className }) => isPluginName(className))
+    const written = await (threads && builtInOnly && bytes >= THREAD_BYTES_MIN
       ? threads.run(job, signal)
-      : runCompactionJob(files, job, pacer(ports.clock, signal)))
+      : runCompactionJob(files, job, pacer(ports.clock, signal), plugins.iterators(table)))
     return written && { path, span, sizeBytes: written.sizeBytes, bytes: written.sizeBytes, cells: written.cells }
   }
 }

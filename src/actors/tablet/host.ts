@@ -2,6 +2,7 @@ import type { Limiter } from '../../base/async.js'
 import type { CatalogStore } from '../../metadata/catalog-store.js'
 import type { CompactionThreads } from '../../metadata/compaction-job.js'
 import type { ServerPorts } from '../../platform/ports.js'
+import type { PluginLibrary } from '../../plugins/library.js'
 import type { CompactionActivity } from '../../protocol/activity-calls.js'
 import type { MetadataStore } from '../../routing/metadata-store.js'
 import type { FileStore } from '../../storage/file-store.js'
@@ -17,6 +18,7 @@ export interface TabletHost {
   readonly metadata: MetadataStore
   readonly files: FileStore
   readonly threads: CompactionThreads | undefined
+  readonly plugins: PluginLibrary
   readonly log: LogWriter
   readonly recovery: LogRecovery
   readonly flushSlots: Limiter

@@ -15,6 +15,7 @@ import { Flusher } from './flusher.js'
 import type { TabletHost } from './host.js'
 import { Importer } from './importer.js'
 import { Ownership } from './ownership.js'
+import { skippingFailures } from './skip-failures.js'
 import { findSplitRow } from './split-point.js'
 import { TabletState } from './tablet-state.js'
 import { decodeWriteEvent, type WriteEvent } from './write-event.js'
@@ -31,6 +32,8 @@ export interface ReadOptions {
   readonly columns: readonly ColumnSelector[]
   readonly authorizations: readonly Buffer[]
   readonly signal: AbortSignal
+  /** Fails on an unreadable file even under `table.failures.ignore`. */
+  readonly exact?: boolean
 }
 
 /** One run of one tablet: its state, and the work that its machine calls for. */
@@ -50,7 +53,7 @@ export class Tablet implements WriteTarget {
   readonly #isRestart: boolean
   #holdsWrites = false
   #countedBytes = 0
-  #lastWriteAt = 0
+  #lastWriteAt: number
   #split: { readonly files: readonly FileReference[]; readonly row: Buffer | undefined } | undefined
 
   constructor(host: TabletHost, record: TabletRecord, lifecycle: Lifecycle, isRestart: boolean, signal: AbortSignal) {
@@ -63,6 +66,7 @@ export class Tablet implements WriteTarget {
     this.#lifecycle = lifecycle
     this.#signal = signal
     this.#isRestart = isRestart
+    this.#lastWriteAt = host.ports.clock.monotonic()
     const parts = {
       host,
       ownership: this.ownership,
@@ -127,26 +131,31 @@ export class Tablet implements WriteTarget {
     this.state.apply(event, configuration.get('instance.retry.window'), mark)
     this.#lastWriteAt = this.host.ports.clock.monotonic()
     this.#countMemory()
-    if (!mark || this.state.activeBytes < configuration.get('tserver.memory.tablet.max')) return
+    if (!this.#holdsWrites || this.state.activeBytes < configuration.get('tserver.memory.tablet.max')) return
     // The log is in the middle of a group. A flush begun now would hold this event but checkpoint before it.
     queueMicrotask(() => this.flusher.request())
   }
 
   /** Takes a snapshot now. The stacks made from it may be used for as long as `files` are kept from the collector. */
   read(
-    { columns, authorizations, signal }: ReadOptions,
+    { columns, authorizations, signal, exact }: ReadOptions,
     newer: readonly CellSource[] = [],
   ): { readonly files: readonly FileReference[]; stackWith(iterators: readonly IteratorSetting[]): CellIterator } {
     this.#lifecycle.require('readable')
-    const { clock } = this.host.ports
+    const { clock, telemetry } = this.host.ports
     const { configuration } = this
     const { files } = this.ownership.record
     const caching = {
       cacheData: configuration.get('table.cache.block.enable'),
       cacheIndex: configuration.get('table.cache.index.enable'),
     }
+    const lenient = !exact && configuration.get('table.failures.ignore')
+    const stored = fileSources(this.host.files, files, caching).map((file) =>
+      lenient ? skippingFailures(file, telemetry) : file,
+    )
     const shared = {
-      sources: [...newer, ...this.state.sources(), ...fileSources(this.host.files, files, caching)],
+      loadPlugin: this.host.plugins.iterators(configuration),
+      sources: [...newer, ...this.state.sources(), ...stored],
       columns,
       authorizations,
       defaultVisibility: configuration.get('table.security.scan.visibility.default'),
@@ -162,7 +171,7 @@ export class Tablet implements WriteTarget {
     authorizations: readonly Buffer[],
     newer: readonly CellSource[],
   ): (iterators: readonly IteratorSetting[]) => CellIterator {
-    return this.read({ columns: [], authorizations, signal: this.#signal }, newer).stackWith
+    return this.read({ columns: [], authorizations, signal: this.#signal, exact: true }, newer).stackWith
   }
 
   pathsInUse(): string[] {
@@ -173,11 +182,11 @@ export class Tablet implements WriteTarget {
     ]
   }
 
-  /** Starts work that no write triggers: an idle flush, or a compaction that changed settings call for. */
+  /** Starts work that no write triggers: an idle flush, or a compaction that idleness or changed settings call for. */
   tend(): void {
     const idleMs = this.host.ports.clock.monotonic() - this.#lastWriteAt
     if (idleMs >= this.configuration.get('table.compaction.minor.idle')) this.flusher.request()
-    if (this.compactor.hasWork) this.#lifecycle.wake()
+    this.compactor.tend(this.configuration, idleMs)
   }
 
   get isOversized(): boolean {

@@ -1,10 +1,12 @@
 import { MoraineError } from '../../base/errors.js'
+import type { Configuration } from '../../config/configuration.js'
 import { concatBatches } from '../../data/batch-builder.js'
 import { CellBatch, Slot } from '../../data/cell-batch.js'
 import { mutationStarts, selectMutations } from '../../data/mutation-starts.js'
 import { spanContains } from '../../data/row-span.js'
 import type { CellIterator, CellSource, IteratorSetting } from '../../iterators/iterator.js'
 import type { Rejection } from '../../metadata/writer-memory.js'
+import { judgeOf } from '../../plugins/constraints.js'
 import type { LogMark } from '../../storage/log/log-writer.js'
 import { Memtable } from '../../storage/memtable.js'
 import { checkConditions } from './conditions.js'
@@ -14,11 +16,15 @@ import type { TabletState } from './tablet-state.js'
 import { encodeWriteEvent, type WriteEvent } from './write-event.js'
 import { WriteGate } from './write-gate.js'
 
+/** A write's rejections are remembered in the tablet's row, so only so many of them say why. */
+const EXPLAINED_MAX = 1000
+
 export interface WriteTarget {
+  readonly configuration: Configuration
   readonly assignment: string
   readonly state: TabletState
   requireWritable(): void
-  apply(event: WriteEvent, mark: LogMark): void
+  apply(event: WriteEvent, mark?: LogMark): void
   /** Takes a snapshot, with `newer` on top of it, and makes scan stacks over it. */
   stacksFor(
     authorizations: readonly Buffer[],
@@ -31,7 +37,7 @@ interface Decision {
   readonly rejections: Rejection[]
 }
 
-/** Takes a write from the request to the log: drops what was applied before, checks conditions, assigns time. */
+/** Takes a write from the request to the log: drops what was applied before, checks constraints and conditions, assigns time. */
 export class WritePath {
   readonly #host: TabletHost
   readonly #target: WriteTarget
@@ -57,20 +63,24 @@ export class WritePath {
       const { fresh, earlier } = this.#separateResent(write)
       if (fresh.length === 0) return earlier
       this.#requireRemembered(write)
+      const isLogged = this.#target.configuration.get('table.walog.enabled')
+      const { allowed, violated } = await this.#constrain(write, fresh)
       const decision = conditions
-        ? await this.#decide(write, fresh, rows!.size < conditions.length)
-        : this.#accept(write, fresh)
+        ? await this.#decide(write, allowed, rows!.size < conditions.length)
+        : this.#accept(write, allowed)
+      const rejections = [...violated, ...decision.rejections]
       const { log, ports } = this.#host
       const event = {
-        ...decision,
+        cells: decision.cells,
+        rejections,
         round: write.round,
         appliedAt: Math.floor(ports.clock.now()),
         time: this.#target.state.time.last,
       }
-      await log.append({ tag: this.#target.assignment, bytes: encodeWriteEvent(event) }, (mark) =>
-        this.#target.apply(event, mark),
-      )
-      return [...earlier, ...decision.rejections]
+      const apply = (mark?: LogMark): void => this.#target.apply(event, mark)
+      if (isLogged) await log.append({ tag: this.#target.assignment, bytes: encodeWriteEvent(event) }, apply)
+      else apply()
+      return [...earlier, ...rejections]
     })
   }
 
@@ -106,6 +116,26 @@ export class WritePath {
         "The tablet no longer remembers writes this old, so it cannot tell whether it has applied this one. Check the writer's clock.",
       )
     }
+  }
+
+  async #constrain(
+    write: IncomingWrite,
+    mutations: readonly number[],
+  ): Promise<{ allowed: readonly number[]; violated: Rejection[] }> {
+    const { cells, starts, authorizations, ordinalOf } = write
+    const judge = await judgeOf(this.#host.plugins, this.#target.configuration, authorizations)
+    const violated: Rejection[] = []
+    const allowed = mutations.filter((mutation) => {
+      const violations = judge(cells, starts[mutation]!, starts[mutation + 1]!)
+      if (!violations) return true
+      violated.push({
+        ordinal: ordinalOf(mutation),
+        status: 'violated',
+        ...(violated.length < EXPLAINED_MAX && { violations }),
+      })
+      return false
+    })
+    return { allowed, violated }
   }
 
   #accept({ cells, starts }: IncomingWrite, mutations: readonly number[]): Decision {

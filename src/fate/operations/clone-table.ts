@@ -2,6 +2,7 @@ import { invalidArgument } from '../../base/errors.js'
 import { ROOT_TABLE_ID } from '../../metadata/extent.js'
 import { emptyTablet } from '../../metadata/tablet-record.js'
 import * as contracts from '../../protocol/operations.js'
+import { checkPropertyChange } from '../check-plugins.js'
 import { checkSettings } from '../check-settings.js'
 import { namespaceLock, type Operation, onTable, tableIdOf } from '../operation.js'
 import { withChanges } from '../property-steps.js'
@@ -36,6 +37,7 @@ export const cloneTable: Operation<contracts.ArgumentsOf<typeof contracts.cloneT
       async run(context) {
         const catalog = await context.catalog.read()
         catalog.table(tableIdOf(context))
+        await checkPropertyChange(context, context.args)
         if (context.args.flush) await flushEach(context, await coveringTablets(context))
       },
     },

@@ -4,6 +4,7 @@ import { listMembers } from '../../metadata/members.js'
 import { cancelCompactions, compactTablets } from '../../protocol/control-calls.js'
 import * as contracts from '../../protocol/operations.js'
 import { internalSubject } from '../../protocol/subjects.js'
+import { checkExtraIterators } from '../check-plugins.js'
 import { type Operation, onTable, requireOnlineTable, tableIdOf } from '../operation.js'
 import { askTablets, checkSpan, coveringTablets, flushSpan } from '../tablet-work.js'
 
@@ -18,7 +19,13 @@ export const compactTable: Operation<contracts.ArgumentsOf<typeof contracts.comp
     return onTable(catalog.tableNamed(table), false, 'compacting')
   },
   steps: [
-    { name: 'flush', run: async (context) => (context.args.flush ? flushSpan(context, context.args.span) : undefined) },
+    {
+      name: 'flush',
+      async run(context) {
+        await checkExtraIterators(context, tableIdOf(context), context.args.iterators)
+        if (context.args.flush) await flushSpan(context, context.args.span)
+      },
+    },
     {
       name: 'compact',
       async run(context) {

@@ -1,5 +1,7 @@
+import { DEFAULT_CONSTRAINTS } from '../../config/constraint-properties.js'
 import { emptyTablet } from '../../metadata/tablet-record.js'
 import * as contracts from '../../protocol/operations.js'
+import { checkNewTable } from '../check-plugins.js'
 import { checkSettings } from '../check-settings.js'
 import { namespaceLock, type Operation, tableIdOf } from '../operation.js'
 import { piecesOf, sortedSplits } from '../split-points.js'
@@ -24,8 +26,10 @@ export const createTable: Operation<contracts.ArgumentsOf<typeof contracts.creat
   steps: [
     {
       name: 'take the name',
-      run: (context) => {
-        const { table, timeType, properties } = context.args
+      async run(context) {
+        const { table, timeType } = context.args
+        const properties = { ...DEFAULT_CONSTRAINTS, ...context.args.properties }
+        await checkNewTable(context, table, properties)
         return registerTable(context, table, (catalog) => ({
           namespaceId: namespaceFor(catalog, table).id,
           timeType,

@@ -7,6 +7,7 @@ import type { ArgumentsOf } from '../../protocol/operations.js'
 import { type Directory, inDirectory, readFile } from '../bulk/directory.js'
 import { decodeExport, EXPORT_BYTES_MAX, EXPORT_FILE, type TableExport } from '../bulk/export-format.js'
 import { readPlan, removeSources, savePlan, stageFiles } from '../bulk/staging.js'
+import { checkNewTable } from '../check-plugins.js'
 import { checkSettings } from '../check-settings.js'
 import { namespaceLock, type Operation, type StepContext, tableIdOf } from '../operation.js'
 import { sortedSplits } from '../split-points.js'
@@ -75,6 +76,7 @@ export const importTable: Operation<Arguments> = {
       async run(context) {
         const { table, directory } = context.args
         const { properties, tablets } = await inDirectory(context, directory, readExport)
+        await checkNewTable(context, table, properties)
         return registerTable(context, table, (catalog) => ({
           namespaceId: namespaceFor(catalog, table).id,
           timeType: tablets[0]!.time.type,

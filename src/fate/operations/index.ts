@@ -1,4 +1,5 @@
 import type { Operation } from '../operation.js'
+import { addConstraint } from './add-constraint.js'
 import { addSplits } from './add-splits.js'
 import { cancelCompactions } from './cancel-compactions.js'
 import { attachIterator, removeIterator } from './change-iterators.js'
@@ -21,6 +22,7 @@ import { setTableOnline } from './set-table-online.js'
 
 /** A stored transaction names its step by number, so the order of an operation's steps is part of the stored format. */
 export const OPERATIONS: ReadonlyArray<Operation<unknown>> = [
+  addConstraint,
   addSplits,
   attachIterator,
   cancelCompactions,

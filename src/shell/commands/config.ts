@@ -63,7 +63,8 @@ export const config: Command = {
     if (assignment !== undefined) {
       const [, name, value] = /^([^=]+)=(.*)$/s.exec(assignment) ?? []
       if (name === undefined) throw new SyntaxMismatch(`-s takes property=value, not "${assignment}"`)
-      await db.settings.set({ [name]: value! }, { ...target, signal })
+      const { warnings } = await db.settings.set({ [name]: value! }, { ...target, signal })
+      for (const warning of warnings) out.warn(warning)
     } else if (unwanted !== undefined) {
       if (unwanted.includes('=')) throw new SyntaxMismatch('-d takes the name of a property, without a value')
       if ((await ownProperties(context, target)).includes(unwanted))

@@ -5,6 +5,7 @@ import { fate } from './fate.js'
 import { HELP_COMMANDS } from './help.js'
 import { ITERATOR_COMMANDS } from './iterators.js'
 import { NAMESPACE_COMMANDS } from './namespaces.js'
+import { PLUGIN_COMMANDS } from './plugins.js'
 import { PROFILE_COMMANDS } from './profiles.js'
 import { RESHAPE_COMMANDS } from './reshape.js'
 import { scan } from './scan.js'
@@ -31,7 +32,7 @@ export const COMMAND_FAMILIES: readonly CommandFamily[] = [
     ],
   },
   { title: 'Namespaces', commands: NAMESPACE_COMMANDS },
-  { title: 'Iterators', commands: [...ITERATOR_COMMANDS, ...PROFILE_COMMANDS] },
+  { title: 'Iterators', commands: [...ITERATOR_COMMANDS, ...PROFILE_COMMANDS, ...PLUGIN_COMMANDS] },
   { title: 'Users', commands: USER_COMMANDS },
   { title: 'The shell', commands: [...HELP_COMMANDS, ...SESSION_COMMANDS] },
 ]

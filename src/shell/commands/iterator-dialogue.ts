@@ -1,7 +1,7 @@
 // Choosing an iterator, and asking for its options. Scripts pipe in the answers, so the order of questions is fixed.
 import { count } from '../../config/value-types.js'
 import type { IteratorSetting } from '../../iterators/iterator.js'
-import { checkIterator, iteratorDefinition } from '../../iterators/registry.js'
+import { checkIterator, isPluginName, iteratorDefinition } from '../../iterators/registry.js'
 import type { Context } from '../command.js'
 import { type Flag, flag, type Syntax } from '../flags.js'
 
@@ -20,6 +20,11 @@ export const NEW_ITERATOR = {
 
 export async function askForIterator({ args, out }: Context): Promise<IteratorSetting> {
   const priority = args.value(PRIORITY, count)!
+  const plugin = args.text(CLASS)
+  if (plugin !== undefined && isPluginName(plugin)) {
+    const name = args.text(NAME) ?? plugin.split('.').at(-1)!
+    return { name, priority, className: plugin, options: await askForPluginOptions(out, plugin) }
+  }
   const definition = iteratorDefinition(args.text(CLASS) ?? [...SHORTHANDS].find(([each]) => args.has(each))![1])
   const { className, shortName, description } = definition
   const options: Record<string, string> = {}
@@ -31,6 +36,17 @@ export async function askForIterator({ args, out }: Context): Promise<IteratorSe
   const setting = { name: args.text(NAME) ?? shortName, priority, className, options }
   checkIterator(setting)
   return setting
+}
+
+/** Only the server has the plug-in, so its options are not known here. */
+async function askForPluginOptions(out: Context['out'], className: string): Promise<Record<string, string>> {
+  const options: Array<[string, string]> = []
+  const ask = (): Promise<string> => out.ask(`----------> set ${className} option (<name> <value>, empty to end): `)
+  for (let answer = await ask(); answer.trim() !== ''; answer = await ask()) {
+    const [, name, value] = /^\s*(\S+) ?(.*)$/s.exec(answer)!
+    options.push([name!, value!])
+  }
+  return Object.fromEntries(options)
 }
 
 /** `heading` goes between the name and "options:". */

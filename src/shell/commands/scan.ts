@@ -56,10 +56,16 @@ export const SELECTION = {
   ],
 } as const satisfies Syntax
 
-export function selectedCells(context: Context): Scan {
+/** The class that a flag names, or else the table. */
+async function classFor(context: Context, own: Flag, property: string): Promise<string | undefined> {
+  const { args, db, signal } = context
+  return args.text(own) ?? args.text(BOTH) ?? (await db.settings.get({ table: tableOf(context), signal }))[property]
+}
+
+export async function selectedCells(context: Context): Promise<Scan> {
   const { args, db, session, signal } = context
   const table = tableOf(context)
-  const interpret = interpreterNamed(args.text(INTERPRETER) ?? args.text(BOTH))
+  const interpret = await interpreterNamed(await classFor(context, INTERPRETER, 'table.interepreter'))
   const [row, begin, end] = [ROW, BEGIN, END].map((each) => args.bytes(each)).map((word) => word && interpret(word))
   const bounds = { startInclusive: !args.has(BEGIN_EXCLUSIVE), endInclusive: !args.has(END_EXCLUSIVE) }
   const toColumn = (word: Buffer): Column => {
@@ -91,10 +97,10 @@ export const scan: Command = {
   flags: [...SELECTION.flags, SHOW_FEW, FORMATTER, OUTPUT, NO_PAGINATION],
   async run(context) {
     const { args, out } = context
-    const formatter = formatterNamed(args.text(FORMATTER) ?? args.text(BOTH))
+    const formatter = await formatterNamed(await classFor(context, FORMATTER, 'table.formatter'))
     const style = { timestamps: args.has(SHOW_TIMESTAMPS), fieldBytes: args.value(SHOW_FEW, count) }
     let shown = 0
-    for await (const cells of selectedCells(context).batches()) {
+    for await (const cells of (await selectedCells(context)).batches()) {
       await out.lines(cells.map((cell) => (out.json ? cellJson(cell) : formatter(cell, style))))
       shown += cells.length
       out.progress(`scan, ${shown} cells`)

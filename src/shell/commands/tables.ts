@@ -1,3 +1,5 @@
+import { VISIBILITY_CONSTRAINT } from '../../config/constraint-properties.js'
+import { formatterNamed } from '../cell-format.js'
 import type { Command } from '../command.js'
 import { flag } from '../flags.js'
 import { FORCE, NAMESPACE, NO_PAGINATION, TABLE_SET, tableSetOf, tablesIn } from './shared-flags.js'
@@ -8,6 +10,8 @@ const COPY_CONFIG = flag('-cc --copy-config <table>', "copy this table's propert
 const LOGICAL_TIME = flag('-tl --time-logical', 'timestamps count the writes')
 const MILLIS_TIME = flag('-tm --time-millis', 'timestamps are milliseconds (the default)')
 const NO_ITERATORS = flag('-ndi --no-default-iterators', 'keep every version of a cell')
+const VISIBILITY = flag('-evc --enable-visibility-constraint', 'refuse labels that their writer could not read')
+const FORMATTER = flag('-f --formatter <class>', 'print its cells with this')
 const LIST_IDS = flag('-l --list-ids', 'show the ids too')
 const SORT_IDS = flag('-s --sort-ids', 'with -l, sort by id')
 
@@ -15,7 +19,17 @@ const createTable: Command = {
   name: 'createtable',
   summary: 'create a table, and switch to it',
   parameters: ['<name>'],
-  flags: [SPLITS_FILE, BASE64, COPY_SPLITS, COPY_CONFIG, LOGICAL_TIME, MILLIS_TIME, NO_ITERATORS],
+  flags: [
+    SPLITS_FILE,
+    BASE64,
+    COPY_SPLITS,
+    COPY_CONFIG,
+    LOGICAL_TIME,
+    MILLIS_TIME,
+    NO_ITERATORS,
+    VISIBILITY,
+    FORMATTER,
+  ],
   exclusive: [
     [SPLITS_FILE, COPY_SPLITS],
     [LOGICAL_TIME, MILLIS_TIME],
@@ -23,7 +37,10 @@ const createTable: Command = {
   async run(context) {
     const { args, db, session, signal } = context
     const table = String(args.words[0])
+    const formatter = args.text(FORMATTER)
+    await formatterNamed(formatter)
     await db.tables.create(table, {
+      properties: formatter === undefined ? {} : { 'table.formatter': formatter },
       timeType: args.has(LOGICAL_TIME) ? 'logical' : 'millis',
       splits: await splitsFromFile(context),
       copySplitsFrom: args.text(COPY_SPLITS),
@@ -32,6 +49,11 @@ const createTable: Command = {
       signal,
     })
     session.table = table
+    if (!args.has(VISIBILITY)) return
+    // Copied settings may have it already, or have taken its usual number.
+    const present = await db.constraints.list({ table, signal })
+    if (!present.some(({ className }) => className === VISIBILITY_CONSTRAINT))
+      await db.constraints.add(VISIBILITY_CONSTRAINT, { table, signal })
   },
 }
 

@@ -1,0 +1,41 @@
+// Checks that load plug-ins. They wait for files, so they run in an operation's first step and not in `prepare`.
+import type { Properties } from '../base/codec.js'
+import { Configuration } from '../config/configuration.js'
+import type { IteratorSetting } from '../iterators/iterator.js'
+import { checkChange, checkIteratorOn } from '../plugins/check.js'
+import { PluginLibrary } from '../plugins/library.js'
+import type { FateEnvironment, StepContext } from './operation.js'
+import { namespaceFor } from './table-steps.js'
+
+export function checkNewTable(
+  { ports, catalog: { current } }: FateEnvironment,
+  table: string,
+  properties: Properties,
+): Promise<void> {
+  const inherited = new Configuration(current.configuration.properties, namespaceFor(current, table).properties)
+  return checkChange(new PluginLibrary(ports), inherited, new Configuration(inherited.properties, properties))
+}
+
+/** Only what is set is checked: a setting can always be removed, since it may be what stops a table's flushes. */
+export async function checkPropertyChange(
+  { ports, catalog: store, transaction }: StepContext<unknown>,
+  { set }: { readonly set: Properties },
+): Promise<void> {
+  if (Object.keys(set).length === 0) return
+  const { tableId, namespaceId } = transaction.notes
+  const catalog = await store.read()
+  const before = tableId
+    ? catalog.tableConfiguration(tableId)
+    : new Configuration(catalog.configuration.properties, namespaceId ? catalog.namespace(namespaceId).properties : {})
+  await checkChange(new PluginLibrary(ports), before, new Configuration(before.properties, set))
+}
+
+export async function checkExtraIterators(
+  { ports, catalog }: FateEnvironment,
+  tableId: string,
+  iterators: readonly IteratorSetting[],
+): Promise<void> {
+  const plugins = new PluginLibrary(ports)
+  for (const iterator of iterators)
+    await checkIteratorOn(plugins, iterator, catalog.current.tableConfiguration(tableId))
+}

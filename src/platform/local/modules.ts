@@ -1,0 +1,32 @@
+import { readFile } from 'node:fs/promises'
+import { messageOf } from '../../base/errors.js'
+import type { ModuleLoader } from '../ports.js'
+
+/** Spelt from the package's root, so that it also finds the built file when this one runs as TypeScript. */
+const ENTRY: URL = new URL('../../../dist/plugin.js', import.meta.url)
+const ENTRY_IMPORT = /(?<=\b(?:from|import)\s{0,9}\(?\s{0,9})(["'])moraine\/plugin\1/g
+const DATA_URL = /data:text\/javascript;base64,[\w+/=]*/g
+
+/**
+ * Evaluates a plug-in from its text, so that one from a volume loads as one from a folder does, a changed file is a new
+ * module, and `moraine/plugin` is always the running release's.
+ */
+export const nodeModules: ModuleLoader = {
+  readFile: (path) =>
+    readFile(path, 'utf8').catch((error: NodeJS.ErrnoException) => {
+      if (error.code === 'ENOENT' || error.code === 'ENOTDIR') return undefined
+      throw error
+    }),
+
+  async evaluate(source) {
+    const linked = source.replace(ENTRY_IMPORT, () => JSON.stringify(ENTRY.href))
+    try {
+      return (await import(`data:text/javascript;base64,${Buffer.from(linked).toString('base64')}`)).default
+    } catch (error) {
+      // Node names the module by its URL, which is the whole source.
+      const message = messageOf(error).replace(DATA_URL, 'the plug-in')
+      const unresolved = /RESOLVE|NOT_FOUND|INVALID_URL/.test(String(Object(error).code))
+      throw new Error(unresolved ? `${message} It may import only moraine/plugin and node: modules.` : message)
+    }
+  },
+}

@@ -1,0 +1,83 @@
+import { MoraineError } from '../base/errors.js'
+import { BatchBuilder } from '../data/batch-builder.js'
+import { clipBatch } from '../data/batch-search.js'
+import type { Cell } from '../data/cell.js'
+import type { CellBatch } from '../data/cell-batch.js'
+import { Key } from '../data/key.js'
+import { Range } from '../data/range.js'
+import { ALL_FAMILIES, type CellIterator } from '../iterators/iterator.js'
+import type { Entry, IteratorContext, IteratorPlugin, Options } from './api.js'
+import { adaptIterator, cellsIn } from './iterator-adapter.js'
+
+const BATCH_SIZES: readonly number[] = [1, 2, 3]
+
+export interface IteratorTest extends Partial<IteratorContext> {
+  /** In any order. The work grows with the square of their number, so a few dozen are best. */
+  readonly entries: readonly Entry[]
+  readonly options?: Options
+}
+
+/**
+ * Gives what an iterator, filter or combiner makes of the entries. Throws ITERATOR_FAILED if that changes with the size
+ * of its source's batches, or when a scan starts or ends at a key of its input or output.
+ */
+export async function testIterator(plugin: IteratorPlugin, test: IteratorTest): Promise<Cell[]> {
+  const { entries, options = {}, scope = 'scan', fullCompaction = false, now = 0 } = test
+  const builder = new BatchBuilder()
+  for (const { key, value } of entries.toSorted((a, b) => Key.compare(a.key, b.key))) builder.addKey(key, value)
+  const input = builder.build()
+  const definition = adaptIterator('under test', plugin)
+  const environment = { scope, fullCompaction, now, pace: () => undefined }
+  const open = (size: number): CellIterator => definition.create(() => inBatchesOf(size, input), options, environment)
+  const whole = await readAll(open(input.count), Range.all())
+
+  const cuts = [...entries, ...whole].flatMap(
+    ({ key }): Array<[string, Range]> => [
+      [`from ${key}`, new Range(key, undefined)],
+      [`after ${key}`, new Range(key, undefined, { startInclusive: false })],
+      [`up to ${key}`, new Range(undefined, key)],
+    ],
+  )
+  for (const size of BATCH_SIZES) {
+    const reused = open(size)
+    for (const [where, range] of [['of everything', Range.all()] as const, ...cuts]) {
+      const expected = whole.filter(({ key }) => range.contains(key))
+      for (const iterator of [open(size), reused]) {
+        const found = await readAll(iterator, range)
+        if (sameCells(found, expected)) continue
+        throw new MoraineError(
+          'ITERATOR_FAILED',
+          `In batches of ${size}, a scan ${where} gave [${found.join(', ')}] instead of [${expected.join(', ')}]`,
+        )
+      }
+    }
+  }
+  return whole
+}
+
+function sameCells(a: readonly Cell[], b: readonly Cell[]): boolean {
+  return (
+    a.length === b.length &&
+    a.every(({ key, value }, at) => Key.compare(key, b[at]!.key) === 0 && value.equals(b[at]!.value))
+  )
+}
+
+async function readAll(iterator: CellIterator, range: Range): Promise<Cell[]> {
+  const cells: Cell[] = []
+  for await (const cell of cellsIn(iterator, range, ALL_FAMILIES)) cells.push(cell)
+  return cells
+}
+
+function inBatchesOf(size: number, cells: CellBatch): CellIterator {
+  let rest = cells
+  return {
+    seek(range): void {
+      rest = clipBatch(cells, range)
+    },
+    async nextBatch(): Promise<CellBatch | undefined> {
+      const batch = rest.slice(0, Math.min(size, rest.count))
+      rest = rest.slice(batch.count)
+      return batch.count > 0 ? batch : undefined
+    },
+  }
+}

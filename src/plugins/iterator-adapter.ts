@@ -1,0 +1,127 @@
+// Runs what a plug-in author wrote, a cell at a time, as a layer of the stack.
+import { ignore } from '../base/async.js'
+import { invalidArgument } from '../base/errors.js'
+import { BatchBuilder } from '../data/batch-builder.js'
+import { findEnd, findStart } from '../data/batch-search.js'
+import { EMPTY, toBytes } from '../data/bytes.js'
+import { Cell, cellsOf } from '../data/cell.js'
+import { type CellBatch, compareKeys, Slot } from '../data/cell-batch.js'
+import { Range } from '../data/range.js'
+import { defineCombiner, type Reducer } from '../iterators/combiner.js'
+import type { IteratorDefinition } from '../iterators/definition.js'
+import { defineFilter } from '../iterators/filter.js'
+import {
+  BATCH_BYTES_MAX,
+  BATCH_CELLS_MAX,
+  type CellIterator,
+  type CellSource,
+  type FamilySelection,
+  type IteratorEnvironment,
+} from '../iterators/iterator.js'
+import type { CombinerSpec, Entry, IteratorPlugin, IteratorSpec } from './api.js'
+
+export function adaptIterator(className: string, plugin: IteratorPlugin): IteratorDefinition {
+  const options = Object.entries(plugin.spec.options ?? {}).map(([name, help]) => ({ name, help }))
+  const described = { className, shortName: className, description: className, options }
+  switch (plugin.kind) {
+    case 'filter':
+      return defineFilter({
+        ...described,
+        predicate(given, environment) {
+          const keeps = plugin.spec.create(given, environment)
+          return ({ batch, position }) => {
+            const verdict = keeps(new Cell(batch, position))
+            // A forgotten `return` would otherwise have a compaction drop every cell.
+            if (typeof verdict !== 'boolean') throw invalidArgument(`It gave ${typeof verdict}, not true or false`)
+            return verdict
+          }
+        },
+      })
+    case 'combiner':
+      return defineCombiner({
+        ...described,
+        reducer: (given, environment) => folding(plugin.spec.create(given, environment)),
+      })
+    case 'iterator':
+      return {
+        ...described,
+        create: (source, given, environment) =>
+          new GeneratedIterator(source, plugin.spec.create(given, environment), environment),
+      }
+  }
+}
+
+function folding(combine: ReturnType<CombinerSpec['create']>): Reducer {
+  let folded: Buffer | undefined
+  return {
+    reset(): void {
+      folded = undefined
+    },
+    add(cell): void {
+      // A copy, since arithmetic in place on the argument must not change the tablet's memory or the cache.
+      const value = Buffer.from(cell.field(Slot.Value))
+      folded = folded ? toBytes(combine(folded, value)) : value
+    },
+    result: () => folded ?? EMPTY,
+  }
+}
+
+/** Packs a plug-in's entries, and trusts neither their order nor their range: a misplaced cell would be lost. */
+class GeneratedIterator implements CellIterator {
+  readonly #source: CellSource
+  readonly #generate: ReturnType<IteratorSpec['create']>
+  readonly #environment: IteratorEnvironment
+  #range: Range = Range.all()
+  #entries: AsyncIterator<Entry> | undefined
+  #previous: CellBatch | undefined
+
+  constructor(source: CellSource, generate: ReturnType<IteratorSpec['create']>, environment: IteratorEnvironment) {
+    this.#source = source
+    this.#generate = generate
+    this.#environment = environment
+  }
+
+  seek(range: Range, families: FamilySelection): void {
+    this.#entries?.return?.().catch(ignore)
+    this.#range = range
+    this.#previous = undefined
+    const read = (within: Range): AsyncIterable<Cell> => cellsIn(this.#source(), within, families)
+    this.#entries = this.#generate({ read }, range)[Symbol.asyncIterator]()
+  }
+
+  async nextBatch(): Promise<CellBatch | undefined> {
+    await this.#environment.pace()
+    const output = new BatchBuilder()
+    for (let cells = 0, bytes = 0; this.#entries && cells < BATCH_CELLS_MAX && bytes < BATCH_BYTES_MAX; cells++) {
+      const next = await this.#entries.next()
+      if (next.done) {
+        this.#entries = undefined
+        break
+      }
+      const { key } = next.value
+      const value = toBytes(next.value.value)
+      output.addKey(key, value)
+      bytes += key.row.length + key.family.length + key.qualifier.length + value.length
+    }
+    const batch = output.build()
+    if (batch.count === 0) return undefined
+    this.#check(batch)
+    this.#previous = batch
+    return batch
+  }
+
+  /** Keys are not named: a compaction's error reaches people who may not read them. */
+  #check(batch: CellBatch): void {
+    const previous = this.#previous
+    let sorted = !previous || compareKeys(previous, previous.count - 1, batch, 0) <= 0
+    for (let cell = 1; sorted && cell < batch.count; cell++) sorted = compareKeys(batch, cell - 1, batch, cell) <= 0
+    if (!sorted) throw invalidArgument('It gave keys out of order')
+    if (findStart(batch, this.#range) > 0 || findEnd(batch, this.#range) < batch.count)
+      throw invalidArgument('It gave a key outside the range that it was asked for')
+  }
+}
+
+export async function* cellsIn(iterator: CellIterator, range: Range, families: FamilySelection): AsyncGenerator<Cell> {
+  iterator.seek(range, families)
+  for (let batch = await iterator.nextBatch(); batch; batch = await iterator.nextBatch()) yield* cellsOf(batch)
+}
