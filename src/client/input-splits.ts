@@ -57,5 +57,5 @@ export async function inputSplits(
 export function scanSplit(connection: Connection, split: InputSplit, options: SplitScanOptions): Scan {
   if (split?.version > VERSION) throw newerFormat('The input split', split.version, VERSION)
   const { ranges, ...selection } = selectionCodec.decode(split?.selection)
-  return scanTable(connection, split.table, { ...options, ...selection, range: ranges.map(fromScanRange) })
+  return scanTable(connection, split.table, options, { ...selection, range: ranges.map(fromScanRange) })
 }

@@ -15,8 +15,8 @@ export async function maxRow(
   const ranges = toRanges(options.range)
   const firstRowFrom = async (row: Buffer | undefined): Promise<Buffer | undefined> => {
     const range = ranges.flatMap((each) => each.intersect(Range.rows(row, undefined)) ?? [])
-    const probe = { ...options, range, limit: 1, rowBufferBytes: 1, isolated: false, concurrency: 1 }
-    return (await scanTable(connection, table, probe).toArray())[0]?.row
+    const probe = { range, limit: 1, rowBufferBytes: 1, isolated: false, concurrency: 1 }
+    return (await scanTable(connection, table, options, probe).toArray())[0]?.row
   }
 
   let best = await firstRowFrom(undefined)

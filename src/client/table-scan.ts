@@ -3,8 +3,13 @@ import { readPages } from './read-pages.js'
 import { Scan } from './scan.js'
 import { type BatchScanOptions, toReadPlan } from './scan-options.js'
 
-/** Bad options are refused at once. */
-export function scanTable(connection: Connection, table: string, options: BatchScanOptions): Scan {
-  const plan = toReadPlan(options, connection.timeoutMs)
+/** Bad options are refused at once. `fixed` overrides them. */
+export function scanTable(
+  connection: Connection,
+  table: string,
+  options: BatchScanOptions,
+  fixed: BatchScanOptions = {},
+): Scan {
+  const plan = toReadPlan({ ...options, ...fixed }, connection.timeoutMs)
   return new Scan(() => readPages(connection, table, plan, options.signal))
 }

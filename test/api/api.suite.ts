@@ -1,9 +1,12 @@
 import { describe } from 'vitest'
 import { badInputSuite } from './bad-input.suite.js'
 import { cellsSuite } from './cells.suite.js'
+import { moreWritersSuite } from './more-writers.suite.js'
+import { readsSuite } from './reads.suite.js'
 import { scansSuite } from './scans.suite.js'
 import { sizesSuite } from './sizes.suite.js'
 import type { DatabaseFactory } from './support.js'
+import { tablesSuite } from './tables.suite.js'
 import { writersSuite } from './writers.suite.js'
 
 /** What the public API does, whatever it runs on. */
@@ -12,5 +15,8 @@ export function apiSuite(create: DatabaseFactory) {
   describe('bad input', () => badInputSuite(create))
   describe('writers', () => writersSuite(create))
   describe('scans', () => scansSuite(create))
+  describe('reads', () => readsSuite(create))
+  describe('other writers', () => moreWritersSuite(create))
+  describe('table operations', () => tablesSuite(create))
   describe('sizes', () => sizesSuite(create))
 }
