@@ -1,0 +1,47 @@
+import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs'
+import { tmpdir } from 'node:os'
+import { dirname, join } from 'node:path'
+import { afterAll, beforeAll } from 'vitest'
+import { type Database, Mutation, open } from '../../../src/index.js'
+
+/** One store for a test file, with a plug-in folder outside any node_modules. */
+export function pluginStore() {
+  const dir = mkdtempSync(join(tmpdir(), 'moraine-plugins-'))
+  const store = {
+    dir,
+    db: undefined as unknown as Database,
+    /** `definition` is a call such as `defineFilter({ ... })`. */
+    install(name: string, definition: string, folder = 'plugins') {
+      const path = join(dir, folder, `${name}.mjs`)
+      mkdirSync(dirname(path), { recursive: true })
+      const imports = `import { Key, Range, ${definition.split('(')[0]} } from 'moraine/plugin'`
+      writeFileSync(path, `${imports}\nexport default ${definition}`)
+    },
+    uninstall: (name: string) => rmSync(join(dir, 'plugins', `${name}.mjs`)),
+    async write(table: string, ...mutations: Mutation[]) {
+      const writer = store.db.writer(table)
+      await Promise.all([...mutations.map((mutation) => writer.add(mutation)), writer.close()])
+    },
+    read: async (table: string, options = {}) =>
+      (await store.db.scan(table, options).toArray()).map((cell) => `${cell.row}=${cell.value}`),
+  }
+  beforeAll(async () => {
+    const settings = {
+      'general.dynamic.classpaths': join(dir, 'plugins'),
+      'general.plugins.refresh': '1ms',
+      'tserver.compaction.major.delay': '20ms',
+    }
+    store.db = await open({ dir: join(dir, 'data'), settings })
+  })
+  afterAll(async () => {
+    await store.db.close()
+    rmSync(dir, { recursive: true })
+  })
+  return store
+}
+
+export const put = (row: string, value: string) => new Mutation(row).put('f', 'q', value)
+export const using = (className: string, options = {}) => ({
+  iterators: [{ name: 'p', priority: 10, className, options }],
+})
+export const PATIENT = { timeout: 60_000, interval: 10 }
