@@ -1,4 +1,5 @@
 import type { CommandFamily } from '../command.js'
+import { ACTIVITY_COMMANDS } from './activity.js'
 import { BULK_COMMANDS } from './bulk.js'
 import { config } from './config.js'
 import { fate } from './fate.js'
@@ -8,7 +9,7 @@ import { NAMESPACE_COMMANDS } from './namespaces.js'
 import { PLUGIN_COMMANDS } from './plugins.js'
 import { PROFILE_COMMANDS } from './profiles.js'
 import { RESHAPE_COMMANDS } from './reshape.js'
-import { scan } from './scan.js'
+import { maxrow, scan } from './scan.js'
 import { SESSION_COMMANDS } from './session.js'
 import { UPKEEP_COMMANDS } from './table-upkeep.js'
 import { TABLE_COMMANDS } from './tables.js'
@@ -18,7 +19,7 @@ import { WRITE_COMMANDS } from './write.js'
 
 /** Parsing, help and completion all come from this table. */
 export const COMMAND_FAMILIES: readonly CommandFamily[] = [
-  { title: 'Data', commands: [scan, ...WRITE_COMMANDS] },
+  { title: 'Data', commands: [scan, maxrow, ...WRITE_COMMANDS] },
   {
     title: 'Tables',
     commands: [
@@ -34,5 +35,6 @@ export const COMMAND_FAMILIES: readonly CommandFamily[] = [
   { title: 'Namespaces', commands: NAMESPACE_COMMANDS },
   { title: 'Iterators', commands: [...ITERATOR_COMMANDS, ...PROFILE_COMMANDS, ...PLUGIN_COMMANDS] },
   { title: 'Users', commands: USER_COMMANDS },
+  { title: 'Servers', commands: ACTIVITY_COMMANDS },
   { title: 'The shell', commands: [...HELP_COMMANDS, ...SESSION_COMMANDS] },
 ]

@@ -1,7 +1,8 @@
 import { safeJson } from '../../base/terminal-text.js'
 import type { Scan } from '../../client/scan.js'
-import type { Column } from '../../client/scan-options.js'
+import type { Column, ScanOptions } from '../../client/scan-options.js'
 import { count } from '../../config/value-types.js'
+import { escapeBytes } from '../../data/bytes.js'
 import type { Cell } from '../../data/cell.js'
 import { Range } from '../../data/range.js'
 import { formatJsonlCell } from '../../transfer/jsonl-cell.js'
@@ -63,7 +64,11 @@ async function classFor(context: Context, own: Flag, property: string): Promise<
 }
 
 export async function selectedCells(context: Context): Promise<Scan> {
-  const { args, db, session, signal } = context
+  return context.db.scan(tableOf(context), await selectionOf(context))
+}
+
+async function selectionOf(context: Context): Promise<ScanOptions> {
+  const { args, session, signal } = context
   const table = tableOf(context)
   const interpret = await interpreterNamed(await classFor(context, INTERPRETER, 'table.interepreter'))
   const [row, begin, end] = [ROW, BEGIN, END].map((each) => args.bytes(each)).map((word) => word && interpret(word))
@@ -75,7 +80,7 @@ export async function selectedCells(context: Context): Promise<Scan> {
   }
   const columns = args.bytes(COLUMNS)
   const authorizations = args.bytes(AUTHORIZATIONS)
-  return db.scan(table, {
+  return {
     range: row ? Range.exact(row) : Range.rows(begin, end, bounds),
     // An empty list would select every column. The empty word is the empty family.
     columns: columns && (commaList(columns).length > 0 ? commaList(columns) : [columns]).map(toColumn),
@@ -83,7 +88,7 @@ export async function selectedCells(context: Context): Promise<Scan> {
     iterators: profileOf(context) ?? session.scanIterators.get(table),
     timeoutMs: timeoutOf(context),
     signal,
-  })
+  }
 }
 
 export function cellJson(cell: Cell): string {
@@ -107,5 +112,15 @@ export const scan: Command = {
     }
     // With -o, no cells make an empty file.
     await out.lines([])
+  },
+}
+
+export const maxrow: Command = {
+  name: 'maxrow',
+  summary: 'show the greatest row that a scan would show',
+  ...SELECTION,
+  async run(context) {
+    const row = await context.db.maxRow(tableOf(context), await selectionOf(context))
+    if (row) await context.out.results([escapeBytes(row)], [{ row: escapeBytes(row) }])
   },
 }
