@@ -1,4 +1,7 @@
-import { sumOf } from '../base/collections.js'
+import { chunksOf, sumOf } from '../base/collections.js'
+
+/** A tablet with this many times more files than it may have, or compact at once, compacts this fraction of them. */
+const CROWDED = 16
 
 export interface CompactionRules {
   readonly ratio: number
@@ -15,6 +18,9 @@ export function planCompaction<File extends { readonly bytes: number }>(
   files: readonly File[],
   { ratio, tabletFilesMax, inputFilesMax }: CompactionRules,
 ): readonly File[] {
+  // After a large merge. Each compaction rewrites the tablet's row, so a few files at a time would take quadratic time.
+  if (files.length > CROWDED * Math.max(2, inputFilesMax, tabletFilesMax))
+    return cheapest(chunksOf(files, Math.ceil(files.length / CROWDED)).slice(0, -1))
   const longest = Math.min(files.length, Math.max(2, inputFilesMax))
   for (let length = longest; length >= 2; length--) {
     const worthwhile = windows(files, length).filter(

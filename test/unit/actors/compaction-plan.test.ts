@@ -24,3 +24,15 @@ test('inputs are adjacent and bounded, and a crowded tablet always has some', ()
     }),
   )
 })
+
+test('the 10,000 files of a large merge are worked off in a few dozen compactions', () => {
+  const rules = { ratio: 3, tabletFilesMax: 15, inputFilesMax: 10 }
+  const files = Array.from({ length: 10_000 }, () => ({ bytes: 1 }))
+  let compactions = 0
+  for (; files.length >= rules.tabletFilesMax; compactions++) {
+    const inputs = planCompaction(files, rules)
+    const output = { bytes: inputs.reduce((total, { bytes }) => total + bytes, 0) }
+    expect(files.splice(files.indexOf(inputs[0]), inputs.length, output)).toEqual(inputs)
+  }
+  expect(compactions).toBeLessThan(100)
+})
