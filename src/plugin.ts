@@ -4,6 +4,8 @@ export { Key } from './data/key.js'
 export { Range } from './data/range.js'
 export {
   type BalancedTablet,
+  defineAuthenticator,
+  defineAuthorizor,
   defineBalancer,
   defineCombiner,
   defineCompactionStrategy,
@@ -11,6 +13,7 @@ export {
   defineFilter,
   defineFormatter,
   defineIterator,
+  definePermissionHandler,
   type Entry,
   type IteratorContext,
   type Options,
@@ -20,3 +23,4 @@ export {
   type Violation,
 } from './plugins/api.js'
 export { type IteratorTest, testIterator } from './plugins/harness.js'
+export type * from './plugins/security-api.js'

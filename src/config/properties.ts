@@ -94,6 +94,22 @@ export const PROPERTIES = {
   'instance.s3.access.key': sensitive(text, 'The S3 access key.'),
   'instance.s3.secret.key': sensitive(text, 'The S3 secret key.'),
   'instance.s3.session.token': sensitive(text, 'The session token of temporary S3 keys.'),
+  'instance.secret': sensitive(
+    text,
+    'What servers prove to each other, and sign tokens with. The same on every server.',
+  ),
+  'instance.security.authenticator': property(
+    text,
+    '',
+    'A plug-in that checks passwords, instead of the stored hashes.',
+  ),
+  'instance.security.authorizor': property(text, '', 'A plug-in that gives each user their authorizations.'),
+  'instance.security.permissionHandler': property(text, '', 'A plug-in that decides who has a permission.'),
+  'instance.security.token.lifetime': property(
+    duration,
+    '15m',
+    'How long a token is good. Clients then log in again by themselves.',
+  ),
   'instance.lease': property(duration, '5s', 'How long a silent process keeps its locks. Fail-over starts after it.'),
   'instance.volumes': property(list, '', 'The URIs under which files are written.'),
   'instance.volumes.replacements': property(

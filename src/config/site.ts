@@ -13,6 +13,7 @@ import { volumeSettings } from './volumes.js'
 export interface Site {
   readonly services: ClusterSettings
   readonly properties: Properties
+  readonly secret: string
   /** About the properties that have no effect. */
   readonly warnings: readonly string[]
 }
@@ -37,6 +38,7 @@ export async function loadSite(file: string | undefined, environment: Environmen
   return {
     services: await secureCluster(services, configuration),
     properties: withoutSensitive(properties),
+    secret: configuration.get('instance.secret'),
     warnings: propertyWarnings(properties),
   }
 }

@@ -29,8 +29,13 @@ export function stackConfigured(
     const below = top
     const blame: Rethrow = (error) => {
       if (explained.has(Object(error))) throw error
-      const message = `Iterator ${JSON.stringify(name)} (${className}) failed: ${messageOf(error)}`
-      return pass(new MoraineError('ITERATOR_FAILED', message, { cause: error }))
+      // A compaction sees every label, and its error reaches logs and people who may not read the cells.
+      const isSafe = scope === 'scan' || error instanceof MoraineError
+      const reason = isSafe
+        ? messageOf(error)
+        : `it threw ${Object(error).constructor?.name}; the message is withheld, as it may quote a cell`
+      const message = `Iterator ${JSON.stringify(name)} (${className}) failed: ${reason}`
+      return pass(new MoraineError('ITERATOR_FAILED', message, { cause: isSafe ? error : undefined }))
     }
     const definition = attempt(() => definitionOf(className), blame)
     top = catching(() => definition.create(below, options, { scope, fullCompaction, now, pace }), blame)

@@ -1,8 +1,10 @@
 // What plug-in authors write. A plug-in is plain data and functions, so it holds nothing of the release that built it.
+
 import type { BytesLike } from '../data/bytes.js'
 import type { Cell } from '../data/cell.js'
 import type { Key } from '../data/key.js'
 import type { Range } from '../data/range.js'
+import type { SecuritySpecs } from './security-api.js'
 
 export const PLUGIN_VERSION = 1
 
@@ -91,7 +93,7 @@ export interface CompactionStrategySpec {
   choose(files: readonly TabletFile[], options: Options): readonly TabletFile[]
 }
 
-interface Specs {
+interface Specs extends SecuritySpecs {
   readonly iterator: IteratorSpec
   readonly filter: FilterSpec
   readonly combiner: CombinerSpec
@@ -124,3 +126,6 @@ export const defineConstraint: Define<'constraint'> = definer('constraint')
 export const defineFormatter: Define<'formatter'> = definer('formatter')
 export const defineBalancer: Define<'balancer'> = definer('balancer')
 export const defineCompactionStrategy: Define<'compaction strategy'> = definer('compaction strategy')
+export const defineAuthenticator: Define<'authenticator'> = definer('authenticator')
+export const defineAuthorizor: Define<'authorizor'> = definer('authorizor')
+export const definePermissionHandler: Define<'permission handler'> = definer('permission handler')

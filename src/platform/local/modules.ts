@@ -1,5 +1,5 @@
 import { readFile } from 'node:fs/promises'
-import { messageOf } from '../../base/errors.js'
+import { MoraineError, messageOf } from '../../base/errors.js'
 import type { ModuleLoader } from '../ports.js'
 
 /** Spelt from the package's root, so that it also finds the built file when this one runs as TypeScript. */
@@ -15,7 +15,7 @@ export const nodeModules: ModuleLoader = {
   readFile: (path) =>
     readFile(path, 'utf8').catch((error: NodeJS.ErrnoException) => {
       if (error.code === 'ENOENT' || error.code === 'ENOTDIR') return undefined
-      throw error
+      throw new MoraineError('IO_ERROR', `Cannot read a plug-in: ${error.message}`, { cause: error })
     }),
 
   async evaluate(source) {
