@@ -170,8 +170,11 @@ export class Tablet implements WriteTarget {
   stacksFor(
     authorizations: readonly Buffer[],
     newer: readonly CellSource[],
+    paths: Set<string>,
   ): (iterators: readonly IteratorSetting[]) => CellIterator {
-    return this.read({ columns: [], authorizations, signal: this.#signal, exact: true }, newer).stackWith
+    const { files, stackWith } = this.read({ columns: [], authorizations, signal: this.#signal, exact: true }, newer)
+    for (const { path } of files) paths.add(path)
+    return stackWith
   }
 
   pathsInUse(): string[] {
@@ -179,6 +182,7 @@ export class Tablet implements WriteTarget {
       ...this.ownership.record.files.map((file) => file.path),
       ...this.#fileWriter.pathsInUse(),
       ...this.importer.pathsInUse(),
+      ...this.writes.pathsInUse(),
     ]
   }
 

@@ -25,10 +25,11 @@ export interface WriteTarget {
   readonly state: TabletState
   requireWritable(): void
   apply(event: WriteEvent, mark?: LogMark): void
-  /** Takes a snapshot, with `newer` on top of it, and makes scan stacks over it. */
+  /** Takes a snapshot, with `newer` on top of it, and makes scan stacks over it. It adds its files to `paths`. */
   stacksFor(
     authorizations: readonly Buffer[],
     newer: readonly CellSource[],
+    paths: Set<string>,
   ): (iterators: readonly IteratorSetting[]) => CellIterator
 }
 
@@ -42,11 +43,17 @@ export class WritePath {
   readonly #host: TabletHost
   readonly #target: WriteTarget
   readonly #gate: WriteGate
+  /** For each check of conditions under way, the files that it reads. */
+  readonly #checking = new Set<Set<string>>()
 
   constructor(host: TabletHost, target: WriteTarget) {
     this.#host = host
     this.#target = target
     this.#gate = new WriteGate(host.ports.clock)
+  }
+
+  pathsInUse(): string[] {
+    return [...this.#checking].flatMap((paths) => [...paths])
   }
 
   drained(): Promise<void> {
@@ -148,7 +155,18 @@ export class WritePath {
     return { cells: accepted, rejections: [] }
   }
 
-  async #decide(write: IncomingWrite, mutations: readonly number[], rowsRepeat: boolean): Promise<Decision> {
+  #decide(write: IncomingWrite, mutations: readonly number[], rowsRepeat: boolean): Promise<Decision> {
+    const paths = new Set<string>()
+    this.#checking.add(paths)
+    return this.#check(write, mutations, rowsRepeat, paths).finally(() => this.#checking.delete(paths))
+  }
+
+  async #check(
+    write: IncomingWrite,
+    mutations: readonly number[],
+    rowsRepeat: boolean,
+    paths: Set<string>,
+  ): Promise<Decision> {
     const { cells, starts, conditions, authorizations, guard, ordinalOf } = write
     // Checked while the rows are held, so that whoever ends the guard cannot overtake this write.
     if (guard && (await this.#host.ports.coordinator.commit({ conditions: guard })) === undefined) {
@@ -162,7 +180,7 @@ export class WritePath {
     const rejections: Rejection[] = []
     // A later condition on the same row must see the earlier mutations, which are not in the tablet yet.
     const pending = rowsRepeat ? new Memtable() : undefined
-    let stackWith = this.#target.stacksFor(authorizations, [])
+    let stackWith = this.#target.stacksFor(authorizations, [], paths)
     for (const mutation of mutations) {
       const row = cells.field(starts[mutation]!, Slot.Row)
       const status = await checkConditions(row, conditions![mutation]!, authorizations, stackWith)
@@ -173,7 +191,7 @@ export class WritePath {
       accepted.push(this.#accept(write, [mutation]).cells)
       if (!pending) continue
       pending.append(accepted.at(-1)!)
-      stackWith = this.#target.stacksFor(authorizations, [pending.snapshot()])
+      stackWith = this.#target.stacksFor(authorizations, [pending.snapshot()], paths)
     }
     return { cells: concatBatches(accepted), rejections }
   }

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest'
-import { Mutation } from '../../../src/index.js'
+import { ConditionalMutation, Mutation } from '../../../src/index.js'
 import { ones, pathsIn, putFile } from '../../support/rfiles.js'
-import { holdBack } from '../world/script.js'
+import { afflict, holdBack } from '../world/script.js'
 import { atEachCall, manyRows, type Stage, scenario } from './stage.js'
 
 /** Every write of the master, to the coordinator, the volume and the tablets. */
@@ -160,4 +160,22 @@ test("a client cannot name the instance's own directory, or leave the volume", (
       await expect(tables.import('u', directory)).rejects.toMatchObject(refusal)
     }
     expect(await stage.read()).toEqual(['r=1'])
+  }))
+
+test('the collector spares a file that a slow check of conditions reads', () =>
+  scenario(async (stage) => {
+    const { mutations } = manyRows(40)
+    await stage.createTable({
+      properties: { 'table.file.compress.blocksize': '16', 'table.cache.block.enable': 'false' },
+    })
+    await stage.write(mutations)
+    await stage.db.tables.flush('t')
+    const reads = { name: 'volume.read', about: stage.tablet().files[0]!.path }
+    const begun = stage.trap(reads, {})
+    afflict(stage.world, reads, { delayMs: 400 })
+    const guarded = mutations.map(({ row }) => new ConditionalMutation(row).ifEquals('f', 'q', '1').put('v', '', 'set'))
+    const results = stage.db.conditionalWriter('t').writeAll(guarded)
+    await begun.sprung
+    await stage.db.tables.compact('t', { flush: false })
+    expect((await results).map(({ status }) => status)).toEqual(guarded.map(() => 'accepted'))
   }))
