@@ -1,5 +1,7 @@
+import type { Properties } from '../../base/codec.js'
 import { invalidArgument } from '../../base/errors.js'
 import { moraineVersion } from '../../base/version.js'
+import { isPluginName, iteratorDefinition } from '../../iterators/registry.js'
 import { fileNameOf } from '../../metadata/file-paths.js'
 import { isAtRest, type TabletRecord } from '../../metadata/tablet-record.js'
 import { parseReplacements, replaced } from '../../platform/cluster/volume-replacements.js'
@@ -24,6 +26,16 @@ async function tabletsAtRest(context: StepContext<Arguments>): Promise<TabletRec
   throw invalidArgument(`Table ${context.args.table} has cells in logs. Bring it online, and take it offline again.`)
 }
 
+/** Accumulo does not know our short names for its iterators. */
+function withJavaClasses(properties: Properties): Properties {
+  const entries = Object.entries(properties).map(([name, value]) => {
+    const [priority, className = ''] = value.split(',').map((part) => part.trim())
+    const isBuiltIn = /^table\.iterator\.\w+\.[^.]+$/.test(name) && !isPluginName(className)
+    return [name, isBuiltIn ? `${priority},${iteratorDefinition(className).className}` : value]
+  })
+  return Object.fromEntries(entries)
+}
+
 async function writeExport(context: StepContext<Arguments>, directory: Directory): Promise<void> {
   const { args, ports, signal } = context
   const records = await tabletsAtRest(context)
@@ -45,7 +57,7 @@ async function writeExport(context: StepContext<Arguments>, directory: Directory
     srcTableID: table.id,
     srcCodeVersion: moraineVersion(),
   }
-  const properties = { ...catalog.namespace(table.namespaceId).properties, ...table.properties }
+  const properties = withJavaClasses({ ...catalog.namespace(table.namespaceId).properties, ...table.properties })
   const zip = encodeExport(origin, { properties, tablets })
   const sizes = new Map(records.flatMap(({ files }) => files.map(({ path, sizeBytes }) => [path, sizeBytes] as const)))
   const list = [...[...sizes.keys()].map(listedAs), `${directory.name}/${EXPORT_FILE}`]
