@@ -48,6 +48,18 @@ export interface Source {
  */
 export type IteratorSpec = Configurable<(source: Source, range: Range) => AsyncIterable<Entry>>
 
+/** True keeps the row. It is shown the whole row, even if the range covers only a part. */
+export type RowFilterSpec = Configurable<(cells: AsyncIterable<Cell>) => Promise<boolean>>
+
+/** Gives the value of the one cell that stands for a row, or null to leave the row out. */
+export type RowEncoderSpec = Configurable<(cells: readonly Cell[]) => BytesLike | null>
+
+/** Gives any number of entries in the place of a cell. They are sorted again in memory. */
+export interface TransformerSpec extends Configurable<(cell: Cell) => Iterable<Entry>> {
+  /** The last field that a new key shares with the cell it came from. Default `row`. */
+  readonly keeps?: 'row' | 'family' | 'qualifier' | 'visibility'
+}
+
 export interface Violation {
   /** A whole number from 0 up. Negative codes are the server's. */
   readonly code: number
@@ -97,6 +109,9 @@ interface Specs extends SecuritySpecs {
   readonly iterator: IteratorSpec
   readonly filter: FilterSpec
   readonly combiner: CombinerSpec
+  readonly 'row filter': RowFilterSpec
+  readonly 'row encoder': RowEncoderSpec
+  readonly transformer: TransformerSpec
   readonly constraint: ConstraintSpec
   readonly formatter: FormatterSpec
   readonly balancer: BalancerSpec
@@ -110,7 +125,7 @@ export type Plugin<Kind extends PluginKind = PluginKind> = {
   [Each in Kind]: { readonly kind: Each; readonly version: number; readonly spec: Specs[Each] }
 }[Kind]
 
-export const ITERATOR_KINDS = ['iterator', 'filter', 'combiner'] as const
+export const ITERATOR_KINDS = ['iterator', 'filter', 'combiner', 'row filter', 'row encoder', 'transformer'] as const
 export type IteratorPlugin = Plugin<(typeof ITERATOR_KINDS)[number]>
 
 type Define<Kind extends PluginKind> = (spec: Specs[Kind]) => Plugin<Kind>
@@ -122,6 +137,9 @@ function definer<Kind extends PluginKind>(kind: Kind): Define<Kind> {
 export const defineIterator: Define<'iterator'> = definer('iterator')
 export const defineFilter: Define<'filter'> = definer('filter')
 export const defineCombiner: Define<'combiner'> = definer('combiner')
+export const defineRowFilter: Define<'row filter'> = definer('row filter')
+export const defineRowEncoder: Define<'row encoder'> = definer('row encoder')
+export const defineTransformer: Define<'transformer'> = definer('transformer')
 export const defineConstraint: Define<'constraint'> = definer('constraint')
 export const defineFormatter: Define<'formatter'> = definer('formatter')
 export const defineBalancer: Define<'balancer'> = definer('balancer')

@@ -7,6 +7,9 @@ import { EMPTY, toBytes } from '../data/bytes.js'
 import { Cell, cellsOf } from '../data/cell.js'
 import { type CellBatch, compareKeys, Slot } from '../data/cell-batch.js'
 import { Range } from '../data/range.js'
+import { defineRowEncoder } from '../iterators/builtin/row-encoding.js'
+import { defineRowFilter } from '../iterators/builtin/row-filter.js'
+import { defineTransformer } from '../iterators/builtin/transforming.js'
 import { defineCombiner, type Reducer } from '../iterators/combiner.js'
 import type { IteratorDefinition } from '../iterators/definition.js'
 import { defineFilter } from '../iterators/filter.js'
@@ -29,18 +32,34 @@ export function adaptIterator(className: string, plugin: IteratorPlugin): Iterat
         ...described,
         predicate(given, environment) {
           const keeps = plugin.spec.create(given, environment)
-          return ({ batch, position }) => {
-            const verdict = keeps(new Cell(batch, position))
-            // A forgotten `return` would otherwise have a compaction drop every cell.
-            if (typeof verdict !== 'boolean') throw invalidArgument(`It gave ${typeof verdict}, not true or false`)
-            return verdict
-          }
+          return ({ batch, position }) => checkVerdict(keeps(new Cell(batch, position)))
         },
       })
     case 'combiner':
       return defineCombiner({
         ...described,
         reducer: (given, environment) => folding(plugin.spec.create(given, environment)),
+      })
+    case 'row filter':
+      return defineRowFilter({
+        ...described,
+        judge(given, environment) {
+          const keeps = plugin.spec.create(given, environment)
+          return async (row) => checkVerdict(await keeps(row))
+        },
+      })
+    case 'row encoder':
+      return defineRowEncoder({ ...described, encoder: (given, environment) => plugin.spec.create(given, environment) })
+    case 'transformer':
+      return defineTransformer({
+        ...described,
+        keeps: plugin.spec.keeps ?? 'row',
+        transformer(given, environment) {
+          const transform = plugin.spec.create(given, environment)
+          return ({ batch, position }, emit) => {
+            for (const { key, value } of transform(new Cell(batch, position))) emit(key, toBytes(value))
+          }
+        },
       })
     case 'iterator':
       return {
@@ -49,6 +68,12 @@ export function adaptIterator(className: string, plugin: IteratorPlugin): Iterat
           new GeneratedIterator(source, plugin.spec.create(given, environment), environment),
       }
   }
+}
+
+/** A forgotten `return` would otherwise have a compaction drop everything. */
+function checkVerdict(verdict: unknown): boolean {
+  if (typeof verdict !== 'boolean') throw invalidArgument(`It gave ${typeof verdict}, not true or false`)
+  return verdict
 }
 
 function folding(combine: ReturnType<CombinerSpec['create']>): Reducer {

@@ -1,7 +1,7 @@
 // Iterators that give one cell for each row, or for each family of a row.
 import { invalidArgument } from '../../base/errors.js'
 import { BatchBuilder } from '../../data/batch-builder.js'
-import { type BytesLike, copySpan, EMPTY, viewOf } from '../../data/bytes.js'
+import { type BytesLike, copySpan, EMPTY, toBytes, viewOf } from '../../data/bytes.js'
 import { type Cell, cellsOf } from '../../data/cell.js'
 import { type CellBatch, Slot } from '../../data/cell-batch.js'
 import { Key } from '../../data/key.js'
@@ -17,8 +17,8 @@ type Described = Omit<IteratorDefinition, 'create'>
 type Factory<T> = (options: IteratorOptions, environment: IteratorEnvironment) => T
 
 export interface RowEncoderDefinition extends Described {
-  /** Gives the value that stands for a row's cells, or undefined to leave the row out. */
-  encoder: Factory<(cells: Cell[]) => BytesLike | undefined>
+  /** Gives the value that stands for a row's cells, or null to leave the row out. */
+  encoder: Factory<(cells: Cell[]) => BytesLike | null>
 }
 
 const BUFFER_BYTES_DEFAULT = 32 * 1024 * 1024
@@ -27,7 +27,10 @@ const BUFFER_BYTES_DEFAULT = 32 * 1024 * 1024
 export function defineRowEncoder({ encoder, ...described }: RowEncoderDefinition): IteratorDefinition {
   return defineEncoder(described, 'row', (options, environment) => {
     const encode = encoder(options, environment)
-    return (row) => encode(cellsOf(row))
+    return (row) => {
+      const value = encode(cellsOf(row))
+      return value === null ? undefined : toBytes(value)
+    }
   })
 }
 

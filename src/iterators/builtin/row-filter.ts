@@ -1,8 +1,8 @@
 // A second reader runs ahead to judge each row, so no row is held in memory.
 import { BatchBuilder } from '../../data/batch-builder.js'
+import { Cell } from '../../data/cell.js'
 import { type CellBatch, Slot } from '../../data/cell-batch.js'
 import { Key } from '../../data/key.js'
-import type { CellView } from '../cell-view.js'
 import { Cursor } from '../cursor.js'
 import { type IteratorDefinition, type IteratorOptions, readOption } from '../definition.js'
 import type { CellIterator, CellSource, IteratorEnvironment } from '../iterator.js'
@@ -11,26 +11,28 @@ import { groupEnd, sameGroup, wholeGroups } from './groups.js'
 import { CORE, USER, wholeNumber } from './options.js'
 import { isRowMarker } from './row-deleting.js'
 
-export interface RowJudge {
-  /** Begins a row. */
-  reset(): void
-  /** Called for each cell in order, until it gives a verdict. */
-  add(cell: CellView): boolean | undefined
-  /** The verdict on a row that ended without one. */
-  result(): boolean
-}
+/** Gets the scout at a row's first cell. `inRow` says whether it is still in that row. */
+type RowJudge = (scout: Cursor, inRow: () => boolean) => Promise<boolean>
 
 export interface RowFilterDefinition extends Omit<IteratorDefinition, 'create'> {
-  judge(options: IteratorOptions, environment: IteratorEnvironment): RowJudge
+  judge(options: IteratorOptions, environment: IteratorEnvironment): (row: AsyncIterable<Cell>) => Promise<boolean>
 }
 
 /** Keeps or drops whole rows. The judge sees the fetched columns of the whole row, even if the range covers a part. */
 export function defineRowFilter({ judge, ...described }: RowFilterDefinition): IteratorDefinition {
   return {
     ...described,
-    create: (source, options, environment) =>
-      aroundMarkers(source, environment, (live) => filterRows(live, judge(options, environment))),
+    create(source, options, environment) {
+      const accepts = judge(options, environment)
+      return aroundMarkers(source, environment, (live) =>
+        filterRows(live, (scout, inRow) => accepts(cellsWhile(scout, inRow))),
+      )
+    },
   }
+}
+
+async function* cellsWhile(scout: Cursor, inRow: () => boolean): AsyncGenerator<Cell, void> {
+  for (; inRow(); await scout.next()) yield new Cell(scout.batch, scout.position)
 }
 
 /** With `markerValue`, a rejected row leaves one cell with that value. */
@@ -39,14 +41,7 @@ function filterRows(source: CellSource, judge: RowJudge, markerValue?: string): 
   const scout = new Cursor(source())
   const accepts = async (row: CellBatch): Promise<boolean> => {
     await scout.skipTo(Key.first({ row: row.field(0, Slot.Row) }))
-    judge.reset()
-    while (scout.valid && sameGroup(row, 0, scout.batch, scout.position, 'row')) {
-      const verdict = judge.add(scout)
-      if (verdict !== undefined) return verdict
-      const loading = scout.next()
-      if (loading) await loading
-    }
-    return judge.result()
+    return judge(scout, () => scout.valid && sameGroup(row, 0, scout.batch, scout.position, 'row'))
   }
   return generated(async function* (range, families) {
     await scout.seek(wholeGroups(range, 'row'), families)
@@ -80,13 +75,13 @@ export const largeRowFilter: IteratorDefinition = {
   options: [{ name: 'max_columns', help: 'the most cells that a row may have' }],
   create(source, options, environment) {
     const cellsMax = readOption(options, 'max_columns', wholeNumber(0))
-    let seen = 0
-    const judge: RowJudge = {
-      reset(): void {
-        seen = 0
-      },
-      add: (cell) => (++seen > cellsMax || isRowMarker(cell.batch, cell.position, SUPPRESS_ROW) ? false : undefined),
-      result: () => true,
+    const judge: RowJudge = async (scout, inRow) => {
+      for (let seen = 0; inRow(); seen++) {
+        if (seen === cellsMax || isRowMarker(scout.batch, scout.position, SUPPRESS_ROW)) return false
+        const loading = scout.next()
+        if (loading) await loading
+      }
+      return true
     }
     const markerValue = environment.scope === 'scan' ? undefined : SUPPRESS_ROW
     return aroundMarkers(source, environment, (live) => overAllFamilies(filterRows(live, judge, markerValue)))

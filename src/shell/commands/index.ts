@@ -3,6 +3,7 @@ import { ACTIVITY_COMMANDS } from './activity.js'
 import { BULK_COMMANDS } from './bulk.js'
 import { config } from './config.js'
 import { fate } from './fate.js'
+import { GREP_COMMANDS } from './grep.js'
 import { HELP_COMMANDS } from './help.js'
 import { ITERATOR_COMMANDS } from './iterators.js'
 import { NAMESPACE_COMMANDS } from './namespaces.js'
@@ -19,7 +20,7 @@ import { WRITE_COMMANDS } from './write.js'
 
 /** Parsing, help and completion all come from this table. */
 export const COMMAND_FAMILIES: readonly CommandFamily[] = [
-  { title: 'Data', commands: [scan, maxrow, ...WRITE_COMMANDS] },
+  { title: 'Data', commands: [scan, ...GREP_COMMANDS, maxrow, ...WRITE_COMMANDS] },
   {
     title: 'Tables',
     commands: [

@@ -5,6 +5,7 @@ import { count } from '../../config/value-types.js'
 import { escapeBytes } from '../../data/bytes.js'
 import type { Cell } from '../../data/cell.js'
 import { Range } from '../../data/range.js'
+import type { IteratorSetting } from '../../iterators/iterator.js'
 import { formatJsonlCell } from '../../transfer/jsonl-cell.js'
 import { formatterNamed, interpreterNamed } from '../cell-format.js'
 import type { Command, Context } from '../command.js'
@@ -63,8 +64,9 @@ async function classFor(context: Context, own: Flag, property: string): Promise<
   return args.text(own) ?? args.text(BOTH) ?? (await db.settings.get({ table: tableOf(context), signal }))[property]
 }
 
-export async function selectedCells(context: Context): Promise<Scan> {
-  return context.db.scan(tableOf(context), await selectionOf(context))
+export async function selectedCells(context: Context, filters: readonly IteratorSetting[] = []): Promise<Scan> {
+  const { iterators = [], ...selection } = await selectionOf(context)
+  return context.db.scan(tableOf(context), { ...selection, iterators: [...iterators, ...filters] })
 }
 
 async function selectionOf(context: Context): Promise<ScanOptions> {
@@ -95,24 +97,26 @@ export function cellJson(cell: Cell): string {
   return safeJson(formatJsonlCell(cell))
 }
 
+export async function showCells(context: Context, filters?: readonly IteratorSetting[]): Promise<void> {
+  const { args, out } = context
+  const formatter = await formatterNamed(await classFor(context, FORMATTER, 'table.formatter'))
+  const style = { timestamps: args.has(SHOW_TIMESTAMPS), fieldBytes: args.value(SHOW_FEW, count) }
+  let shown = 0
+  for await (const cells of (await selectedCells(context, filters)).batches()) {
+    await out.lines(cells.map((cell) => (out.json ? cellJson(cell) : formatter(cell, style))))
+    shown += cells.length
+    out.progress(`${context.name}, ${shown} cells`)
+  }
+  // With -o, no cells make an empty file.
+  await out.lines([])
+}
+
 export const scan: Command = {
   name: 'scan',
   summary: 'show the cells of a table, in order',
   ...SELECTION,
   flags: [...SELECTION.flags, SHOW_FEW, FORMATTER, OUTPUT, NO_PAGINATION],
-  async run(context) {
-    const { args, out } = context
-    const formatter = await formatterNamed(await classFor(context, FORMATTER, 'table.formatter'))
-    const style = { timestamps: args.has(SHOW_TIMESTAMPS), fieldBytes: args.value(SHOW_FEW, count) }
-    let shown = 0
-    for await (const cells of (await selectedCells(context)).batches()) {
-      await out.lines(cells.map((cell) => (out.json ? cellJson(cell) : formatter(cell, style))))
-      shown += cells.length
-      out.progress(`scan, ${shown} cells`)
-    }
-    // With -o, no cells make an empty file.
-    await out.lines([])
-  },
+  run: (context) => showCells(context),
 }
 
 export const maxrow: Command = {

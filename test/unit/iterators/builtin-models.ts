@@ -56,8 +56,9 @@ const fold = (reduce, chosen = (_: PlainCell) => true) =>
     chosen(cells[0]) ? [{ ...cells[0], value: String(reduce(cells.map(({ value }) => value))) }] : cells,
   )
 const total = (values) => values.reduce((sum, value) => sum + Number(value), 0)
-const greatest = (values) => values.map(BigInt).reduce((a, b) => (a > b ? a : b))
-const least = (values) => values.map(BigInt).reduce((a, b) => (a < b ? a : b))
+const ascending = (values) => values.map(BigInt).sort((a, b) => Number(a - b))
+const greatest = (values) => ascending(values).at(-1)
+const least = (values) => ascending(values)[0]
 const isMarker = (value) => (one) => one.family + one.qualifier + one.visibility === '' && one.value === value
 const hex = (number, bytes) =>
   Buffer.from(

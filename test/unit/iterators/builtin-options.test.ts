@@ -1,14 +1,12 @@
 import fc from 'fast-check'
 import { expect, test } from 'vitest'
 import * as build from '../../../src/client/iterator-builders/index.js'
-import { Slot } from '../../../src/data/cell-batch.js'
 import { Key } from '../../../src/data/key.js'
 import { Range } from '../../../src/data/range.js'
-import { defineRowEncoder } from '../../../src/iterators/builtin/row-encoding.js'
-import { defineRowFilter } from '../../../src/iterators/builtin/row-filter.js'
-import { defineTransformer } from '../../../src/iterators/builtin/transforming.js'
 import { iteratorDefinition } from '../../../src/iterators/registry.js'
 import { selectFamilies } from '../../../src/iterators/selection.js'
+import { defineRowEncoder, defineRowFilter, defineTransformer } from '../../../src/plugin.js'
+import { adaptIterator } from '../../../src/plugins/iterator-adapter.js'
 import { arbCellOf, arbRange, bytes, cell, compare, failure, MAX } from '../data/model.js'
 import { arbCuts, environment, expectRanges, read, setting, sourceOf } from './harness.js'
 
@@ -132,28 +130,29 @@ test('a row marker reaches the families that are read without it', async () => {
   ])
 })
 
-const described = { className: 'test.Mine', shortName: 'mine', description: '', options: [] }
-const swapping = (keeps) =>
-  defineTransformer({
-    ...described,
-    keeps,
-    transformer: () => (view, emit) =>
-      emit(new Key({ ...view.key, family: view.key.qualifier, qualifier: view.key.family }), view.field(Slot.Value)),
-  })
+const adapt = (plugin) => adaptIterator('test.Mine', plugin)
+const swap = ({ key, value }) => [{ key: new Key({ ...key, family: key.qualifier, qualifier: key.family }), value }]
+const swapping = (keeps) => adapt(defineTransformer({ keeps, create: () => swap }))
+
+test.each([defineRowFilter, defineRowEncoder, defineTransformer])(
+  'a forgotten return fails, and drops nothing',
+  async (define) => {
+    const forgetful = adapt(define({ create: () => () => undefined }))
+    await expect(read(forgetful.create(sourceOf([cell('r')]), {}, environment('majc', true)))).rejects.toThrow()
+  },
+)
 
 test('the helpers for plug-ins are the same whatever the batches and seeks', async () => {
   const arbCells = fc.array(
     arbCellOf({ row: fc.constantFrom('', 'r', 'r\0'), visibility: fc.constant(''), deleted: fc.constant(false) }),
   )
   const isBig = (value) => Number(value) > 700
-  const filter = defineRowFilter({
-    ...described,
-    judge: () => ({ reset() {}, add: (view) => isBig(view.text(Slot.Value)) || undefined, result: () => false }),
-  })
-  const encoder = defineRowEncoder({
-    ...described,
-    encoder: () => (row) => (row.length > 1 ? `${row.length}` : undefined),
-  })
+  const holdsBig = async (row) => {
+    for await (const { value } of row) if (isBig(`${value}`)) return true
+    return false
+  }
+  const filter = adapt(defineRowFilter({ create: () => holdsBig }))
+  const encoder = adapt(defineRowEncoder({ create: () => (row) => (row.length > 1 ? `${row.length}` : null) }))
   await fc.assert(
     fc.asyncProperty(arbCells, arbCuts, fc.array(arbRange, { maxLength: 3 }), async (unsorted, cuts, ranges) => {
       const cells = unsorted.toSorted(compare)
