@@ -10,7 +10,7 @@ x-moraine: &moraine
     MORAINE_INSTANCE_NAME: moraine
     MORAINE_INSTANCE_NATS_SERVERS: nats://nats:4222
     MORAINE_INSTANCE_NATS_USER: moraine
-    MORAINE_INSTANCE_NATS_PASSWORD: ${NATS_PASSWORD:?choose a password for NATS}
+    MORAINE_INSTANCE_NATS_PASSWORD: ${NATS_PASSWORD:?copy it from identities/server.conf}
     MORAINE_INSTANCE_ETCD_ENDPOINTS: http://etcd:2379
     MORAINE_INSTANCE_VOLUMES: s3://moraine/data
     MORAINE_INSTANCE_S3_ENDPOINT: http://minio:9000
@@ -47,10 +47,17 @@ x-tserver: &tserver
 services:
   nats:
     image: ${NATS_IMAGE:-nats:2.15-alpine}
-    command: [--config, /etc/nats/nats.conf, --user, moraine, --pass, "${NATS_PASSWORD:?choose a password for NATS}"]
+    command: [--config, /etc/nats/nats.conf]
     restart: unless-stopped
     ports: ["127.0.0.1:4222:4222"]
-    volumes: ["./nats.conf:/etc/nats/nats.conf:ro", "nats:/data"]
+    volumes:
+      - ./nats.conf:/etc/nats/nats.conf:ro
+      - type: bind
+        source: ./identities/nats-users.conf
+        target: /etc/nats/identities/nats-users.conf
+        read_only: true
+        bind: { create_host_path: false }
+      - nats:/data
     healthcheck: { <<: *probe, interval: 5s, test: [CMD, wget, -q, --spider, "http://127.0.0.1:8222/healthz"] }
 
   etcd:

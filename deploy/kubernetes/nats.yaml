@@ -9,6 +9,8 @@ data:
       store_dir: /data
       sync_interval: always
     }
+    # Written by `moraine nats-config`.
+    include "identities/nats-users.conf"
 ---
 apiVersion: v1
 kind: Service
@@ -37,17 +39,18 @@ spec:
             readOnlyRootFilesystem: true
             capabilities: { drop: [ALL] }
           image: nats:2.15-alpine
-          args: [--config, /etc/nats/nats.conf, --user, moraine, --pass, $(NATS_PASSWORD)]
-          env:
-            - name: NATS_PASSWORD
-              valueFrom: { secretKeyRef: { name: moraine, key: MORAINE_INSTANCE_NATS_PASSWORD } }
+          args: [--config, /etc/nats/nats.conf]
           readinessProbe: { httpGet: { path: /healthz, port: 8222 } }
           livenessProbe: { httpGet: { path: /varz, port: 8222 }, initialDelaySeconds: 30 }
           volumeMounts:
             - { name: data, mountPath: /data }
             - { name: config, mountPath: /etc/nats }
       volumes:
-        - { name: config, configMap: { name: nats } }
+        - name: config
+          projected:
+            sources:
+              - configMap: { name: nats }
+              - secret: { name: nats-users, items: [{ key: nats-users.conf, path: identities/nats-users.conf }] }
   volumeClaimTemplates:
     - metadata: { name: data }
       spec: { accessModes: [ReadWriteOnce], resources: { requests: { storage: 20Gi } } }

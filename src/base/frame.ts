@@ -4,6 +4,9 @@ import { lengthOf, listPieces, type Pieces } from './pieces.js'
 
 const FRAME_VERSION = 1
 const FIXED_BYTES = 9
+/** A part or a JSON value costs a few bytes on the wire and an object in memory, so the size alone is no bound. */
+const PARTS_MAX: number = 2 ** 20
+const HEADER_MARKS_MAX: number = 2 ** 22
 
 export interface Frame {
   readonly header: unknown
@@ -18,6 +21,7 @@ export function framePieces(header: unknown, parts: readonly Pieces[]): Buffer[]
   start.writeUInt32BE(jsonBytes, 1)
   start.writeUInt32BE(parts.length, 5)
   start.write(json, FIXED_BYTES)
+  checkCounts(start.subarray(FIXED_BYTES), parts.length)
   const pieces: Buffer[] = [start]
   for (const part of parts) {
     const length = Buffer.allocUnsafe(4)
@@ -37,6 +41,8 @@ export function decodeFrame(frame: Buffer): Frame {
   if (frame.length < FIXED_BYTES || frame[0] === 0) throw malformed('it has no header')
   if (frame[0]! > FRAME_VERSION) throw newerFormat('A message', frame[0]!, FRAME_VERSION)
   const jsonEnd = FIXED_BYTES + frame.readUInt32BE(1)
+  if (jsonEnd + 4 * frame.readUInt32BE(5) > frame.length) throw malformed('it is cut short')
+  checkCounts(frame.subarray(FIXED_BYTES, jsonEnd), frame.readUInt32BE(5))
   const parts: Buffer[] = []
   let at = jsonEnd
   for (let remaining = frame.readUInt32BE(5); remaining > 0; remaining--) {
@@ -50,6 +56,18 @@ export function decodeFrame(frame: Buffer): Frame {
     return { header: JSON.parse(frame.toString('utf8', FIXED_BYTES, jsonEnd)), parts }
   } catch {
     throw malformed('its header is not JSON')
+  }
+}
+
+function checkCounts(json: Buffer, partCount: number): void {
+  if (partCount > PARTS_MAX) throw new MoraineError('TOO_LARGE', `A message has over ${PARTS_MAX} parts`)
+  if (json.length <= HEADER_MARKS_MAX) return
+  let marks = 0
+  for (const mark of Buffer.from(',[{')) {
+    for (let at = json.indexOf(mark); at >= 0; at = json.indexOf(mark, at + 1)) {
+      if (++marks > HEADER_MARKS_MAX)
+        throw new MoraineError('TOO_LARGE', `A message has over ${HEADER_MARKS_MAX} values`)
+    }
   }
 }
 

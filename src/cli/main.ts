@@ -21,6 +21,7 @@ const SUMMARIES: ReadonlyMap<string, string> = new Map([
   ['master', 'Run a master'],
   ['tserver', 'Run a tablet server'],
   ['gc', 'Run the garbage collector'],
+  ['nats-config', "Write NATS's users, and a settings file for each client"],
   ['doctor', "Check a cluster's services"],
   ['admin', 'Stop a server or the cluster'],
 ])

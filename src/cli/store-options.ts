@@ -8,6 +8,7 @@ const DATA_DEFAULT = './moraine-data'
 export const STORE_FLAGS = {
   data: { type: 'string', value: 'DIR', help: `The folder of an embedded store (default: ${DATA_DEFAULT})` },
   'config-file': { type: 'string', value: 'FILE', help: 'The client settings of a cluster' },
+  ssl: { type: 'boolean', help: 'Insist on TLS to the cluster' },
   fake: { type: 'boolean', help: 'A store in memory, gone when the command ends' },
   user: { type: 'string', short: 'u', value: 'NAME', help: 'The user to act as (default: root)' },
   password: { type: 'string', short: 'p', value: 'TEXT', help: 'A password, or pass:TEXT, env:VARIABLE or file:PATH' },
@@ -22,12 +23,15 @@ export async function openStore(options: StoreOptions): Promise<Database> {
   }
   if (configFile !== undefined) {
     const { connect } = await import('../client/connect.js')
-    return connect({ configFile, user, password: await readPassword(options.password) })
+    return connect({ configFile, ssl: options.ssl, user, password: await readPassword(options.password) })
   }
+  if (options.ssl) throw new UsageError('--ssl needs --config-file.')
   if (data === '') throw new UsageError('--data needs the name of a folder.')
   if (user !== 'root') throw new UsageError(`An embedded store is opened as root, not as ${user}.`)
   const { open } = await import('../client/open.js')
-  return open(fake ? { memory: true, name: 'fake' } : { dir: data ?? DATA_DEFAULT })
+  const { pluginFoldersOf } = await import('../config/site-file.js')
+  const place = fake ? { memory: true, name: 'fake' } : { dir: data ?? DATA_DEFAULT }
+  return open({ ...place, settings: pluginFoldersOf(process.env) })
 }
 
 /** The password that the value of `-p` stands for. */

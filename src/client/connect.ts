@@ -1,7 +1,7 @@
-import type { Properties } from '../base/codec.js'
 import { hasCode, invalidArgument, MoraineError } from '../base/errors.js'
-import { type ClientSettings, clientSettings, readClientFile } from '../config/client.js'
+import { type ClientSettings, readClientFile } from '../config/client.js'
 import { propertiesOfEnvironment } from '../config/site-file.js'
+import { loadClientSettings } from '../config/tls.js'
 import { ROOT_USER } from '../metadata/catalog.js'
 import { withoutCredentials } from '../platform/cluster/settings.js'
 import type { LogLevel } from '../platform/ports.js'
@@ -24,6 +24,8 @@ export interface ConnectOptions {
   readonly instance?: string | undefined
   /** A client's settings file. `servers` and `instance` override it. */
   readonly configFile?: string | undefined
+  /** Insist on TLS, whatever the settings say. */
+  readonly ssl?: boolean | undefined
   /** Default `root`. */
   readonly user?: string | undefined
   /** Servers do not check it yet. */
@@ -41,7 +43,7 @@ export async function connect(options: ConnectOptions = {}): Promise<Database> {
     if (options[name] !== undefined && typeof options[name] !== 'string') throw invalidArgument(`${name} must be text`)
   }
   const timeoutMs = positiveOption('timeoutMs', options.timeoutMs, TIMEOUT_MS_DEFAULT)
-  const settings = clientSettings(await propertiesOf(options))
+  const settings = await settingsOf(options)
   // A program that only opens a folder need not load the NATS client.
   const { clientLayer } = await import('../platform/cluster/client-layer.js')
   const telemetry = log ? stderrTelemetry(log) : silentTelemetry
@@ -56,13 +58,15 @@ export async function connect(options: ConnectOptions = {}): Promise<Database> {
   return new Database(connection, world.close)
 }
 
-async function propertiesOf({ servers, instance, configFile }: ConnectOptions): Promise<Properties> {
+async function settingsOf({ servers, instance, configFile, ssl }: ConnectOptions): Promise<ClientSettings> {
+  if (ssl !== undefined && typeof ssl !== 'boolean') throw invalidArgument('ssl must be true or false')
   const given = {
     ...(servers !== undefined && { 'instance.nats.servers': [servers].flat().join(',') }),
     ...(instance !== undefined && { 'instance.name': instance }),
+    ...(ssl && { 'instance.rpc.ssl.enabled': 'true' }),
   }
-  if (configFile !== undefined) return { ...(await readClientFile(configFile)), ...given }
-  return servers === undefined ? { ...propertiesOfEnvironment(process.env), ...given } : given
+  if (configFile !== undefined) return loadClientSettings(await readClientFile(configFile), given)
+  return loadClientSettings({}, { ...(servers === undefined && propertiesOfEnvironment(process.env)), ...given })
 }
 
 /** An instance's name is part of its subjects, so under a wrong one nobody listens. */

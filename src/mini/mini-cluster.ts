@@ -12,6 +12,8 @@ import { type FolderLock, lockFolder } from '../platform/local/lock.js'
 import { systemClock } from '../platform/system.js'
 import { within } from '../platform/time.js'
 import { clearEarlierRun, clientFileOf, siteFileOf, writeSettings } from './mini-folder.js'
+import { INCLUDE_IDENTITIES, MiniIdentities } from './mini-identities.js'
+import { prepareTls } from './mini-tls.js'
 import { roleProcess, runInit } from './moraine-process.js'
 import type { ServiceProcess } from './service-process.js'
 import { type Services, startServices } from './services.js'
@@ -28,7 +30,7 @@ export interface MiniClusterOptions {
   readonly tservers?: number | undefined
   /** The password of `root` in a new cluster. */
   readonly password?: string | undefined
-  /** Site settings. Without `instance.volumes`, files go to a folder in `dir`. */
+  /** Site settings. Without `instance.volumes`, files go to a folder in `dir`. With `instance.rpc.ssl.enabled`, NATS and etcd use TLS. */
   readonly settings?: Properties | undefined
 }
 
@@ -58,6 +60,7 @@ export class MiniCluster implements AsyncDisposable {
   readonly #password: string | undefined
   readonly #lock: FolderLock
   readonly #services: Services
+  readonly #identities: MiniIdentities
   readonly #servers = new Map<string, ServiceProcess>()
   #stopped: Promise<void> | undefined
   #released = false
@@ -75,8 +78,16 @@ export class MiniCluster implements AsyncDisposable {
     let cluster: MiniCluster | undefined
     try {
       await clearEarlierRun(dir)
-      cluster = new MiniCluster(dir, password, lock, await startServices(dir, {}, join(dir, 'run')))
-      await cluster.#launch(tservers, settings)
+      const instance = settings['instance.name'] ?? 'mini'
+      const tls = await prepareTls(dir, settings)
+      const identities = new MiniIdentities(dir, instance)
+      const server = await identities.write({})
+      const services = await startServices(dir, { config: INCLUDE_IDENTITIES, tls: tls.services }, join(dir, 'run'))
+      cluster = new MiniCluster(dir, password, lock, services, identities)
+      const address = { 'instance.name': instance, 'instance.nats.servers': cluster.natsUrl }
+      await identities.write({ ...address, ...tls.client })
+      const login = { 'instance.nats.user': server.user, 'instance.nats.password': server.password }
+      await cluster.#launch(tservers, { ...settings, ...address, ...login })
       return cluster
     } catch (error) {
       await (cluster ? cluster.kill() : lock.release())
@@ -84,12 +95,19 @@ export class MiniCluster implements AsyncDisposable {
     }
   }
 
-  private constructor(dir: string, password: string | undefined, lock: FolderLock, services: Services) {
+  private constructor(
+    dir: string,
+    password: string | undefined,
+    lock: FolderLock,
+    services: Services,
+    identities: MiniIdentities,
+  ) {
     this.dir = dir
     this.configFile = clientFileOf(dir)
     this.#password = password
     this.#lock = lock
     this.#services = services
+    this.#identities = identities
   }
 
   get natsUrl(): string {
@@ -123,6 +141,13 @@ export class MiniCluster implements AsyncDisposable {
     return added
   }
 
+  /** Adds a NATS identity, whose replies no other client can read, unless it exists. Gives its file, for `connect`. */
+  async addIdentity(name: string): Promise<string> {
+    if (this.#stopped) throw new MoraineError('CLOSED', 'The mini cluster has stopped')
+    if (typeof name !== 'string') throw invalidArgument('An identity needs a name')
+    return this.#identities.add(name, this.#services.nats)
+  }
+
   /** As `root`, unless the options say otherwise. */
   connect(options: ConnectOptions = {}): Promise<Database> {
     return connect({ configFile: this.configFile, password: this.#password, ...options })
@@ -146,12 +171,11 @@ export class MiniCluster implements AsyncDisposable {
   }
 
   async #launch(tservers: number, settings: Properties): Promise<void> {
-    const client = { 'instance.name': settings['instance.name'] ?? 'mini', 'instance.nats.servers': this.natsUrl }
     const volume = join(this.dir, 'volume')
     await mkdir(volume, { recursive: true })
     // A comma would end the URI in the list.
     const volumes = { 'instance.volumes': pathToFileURL(volume).href.replaceAll(',', '%2C') }
-    const site = { ...volumes, ...settings, ...client, 'instance.etcd.endpoints': this.etcdUrl }
+    const site = { ...volumes, ...settings, 'instance.etcd.endpoints': this.etcdUrl }
     await writeSettings(siteFileOf(this.dir), site)
     await runInit(this.dir, this.#password)
     const roles: Array<[Role, string]> = [
@@ -162,7 +186,7 @@ export class MiniCluster implements AsyncDisposable {
     await Promise.all(roles.map(([role, name]) => this.add(role, name)))
     // Others wait for the file, so it appears whole, and only once the metadata can be read.
     const draft = `${this.configFile}.new`
-    await writeSettings(draft, client)
+    await writeSettings(draft, await this.#identities.firstClient())
     const db = await this.connect({ configFile: draft })
     await db
       .scan('accumulo.metadata', { range: Range.exact('ready') })

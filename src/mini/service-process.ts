@@ -88,6 +88,11 @@ export class ServiceProcess {
     this.#run?.child.kill('SIGCONT')
   }
 
+  /** SIGHUP, on which NATS reads its configuration again. */
+  reload(): void {
+    this.#run?.child.kill('SIGHUP')
+  }
+
   async kill(): Promise<void> {
     this.#run?.child.kill('SIGKILL')
     await this.#run?.exited

@@ -25,7 +25,16 @@ export interface Services {
   stop(): Promise<void>
 }
 
+/** PEM files. */
+export interface ServiceTls {
+  /** The certificate chain and its key. */
+  readonly pairFile: string
+  readonly caFile: string
+  readonly clientAuth: boolean
+}
+
 export interface NatsOptions {
+  readonly tls?: ServiceTls | undefined
   /** Default: nats-server from PATH. */
   readonly binary?: string | undefined
   /** More lines for its configuration file. */
@@ -49,7 +58,7 @@ export async function startServices(
   const pidFile = (name: string): string | undefined => pidDirectory && join(pidDirectory, `${name}.pid`)
   const nats = await startNats(join(directory, 'nats'), { ...natsOptions, pidFile: pidFile('nats') })
   try {
-    const etcd = await startEtcd(join(directory, 'etcd'), { pidFile: pidFile('etcd') })
+    const etcd = await startEtcd(join(directory, 'etcd'), { tls: natsOptions.tls, pidFile: pidFile('etcd') })
     return { nats, etcd, stop: async () => void (await Promise.all([nats.stop(), etcd.stop()])) }
   } catch (error) {
     await nats.stop()
@@ -64,7 +73,7 @@ export async function startNats(directory: string, options: NatsOptions = {}): P
   const sync = versionAtLeast(version, [2, 10, 0]) ? NATS_SYNC_SETTING : ''
   const configFile = resolve(directory, 'nats.conf')
   return startOnFreePorts(directory, async ([port]) => {
-    const config = `listen: "${LOOPBACK}:${port}"\njetstream {\n  ${sync}\n}\n${options.config ?? ''}\n`
+    const config = `listen: "${LOOPBACK}:${port}"\njetstream {\n  ${sync}\n}\n${natsTls(options.tls)}${options.config ?? ''}\n`
     await writeFile(configFile, config, { mode: 0o600 })
     return new Service(`nats://${LOOPBACK}:${port}`, {
       binary,
@@ -76,15 +85,18 @@ export async function startNats(directory: string, options: NatsOptions = {}): P
   })
 }
 
-export async function startEtcd(
-  directory: string,
-  options: { readonly args?: readonly string[]; readonly pidFile?: string | undefined } = {},
-): Promise<Service> {
+interface EtcdOptions extends Pick<NatsOptions, 'tls' | 'pidFile'> {
+  readonly args?: readonly string[]
+}
+
+export async function startEtcd(directory: string, options: EtcdOptions = {}): Promise<Service> {
   const binary = requireBinary('etcd', 'etcd-server', 'etcd')
   // etcd refuses to start when a variable and a flag set the same thing.
   const inherited = Object.entries(process.env).filter(([name]) => !/^ETCD_(?!UNSUPPORTED_ARCH$)/.test(name))
   return startOnFreePorts(directory, async (ports) => {
-    const [url, peerUrl] = ports.map((port) => `http://${LOOPBACK}:${port}`) as [string, string]
+    const { tls } = options
+    const url = `${tls ? 'https' : 'http'}://${LOOPBACK}:${ports[0]}`
+    const peerUrl = `http://${LOOPBACK}:${ports[1]}`
     const flags = {
       name: 'mini',
       'data-dir': resolve(directory, 'data'),
@@ -94,6 +106,8 @@ export async function startEtcd(
       'initial-advertise-peer-urls': peerUrl,
       'initial-cluster': `mini=${peerUrl}`,
       ...ETCD_SETTINGS,
+      ...(tls && { 'cert-file': tls.pairFile, 'key-file': tls.pairFile }),
+      ...(tls?.clientAuth && { 'trusted-ca-file': tls.caFile, 'client-cert-auth': true }),
     }
     return new Service(url, {
       binary,
@@ -104,6 +118,14 @@ export async function startEtcd(
       isReady: (output) => output.includes('ready to serve client requests'),
     })
   })
+}
+
+function natsTls(tls: ServiceTls | undefined): string {
+  if (!tls) return ''
+  const { pairFile, caFile, clientAuth } = tls
+  // The default of 2 s for a handshake is too short on a busy machine.
+  const settings = { cert_file: pairFile, key_file: pairFile, ca_file: caFile, verify: clientAuth, timeout: 10 }
+  return `tls: ${JSON.stringify(settings)}\n`
 }
 
 /** Another process can take a port between its choice and its use. */

@@ -68,7 +68,7 @@ describe('the Compose file', () => {
   it('has no default secret or S3 image, and publishes only NATS, on loopback', () => {
     const variables = all.flatMap(({ environment = {} }) => Object.entries(environment))
     const secrets = variables.filter(([name]) => /PASSWORD|KEY/.test(name)).map(([, value]) => value)
-    for (const value of [...secrets, services.nats.command.at(-1), services.minio.image]) {
+    for (const value of [...secrets, services.minio.image]) {
       expect(value).toMatch(/^\$\{\w+:\?[^}]+\}$/)
     }
     expect(all.flatMap(({ ports = [] }) => ports)).toEqual(['127.0.0.1:4222:4222'])

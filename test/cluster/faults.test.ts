@@ -2,6 +2,7 @@ import { afterAll, beforeAll, beforeEach, describe, expect, it, onTestFinished }
 import { Mutation } from '../../src/index.js'
 import { systemPorts } from '../../src/platform/cluster/system-ports.js'
 import { NatsJournal } from '../../src/platform/nats/journal.js'
+import { serverIdentity } from './identities.js'
 import { type Frame, LinkProxy } from './link-proxy.js'
 import { pinnedClient } from './pinned-client.js'
 import { addOne, contents, createSumTable, eventually, logOf, noServices, useCluster, write } from './support.js'
@@ -29,7 +30,7 @@ describe.skipIf(noServices)('faults on the links of a cluster', () => {
       [cluster.natsUrl, cluster.etcdUrl, cluster.natsUrl].map(LinkProxy.to),
     )
     links = { nats: nats!, etcdOfA: etcdOfA!, client: client! }
-    journal = await NatsJournal.open({ servers: [cluster.natsUrl], instance: 'mini' }, systemPorts())
+    journal = await NatsJournal.open(await serverIdentity(cluster), systemPorts())
     const proxied = { 'instance.nats.servers': links.nats.url }
     await Promise.all([
       cluster.add('tserver', 'a', { ...proxied, 'instance.etcd.endpoints': links.etcdOfA.url }),
@@ -177,7 +178,7 @@ describe.skipIf(noServices)('faults on the links of a cluster', () => {
     expect(await contents(db, table)).toEqual([['delayed', '1']])
     const late = await held
     // Sent to whoever has the tablet now, which is harder on the store than its old address.
-    const subject = `moraine.mini.public.member.${(await db.tables.tablets(table))[0]!.server}`
+    const subject = `moraine.mini.~by._INBOX_local.public.member.${(await db.tables.tablets(table))[0]!.server}`
     const redirected = Buffer.from(late.bytes.toString('latin1').replace(late.subject, subject), 'latin1')
     await links.client.release({ ...late, deliver: () => late.deliver(redirected) })
     expect(await contents(db, table)).toEqual([['delayed', '1']])

@@ -8,6 +8,7 @@ import { readPropertiesFile } from '../../src/config/site-file.js'
 import { connect } from '../../src/index.js'
 import { freePorts, LOOPBACK } from '../../src/mini/free-ports.js'
 import { MiniCluster } from '../../src/mini/index.js'
+import { startNats } from '../../src/mini/services.js'
 import { CLI_PATH, runCli } from '../support/cli.js'
 import { useServer } from '../support/services.js'
 import { Counters, contents, eventually, hostsOf, isAlive, noServices, useCluster } from './support.js'
@@ -73,9 +74,14 @@ describe.skipIf(noServices)('commands and clients of a cluster', () => {
   const siteFile = () => join(world().cluster.dir, 'site.conf')
 
   it('connects by address, and names a wrong instance or an unreachable NATS', async () => {
-    const servers = world().cluster.natsUrl
-    await using db = await connect({ servers, instance: 'mini', user: 'root', password: 'secret' })
+    const { cluster } = world()
+    await using db = await cluster.connect({ servers: cluster.natsUrl, instance: 'mini' })
     expect((await db.instance()).name).toBe('mini')
+    await expect(connect({ servers: cluster.natsUrl, instance: 'mini' })).rejects.toThrow('not accept the credentials')
+    await expect(cluster.connect({ instance: 'other' })).rejects.toThrow('not let this user publish to moraine.other.')
+    const open = await startNats(join(cluster.dir, 'open-nats'))
+    onTestFinished(() => open.kill())
+    const servers = open.url
     await expect(connect({ servers, instance: 'other' })).rejects.toThrow(/No server of the instance "other" answers/)
     const nowhere = `nats://${LOOPBACK}:${await freePorts(1)}`
     await expect(connect({ servers: nowhere })).rejects.toThrow(`Cannot connect to NATS at ${nowhere}`)
@@ -89,6 +95,9 @@ describe.skipIf(noServices)('commands and clients of a cluster', () => {
     expect(await readPropertiesFile(cluster.configFile)).toEqual({
       'instance.name': 'mini',
       'instance.nats.servers': cluster.natsUrl,
+      'instance.nats.user': 'local',
+      'instance.nats.password': expect.stringMatching(/^[0-9a-f]{64}$/),
+      'instance.nats.inbox.prefix': '_INBOX_local',
     })
     await expect(connect({ configFile: siteFile() })).rejects.toThrow(/a client's file holds only/)
   })

@@ -11,13 +11,14 @@ import { publicSubject } from '../../src/protocol/subjects.js'
 import { TabletLocation } from '../../src/routing/location-cache.js'
 import { Round } from '../../src/routing/round.js'
 import { WriterIds } from '../../src/routing/writer-ids.js'
+import { serverIdentity } from './identities.js'
 
 /** A client that keeps to the server that now has a table's only tablet, and waits as long as that takes. */
 export async function pinnedClient(cluster: MiniCluster, db: Database, table: string) {
   const extent = { tableId: (await db.tables.describe(table)).id }
   const server = (await db.tables.tablets(table))[0]!.server!
   const ports = systemPorts()
-  const bus = await NatsBus.open({ servers: [cluster.natsUrl], instance: 'mini' }, ports)
+  const bus = await NatsBus.open(await serverIdentity(cluster), ports)
   onTestFinished(() => bus.close())
   const patient = {
     request: (subject: string, payload: Buffer) => bus.request(subject, payload, { timeoutMs: 120_000 }),

@@ -1,4 +1,5 @@
 import { randomBytes } from 'node:crypto'
+import fc from 'fast-check'
 import { connect, headers } from 'nats'
 import { describe, expect, it, onTestFinished, vi } from 'vitest'
 import { deferred } from '../../src/base/async.js'
@@ -15,9 +16,9 @@ const hello = bytesOf('hello')
 const echo = async (payload: Buffer) => payload
 const config = `authorization { users: [
   { user: server, password: s }
-  { user: alice, password: a, permissions: { publish: "moraine.*.public.>", subscribe: "_INBOX.alice.>" } }
+  { user: alice, password: a, permissions: { publish: "moraine.*.~by._INBOX_alice.public.>", subscribe: "_INBOX_alice.>" } }
 ] }`
-const alice = { user: 'alice', password: 'a', inboxPrefix: '_INBOX.alice' }
+const alice = { user: 'alice', password: 'a', inboxPrefix: '_INBOX_alice' }
 
 describe.skipIf(!available.nats)('The bus on NATS', () => {
   const nats = useServer((directory) => startNats(directory, { config }))
@@ -80,7 +81,7 @@ describe.skipIf(!available.nats)('The bus on NATS', () => {
     await bus.serve('small', echo)
     await bus.request('small', hello, patient)
     await plain.flush()
-    expect(seen).toEqual(['moraine.i.small', expect.stringMatching(/^_INBOX\./)])
+    expect(seen).toEqual(['moraine.i.~by._INBOX.small', expect.stringMatching(/^_INBOX\./)])
   })
 
   it('keeps instances apart', async () => {
@@ -93,10 +94,10 @@ describe.skipIf(!available.nats)('The bus on NATS', () => {
     await expectFailure(open({ instance: 'a.b' }), 'MISCONFIGURED', 'instance name')
     await expectFailure(open({ inboxPrefix: 'moraine.i' }), 'MISCONFIGURED', 'inbox prefix')
     await expectFailure(open({ tls: {} }), 'MISCONFIGURED', 'TLS')
-    await expectFailure(open({ ...alice, inboxPrefix: '_INBOX.bob' }), 'MISCONFIGURED', '_INBOX.bob')
+    await expectFailure(open({ ...alice, inboxPrefix: '_INBOX_bob' }), 'MISCONFIGURED', '_INBOX_bob')
     const confined = await open(alice)
-    await expectFailure(confined.request('internal.a', hello, patient), 'MISCONFIGURED', 'moraine.i.internal.a')
-    await expectFailure(confined.serve('public.a', echo), 'MISCONFIGURED', 'moraine.i.public.a')
+    await expectFailure(confined.request('internal.a', hello, patient), 'MISCONFIGURED', '_INBOX_alice.internal.a')
+    await expectFailure(confined.serve('public.a', echo), 'MISCONFIGURED', 'moraine.i.~by.*.public.a')
   })
 
   it('ignores a request whose reply subject is no inbox, or whose headers are bad', async () => {
@@ -104,12 +105,12 @@ describe.skipIf(!available.nats)('The bus on NATS', () => {
     const handler = vi.fn(echo)
     await bus.serve('guarded', handler)
     for (const reply of ['moraine.i.internal.a', `_INBOX.${'a'.repeat(300)}`]) {
-      plain.publish('moraine.i.guarded', hello, { reply })
+      plain.publish('moraine.i.~by._INBOX.guarded', hello, { reply })
     }
     const bad = headers()
     bad.set('Moraine-Size', 'many')
-    plain.publish('moraine.i.guarded', hello, { reply: '_INBOX.a', headers: bad })
-    await plain.request('moraine.i.guarded', 'fine', { timeout: patient.timeoutMs })
+    plain.publish('moraine.i.~by._INBOX.guarded', hello, { reply: '_INBOX.a', headers: bad })
+    await plain.request('moraine.i.~by._INBOX.guarded', 'fine', { timeout: patient.timeoutMs })
     expect(handler.mock.calls.map(String)).toEqual(['fine'])
   })
 
@@ -120,12 +121,42 @@ describe.skipIf(!available.nats)('The bus on NATS', () => {
     await expectFailure(bus.request(subject, Buffer.alloc(4 * MIB), patient), 'UNAVAILABLE', 'too many large')
     const opening = headers()
     opening.set('Moraine-Size', String(2 * MIB))
-    const abandoned = await plain.request(`moraine.i.${subject}`, Buffer.alloc(MIB - 512), {
+    const abandoned = await plain.request(`moraine.i.~by._INBOX.${subject}`, Buffer.alloc(MIB - 512), {
       headers: opening,
       timeout: patient.timeoutMs,
     })
     expect(abandoned.headers?.has('Moraine-Transfer')).toBe(true)
     await vi.waitFor(() => bus.request(subject, Buffer.alloc(2.5 * MIB), patient), { ...PATIENCE, interval: 200 })
+  })
+
+  it('lets one client hold half of the memory for transfers, and no more', async () => {
+    const [bus, confined] = [await open({ heldBytesMax: 5 * MIB }), await open(alice)]
+    await bus.serve('public.share', async () => hello)
+    const send = (from: NatsBus, mib: number) => from.request('public.share', Buffer.alloc(mib * MIB), patient)
+    await expectFailure(send(confined, 3), 'UNAVAILABLE', 'too many large')
+    expect([await send(confined, 2), await send(bus, 3)]).toEqual([hello, hello])
+  })
+
+  it('answers every chunk with seeded bad framing, and holds nothing for it afterwards', async () => {
+    const [bus, plain] = [await open({ heldBytesMax: 3 * MIB, idleMsMax: 600_000 }), await openPlain()]
+    await bus.serve('framed', echo)
+    const field = fc.option(fc.constantFrom('0', '1', '4', '8', '-1', '1e3', '9'.repeat(15), '9'.repeat(40), 'x'))
+    const chunk = fc.record({ Size: field, Offset: field, Transfer: field, length: fc.constantFrom(0, 1, 4, 9) })
+    const outcomes = new Set<string>()
+    for (const chunks of fc.sample(fc.array(chunk, { minLength: 1, maxLength: 3 }), { seed: 7, numRuns: 400 })) {
+      let transfer: string | undefined
+      // A last chunk that is never in turn ends a transfer that is still open.
+      for (const { length, ...fields } of [...chunks, { length: 0 }]) {
+        const sent = headers()
+        for (const [name, value] of Object.entries(fields)) if (value) sent.set(`Moraine-${name}`, value)
+        const subject = `moraine.i.~by._INBOX.framed${transfer ? `.~${transfer}` : ''}`
+        const answer = await plain.request(subject, Buffer.alloc(length), { headers: sent, timeout: patient.timeoutMs })
+        transfer = answer.headers?.get('Moraine-Transfer')
+        outcomes.add(answer.headers?.get('Moraine-Refused') || (transfer ? 'open' : 'served'))
+      }
+    }
+    expect([...outcomes].sort()).toEqual(['framing', 'open', 'served', 'size'])
+    expect(await bus.request('framed', Buffer.alloc(3 * MIB - 2048), patient)).toHaveLength(3 * MIB - 2048)
   })
 
   it('fails waiting requests when NATS dies, and serves again once it is back', async () => {

@@ -2,6 +2,7 @@
 import { execFile } from 'node:child_process'
 import { randomBytes, randomUUID } from 'node:crypto'
 import { mkdir, writeFile } from 'node:fs/promises'
+import { Agent } from 'node:https'
 import { connect } from 'node:net'
 import { join } from 'node:path'
 import { promisify } from 'node:util'
@@ -20,14 +21,14 @@ export interface S3Server {
   stop(): Promise<void>
 }
 
-export async function startS3(directory: string): Promise<S3Server> {
+export async function startS3(directory: string, tls?: { pairFile: string; ca: string }): Promise<S3Server> {
   const [port, monitorPort] = (await freePorts(2)) as [number, number]
   const monitor = `v2:${LOOPBACK}:${monitorPort}`
   const clusterId = randomUUID()
   const at = (name: string) => join(directory, name)
   const env = { ...process.env, CEPH_CONF: at('ceph.conf') }
   await Promise.all(['mon', 'osd', 'rgw'].map((name) => mkdir(at(name), { recursive: true })))
-  await writeFile(env.CEPH_CONF, configuration(directory, clusterId, monitor, port))
+  await writeFile(env.CEPH_CONF, configuration(directory, clusterId, monitor, port, tls?.pairFile))
 
   const daemons: ServiceProcess[] = []
   const stop = async () => void (await Promise.all(daemons.map((each) => each.kill())))
@@ -52,8 +53,15 @@ export async function startS3(directory: string): Promise<S3Server> {
     const gateway = await daemon('radosgw', ['-n', 'client.rgw'], () => accepts(port))
     const user = ['--uid=test', '--display-name=test', `--access-key=${keys.accessKey}`, `--secret=${keys.secretKey}`]
     await run('radosgw-admin', 'user', 'create', ...user)
-    const client = new Client({ endPoint: LOOPBACK, port, useSSL: false, region: 'us-east-1', ...keys })
-    const settings = { endpoint: `http://${LOOPBACK}:${port}`, ...keys }
+    const client = new Client({
+      endPoint: LOOPBACK,
+      port,
+      useSSL: !!tls,
+      transportAgent: tls && new Agent({ ca: tls.ca }),
+      region: 'us-east-1',
+      ...keys,
+    })
+    const settings = { endpoint: `${tls ? 'https' : 'http'}://${LOOPBACK}:${port}`, ...keys }
     return { settings, gateway, makeBucket: (name) => client.makeBucket(name), stop }
   } catch (error) {
     await stop()
@@ -61,7 +69,7 @@ export async function startS3(directory: string): Promise<S3Server> {
   }
 }
 
-function configuration(directory: string, clusterId: string, monitor: string, port: number): string {
+function configuration(directory: string, clusterId: string, monitor: string, port: number, pairFile?: string): string {
   const settings = {
     fsid: clusterId,
     mon_host: monitor,
@@ -82,7 +90,9 @@ function configuration(directory: string, clusterId: string, monitor: string, po
     // Each of the gateway's pools waits for a proposal or two.
     paxos_propose_interval: 0.02,
     paxos_min_wait: 0.01,
-    rgw_frontends: `beast endpoint=${LOOPBACK}:${port}`,
+    rgw_frontends: pairFile
+      ? `beast ssl_endpoint=${LOOPBACK}:${port} ssl_certificate=${pairFile}`
+      : `beast endpoint=${LOOPBACK}:${port}`,
     rgw_thread_pool_size: 16,
     run_dir: directory,
     crash_dir: join(directory, 'crash'),

@@ -1,7 +1,11 @@
 import { safeText } from '../../base/terminal-text.js'
+import { readClientFile } from '../../config/client.js'
 import { loadSite } from '../../config/site.js'
+import { loadClientSettings } from '../../config/tls.js'
 import type { Role } from '../../metadata/members.js'
 import { diagnoseCluster } from '../../platform/cluster/diagnose.js'
+import type { NatsSettings } from '../../platform/cluster/settings.js'
+import { diagnoseConfinement } from '../../platform/nats/confinement.js'
 import { defaultProcessName, isRunning } from '../../runtime/cluster.js'
 import { parseCommandLine, UsageError } from '../arguments.js'
 import { SITE_FLAGS } from '../server-command.js'
@@ -14,10 +18,11 @@ export async function run(argv: readonly string[]): Promise<number> {
     description: 'Reaches NATS, etcd and each volume, and names what is wrong or unsafe. It fails on any error.',
     flags: {
       ...SITE_FLAGS,
+      'config-file': { type: 'string', value: 'FILE', multiple: true, help: 'Try what NATS lets this client do' },
       running: { type: 'string', value: 'ROLE', help: 'Only check that a master, tserver or gc holds its lease' },
       name: { type: 'string', value: 'NAME', help: 'The process for --running (default: the one on this host)' },
     },
-    examples: ['moraine doctor --site-file site.conf', 'moraine doctor --running tserver'],
+    examples: ['moraine doctor --site-file site.conf --config-file client.conf', 'moraine doctor --running tserver'],
   })
   if (!line) return 0
   const { running, name: givenName } = line.values
@@ -31,7 +36,15 @@ export async function run(argv: readonly string[]): Promise<number> {
     process.stdout.write(safeText(`The ${role} ${name} ${found ? 'is running' : 'holds no lease'}.\n`))
     return found ? 0 : 1
   }
-  const services = Object.entries(await diagnoseCluster(site.services))
+  const clients = new Map<string, NatsSettings>()
+  for (const file of line.values['config-file'] ?? []) {
+    clients.set(file, (await loadClientSettings(await readClientFile(file), {})).nats)
+  }
+  const [cluster, confinement] = await Promise.all([
+    diagnoseCluster(site.services),
+    diagnoseConfinement(site.services.instance, site.services.nats, clients),
+  ])
+  const services = Object.entries({ ...cluster, clients: confinement })
   for (const [service, findings] of services) {
     const lines = findings.map(({ level, message }) => `  ${level.padEnd(7)}  ${message}\n`)
     process.stdout.write(safeText(`${service}\n${lines.join('')}`))

@@ -16,6 +16,7 @@ export async function run(argv: readonly string[]): Promise<number> {
       dir: { type: 'string', value: 'DIR', help: 'Holds everything. An earlier cluster there is started again.' },
       tservers: { type: 'string', value: 'N', help: 'How many tablet servers (default: 2)' },
       password: { ...STORE_FLAGS.password, help: 'The password of root in a new cluster' },
+      client: { type: 'string', value: 'NAME', multiple: true, help: 'Add a NATS identity. Can be repeated.' },
       'site-file': { type: 'string', value: 'FILE', help: 'More site settings' },
     },
     examples: ['moraine mini --dir ./cluster --tservers 3 -p PASSWORD'],
@@ -32,6 +33,14 @@ export async function run(argv: readonly string[]): Promise<number> {
     password: await readPassword(password),
     settings,
   })
+  try {
+    for (const name of line.values.client ?? []) {
+      process.stdout.write(safeText(`The settings of ${name} are in ${await cluster.addIdentity(name)}\n`))
+    }
+  } catch (error) {
+    await cluster.stop()
+    throw error
+  }
   process.stdout.write(
     safeText(`The cluster is ready. Connect with: moraine shell --config-file ${cluster.configFile}\n`),
   )

@@ -15,7 +15,7 @@ export interface NatsSettings {
   readonly token?: string | undefined
   /** The contents of a `.creds` file. */
   readonly credentials?: string | undefined
-  /** Where this identity's replies arrive, such as `_INBOX.alice`. It starts with `_INBOX`, which is the default. */
+  /** Where this identity's replies arrive, such as `_INBOX_alice`. It starts with `_INBOX`, which is the default. */
   readonly inboxPrefix?: string | undefined
   readonly tls?: TlsSettings | undefined
 }

@@ -8,13 +8,14 @@ import { type TransferLimits, TransferMemory } from './chunks.js'
 import { NatsLink } from './link.js'
 import { request } from './requester.js'
 import { Responder } from './responder.js'
+import { broadcastSubject, requestSubject } from './wire-subjects.js'
 
 const QUEUE_GROUP = 'moraine'
 
-/** The bus on core NATS. A subject travels as `moraine.<instance>.<subject>`. */
+/** The bus on core NATS. Its subjects travel as wire-subjects.ts says. */
 export class NatsBus implements Bus {
   readonly #link: NatsLink
-  readonly #prefix: string
+  readonly #instance: string
   readonly #memory: TransferMemory
 
   static async open(
@@ -27,28 +28,32 @@ export class NatsBus implements Bus {
 
   private constructor(link: NatsLink, instance: string, limits: TransferLimits) {
     this.#link = link
-    this.#prefix = `moraine.${instance}.`
+    this.#instance = instance
     this.#memory = new TransferMemory(link.ports.clock, limits)
   }
 
   async request(subject: string, payload: Buffer, options: RequestOptions): Promise<Buffer> {
+    checkSubject(subject)
     checkMessage(subject, payload)
-    return request(this.#link, this.#wireSubject(subject), payload, options)
+    return request(this.#link, requestSubject(this.#instance, this.#link.caller, subject), payload, options)
   }
 
   async serve(subject: string, handler: (payload: Buffer) => Promise<Buffer>): Promise<Subscription> {
-    const wireSubject = this.#wireSubject(subject)
-    const responder = new Responder(this.#link, this.#memory, wireSubject, handler)
+    checkSubject(subject)
+    const wireSubject = requestSubject(this.#instance, '*', subject)
+    const responder = new Responder(this.#link, this.#memory, handler)
     return this.#link.confirm(this.#link.listen(wireSubject, (message) => responder.onRequest(message), QUEUE_GROUP))
   }
 
   publish(subject: string, payload: Buffer): void {
     checkMessage(subject, payload)
-    broadcast(this.#link, this.#memory, this.#wireSubject(subject), payload).catch(ignore)
+    broadcast(this.#link, this.#memory, this.#broadcastSubject(subject), payload).catch(ignore)
   }
 
   async subscribe(subject: string, listener: (payload: Buffer) => void): Promise<Subscription> {
-    return this.#link.confirm(this.#link.listen(this.#wireSubject(subject), broadcastReceiver(this.#memory, listener)))
+    return this.#link.confirm(
+      this.#link.listen(this.#broadcastSubject(subject), broadcastReceiver(this.#memory, listener)),
+    )
   }
 
   /** Fails waiting and later requests with CLOSED. */
@@ -57,8 +62,8 @@ export class NatsBus implements Bus {
     this.#memory.releaseAll()
   }
 
-  #wireSubject(subject: string): string {
+  #broadcastSubject(subject: string): string {
     checkSubject(subject)
-    return this.#prefix + subject
+    return broadcastSubject(this.#instance, subject)
   }
 }

@@ -15,7 +15,7 @@ import { bytesOf } from './link.js'
 export const SIZE = 'Moraine-Size'
 export const OFFSET = 'Moraine-Offset'
 export const TRANSFER = 'Moraine-Transfer'
-/** Why a member gave a transfer up: `size` or `memory`. */
+/** Why a member gave a transfer up: `size`, `memory` or `framing`. */
 export const REFUSED = 'Moraine-Refused'
 
 const HELD_BYTES_MAX: number = 512 * 1024 * 1024
@@ -87,31 +87,43 @@ export interface TransferLimits {
   readonly idleMsMax?: number
 }
 
-/** Bounds what unfinished transfers hold, in bytes, in number and in time. */
+interface Budget {
+  bytes: number
+  holds: number
+}
+
+/** Bounds what unfinished transfers hold, in bytes, in number and in time. One client can take half at most. */
 export class TransferMemory {
   readonly #clock: Clock
   readonly #idleMsMax: number
   readonly #holds = new Set<Hold>()
-  #freeBytes: number
+  readonly #heldBytesMax: number
+  readonly #free: Budget
+  readonly #freeByClient = new Map<string, Budget>()
 
   constructor(clock: Clock, { heldBytesMax = HELD_BYTES_MAX, idleMsMax = IDLE_MS_MAX }: TransferLimits) {
     this.#clock = clock
-    this.#freeBytes = heldBytesMax
+    this.#heldBytesMax = heldBytesMax
+    this.#free = { bytes: heldBytesMax, holds: HOLDS_MAX }
     this.#idleMsMax = idleMsMax
   }
 
   /** Call `grow` at once. `onRelease` runs once, however the hold ends. */
-  hold(onRelease: () => void): Hold {
+  hold(onRelease: () => void, client?: string): Hold {
+    const share = client === undefined ? undefined : this.#shareOf(client)
+    const budgets = share ? [this.#free, share] : [this.#free]
+    for (const budget of budgets) budget.holds--
     const deadline = this.#clock.monotonic() + AGE_MS_MAX
     let heldBytes = 0
     let cancelTimer: Cancel | undefined
     const hold: Hold = {
       grow: (bytes) => {
         const cost = bytes === 0 ? 0 : Math.max(bytes, CHUNK_COST_BYTES_MIN)
-        if (cost > this.#freeBytes || this.#holds.size > HOLDS_MAX || this.#clock.monotonic() > deadline) hold.release()
+        const fits = budgets.every((budget) => cost <= budget.bytes && budget.holds >= 0)
+        if (!fits || this.#clock.monotonic() > deadline) hold.release()
         if (!this.#holds.has(hold)) return false
         heldBytes += cost
-        this.#freeBytes -= cost
+        for (const budget of budgets) budget.bytes -= cost
         cancelTimer?.()
         cancelTimer = this.#clock.after(this.#idleMsMax, hold.release)
         return true
@@ -119,7 +131,11 @@ export class TransferMemory {
       release: () => {
         if (!this.#holds.delete(hold)) return
         cancelTimer?.()
-        this.#freeBytes += heldBytes
+        for (const budget of budgets) {
+          budget.bytes += heldBytes
+          budget.holds++
+        }
+        if (share?.holds === HOLDS_MAX / 2) this.#freeByClient.delete(client!)
         onRelease()
       },
     }
@@ -129,5 +145,11 @@ export class TransferMemory {
 
   releaseAll(): void {
     for (const hold of this.#holds) hold.release()
+  }
+
+  #shareOf(client: string): Budget {
+    const share = this.#freeByClient.get(client) ?? { bytes: this.#heldBytesMax / 2, holds: HOLDS_MAX / 2 }
+    this.#freeByClient.set(client, share)
+    return share
   }
 }

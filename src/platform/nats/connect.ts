@@ -16,6 +16,9 @@ export function describeNats(settings: NatsSettings): string {
 export async function connectNats(settings: NatsSettings): Promise<NatsConnection> {
   const { servers, user, password, token, credentials, tls } = settings
   if (servers.length === 0) throw misconfigured('No NATS server is configured')
+  if (servers.some((server) => server.includes('@'))) {
+    throw misconfigured('A NATS address cannot hold credentials. Use instance.nats.user and instance.nats.password.')
+  }
   const wantsTls = tls !== undefined || servers.some((server) => server.startsWith('tls://'))
   try {
     return await connect({

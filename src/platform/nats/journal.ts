@@ -21,6 +21,7 @@ import {
 } from './jetstream.js'
 import { type Headers, NatsLink } from './link.js'
 import { pullRecords } from './pull.js'
+import { logSubject } from './wire-subjects.js'
 
 export interface JournalSettings extends NatsSettings {
   readonly instance: string
@@ -249,7 +250,7 @@ export class NatsJournal implements Journal {
   }
 
   #subject(log: string): string {
-    return `moraine.${this.#instance}.~log.${log}`
+    return logSubject(this.#instance, log)
   }
 
   #damaged(log: string, how: string): MoraineError {

@@ -8,6 +8,7 @@ import type { RequestOptions, Subscription } from '../ports.js'
 import { within } from '../time.js'
 import { connectNats, describeNats } from './connect.js'
 import { Outbox } from './outbox.js'
+import { callerOfInbox, INBOX_PREFIX_DEFAULT } from './wire-subjects.js'
 
 export type Headers = Readonly<Record<string, string | number>>
 
@@ -47,6 +48,8 @@ export function bytesOf({ data }: Msg): Buffer {
 export class NatsLink {
   /** Names the servers, for messages. */
   readonly service: string
+  /** Who its requests say that they are from. */
+  readonly caller: string
   readonly ports: AdapterPorts
   readonly #connection: NatsConnection
   readonly #inbox: string
@@ -58,7 +61,7 @@ export class NatsLink {
   #closing: Promise<void> | undefined
 
   static async open(settings: NatsSettings, ports: AdapterPorts): Promise<NatsLink> {
-    const prefix = settings.inboxPrefix ?? '_INBOX'
+    const prefix = settings.inboxPrefix ?? INBOX_PREFIX_DEFAULT
     if (!isInbox(prefix + '_'.repeat(INBOX_SUFFIX_LENGTH_MAX)) || !isInbox(prefix)) {
       throw misconfigured(`The inbox prefix ${JSON.stringify(prefix)} is not a short subject that starts with _INBOX`)
     }
@@ -74,6 +77,7 @@ export class NatsLink {
 
   private constructor(connection: NatsConnection, service: string, inboxPrefix: string, ports: AdapterPorts) {
     this.service = service
+    this.caller = callerOfInbox(inboxPrefix)
     this.ports = ports
     this.#connection = connection
     this.#server = connection.info!

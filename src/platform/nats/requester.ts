@@ -57,6 +57,7 @@ export async function request(
 function accepted(subject: string, answer: Msg): Msg {
   const refusal = textHeader(answer, REFUSED)
   if (refusal === undefined) return answer
+  if (refusal === 'framing') throw brokenTransfer(`the server of ${subject} got a chunk out of turn`)
   if (refusal !== 'size') throw brokenTransfer(`the server of ${subject} holds too many large messages`)
   throw new MoraineError('TOO_LARGE', `A message on ${subject} is over the limit of ${MESSAGE_BYTES_MAX} bytes`)
 }

@@ -14,6 +14,7 @@ import {
   transferSubject,
 } from './chunks.js'
 import { bytesOf, isInbox, type NatsLink, NO_BYTES } from './link.js'
+import { callerOfInbox, callerOfRequest, INBOX_PREFIX_DEFAULT } from './wire-subjects.js'
 
 type Handler = (payload: Buffer) => Promise<Buffer>
 
@@ -21,73 +22,93 @@ type Handler = (payload: Buffer) => Promise<Buffer>
 export class Responder {
   readonly #link: NatsLink
   readonly #memory: TransferMemory
-  readonly #subject: string
   readonly #handler: Handler
 
-  constructor(link: NatsLink, memory: TransferMemory, subject: string, handler: Handler) {
+  constructor(link: NatsLink, memory: TransferMemory, handler: Handler) {
     this.#link = link
     this.#memory = memory
-    this.#subject = subject
     this.#handler = handler
   }
 
   onRequest(message: Msg): void {
+    this.#receive(message, (inbox) => {
+      const sizeBytes = numberHeader(message, SIZE)
+      if (sizeBytes === undefined) this.#handle(message.subject, bytesOf(message), inbox)
+      else if (sizeBytes > MESSAGE_BYTES_MAX) this.#refuse(inbox, 'size')
+      else this.#collect(new Assembly(sizeBytes), message, inbox)
+    })
+  }
+
+  #receive(message: Msg, take: (inbox: string) => void): void {
+    const { subject, reply } = message
     // A requester could otherwise have us publish, with our rights, to a subject of its choice.
-    if (!isInbox(message.reply)) return
-    const sizeBytes = numberHeader(message, SIZE)
-    if (sizeBytes === undefined) this.#handle(bytesOf(message), message.reply)
-    else if (sizeBytes > MESSAGE_BYTES_MAX) this.#refuse(message.reply, 'size')
-    else this.#collect(new Assembly(sizeBytes), message, message.reply)
+    if (!isInbox(reply) || callerOfInbox(reply) !== callerOfRequest(subject)) return
+    try {
+      take(reply)
+    } catch {
+      this.#refuse(reply, 'framing')
+    }
   }
 
   #collect(assembly: Assembly, first: Msg, firstInbox: string): void {
+    // Not the message, which would pin its chunk twice.
+    const { subject } = first
     const take = (message: Msg, inbox: string): void => {
       if (!hold.grow(message.data.length)) {
         this.#refuse(inbox, 'memory')
         return
       }
-      const payload = assembly.add(message)
+      let payload: Buffer | undefined
+      try {
+        payload = assembly.add(message)
+      } catch (error) {
+        hold.release()
+        throw error
+      }
       if (payload) {
         hold.release()
-        this.#handle(payload, inbox)
+        this.#handle(subject, payload, inbox)
       } else this.#link.send(inbox, NO_BYTES, { [TRANSFER]: id })
     }
-    const { id, hold } = this.#openTransfer(take)
+    const { id, hold } = this.#openTransfer(subject, take)
     take(first, firstInbox)
   }
 
-  #handle(payload: Buffer, inbox: string): void {
-    this.#handler(payload)
+  #handle(subject: string, payload: Buffer, inbox: string): void {
+    new Promise<Buffer>((resolve) => resolve(this.#handler(payload)))
       .then((reply) => {
         if (reply.length <= this.#link.payloadBytesMax) this.#link.send(inbox, reply)
         else if (reply.length > MESSAGE_BYTES_MAX) this.#refuse(inbox, 'size')
-        else this.#offer(reply, inbox)
+        else this.#offer(subject, reply, inbox)
       })
       .catch(ignore)
   }
 
-  #offer(reply: Buffer, firstInbox: string): void {
+  #offer(subject: string, reply: Buffer, firstInbox: string): void {
     const sendChunk = (inbox: string, offset: number): void => {
       const end = offset + this.#link.payloadBytesMax
       this.#link.send(inbox, reply.subarray(offset, end), { [TRANSFER]: id, [SIZE]: reply.length, [OFFSET]: offset })
       if (end >= reply.length) hold.release()
       else hold.grow(0)
     }
-    const { id, hold } = this.#openTransfer((message, inbox) => sendChunk(inbox, numberHeader(message, OFFSET) ?? 0))
+    const { id, hold } = this.#openTransfer(subject, (message, inbox) =>
+      sendChunk(inbox, numberHeader(message, OFFSET) ?? 0),
+    )
     if (hold.grow(reply.length)) sendChunk(firstInbox, 0)
     else this.#refuse(firstInbox, 'memory')
   }
 
-  /** A subject that only this member hears, whatever queue group it is in, and whose name only the requester learns. */
-  #openTransfer(onMessage: (message: Msg, inbox: string) => void): { id: string; hold: Hold } {
+  /** A subject that only this member hears, whatever queue group it is in, and only the same caller can reach. */
+  #openTransfer(subject: string, onMessage: (message: Msg, inbox: string) => void): { id: string; hold: Hold } {
     const id = randomId(this.#link.ports.random)
-    const listening = this.#link.listen(transferSubject(this.#subject, id), (message) => {
-      if (isInbox(message.reply)) onMessage(message, message.reply)
-    })
-    return { id, hold: this.#memory.hold(listening.close) }
+    const listening = this.#link.listen(transferSubject(subject, id), (message) =>
+      this.#receive(message, (inbox) => onMessage(message, inbox)),
+    )
+    const caller = callerOfRequest(subject)
+    return { id, hold: this.#memory.hold(listening.close, caller === INBOX_PREFIX_DEFAULT ? undefined : caller) }
   }
 
-  #refuse(inbox: string, reason: 'size' | 'memory'): void {
+  #refuse(inbox: string, reason: 'size' | 'memory' | 'framing'): void {
     this.#link.send(inbox, NO_BYTES, { [REFUSED]: reason })
   }
 }

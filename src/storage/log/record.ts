@@ -72,8 +72,9 @@ export function encodeGroup(entries: readonly LogEntry[]): Buffer[] {
 /** The group's pieces have passed their checksums. */
 export function* decodeGroup(group: Buffer): Generator<LogEntry<Buffer>> {
   for (let at = 0; at < group.length; ) {
-    const start = at + 5 + group[at + 4]!
-    const end = start + group.readUInt32BE(at)
+    const start = at + 5 + (group[at + 4] ?? 0)
+    const end = start > group.length ? start : start + group.readUInt32BE(at)
+    if (end > group.length) throw new MoraineError('CORRUPT', 'An entry of a log reaches past the end of its group')
     yield { tag: group.toString('latin1', at + 5, start), bytes: group.subarray(start, end) }
     at = end
   }

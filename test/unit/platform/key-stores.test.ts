@@ -1,0 +1,58 @@
+import { mkdir, writeFile } from 'node:fs/promises'
+import { join } from 'node:path'
+import { describe, expect, it } from 'vitest'
+import { withSecrets } from '../../../src/config/secrets.js'
+import { findBinary } from '../../../src/mini/service-process.js'
+import { readKeyStore, readTrustStore } from '../../../src/platform/cluster/key-stores.js'
+import { makeCertificates, STORE_PASSWORD } from '../../support/certificates.js'
+import { useServer } from '../../support/services.js'
+
+const folder = useServer(async (directory) => ({ at: (name: string) => join(directory, name), stop: async () => {} }))
+
+describe.skipIf(!findBinary('openssl'))('key stores', () => {
+  it.each(['ec', 'rsa'] as const)('PEM and PKCS#12 give the same %s key and certificates', async (kind) => {
+    const { at, read } = makeCertificates(folder().at(kind), kind)
+    const pair = { certificate: read('host.crt'), key: read('host.key') }
+    expect(await readKeyStore(at('host.p12'), STORE_PASSWORD)).toEqual(pair)
+    expect(await readTrustStore(at('ca.p12'), STORE_PASSWORD)).toBe(read('ca.pem'))
+    await writeFile(at('chain.pem'), read('ca.pem') + read('locked.key') + read('host.crt'))
+    expect(await readKeyStore(at('chain.pem'), STORE_PASSWORD)).toEqual({
+      ...pair,
+      certificate: read('host.crt') + read('ca.pem'),
+    })
+  })
+
+  it('name what is wrong with a store', async () => {
+    const { at, read } = makeCertificates(folder().at('bad'))
+    await writeFile(at('java.jks'), Buffer.from('feedfeed00000002', 'hex'))
+    await writeFile(at('mixed.pem'), read('ca.pem') + read('host.key'))
+    const causes = {
+      'host.p12': 'password is wrong',
+      'locked.key': 'password is wrong',
+      'ca.pem': 'one private key',
+      'mixed.pem': 'no certificate for its private key',
+      'java.jks': 'keytool',
+      absent: 'ENOENT',
+    }
+    for (const [name, cause] of Object.entries(causes)) await expect(readKeyStore(at(name), 'x')).rejects.toThrow(cause)
+    await expect(readTrustStore(at('host.key'), '')).rejects.toThrow('no certificate')
+  })
+})
+
+it('secrets come from the file, then providers, then variables, and errors never quote one', async () => {
+  const { at } = folder()
+  const [user, password, token] = ['instance.nats.user', 'instance.nats.password', 'instance.nats.token']
+  await mkdir(at('secrets'))
+  await writeFile(at(`secrets/${password}`), 'folder\n')
+  await writeFile(at('secrets.conf'), `${user}=second\n${password}=second\n${token}=second`)
+  const from = (paths: string) => ({ 'general.security.credential.provider.paths': paths, [user]: 'file' })
+  expect(await withSecrets(from(`${at('secrets')},${at('secrets.conf')}`), { [token]: 'variable' })).toMatchObject({
+    [user]: 'second',
+    [password]: 'folder',
+    [token]: 'variable',
+  })
+  await expect(withSecrets(from(at(`secrets/${password}`)), {})).rejects.toThrow(/line 1: expected key=value$/)
+  await expect(withSecrets(from('jceks://a:hidden@host/x'), {})).rejects.toThrow(
+    'in jceks://host/x: it must be a local',
+  )
+})
