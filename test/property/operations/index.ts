@@ -1,11 +1,13 @@
 import { exportAndImport, importDirectory } from './bulk.js'
 import * as faults from './faults.js'
+import { batchScan, get } from './look-up.js'
 import type { Operation } from './operation.js'
 import { cancelCompactions, clone, deleteRows, endTransaction, keepCopy, merge, mergeMetadata } from './reshape.js'
 import { scan } from './scan.js'
 import { setAuthorizations, setProperty } from './settings.js'
 import { addSplits, splitMetadata } from './splits.js'
 import { createTable, deleteTable } from './tables.js'
+import { transfer } from './transfer.js'
 import { compact, flush, stopServer } from './upkeep.js'
 import { write } from './write.js'
 
@@ -13,6 +15,9 @@ import { write } from './write.js'
 export const CLIENT_OPERATIONS: ReadonlyArray<Operation<unknown>> = [
   write,
   scan,
+  get,
+  batchScan,
+  transfer,
   createTable,
   deleteTable,
   addSplits,
