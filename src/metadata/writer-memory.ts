@@ -1,11 +1,16 @@
 // What makes writes exactly-once. A writer sends numbered rounds, and starts a round only when the one before it is
 // settled everywhere, so a tablet needs to remember just each writer's latest round, and the rows that it covered.
+
 import * as Schema from 'effect/Schema'
 import { Token } from '../base/codec.js'
+import { sumOf } from '../base/collections.js'
 import { intersectSpans, type RowSpan, sameSpan } from '../data/row-span.js'
 import { Span } from './extent.js'
 
 const WRITERS_MAX = 4096
+/** The memory is saved in one mutation of the tablet's row. Were that too large, the tablet could never flush. */
+const REJECTION_BYTES_MAX: number = 16 * 1024 * 1024
+const REJECTION_OVERHEAD_BYTES = 50
 
 /** A mutation that was not applied, by its place in its round. */
 export const Rejection = Schema.Struct({
@@ -43,14 +48,26 @@ export type SavedWriters = typeof SavedWriters.Type
 
 export const NO_WRITERS: SavedWriters = { horizon: 0, rounds: [] }
 
+/** Roughly, as they are saved. */
+function rejectionBytes(rejections: readonly Rejection[] = []): number {
+  return sumOf(
+    rejections,
+    ({ violations = [] }) =>
+      REJECTION_OVERHEAD_BYTES +
+      sumOf(violations, (each) => REJECTION_OVERHEAD_BYTES + each.constraint.length + each.description.length),
+  )
+}
+
 export class WriterMemory {
   /** Oldest first. */
   readonly #rounds: Map<string, AppliedRound>
   #horizon: number
+  #rejectionBytes: number
 
   constructor(saved: SavedWriters) {
     this.#rounds = new Map(saved.rounds.map((round) => [round.writer, round]))
     this.#horizon = saved.horizon
+    this.#rejectionBytes = sumOf(saved.rounds, (round) => rejectionBytes(round.rejections))
   }
 
   get horizon(): number {
@@ -66,10 +83,13 @@ export class WriterMemory {
     const earlier = this.#rounds.get(round.writer)
     const rejections =
       earlier?.sequence === round.sequence ? [...earlier.rejections, ...round.rejections] : round.rejections
+    this.#rejectionBytes += rejectionBytes(rejections) - rejectionBytes(earlier?.rejections)
     this.#rounds.delete(round.writer)
     this.#rounds.set(round.writer, { ...round, rejections })
     for (const oldest of this.#rounds.values()) {
-      if (this.#rounds.size <= WRITERS_MAX && oldest.appliedAt >= round.appliedAt - windowMs) break
+      const fits = this.#rounds.size <= WRITERS_MAX && this.#rejectionBytes <= REJECTION_BYTES_MAX
+      if (oldest.writer === round.writer || (fits && oldest.appliedAt >= round.appliedAt - windowMs)) break
+      this.#rejectionBytes -= rejectionBytes(oldest.rejections)
       this.#horizon = Math.max(this.#horizon, oldest.startedAt)
       this.#rounds.delete(oldest.writer)
     }

@@ -41,3 +41,11 @@ test('a split gives a half-applied round to one half wholly, and to the other no
   expect(narrowWriters(joined(1, 2), high).rounds[0]!.spans).toBeUndefined()
   expect(narrowWriters(joined(1, 2), low)).toMatchObject({ horizon: 7, rounds: [{ spans: [] }] })
 })
+
+test('rejections cannot outgrow the row that they are saved in', () => {
+  const memory = new WriterMemory(NO_WRITERS)
+  const violations = [{ constraint: 'c', code: 1, description: 'x'.repeat(6 * 2 ** 20) }]
+  const rejections = [{ ordinal: 0, status: 'violated' as const, violations }]
+  for (const [at, writer] of [...'aaabc'].entries()) memory.record({ ...round(writer, at, at), rejections }, 1000)
+  expect(memory.save()).toMatchObject({ horizon: 2, rounds: [{ writer: 'b' }, { writer: 'c' }] })
+})
