@@ -164,7 +164,7 @@ test("a client cannot name the instance's own directory, or leave the volume", (
 
 test('the collector spares a file that a slow check of conditions reads', () =>
   scenario(async (stage) => {
-    const { mutations } = manyRows(40)
+    const { mutations } = manyRows(20)
     await stage.createTable({
       properties: { 'table.file.compress.blocksize': '16', 'table.cache.block.enable': 'false' },
     })
@@ -173,9 +173,15 @@ test('the collector spares a file that a slow check of conditions reads', () =>
     const reads = { name: 'volume.read', about: stage.tablet().files[0]!.path }
     const begun = stage.trap(reads, {})
     afflict(stage.world, reads, { delayMs: 400 })
-    const guarded = mutations.map(({ row }) => new ConditionalMutation(row).ifEquals('f', 'q', '1').put('v', '', 'set'))
+    // Backwards, so that no block is read ahead.
+    const guarded = mutations
+      .toReversed()
+      .map(({ row }) => new ConditionalMutation(row).ifEquals('f', 'q', '1').put('v', '', 'set'))
     const results = stage.db.conditionalWriter('t').writeAll(guarded)
     await begun.sprung
     await stage.db.tables.compact('t', { flush: false })
+    // Three rounds of the collector, in simulated time.
+    await stage.world.sleep(3000)
+    expect(stage.world.ledger.files).toContain(reads.about)
     expect((await results).map(({ status }) => status)).toEqual(guarded.map(() => 'accepted'))
   }))
