@@ -12,7 +12,8 @@ import { USER } from './options.js'
 
 const PATTERN_CHARS_MAX = 2048
 const PROGRAM_SIZE_MAX = 4096
-const FIELD_STEPS_MAX = 2 ** 26
+/** About half a second for the worst pattern, which is well within a lease. */
+const CELL_STEPS_MAX = 2 ** 24
 const SLICE_STEPS = 2 ** 19
 
 const FIELDS: ReadonlyArray<readonly [option: string, field: Field, name: string]> = [
@@ -28,15 +29,48 @@ interface FieldPattern {
   readonly size: number
 }
 
+/** How many characters and classes a pattern has once its counted repeats are written out. */
+function expandedLength(unescaped: string): number {
+  const outer: number[] = []
+  let length = 0
+  let last = 0
+  for (const [token, least, most] of unescaped.matchAll(/\[\^?\]?[^\]]*\]|\{(\d+)(?:,(\d*))?\}|\(\?[a-zA-Z-]*\)|./gs)) {
+    if (token === '(') {
+      outer.push(length)
+      length = 0
+    } else if (token === ')') {
+      last = length
+      length += outer.pop() ?? 0
+    } else if (least) {
+      length -= last
+      last *= Math.max(1, Number(least), Number(most ?? 0))
+      length += last
+    } else if (!/^(\(\?|[*+?])/.test(token)) {
+      last = 1
+      length++
+    }
+  }
+  return length
+}
+
+function tooLarge(): Error {
+  return invalidArgument(`the pattern needs more than ${PROGRAM_SIZE_MAX} instructions; repeat less`)
+}
+
 function compile(text: string): RE2JS {
   if (text.length > PATTERN_CHARS_MAX)
     throw invalidArgument(`a pattern may have at most ${PATTERN_CHARS_MAX} characters`)
+  const unescaped = text.replace(/\\Q(.*?)(?:\\E|$)|\\[pPx]\{[^}]*\}|\\./gs, (_, quoted?: string) =>
+    '_'.repeat(quoted?.length ?? 1),
+  )
   // Java gives these a meaning, and the engine would silently read them as plain characters.
-  if (/\[\^?\]?[^\]]*(&&|\[)/.test(text.replace(/\\Q.*?(\\E|$)|\\./gs, '_'))) {
+  if (/\[\^?\]?[^\]]*(&&|\[)/.test(unescaped)) {
     throw invalidArgument(
       'nested and intersected character classes are not supported; write \\[ or \\& for the character itself',
     )
   }
+  // Compiling takes as long as its result is large.
+  if (!(expandedLength(unescaped) <= PROGRAM_SIZE_MAX)) throw tooLarge()
   let pattern: RE2JS
   try {
     pattern = RE2JS.compile(text)
@@ -46,9 +80,7 @@ function compile(text: string): RE2JS {
     )
   }
   if (pattern.programSize() <= PROGRAM_SIZE_MAX) return pattern
-  throw invalidArgument(
-    `the pattern compiles to ${pattern.programSize()} instructions, and the most is ${PROGRAM_SIZE_MAX}; repeat less`,
-  )
+  throw tooLarge()
 }
 
 function patternsOf(options: IteratorOptions): FieldPattern[] {
@@ -67,17 +99,23 @@ function decoder(encoding: string): (cell: CellView, field: Field) => string {
   return (cell, field) => other.decode(cell.field(field))
 }
 
+function stepsFor(patterns: readonly FieldPattern[], batch: CellBatch, cell: number): number {
+  let steps = 0
+  for (const { field, size } of patterns) steps += (batch.fieldLength(cell, field) + 1) * size
+  return steps
+}
+
 function predicateOf(patterns: readonly FieldPattern[], options: IteratorOptions): (cell: CellView) => boolean {
   const textOf = readOption(options, 'encoding', decoder, decoder('UTF-8'))
   const any = booleanOption(options, 'orFields')
   const substring = booleanOption(options, 'matchSubstring')
   return (cell) => {
-    for (const { field, pattern, size } of patterns) {
-      if ((cell.end(field) - cell.start(field)) * size > FIELD_STEPS_MAX) {
-        throw invalidArgument(
-          `A field is longer than the ${Math.floor(FIELD_STEPS_MAX / size)} bytes that this pattern can be matched against; use a shorter pattern, or grep`,
-        )
-      }
+    if (stepsFor(patterns, cell.batch, cell.position) > CELL_STEPS_MAX) {
+      throw invalidArgument(
+        `A cell is too large for these patterns: its bytes times their instructions exceed ${CELL_STEPS_MAX}; use a shorter pattern, or grep`,
+      )
+    }
+    for (const { field, pattern } of patterns) {
       const text = textOf(cell, field)
       if ((substring ? pattern.test(text) : pattern.testExact(text)) === any) return any
     }
@@ -89,15 +127,13 @@ function predicateOf(patterns: readonly FieldPattern[], options: IteratorOptions
 function sliced(source: CellIterator, patterns: readonly FieldPattern[], { pace }: IteratorEnvironment): CellIterator {
   const sliceEnd = (batch: CellBatch, start: number): number => {
     let end = start
-    for (let steps = 0; end < batch.count && steps < SLICE_STEPS; end++) {
-      for (const { field, size } of patterns) steps += (batch.fieldLength(end, field) + 1) * size
-    }
+    for (let steps = 0; end < batch.count && steps < SLICE_STEPS; end++) steps += stepsFor(patterns, batch, end)
     return end
   }
   return generated(async function* (range, families) {
     for await (const batch of batchesOf(source, range, families)) {
       for (let start = 0, end = 0; start < batch.count; start = end) {
-        if (start > 0) await pace()
+        await pace()
         end = sliceEnd(batch, start)
         yield batch.slice(start, end)
       }

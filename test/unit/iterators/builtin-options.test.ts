@@ -86,6 +86,7 @@ test.each([
   [() => build.regex({ row: '[a-z&&[^b]]' }), 'intersected'],
   [() => build.regex({ row: 'a'.repeat(2049) }), 'at most 2048'],
   [() => build.regex({ row: '.{1000}'.repeat(5) }), 'instructions'],
+  [() => build.regex({ row: `(${'a'.repeat(2000)}){1000}` }), 'instructions'],
   [() => build.regex({ row: /a/ }), 'must be a string'],
   [() => build.regex({ encoding: 'Klingon' }), 'encoding is invalid'],
   [() => build.ageOff({ ttlMs: 1.5 }), 'ttl is invalid'],

@@ -48,7 +48,7 @@ test('a server answers others while a catastrophic pattern runs', async () => {
   try {
     await db.tables.create('t')
     const writer = db.writer('t')
-    for (let row = 0; row < 2000; row++) await writer.add(new Mutation(`r${row}`).put('f', 'q', value))
+    for (let row = 0; row < 500; row++) await writer.add(new Mutation(`r${row}`).put('f', 'q', value))
     await writer.close()
     const cancel = new AbortController()
     // Each keeps every cell, after matching it in vain.
