@@ -82,7 +82,9 @@ test.each([
   await tableWith(name, { splits: ['m'] })
   const fails = failure('ITERATOR_FAILED', message)
   await expect(read(name, using(`t.${name}`))).rejects.toThrow(fails)
-  await expect(store.db.tables.compact(name, using(`t.${name}`))).rejects.toThrow(fails)
+  await expect(store.db.tables.compact(name, using(`t.${name}`))).rejects.toThrow(
+    name === 'Throws' ? failure('ITERATOR_FAILED', 'it threw Error; the message is withheld') : fails,
+  )
   expect(await read(name)).toEqual(['a=1', 'b=2'])
 })
 
