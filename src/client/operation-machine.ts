@@ -58,8 +58,7 @@ function errorOf({ status, setback }: OperationContext): MoraineError | undefine
   return setback?.fatal ?? (status?.state === 'failed' ? fromFailure(status.error) : undefined)
 }
 
-/** Submits one FATE transaction and follows it, through changes of master. */
-export const operationMachine = setup({
+const machineSetup = setup({
   types: {
     input: {} as OperationInput,
     context: {} as OperationContext,
@@ -84,7 +83,27 @@ export const operationMachine = setup({
     })),
   },
   delays: { retry: ({ context }) => retryDelayMs(context.setback) },
-}).createMachine({
+})
+
+function asking(ask: (context: OperationContext, signal: AbortSignal) => Promise<OperationStatus>) {
+  return machineSetup.createStateConfig({
+    invoke: {
+      src: 'task',
+      input: ({ context }) => ({ run: (signal) => ask(context, signal) }),
+      onDone: {
+        target: 'choosing',
+        actions: { type: 'keepStatus', params: ({ event }) => ({ output: event.output }) },
+      },
+      onError: {
+        target: 'backingOff',
+        actions: { type: 'keepSetback', params: ({ event }) => ({ error: event.error }) },
+      },
+    },
+  })
+}
+
+/** Submits one FATE transaction and follows it, through changes of master. */
+export const operationMachine = machineSetup.createMachine({
   id: 'operation',
   context: ({ input: { db, operation, wait = true, listener } }) => {
     const connection = db[CONNECTION]
@@ -105,40 +124,12 @@ export const operationMachine = setup({
   output: ({ context }) => ({ error: errorOf(context) }),
   initial: 'submitting',
   states: {
-    submitting: {
-      invoke: {
-        src: 'task',
-        input: ({ context }) => ({
-          run: (signal) =>
-            context.connection.router.askMaster(publicSubject, submitOperation, context.submission, signal),
-        }),
-        onDone: {
-          target: 'choosing',
-          actions: { type: 'keepStatus', params: ({ event }) => ({ output: event.output }) },
-        },
-        onError: {
-          target: 'backingOff',
-          actions: { type: 'keepSetback', params: ({ event }) => ({ error: event.error }) },
-        },
-      },
-    },
-    running: {
-      invoke: {
-        src: 'task',
-        input: ({ context }) => ({
-          run: (signal) =>
-            context.connection.router.askMaster(publicSubject, awaitOperation, { id: context.submission.id }, signal),
-        }),
-        onDone: {
-          target: 'choosing',
-          actions: { type: 'keepStatus', params: ({ event }) => ({ output: event.output }) },
-        },
-        onError: {
-          target: 'backingOff',
-          actions: { type: 'keepSetback', params: ({ event }) => ({ error: event.error }) },
-        },
-      },
-    },
+    submitting: asking(({ connection, submission }, signal) =>
+      connection.router.askMaster(publicSubject, submitOperation, submission, signal),
+    ),
+    running: asking(({ connection, submission: { id } }, signal) =>
+      connection.router.askMaster(publicSubject, awaitOperation, { id }, signal),
+    ),
     backingOff: {
       always: { guard: ({ context }) => context.setback?.fatal !== undefined, target: 'ended' },
       after: { retry: 'choosing' },
