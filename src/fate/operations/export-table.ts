@@ -1,6 +1,5 @@
 import type { Properties } from '../../base/codec.js'
 import { invalidArgument } from '../../base/errors.js'
-import { moraineVersion } from '../../base/version.js'
 import { isPluginName, iteratorDefinition } from '../../iterators/registry.js'
 import { fileNameOf } from '../../metadata/file-paths.js'
 import { isAtRest, type TabletRecord } from '../../metadata/tablet-record.js'
@@ -55,7 +54,7 @@ async function writeExport(context: StepContext<Arguments>, directory: Directory
     srcInstanceID: catalog.system.instanceId,
     srcTableName: catalog.qualifiedName(table),
     srcTableID: table.id,
-    srcCodeVersion: moraineVersion(),
+    srcCodeVersion: 'Moraine',
   }
   const properties = withJavaClasses({ ...catalog.namespace(table.namespaceId).properties, ...table.properties })
   const zip = encodeExport(origin, { properties, tablets })

@@ -78,6 +78,7 @@ export const exportAndImport = operation({
       cluster.world.probe('export imported')
       await db.tables.delete(imported)
     }
-    await attempt(roundTrip(), ['TABLE_NOT_FOUND', 'TABLE_OFFLINE'])
+    // Another step may stop the clone or the compaction, as an operator would.
+    await attempt(roundTrip(), ['TABLE_NOT_FOUND', 'TABLE_OFFLINE', 'ABORTED'])
   },
 })
