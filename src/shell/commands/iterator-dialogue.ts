@@ -12,7 +12,7 @@ const PRIORITY = flag('-p --priority <number>', 'lower ones run first; versionin
 const CLASS = flag('-class --class-name <class>', 'an iterator class, or a short name such as sum')
 /** Flags that stand for a class. */
 const SHORTHANDS: ReadonlyMap<Flag, string> = new Map([
-  [flag('-ageoff --ageoff', 'drop old cells'), 'ageoff'],
+  [flag('-ageoff --age-off', 'drop old cells'), 'ageoff'],
   [flag('-regex --regular-expression', 'keep cells that match patterns'), 'regex'],
   [flag('-vers --version', 'keep the newest versions'), 'vers'],
   [flag('-reqvis --require-visibility', 'keep cells that have a label'), 'reqvis'],
