@@ -35,7 +35,8 @@ export function settle(cluster: Cluster): Promise<void> {
 export function awaitCollection({ world }: Cluster): Promise<void> {
   const { ledger } = world
   const used = new Set([...ledger.tablets.values()].flatMap(({ files }) => files.map(({ path }) => path)))
-  const unused = [...ledger.files].filter((path) => !used.has(path))
+  // An export lies outside the instance's directory, and is the user's to remove.
+  const unused = [...ledger.files].filter((path) => !used.has(path) && !path.startsWith('export/'))
   const isUsed = (path: string): boolean =>
     [...ledger.tablets.values()].some(({ files }) => files.some((file) => file.path === path))
   return eventually(world, 'garbage stays', () => unused.find((path) => ledger.files.has(path) && !isUsed(path)))
