@@ -71,13 +71,15 @@ export async function startNats(directory: string, options: NatsOptions = {}): P
   const { stdout: version } = await promisify(execFile)(binary, ['--version'], { timeout: PROBE_TIMEOUT_MS })
   // Older versions refuse the setting.
   const sync = versionAtLeast(version, [2, 10, 0]) ? NATS_SYNC_SETTING : ''
+  // Given as a flag, it would make NATS refuse to reload.
+  const store = `store_dir: ${JSON.stringify(resolve(directory))}`
   const configFile = resolve(directory, 'nats.conf')
   return startOnFreePorts(directory, async ([port]) => {
-    const config = `listen: "${LOOPBACK}:${port}"\njetstream {\n  ${sync}\n}\n${natsTls(options.tls)}${options.config ?? ''}\n`
+    const config = `listen: "${LOOPBACK}:${port}"\njetstream {\n  ${store}\n  ${sync}\n}\n${natsTls(options.tls)}${options.config ?? ''}\n`
     await writeFile(configFile, config, { mode: 0o600 })
     return new Service(`nats://${LOOPBACK}:${port}`, {
       binary,
-      args: ['--config', configFile, '--store_dir', resolve(directory)],
+      args: ['--config', configFile],
       logFile: resolve(directory, 'nats.log'),
       pidFile: options.pidFile,
       isReady: (output) => output.includes('Server is ready'),

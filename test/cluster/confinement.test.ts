@@ -143,10 +143,12 @@ describe.skipIf(!available.nats)('NATS identities', () => {
       stderr: expect.stringContaining("client's name"),
     })
 
+    const settingsOfServer = async () =>
+      (await loadClientSettings(await readClientFile(at('server.conf')), { 'instance.nats.servers': 'x' })).nats
     const config = 'include "../ids/nats-users.conf"'
     const servers = [(await start('confined', { config, binary: currentNatsBinary })).url]
     const clients = new Map(Object.entries({ web: { ...web, servers }, old: { ...old, servers } }))
-    expect(await diagnoseConfinement('i', { servers }, clients)).toMatchObject([
+    expect(await diagnoseConfinement('i', { ...(await settingsOfServer()), servers }, clients)).toMatchObject([
       { level: 'ok' },
       { level: 'ok' },
       { level: 'error', message: expect.stringContaining('does not accept the credentials') },

@@ -75,13 +75,17 @@ describe.skipIf(noServices || !available.s3 || !findBinary('openssl'))('a cluste
     const { at, cluster } = world()
     const configFile = at('client.conf')
     const sound = await readPropertiesFile(cluster.configFile)
-    for (const change of [wrongTrust(), wrongKey(), { 'instance.rpc.ssl.clientAuth': 'false' }]) {
-      await writeFile(configFile, formatProperties({ ...sound, ...change }))
-      await expect(cluster.connect({ configFile })).rejects.toMatchObject({
-        code: 'MISCONFIGURED',
-        message: expect.stringContaining('certificate'),
-      })
-    }
+    const refusals = [wrongTrust(), wrongKey(), { 'instance.rpc.ssl.clientAuth': 'false' }].map(
+      async (change, index) => {
+        await writeFile(at(`${index}.conf`), formatProperties({ ...sound, ...change }))
+        return cluster.connect({ configFile: at(`${index}.conf`) }).catch((error) => `${error.code} ${error.message}`)
+      },
+    )
+    expect(await Promise.all(refusals)).toEqual([
+      expect.stringMatching(/^MISCONFIGURED TLS with NATS .*certificate/),
+      expect.stringMatching(/^MISCONFIGURED .* does not accept our certificate/),
+      expect.stringMatching(/^MISCONFIGURED .* wants a certificate/),
+    ])
     await writeFile(configFile, formatProperties({ ...sound, 'instance.rpc.ssl.enabled': 'false' }))
     await expect(cluster.connect({ configFile })).rejects.toThrow('certificate')
     await (await cluster.connect({ configFile, ssl: true })).close()

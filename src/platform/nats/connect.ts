@@ -1,6 +1,8 @@
 import { connect, credsAuthenticator, ErrorCode, type NatsConnection, type NatsError } from 'nats'
+import { ignore } from '../../base/async.js'
 import { MoraineError, messageOf } from '../../base/errors.js'
 import { isTlsFailure, misconfigured, type NatsSettings, withoutCredentials } from '../cluster/settings.js'
+import { tlsRefusal } from './tls-refusal.js'
 
 const CONNECT_TIMEOUT_MS = 10_000
 /** Low, because it adds to every restart of NATS. */
@@ -38,7 +40,15 @@ export async function connectNats(settings: NatsSettings): Promise<NatsConnectio
       pingInterval: PING_INTERVAL_MS,
     })
   } catch (error) {
-    throw connectError(describeNats(settings), error)
+    const failure = connectError(describeNats(settings), error)
+    if (!wantsTls || failure.code === 'MISCONFIGURED') throw failure
+    const alerts = await Promise.all(servers.map((server) => tlsRefusal(server, tls ?? {}).catch(ignore)))
+    const alert = alerts.find(Boolean)
+    if (!alert) throw failure
+    const cause = tls?.certificate
+      ? 'does not accept our certificate'
+      : 'wants a certificate: set instance.rpc.ssl.clientAuth'
+    throw misconfigured(`${describeNats(settings)} ${cause} (${alert})`, error)
   }
 }
 
