@@ -110,14 +110,26 @@ describe.skipIf(!available.etcd)('The coordinator on etcd', () => {
     expect(findings.at(-1)).toEqual({ level: 'error', message: expect.stringMatching(/nospace/i) })
   })
 
-  it('logs in, and names a wrong password', async () => {
+  it('logs in as a user with rights to its instance only, and names a wrong password', async () => {
     await spare().start()
     const plain = new Etcd3({ hosts: spare().url })
     onTestFinished(() => plain.close())
     await plain.role('root').create()
     await (await plain.user('root').create('secret')).addRole('root')
+    await (await plain.role('moraine').create()).grant({
+      permission: 'Readwrite',
+      range: plain.range({ prefix: '/moraine/prod/' }),
+    })
+    await (await plain.user('moraine').create('secret')).addRole('moraine')
     await plain.auth.authEnable()
-    const login = { endpoints: [spare().url], user: 'root', retryMs: 30_000 }
+    const login = { endpoints: [spare().url], instance: 'prod', user: 'moraine', retryMs: 30_000 }
+    const findings = await diagnoseEtcd({ ...login, password: 'secret' }, 'prod')
+    expect(findings.filter(({ level }) => level === 'error')).toEqual([])
+    await expectFailure(
+      open({ ...login, password: 'secret', instance: 'other' }).get('a'),
+      'MISCONFIGURED',
+      'permission',
+    )
     await expectFailure(open({ ...login, password: 'wrong' }).get('a'), 'MISCONFIGURED', 'authentication failed')
     const coordinator = open({ ...login, password: 'secret' })
     await coordinator.commit({ puts: [put('a', '1')] })
