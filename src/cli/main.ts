@@ -13,6 +13,7 @@ interface Command {
 /** Each is the file of its name in ./commands, loaded only when it runs. */
 const SUMMARIES: ReadonlyMap<string, string> = new Map([
   ['shell', 'Work with a store, interactively or from a script'],
+  ['start', 'Run the store in a folder as a server'],
   ['load', 'Load a CSV, TSV or JSON file, or a dump, into a table'],
   ['dump', 'Write the cells of a table as JSON Lines or CSV'],
   ['rfile-info', 'Describe RFiles, or print their cells'],
@@ -23,7 +24,7 @@ const SUMMARIES: ReadonlyMap<string, string> = new Map([
   ['gc', 'Run the garbage collector'],
   ['nats-config', "Write NATS's users, and a settings file for each client"],
   ['doctor', "Check a cluster's services"],
-  ['admin', 'Stop a server or the cluster'],
+  ['admin', 'Stop, check, back up and repair a store'],
 ])
 
 function helpText(): string {

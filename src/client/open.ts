@@ -10,10 +10,12 @@ import { Database } from './database.js'
 import { positiveOption } from './options.js'
 
 export interface OpenOptions {
-  /** The store's folder. It is created if need be, and has one owner at a time. */
+  /** The store's folder. It is created if need be. If it is open elsewhere, this client attaches to its owner. */
   readonly dir?: string | undefined
   /** Instead of `dir`: a store that lasts until it is closed. */
   readonly memory?: boolean | undefined
+  /** Own the folder or fail with LOCKED. Attached clients then end with this store, instead of taking it over. */
+  readonly server?: boolean | undefined
   /** The instance name of a new store. Default `moraine`. */
   readonly name?: string | undefined
   /** Site settings: they hold while the store is open, and are not stored. */
@@ -24,7 +26,7 @@ export interface OpenOptions {
   readonly timeoutMs?: number | undefined
 }
 
-/** Runs a store in this process, and acts on it as `root`. */
+/** Runs a store in this process or attaches to its owner, and acts on it as `root`. */
 export async function open(options: OpenOptions): Promise<Database> {
   const { dir, memory = false, name = 'moraine', settings = {}, log } = options ?? {}
   if (memory ? dir !== undefined : typeof dir !== 'string' || dir === '') {
@@ -32,9 +34,16 @@ export async function open(options: OpenOptions): Promise<Database> {
   }
   const timeoutMs = positiveOption('timeoutMs', options.timeoutMs, TIMEOUT_MS_DEFAULT)
   // A program that only connects to a cluster need not load the servers.
-  const { startEmbedded } = await import('../runtime/embedded.js')
+  const { reachStore } = await import('../runtime/shared-store.js')
   const telemetry = log ? stderrTelemetry(log) : silentTelemetry
-  const store = await startEmbedded({ directory: dir && resolve(dir), instanceName: name, site: settings, telemetry })
+  const store = await reachStore({
+    directory: dir && resolve(dir),
+    instanceName: name,
+    site: settings,
+    telemetry,
+    isServer: options.server === true,
+    timeoutMs,
+  })
   const connection = new Connection(store.ports, { user: ROOT_USER, timeoutMs })
   store.failed.catch((error: unknown) => connection.end(error))
   try {
@@ -46,5 +55,5 @@ export async function open(options: OpenOptions): Promise<Database> {
     await store.close()
     throw error
   }
-  return new Database(connection, store.close)
+  return new Database(connection, () => store.close())
 }

@@ -1,6 +1,8 @@
 // Clients may use only the subjects under `public`. A server's subjects name its incarnation, so a request can never
 // reach a successor that happens to have the same name.
 
+export const PUBLIC_PREFIX = 'public.'
+
 /** Served by every master and tablet server. */
 export const DIRECTORY_SUBJECT = 'public.directory'
 

@@ -6,6 +6,7 @@ import { checkProperty, propertyWarnings } from '../config/check-property.js'
 import { CatalogStore } from '../metadata/catalog-store.js'
 import { hostFolders } from '../platform/local/host-folders.js'
 import { folderLayer } from '../platform/local/layer.js'
+import type { Admit } from '../platform/local/lock.js'
 import { nodeModules } from '../platform/local/modules.js'
 import { memoryLayer } from '../platform/memory/layer.js'
 import type { Bus, ClientPorts, ServerPorts, Telemetry } from '../platform/ports.js'
@@ -26,6 +27,7 @@ export interface EmbeddedOptions {
   readonly instanceName: string
   readonly site: Properties
   readonly telemetry: Telemetry
+  readonly admit?: Admit | undefined
 }
 
 export interface EmbeddedStore {
@@ -41,10 +43,11 @@ export async function startEmbedded({
   instanceName,
   site,
   telemetry,
+  admit,
 }: EmbeddedOptions): Promise<EmbeddedStore> {
   for (const [name, value] of Object.entries(site)) checkProperty(name, value, 'site')
   for (const warning of propertyWarnings(site)) telemetry.log('warn', warning)
-  const layer = directory === undefined ? memoryLayer({ telemetry }) : folderLayer({ directory, telemetry })
+  const layer = directory === undefined ? memoryLayer({ telemetry }) : folderLayer({ directory, telemetry, admit })
   const world = await openWorld(layer, serverPorts)
   const ports: ServerPorts = { ...world.ports, modules: nodeModules }
   try {

@@ -11,7 +11,7 @@ const echo = async (payload: Buffer) => payload
 const never = () => new Promise<Buffer>(() => {})
 
 /** The fixture's `close` must close the bus, and may be called twice. */
-export function busContract(name: string, factory: () => Promise<Fixture<Bus>>): void {
+export function busContract(name: string, factory: () => Promise<Fixture<Bus>>, prefix = 'test'): void {
   describe(`Bus contract: ${name}`, () => {
     let bus: Bus
     let close: () => unknown
@@ -19,7 +19,7 @@ export function busContract(name: string, factory: () => Promise<Fixture<Bus>>):
     eachTest(factory, (fixture) => {
       bus = fixture.port
       close = () => fixture.close?.()
-      subject = `test.${uniqueName()}.A_b-9`
+      subject = `${prefix}.${uniqueName()}.A_b-9`
     })
 
     it('gives each of many concurrent requests its own reply', async () => {

@@ -18,9 +18,9 @@ test('a program that forgets close() runs to its last await, and then exits by i
   expect(await read(await openForTest({ dir }), 't')).toEqual(['a=v'])
 })
 
-test('of several opens of one folder, one succeeds, and the folder is free after its close', async () => {
+test('of several servers of one folder, one succeeds, and the folder is free after its close', async () => {
   const dir = await temporaryFolder()
-  const outcomes = await Promise.allSettled([1, 2, 3].map(() => openForTest({ dir })))
+  const outcomes = await Promise.allSettled([1, 2, 3].map(() => openForTest({ dir, server: true })))
   const codes = outcomes.map((outcome) => (outcome.status === 'fulfilled' ? 'open' : outcome.reason.code))
   expect(codes.sort()).toEqual(['LOCKED', 'LOCKED', 'open'])
   for (const outcome of outcomes) if (outcome.status === 'fulfilled') await outcome.value.close()

@@ -7,7 +7,7 @@ import { FolderCoordinator } from './coordinator.js'
 import { CoordinatorLog } from './coordinator-log.js'
 import { DIRECTORY_MODE, damaged, diskError, hasErrno, missing, syncDirectory, writeSynced } from './disk.js'
 import { FolderJournal } from './journal.js'
-import { isLockEntry, lockFolder } from './lock.js'
+import { type Admit, isLockEntry, lockFolder } from './lock.js'
 import { FolderVolume } from './volume.js'
 
 const VERSION = 1
@@ -31,7 +31,7 @@ export interface Folder {
 }
 
 /** Takes sole ownership of the store in a folder, and first creates it if the folder is absent or empty. */
-export async function openFolder(path: string): Promise<Folder> {
+export async function openFolder(path: string, admit?: Admit): Promise<Folder> {
   if (path === '') throw invalidArgument("The store's folder has an empty name")
   if (process.platform === 'win32') {
     throw new MoraineError('MISCONFIGURED', 'A store in a folder needs Linux or macOS. On Windows, use WSL.')
@@ -41,15 +41,15 @@ export async function openFolder(path: string): Promise<Folder> {
     const firstCreated = await mkdir(directory, { recursive: true, mode: DIRECTORY_MODE })
     // Checked before locking too, so that a refused folder is left untouched.
     await holdsStore(directory)
-    return await lockAndOpen(directory, firstCreated ?? directory)
+    return await lockAndOpen(directory, firstCreated ?? directory, admit)
   } catch (error) {
     if (hasErrno(error, 'EEXIST', 'ENOTDIR')) throw new MoraineError('MISCONFIGURED', `${directory} is not a folder`)
     throw diskError(directory, error)
   }
 }
 
-async function lockAndOpen(directory: string, firstCreated: string): Promise<Folder> {
-  const lock = await lockFolder(directory)
+async function lockAndOpen(directory: string, firstCreated: string, admit: Admit | undefined): Promise<Folder> {
+  const lock = await lockFolder(directory, admit)
   try {
     if (!(await holdsStore(directory))) await createStore(directory, firstCreated)
     const coordinator = await FolderCoordinator.open(join(directory, COORDINATOR))

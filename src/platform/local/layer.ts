@@ -4,11 +4,13 @@ import { embeddedLayer } from '../embedded-layer.js'
 import type { Telemetry } from '../ports.js'
 import type { ServerServices } from '../services.js'
 import { openFolder } from './folder.js'
+import type { Admit } from './lock.js'
 
 /** A durable store in a folder, which this process owns until the layer's scope closes. */
 export function folderLayer(options: {
   readonly directory: string
   readonly telemetry: Telemetry
+  readonly admit?: Admit | undefined
 }): Layer<ServerServices, MoraineError> {
-  return embeddedLayer(options.telemetry, () => openFolder(options.directory))
+  return embeddedLayer(options.telemetry, () => openFolder(options.directory, options.admit))
 }

@@ -3,7 +3,7 @@
 // while `lock` is absent or empty. Socket names are never reused, so removing a dead one cannot harm a later owner.
 import { once } from 'node:events'
 import { lstat, mkdir, readdir, rename, rm, rmdir, symlink } from 'node:fs/promises'
-import { connect, createServer, type Server } from 'node:net'
+import { connect, createServer, type Server, type Socket } from 'node:net'
 import { join } from 'node:path'
 import { ignore } from '../../base/async.js'
 import { MoraineError } from '../../base/errors.js'
@@ -21,21 +21,42 @@ export interface FolderLock {
   release(): Promise<void>
 }
 
+/** Takes a connection to the owner's socket. */
+export type Admit = (connection: Socket) => void
+
 export function isLockEntry(name: string): boolean {
   return name === LOCK || CONTENDER.test(name)
 }
 
 /** Fails with LOCKED while anyone else owns the folder, in this process or another. */
-export function lockFolder(directory: string): Promise<FolderLock> {
+export function lockFolder(
+  directory: string,
+  admit: Admit = (connection) => connection.destroy(),
+): Promise<FolderLock> {
   return withShortPath(directory, async (shortPath) => {
     for (let attempt = 0; attempt < ATTEMPTS_MAX; attempt++) {
       await clearDeadOwner(directory, shortPath)
-      const lock = await contend(directory, shortPath)
+      const lock = await contend(directory, shortPath, admit)
       if (!lock) continue
       await clearContenders(directory).catch(ignore)
       return lock
     }
     throw new MoraineError('LOCKED', `The folder ${directory} keeps changing hands between other processes`)
+  })
+}
+
+/** Undefined if nobody takes the connection. */
+export function connectToOwner(directory: string): Promise<Socket | undefined> {
+  return withShortPath(directory, async (shortPath) => {
+    const [name] = (await unlessAbsent(readdir(join(directory, LOCK)))) ?? []
+    if (name === undefined) return undefined
+    const connection = connect(join(shortPath, LOCK, name))
+    // It may end before the caller listens.
+    connection.on('error', ignore)
+    return once(connection, 'connect').then(
+      () => connection,
+      () => undefined,
+    )
   })
 }
 
@@ -49,11 +70,11 @@ async function clearDeadOwner(directory: string, shortPath: string): Promise<voi
 }
 
 /** Undefined if somebody else got there first. */
-async function contend(directory: string, shortPath: string): Promise<FolderLock | undefined> {
+async function contend(directory: string, shortPath: string, admit: Admit): Promise<FolderLock | undefined> {
   const id = uniqueId()
   const own = `${LOCK}.${id}`
   const socket = `${process.pid}-${id}`
-  const server = createServer((connection) => connection.destroy()).unref()
+  const server = createServer(admit).unref()
   const release = async (): Promise<void> => {
     await stop(server)
     await rm(join(directory, LOCK, socket), { force: true }).catch(ignore)
