@@ -5,16 +5,19 @@ import { Master } from '../actors/master/master.js'
 import type { ProcessOptions } from '../actors/membership.js'
 import { type Incarnation, type SupervisorLogic, supervising } from '../actors/supervisor.js'
 import { tabletServerMachine } from '../actors/tablet-server/machine.js'
+import { readingsOf } from '../actors/tablet-server/readings.js'
 import { TabletServer } from '../actors/tablet-server/tablet-server.js'
 import { deferred, ignore } from '../base/async.js'
 import { invalidArgument } from '../base/errors.js'
 import { startActor } from '../platform/actor-runtime.js'
+import { type ProcessTelemetry, processTelemetry } from '../platform/process-telemetry.js'
 
 export type { ProcessOptions }
 
 /** A role under its supervisor. It outlives lost leases and outages by starting new incarnations. */
 export interface RunningProcess {
   readonly supervisor: Actor<SupervisorLogic>
+  readonly telemetry: ProcessTelemetry
   /** Resolves when the role has stopped, and rejects if its supervisor gives up. */
   readonly ended: Promise<void>
   /** Hands its work over in good order. */
@@ -27,25 +30,33 @@ const supervisedTabletServer = supervising(tabletServerMachine)
 const supervisedElected = supervising(electedMachine)
 
 export function startTabletServer(options: ProcessOptions): RunningProcess {
-  return start(options, supervisedTabletServer, (signal) => new TabletServer(options, signal))
+  return start(options, supervisedTabletServer, (own, signal) => {
+    const server = new TabletServer(own, signal)
+    own.ports.telemetry.metrics?.watch(() => readingsOf(server.parts), signal)
+    return server
+  })
 }
 
 export function startMaster(options: ProcessOptions): RunningProcess {
-  return start(options, supervisedElected, (signal) => new Master(options, signal))
+  return start(options, supervisedElected, (own, signal) => new Master(own, signal))
 }
 
 export function startCollector(options: ProcessOptions): RunningProcess {
-  return start(options, supervisedElected, (signal) => new Collector(options, signal))
+  return start(options, supervisedElected, (own, signal) => new Collector(own, signal))
 }
 
 function start(
-  { name, ports }: ProcessOptions,
+  options: ProcessOptions,
   logic: SupervisorLogic,
-  create: (signal: AbortSignal) => Incarnation,
+  incarnate: (options: ProcessOptions, signal: AbortSignal) => Incarnation,
 ): RunningProcess {
+  const { name } = options
   if (!/^[\w-]{1,64}$/.test(name)) {
     throw invalidArgument(`${JSON.stringify(name)} cannot name a process: use up to 64 letters, digits, - and _`)
   }
+  const telemetry = processTelemetry(name, options.ports.clock, options.ports.telemetry)
+  const ports = { ...options.ports, telemetry }
+  const create = (signal: AbortSignal): Incarnation => incarnate({ ...options, ports }, signal)
   const ended = deferred()
   const onDone = (actor: Actor<SupervisorLogic>): void => {
     const error = actor.getSnapshot().output?.error
@@ -55,6 +66,7 @@ function start(
   const supervisor = startActor(ports.clock, logic, { name, ports, create }, { onError: ended.reject, onDone })
   return {
     supervisor,
+    telemetry,
     ended: ended.promise,
     stop() {
       if (supervisor.getSnapshot().status === 'active') supervisor.send({ type: 'stop' })

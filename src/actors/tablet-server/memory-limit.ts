@@ -55,12 +55,19 @@ export class MemoryLimit {
   /** Runs a write once there is room. If none comes soon, it is refused, with the cause if flushes are failing. */
   async admit<T>(bytes: number, write: () => Promise<T>): Promise<T> {
     const { clock, telemetry } = this.#ports
-    const deadline = clock.monotonic() + SERVER_WAIT_MS / 2
-    while (this.#usedBytes + this.#arrivingBytes >= this.#limitBytes()) {
-      telemetry.probe('writer held back')
-      this.review()
-      this.#freed ??= deferred()
-      await within(clock, Math.max(0, deadline - clock.monotonic()), this.#freed.promise, () => this.#refuse())
+    const askedAt = clock.monotonic()
+    const deadline = askedAt + SERVER_WAIT_MS / 2
+    const isHeld = this.#isFull()
+    if (isHeld) telemetry.metrics?.add('holds')
+    try {
+      while (this.#isFull()) {
+        telemetry.probe('writer held back')
+        this.review()
+        this.#freed ??= deferred()
+        await within(clock, Math.max(0, deadline - clock.monotonic()), this.#freed.promise, () => this.#refuse())
+      }
+    } finally {
+      if (isHeld) telemetry.metrics?.observe('hold', clock.monotonic() - askedAt)
     }
     this.#arrivingBytes += bytes
     try {
@@ -87,8 +94,12 @@ export class MemoryLimit {
     }
   }
 
+  #isFull(): boolean {
+    return this.#usedBytes + this.#arrivingBytes >= this.#limitBytes()
+  }
+
   #signalRoom(): void {
-    if (this.#usedBytes + this.#arrivingBytes >= this.#limitBytes()) return
+    if (this.#isFull()) return
     this.#freed?.resolve()
     this.#freed = undefined
   }

@@ -4,7 +4,9 @@ import { batchPieces } from '../../data/batch-codec.js'
 import type { Range } from '../../data/range.js'
 import type { CellIterator, FamilySelection } from '../../iterators/iterator.js'
 import { familiesOf } from '../../iterators/stack.js'
+import { levelOf } from '../../metadata/extent.js'
 import type { FileReference } from '../../metadata/tablet-record.js'
+import type { Metrics } from '../../platform/metrics.js'
 import type { Clock } from '../../platform/ports.js'
 import { pacer, within } from '../../platform/time.js'
 import type { ScanShape } from '../../protocol/data-calls.js'
@@ -27,6 +29,7 @@ export class ScanSession {
   pagesSent = 0
   lastUsedAt: number
   readonly #clock: Clock
+  readonly #metrics: Metrics | undefined
   readonly #cancel = new AbortController()
   readonly #stack: CellIterator
   readonly #families: FamilySelection
@@ -45,6 +48,8 @@ export class ScanSession {
     this.#clock = tablet.host.ports.clock
     this.startedAt = this.#clock.monotonic()
     this.lastUsedAt = this.startedAt
+    this.#metrics = levelOf(tablet.extent.tableId) === 'user' ? tablet.host.ports.telemetry.metrics : undefined
+    this.#metrics?.add('scans')
     const { files, stackWith } = tablet.read({ ...request, signal: this.#cancel.signal })
     this.files = files
     this.#stack = stackWith(request.iterators)
@@ -58,13 +63,16 @@ export class ScanSession {
 
   /** A full page, or whatever there is when the time is up. */
   async page(waitMs: number): Promise<{ parts: Pieces[]; done: boolean }> {
-    this.pagesSent++
+    const askedAt = this.pagesSent++ === 0 ? this.startedAt : this.#clock.monotonic()
     await within(this.#clock, waitMs, this.#fill(), ignore)
     const parts = this.#ready
+    this.#metrics?.add('cellsScanned', this.#readyCells)
+    this.#metrics?.add('bytesScanned', this.#readyBytes)
     this.#ready = []
     this.#readyBytes = 0
     this.#readyCells = 0
     this.lastUsedAt = this.#clock.monotonic()
+    this.#metrics?.observe('scan', this.lastUsedAt - askedAt)
     const done = this.#isExhausted()
     // A client that has come back for a second page is likely to want a third.
     if (!done && this.pagesSent > 1) this.#fill().catch(ignore)

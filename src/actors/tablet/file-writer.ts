@@ -69,7 +69,14 @@ export class TabletFileWriter {
       await rewrite.beforeCommit?.()
       const swap = (record: TabletRecord): TabletRecord =>
         rewrite.change({ ...record, files: swapFiles(record.files, rewrite, output) })
-      if (await this.#ownership.commit(swap, rewrite.onCommitted)) return
+      if (await this.#ownership.commit(swap, rewrite.onCommitted)) {
+        ports.telemetry.metrics?.add(rewrite.memory ? 'flushes' : 'compactions')
+        ports.telemetry.metrics?.observe(
+          rewrite.memory ? 'flush' : 'compaction',
+          ports.clock.monotonic() - listed.startedAt,
+        )
+        return
+      }
       ports.telemetry.probe('metadata refuses a former owner')
       const error = new MoraineError('FENCED', `The tablet ${describeExtent(extent)} is no longer this server's`)
       // An unloading tablet cancels its work first. Any other loss of a tablet means that the server is taken for dead.

@@ -5,6 +5,7 @@ import { CellBatch, Slot } from '../../data/cell-batch.js'
 import { mutationStarts, selectMutations } from '../../data/mutation-starts.js'
 import { spanContains } from '../../data/row-span.js'
 import type { CellIterator, CellSource, IteratorSetting } from '../../iterators/iterator.js'
+import { type Extent, levelOf } from '../../metadata/extent.js'
 import type { Rejection } from '../../metadata/writer-memory.js'
 import { judgeOf } from '../../plugins/constraints.js'
 import type { LogMark } from '../../storage/log/log-writer.js'
@@ -21,6 +22,7 @@ const EXPLAINED_MAX = 1000
 
 export interface WriteTarget {
   readonly configuration: Configuration
+  readonly extent: Extent
   readonly assignment: string
   readonly state: TabletState
   requireWritable(): void
@@ -63,6 +65,7 @@ export class WritePath {
   /** Resolves, once the write is durable and visible, with the mutations that it did not apply. */
   write(write: IncomingWrite): Promise<Rejection[]> {
     const { cells, starts, conditions } = write
+    const startedAt = this.#host.ports.clock.monotonic()
     const rows =
       conditions && new Set(conditions.map((_, mutation) => cells.text(starts[mutation]!, Slot.Row, 'latin1')))
     return this.#gate.pass({ writer: write.round.writer, rows }, async () => {
@@ -87,8 +90,17 @@ export class WritePath {
       const apply = (mark?: LogMark): void => this.#target.apply(event, mark)
       if (isLogged) await log.append({ tag: this.#target.assignment, bytes: encodeWriteEvent(event) }, apply)
       else apply()
+      this.#measure(decision.cells, startedAt)
       return [...earlier, ...rejections]
     })
+  }
+
+  #measure(cells: CellBatch, startedAt: number): void {
+    const { clock, telemetry } = this.#host.ports
+    if (levelOf(this.#target.extent.tableId) !== 'user') return
+    telemetry.metrics?.add('cellsWritten', cells.count)
+    telemetry.metrics?.add('bytesWritten', cells.payloadBytes())
+    telemetry.metrics?.observe('write', clock.monotonic() - startedAt)
   }
 
   #separateResent({ round, cells, starts, ordinalOf }: IncomingWrite): { fresh: number[]; earlier: Rejection[] } {

@@ -112,6 +112,8 @@ export class LogWriter {
   }
 
   async #commit(group: readonly Pending[]): Promise<void> {
+    const { clock, telemetry } = this.#options.ports
+    const startedAt = clock.monotonic()
     const start = this.#next
     const payloads = cutPieces(encodeGroup(group), this.#options.ports.journal.recordBytesMax - RECORD_HEADER_BYTES)
     for (const [at, payload] of payloads.entries()) {
@@ -121,6 +123,7 @@ export class LogWriter {
       await this.#store(record, position)
       this.#next = { position: position + 1, offset: offset + record.length }
     }
+    telemetry.metrics?.observe('logAppend', clock.monotonic() - startedAt)
     // No await from here on, so that a flush sees all of the group or none of it.
     this.#applying = true
     for (const pending of group) pending.apply(start)
