@@ -8,6 +8,7 @@ x-moraine: &moraine
   cap_drop: [ALL]
   environment: &site
     MORAINE_INSTANCE_NAME: moraine
+    MORAINE_INSTANCE_SECRET: ${INSTANCE_SECRET:?choose a long random secret for the servers}
     MORAINE_INSTANCE_NATS_SERVERS: nats://nats:4222
     MORAINE_INSTANCE_NATS_USER: moraine
     MORAINE_INSTANCE_NATS_PASSWORD: ${NATS_PASSWORD:?copy it from identities/server.conf}

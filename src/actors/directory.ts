@@ -1,20 +1,21 @@
 import type { Properties } from '../base/codec.js'
 import { PROPERTIES, withoutSensitive } from '../config/properties.js'
 import { type Catalog, isVisible, type TableEntry } from '../metadata/catalog.js'
-import type { CatalogStore } from '../metadata/catalog-store.js'
 import { electedMember, listMembers, nameOf } from '../metadata/members.js'
 import { readRoot } from '../metadata/root-record.js'
 import type { Coordinator } from '../platform/ports.js'
 import * as calls from '../protocol/directory-calls.js'
 import { type Handler, handle } from '../protocol/rpc.js'
+import type { Gate } from '../security/gate.js'
+import { userHandlers } from './user-handlers.js'
 
 /** Answers from the coordinator, never from a copy that may be behind, so any server can be asked. */
-export function directoryHandlers(coordinator: Coordinator, store: CatalogStore): Handler[] {
+export function directoryHandlers(coordinator: Coordinator, gate: Gate): Handler[] {
   return [
     handle(calls.locateRoot, async () => ({ member: (await readRoot(coordinator)).record.location?.server })),
     handle(calls.locateMaster, async () => ({ member: (await electedMember(coordinator, 'master'))?.id })),
-    handle(calls.describeInstance, async () => {
-      const { instanceName, instanceId } = (await store.read()).system
+    handle(calls.describeInstance, (_, { caller: { catalog } }) => {
+      const { instanceName, instanceId } = catalog.system
       return { name: instanceName, id: instanceId }
     }),
     handle(calls.listTabletServers, async () =>
@@ -24,19 +25,17 @@ export function directoryHandlers(coordinator: Coordinator, store: CatalogStore)
         stopping: draining !== undefined,
       })),
     ),
-    handle(calls.listTables, async () => {
-      const catalog = await store.read()
+    handle(calls.listTables, (_, { caller: { catalog } }) => {
       return [...catalog.tables.values()].filter(isVisible).map((table) => tableInfo(catalog, table))
     }),
-    handle(calls.describeTable, async (which) => {
-      const catalog = await store.read()
+    handle(calls.describeTable, (which, { caller: { catalog } }) => {
       return tableInfo(catalog, 'id' in which ? catalog.table(which.id) : catalog.tableNamed(which.name))
     }),
-    handle(calls.listNamespaces, async () =>
-      [...(await store.read()).namespaces.values()].map(({ id, name }) => ({ id, name })),
+    handle(calls.listNamespaces, (_, { caller }) =>
+      [...caller.catalog.namespaces.values()].map(({ id, name }) => ({ id, name })),
     ),
-    handle(calls.getProperties, async (target) => propertyLayers(await store.read(), target)),
-    handle(calls.getAuthorizations, async ({ user }) => (await store.read()).user(user).authorizations),
+    handle(calls.getProperties, (target, { caller }) => propertyLayers(caller.catalog, target)),
+    ...userHandlers(gate),
   ]
 }
 

@@ -2,6 +2,7 @@ import { type Deferred, deferred, ignore } from '../base/async.js'
 import type { Properties } from '../base/codec.js'
 import { isTransient, MoraineError, toMoraineError } from '../base/errors.js'
 import { Configuration } from '../config/configuration.js'
+import type { Catalog } from '../metadata/catalog.js'
 import { CatalogStore } from '../metadata/catalog-store.js'
 import type { CompactionThreads } from '../metadata/compaction-job.js'
 import {
@@ -16,7 +17,14 @@ import {
 import type { Cancel, Condition, Lease, ServerPorts } from '../platform/ports.js'
 import { retry } from '../platform/retry.js'
 import { sleep, within } from '../platform/time.js'
-import { closeOnAbort } from '../protocol/rpc.js'
+import { PluginLibrary } from '../plugins/library.js'
+import { Broadcasts } from '../protocol/broadcasts.js'
+import { closeOnAbort, type Handler } from '../protocol/rpc.js'
+import { serveCalls } from '../protocol/serve.js'
+import { type Credentials, serverCredentials } from '../security/credentials.js'
+import { Gate } from '../security/gate.js'
+import { Providers } from '../security/providers.js'
+import type { InstanceSecret } from '../security/secret.js'
 
 const RENEWALS_PER_LEASE = 5
 const RENEWAL_RETRY_MS = 100
@@ -30,6 +38,7 @@ export interface ProcessOptions {
   readonly name: string
   readonly ports: ServerPorts
   readonly site: Properties
+  readonly secret: InstanceSecret
   /** For a tablet server. Without them, it flushes and compacts on the event loop. */
   readonly threads?: CompactionThreads
 }
@@ -41,6 +50,9 @@ export interface ProcessOptions {
  */
 export class Membership {
   readonly catalog: CatalogStore
+  readonly gate: Gate
+  readonly credentials: Credentials
+  readonly broadcasts: Broadcasts
   readonly #role: Role
   readonly #options: ProcessOptions
   readonly #signal: AbortSignal
@@ -50,9 +62,14 @@ export class Membership {
   #deadline: number = Number.NEGATIVE_INFINITY
   #cancelExpiry: Cancel = ignore
   #lock: Condition | undefined
+  #joined = false
 
   constructor(role: Role, options: ProcessOptions, signal: AbortSignal) {
-    this.catalog = new CatalogStore(options.ports.coordinator, options.site)
+    const { ports, site, secret } = options
+    this.catalog = new CatalogStore(ports.coordinator, site)
+    this.gate = new Gate(ports, this.catalog, secret, new Providers(ports.clock, new PluginLibrary(ports), site))
+    this.credentials = serverCredentials(secret)
+    this.broadcasts = new Broadcasts(ports.bus, secret, signal)
     this.#role = role
     this.#options = options
     this.#signal = signal
@@ -84,7 +101,7 @@ export class Membership {
   /** Takes a lease, lets `prepare` get ready under the new id, and only then shows itself to the others. */
   async join(prepare: () => Promise<void>): Promise<void> {
     const { clock, coordinator } = this.#options.ports
-    await this.catalog.read()
+    await this.#readCatalog()
     const sentAt = clock.monotonic()
     this.#lease = await coordinator.grantLease(new Configuration(this.#options.site).get('instance.lease'))
     this.requireAlive()
@@ -95,7 +112,18 @@ export class Membership {
     await this.register()
     registered = true
     // An edit made before the registration was not announced to this process.
-    await this.catalog.read()
+    await this.#readCatalog()
+    this.#joined = true
+  }
+
+  /** Callers are judged by the coordinator's catalog, or by this process's `copy` if it is told of every edit. */
+  serve(subject: string, handlers: readonly Handler[], judgeBy: 'coordinator' | 'copy' = 'coordinator'): Promise<void> {
+    const catalogNow = (): Catalog | Promise<Catalog> => {
+      if (judgeBy === 'coordinator' || !this.#joined) return this.catalog.read()
+      this.requireAlive()
+      return this.catalog.current
+    }
+    return serveCalls({ ...this.#options.ports, gate: this.gate, catalogNow }, subject, handlers, this.#signal)
   }
 
   async register(draining?: Member['draining']): Promise<void> {
@@ -128,6 +156,10 @@ export class Membership {
     const lease = this.#lease
     if (lease)
       await retry(clock, { timeoutMs: REVOKE_TIMEOUT_MS }, () => coordinator.revokeLease(lease.id)).catch(ignore)
+  }
+
+  async #readCatalog(): Promise<void> {
+    this.#options.secret.requireMatch((await this.catalog.read()).system)
   }
 
   async #tryLock(key: string): Promise<void> {
@@ -167,7 +199,7 @@ export class Membership {
       coordinator.renewLease(this.#lease!.id),
       registered ? coordinator.get(this.#memberKey()) : true,
       lock && coordinator.get(lock.key),
-      this.catalog.read(),
+      this.#readCatalog(),
     ])
     if (!renewed) this.#expire()
     else if (!member || lockEntry?.revision !== lock?.revision)

@@ -25,6 +25,7 @@ export const ERROR_CODES = [
   'NO_RESPONDER',
   'NOT_SERVING',
   'BUSY',
+  'BAD_TOKEN',
   // The request may or may not have taken effect.
   'TIMEOUT',
   'UNAVAILABLE',
@@ -63,7 +64,7 @@ export function hasCode(error: unknown, ...codes: readonly ErrorCode[]): error i
 
 /** The request was turned away before anything acted on it. */
 export function isRefusal(error: unknown): boolean {
-  return hasCode(error, 'NO_RESPONDER', 'NOT_SERVING', 'BUSY')
+  return hasCode(error, 'NO_RESPONDER', 'NOT_SERVING', 'BUSY', 'BAD_TOKEN')
 }
 
 /** Trying again can succeed without anyone's help, provided that the request is idempotent. */

@@ -27,11 +27,15 @@ export async function openStore(options: StoreOptions): Promise<Database> {
   }
   if (options.ssl) throw new UsageError('--ssl needs --config-file.')
   if (data === '') throw new UsageError('--data needs the name of a folder.')
-  if (user !== 'root') throw new UsageError(`An embedded store is opened as root, not as ${user}.`)
   const { open } = await import('../client/open.js')
   const { pluginFoldersOf } = await import('../config/site-file.js')
   const place = fake ? { memory: true, name: 'fake' } : { dir: data ?? DATA_DEFAULT }
-  return open({ ...place, settings: pluginFoldersOf(process.env) })
+  return open({
+    ...place,
+    user,
+    password: await readPassword(options.password),
+    settings: pluginFoldersOf(process.env),
+  })
 }
 
 /** The password that the value of `-p` stands for. */

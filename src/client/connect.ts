@@ -9,6 +9,7 @@ import { clientPorts } from '../platform/services.js'
 import { silentTelemetry, stderrTelemetry } from '../platform/telemetry.js'
 import { describeInstance } from '../protocol/directory-calls.js'
 import { openWorld } from '../runtime/world.js'
+import { type Credentials, PasswordCredentials } from '../security/credentials.js'
 import { Connection, TIMEOUT_MS_DEFAULT } from './connection.js'
 import { Database } from './database.js'
 import { positiveOption } from './options.js'
@@ -28,7 +29,6 @@ export interface ConnectOptions {
   readonly ssl?: boolean | undefined
   /** Default `root`. */
   readonly user?: string | undefined
-  /** Servers do not check it yet. */
   readonly password?: string | undefined
   /** The least level that is logged to standard error. Default: nothing is. */
   readonly log?: LogLevel | undefined
@@ -38,7 +38,11 @@ export interface ConnectOptions {
 
 /** Connects to a cluster. It keeps the process running until it is closed. */
 export async function connect(options: ConnectOptions = {}): Promise<Database> {
-  const { user = ROOT_USER, log } = options
+  return connectAs(new PasswordCredentials(options.user ?? ROOT_USER, options.password ?? ''), options)
+}
+
+export async function connectAs(credentials: Credentials, options: ConnectOptions): Promise<Database> {
+  const { log } = options
   for (const name of ['instance', 'configFile', 'user', 'password'] as const) {
     if (options[name] !== undefined && typeof options[name] !== 'string') throw invalidArgument(`${name} must be text`)
   }
@@ -48,7 +52,7 @@ export async function connect(options: ConnectOptions = {}): Promise<Database> {
   const { clientLayer } = await import('../platform/cluster/client-layer.js')
   const telemetry = log ? stderrTelemetry(log) : silentTelemetry
   const world = await openWorld(clientLayer({ ...settings.nats, instance: settings.instance, telemetry }), clientPorts)
-  const connection = new Connection(world.ports, { user, timeoutMs })
+  const connection = new Connection(world.ports, { credentials, timeoutMs })
   try {
     await findInstance(connection, settings)
   } catch (error) {

@@ -6,6 +6,7 @@ import { type Call, RpcClient } from '../protocol/rpc.js'
 import { publicSubject } from '../protocol/subjects.js'
 import { Router } from '../routing/router.js'
 import { WriterIds } from '../routing/writer-ids.js'
+import type { Credentials } from '../security/credentials.js'
 import { TableIds } from './table-ids.js'
 
 export const TIMEOUT_MS_DEFAULT = 60_000
@@ -25,6 +26,7 @@ export interface Client {
 export class Connection implements Client {
   readonly [CONNECTION]: Connection = this
   readonly ports: ClientPorts
+  readonly credentials: Credentials
   readonly user: string
   readonly router: Router
   readonly writerIds: WriterIds
@@ -33,10 +35,14 @@ export class Connection implements Client {
   readonly timeoutMs: number
   readonly #lifetime = new AbortController()
 
-  constructor(ports: ClientPorts, options: { readonly user: string; readonly timeoutMs?: number | undefined }) {
+  constructor(
+    ports: ClientPorts,
+    options: { readonly credentials: Credentials; readonly timeoutMs?: number | undefined },
+  ) {
     this.ports = ports
-    this.user = options.user
-    this.router = new Router(ports, new RpcClient(ports.bus, options.user))
+    this.credentials = options.credentials
+    this.user = options.credentials.user
+    this.router = new Router(ports, new RpcClient(ports.bus, options.credentials))
     this.writerIds = new WriterIds(ports)
     this.tableIds = new TableIds(this.router)
     this.timeoutMs = options.timeoutMs ?? TIMEOUT_MS_DEFAULT

@@ -2,8 +2,9 @@ import { invalidArgument, MoraineError } from '../base/errors.js'
 import type { BytesLike } from '../data/bytes.js'
 import type { Cell } from '../data/cell.js'
 import { describeInstance } from '../protocol/directory-calls.js'
+import { PasswordCredentials } from '../security/credentials.js'
 import { ConditionalWriter, type ConditionalWriterOptions } from './conditional-writer.js'
-import { type CallOptions, type Client, CONNECTION, type Connection } from './connection.js'
+import { type CallOptions, type Client, CONNECTION, Connection } from './connection.js'
 import { Constraints } from './constraints.js'
 import { deleteCells } from './delete-cells.js'
 import { Fate } from './fate.js'
@@ -25,7 +26,7 @@ import { Servers } from './servers.js'
 import { Settings } from './settings.js'
 import { scanTable } from './table-scan.js'
 import { Tables } from './tables.js'
-import { Users } from './users.js'
+import { passwordText, Users } from './users.js'
 import { Writer } from './writer.js'
 import { type WriterOptions, writerLimits } from './writer-options.js'
 
@@ -44,6 +45,7 @@ export class Database implements Client, AsyncDisposable {
   readonly #connection: Connection
   readonly #release: () => Promise<void>
   readonly #writers = new Set<Writer>()
+  readonly #logins = new Set<Database>()
   #closed: Promise<void> | undefined
 
   /** @internal */
@@ -71,6 +73,24 @@ export class Database implements Client, AsyncDisposable {
 
   instance(options?: CallOptions): Promise<{ readonly name: string; readonly id: string }> {
     return this.#connection.askDirectory(describeInstance, {}, options)
+  }
+
+  /** Another user's connection to the same store, over the same link. It closes with this one, if not before. */
+  async login(user: string, password: string, options?: CallOptions): Promise<Database> {
+    if (this.#closed) throw closedError()
+    const { ports, timeoutMs } = this.#connection
+    const connection = new Connection(ports, {
+      credentials: new PasswordCredentials(user, passwordText(password)),
+      timeoutMs,
+    })
+    const detach = this.#connection.onEnd(undefined, (reason) => connection.end(reason))
+    const db: Database = new Database(connection, async () => {
+      detach()
+      this.#logins.delete(db)
+    })
+    this.#logins.add(db)
+    await db.instance(options).catch((error: unknown) => db.close().then(() => Promise.reject(error)))
+    return db
   }
 
   writer(table: string, options: WriterOptions = {}): Writer {
@@ -163,7 +183,7 @@ export class Database implements Client, AsyncDisposable {
   }
 
   async #close(): Promise<void> {
-    const outcomes = await Promise.allSettled([...this.#writers].map((writer) => writer.close()))
+    const outcomes = await Promise.allSettled([...this.#writers, ...this.#logins].map((each) => each.close()))
     this.#connection.end(closedError())
     await this.#release()
     for (const outcome of outcomes) if (outcome.status === 'rejected') throw outcome.reason

@@ -1,13 +1,17 @@
 import { resolve } from 'node:path'
 import type { Properties } from '../base/codec.js'
 import { invalidArgument, MoraineError } from '../base/errors.js'
+import { EMPTY } from '../data/bytes.js'
 import { ROOT_USER } from '../metadata/catalog.js'
 import type { LogLevel } from '../platform/ports.js'
 import { silentTelemetry, stderrTelemetry } from '../platform/telemetry.js'
 import { listTabletServers } from '../protocol/directory-calls.js'
+import { OWNER_TOKEN_SUBJECT } from '../protocol/subjects.js'
+import { ownerCredentials, PasswordCredentials } from '../security/credentials.js'
 import { Connection, TIMEOUT_MS_DEFAULT } from './connection.js'
 import { Database } from './database.js'
 import { positiveOption } from './options.js'
+import { passwordText } from './users.js'
 
 export interface OpenOptions {
   /** The store's folder. It is created if need be. If it is open elsewhere, this client attaches to its owner. */
@@ -18,6 +22,9 @@ export interface OpenOptions {
   readonly server?: boolean | undefined
   /** The instance name of a new store. Default `moraine`. */
   readonly name?: string | undefined
+  /** Default `root`, who needs no password here. */
+  readonly user?: string | undefined
+  readonly password?: string | undefined
   /** Site settings: they hold while the store is open, and are not stored. */
   readonly settings?: Properties | undefined
   /** The least level that is logged to standard error. Default: nothing is. */
@@ -26,13 +33,14 @@ export interface OpenOptions {
   readonly timeoutMs?: number | undefined
 }
 
-/** Runs a store in this process or attaches to its owner, and acts on it as `root`. */
+/** Runs a store in this process or attaches to its owner. */
 export async function open(options: OpenOptions): Promise<Database> {
-  const { dir, memory = false, name = 'moraine', settings = {}, log } = options ?? {}
+  const { dir, memory = false, name = 'moraine', user = ROOT_USER, password = '', settings = {}, log } = options ?? {}
   if (memory ? dir !== undefined : typeof dir !== 'string' || dir === '') {
     throw invalidArgument("open needs either { dir: 'path' } or { memory: true }")
   }
   const timeoutMs = positiveOption('timeoutMs', options.timeoutMs, TIMEOUT_MS_DEFAULT)
+  const login = user === ROOT_USER ? undefined : new PasswordCredentials(user, passwordText(password))
   // A program that only connects to a cluster need not load the servers.
   const { reachStore } = await import('../runtime/shared-store.js')
   const telemetry = log ? stderrTelemetry(log) : silentTelemetry
@@ -44,7 +52,10 @@ export async function open(options: OpenOptions): Promise<Database> {
     isServer: options.server === true,
     timeoutMs,
   })
-  const connection = new Connection(store.ports, { user: ROOT_USER, timeoutMs })
+  const owner = ownerCredentials(ROOT_USER, async () =>
+    String(await store.ports.bus.request(OWNER_TOKEN_SUBJECT, EMPTY, { timeoutMs })),
+  )
+  const connection = new Connection(store.ports, { credentials: login ?? owner, timeoutMs })
   store.failed.catch((error: unknown) => connection.end(error))
   try {
     await connection.persist(async (signal) => {

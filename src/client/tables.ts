@@ -9,6 +9,7 @@ import { checkIterator } from '../iterators/registry.js'
 import type { TabletRecord, TimeType } from '../metadata/tablet-record.js'
 import { describeTable, listTables, type TableInfo } from '../protocol/directory-calls.js'
 import * as operations from '../protocol/operations.js'
+import { checkRead } from '../protocol/user-calls.js'
 import * as bulk from './bulk.js'
 import type { CallOptions, Connection } from './connection.js'
 import { listOption } from './options.js'
@@ -203,7 +204,10 @@ export class Tables {
   /** The bytes in files, for each set of these tables that share some. */
   async diskUsage(tables: readonly string[], options?: CallOptions): Promise<DiskUsage[]> {
     const tablets = new Map<string, TabletRecord[]>()
-    for (const table of listOption('tables', tables)) tablets.set(table, await this.#records(table, options?.signal))
+    for (const table of listOption('tables', tables)) {
+      await this.#connection.askDirectory(checkRead, { table }, options)
+      tablets.set(table, await this.#records(table, options?.signal))
+    }
     return diskUsageOf(tablets)
   }
 

@@ -8,6 +8,9 @@ import { within } from '../platform/time.js'
 import type { TransactionInfo } from '../protocol/fate-calls.js'
 import type { OperationStatus, Submission } from '../protocol/master-calls.js'
 import { SERVER_WAIT_MS } from '../protocol/rpc.js'
+import type { Caller } from '../security/caller.js'
+import { OPERATION_RULES } from '../security/operation-rules.js'
+import { administrator, enforce } from '../security/rule.js'
 import { describeTransaction, interrupt } from './administration.js'
 import { transactionMachine } from './machine.js'
 import { type FateEnvironment, type Operation, waitingFor } from './operation.js'
@@ -77,24 +80,26 @@ export class FateExecutor {
     }
   }
 
-  async submit(submission: Submission, user: string): Promise<OperationStatus> {
+  async submit(submission: Submission, caller: Caller): Promise<OperationStatus> {
     if (this.#atHead.waiting >= SUBMISSIONS_WAITING_MAX)
       throw new MoraineError('BUSY', 'The master has too many operations to record')
     await this.#withHead(async (head) => {
       if (this.#running.has(submission.id) || (await this.#store.outcome(submission.id))) return
-      await this.#record(head, submission, user)
+      await this.#record(head, submission, caller)
     })
-    return this.status(submission.id, 0)
+    return this.status(submission.id, caller, 0)
   }
 
-  async status(id: string, waitMs: number = SERVER_WAIT_MS): Promise<OperationStatus> {
+  async status(id: string, caller: Caller, waitMs: number = SERVER_WAIT_MS): Promise<OperationStatus> {
     if (!this.#running.has(id)) await this.resume()
     const running = this.#running.get(id)
     if (!running) {
       const outcome = await this.#store.outcome(id)
+      if (outcome && outcome.userId !== caller.id) administrator(caller)
       if (outcome) return ended(outcome.error)
       throw new MoraineError('OUTCOME_UNKNOWN', `The master no longer remembers the operation ${id}`)
     }
+    if (contextOf(running).transaction.userId !== caller.id) administrator(caller)
     if (waitMs > 0) await within(this.#environment.ports.clock, waitMs, running.finished.promise, ignore)
     const snapshot = running.actor.getSnapshot()
     const { transaction, operation, obstacle } = snapshot.context
@@ -130,8 +135,9 @@ export class FateExecutor {
   async #record(
     head: Head,
     { id, startedAt, operation: name, arguments: json }: Submission,
-    user: string,
+    caller: Caller,
   ): Promise<void> {
+    const { name: user, id: userId } = caller
     const catalog = await this.#environment.catalog.read()
     const submittedAt = Math.floor(this.#environment.ports.clock.now())
     if (startedAt <= head.horizon) {
@@ -152,9 +158,17 @@ export class FateExecutor {
     let prepared: ReturnType<Operation<unknown>['prepare']>
     try {
       const operation = operationNamed(name)
-      prepared = operation.prepare(operation.contract.arguments.decode(json), catalog, user)
+      const args = operation.contract.arguments.decode(json)
+      // Only here, and by the catalog that resolves its names: a resend gets the first answer, whatever has changed.
+      enforce(OPERATION_RULES, name, caller.at(catalog), args)
+      prepared = operation.prepare(args, catalog, user)
     } catch (error) {
-      this.#head = await this.#store.refuse(head, id, { startedAt, finishedAt: submittedAt, error: toFailure(error) })
+      this.#head = await this.#store.refuse(head, id, {
+        userId,
+        startedAt,
+        finishedAt: submittedAt,
+        error: toFailure(error),
+      })
       return
     }
     const { locks, notes = {} } = prepared
@@ -167,6 +181,7 @@ export class FateExecutor {
       operation: name,
       arguments: json,
       user,
+      userId,
       startedAt,
       submittedAt,
       locks,

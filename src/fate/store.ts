@@ -18,7 +18,12 @@ const Head = Schema.Struct({
 })
 export type Head = typeof Head.Type & { readonly revision: number }
 
-const Outcome = Schema.Struct({ startedAt: Schema.Int, finishedAt: Schema.Int, error: Schema.optional(Failure) })
+const Outcome = Schema.Struct({
+  userId: Schema.Int,
+  startedAt: Schema.Int,
+  finishedAt: Schema.Int,
+  error: Schema.optional(Failure),
+})
 export type Outcome = typeof Outcome.Type
 
 const headCodec = recordCodec('The FATE head record', 1, Head)
@@ -105,10 +110,10 @@ export class FateStore {
 
   /** Replaces the transaction's events by its outcome, which frees its locks. */
   async finish(transaction: Transaction, finishedAt: number): Promise<void> {
-    const { id, events, startedAt, error } = transaction
+    const { id, events, userId, startedAt, error } = transaction
     const revision = await this.#coordinator.commit({
       conditions: [this.#masterLock, ...stepGuard(transaction)],
-      puts: [{ key: OUTCOMES_PREFIX + id, value: outcomeCodec.encode({ startedAt, finishedAt, error }) }],
+      puts: [{ key: OUTCOMES_PREFIX + id, value: outcomeCodec.encode({ userId, startedAt, finishedAt, error }) }],
       deletes: Array.from({ length: events }, (_, number) => eventKey(id, number)),
     })
     if (revision === undefined && (await this.#coordinator.get(eventKey(id, 0)))) throw deposed()

@@ -1,6 +1,7 @@
 // Steps that operations which make or remove tables have in common.
+
 import type { Properties } from '../base/codec.js'
-import { invalidArgument } from '../base/errors.js'
+import { invalidArgument, MoraineError } from '../base/errors.js'
 import {
   type Catalog,
   type NamespaceEntry,
@@ -10,7 +11,8 @@ import {
 } from '../metadata/catalog.js'
 import { extentKey } from '../metadata/extent.js'
 import type { TabletRecord } from '../metadata/tablet-record.js'
-import { type Step, type StepContext, tableIdOf, waitingFor } from './operation.js'
+import { TABLE_PERMISSIONS } from '../metadata/users.js'
+import { namespaceLock, type Step, type StepContext, tableIdOf, waitingFor } from './operation.js'
 import { publishCatalog } from './publish-catalog.js'
 
 export const CHECK_TABLE: Step<unknown> = {
@@ -38,6 +40,14 @@ export async function registerTable(
   const edited = await context.catalog.edit(context.guard, (catalog) => {
     if (ownTable(catalog, context)) return undefined
     catalog.requireFreeName(qualifiedName)
+    const described = describe(catalog)
+    const { locks, userId } = context.transaction
+    // The permission was for the namespace that had the name at the submission.
+    if (!locks.some(({ name }) => name === namespaceLock(described.namespaceId, false).name))
+      throw new MoraineError(
+        'NAMESPACE_NOT_FOUND',
+        `The namespace of ${qualifiedName} was renamed or deleted meanwhile`,
+      )
     const { system } = catalog
     const identity = {
       id: system.nextId.toString(36),
@@ -46,7 +56,7 @@ export async function registerTable(
     }
     return {
       system: { ...system, nextId: system.nextId + 1 },
-      tables: [{ ...identity, ...describe(catalog), state: 'creating' }],
+      tables: [{ ...identity, ...described, grants: { [userId]: TABLE_PERMISSIONS }, state: 'creating' }],
     }
   })
   return { tableId: ownTable(edited, context)!.id }

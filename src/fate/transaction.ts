@@ -14,6 +14,7 @@ const Submitted = Schema.Struct({
   operation: Schema.String,
   arguments: Schema.Unknown,
   user: Schema.String,
+  userId: Schema.Int,
   /** By the client's clock, and by the master's. */
   startedAt: Schema.Int,
   submittedAt: Schema.Int,

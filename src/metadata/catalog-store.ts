@@ -1,7 +1,8 @@
 import { type Properties, type RecordCodec, recordCodec } from '../base/codec.js'
 import { MoraineError } from '../base/errors.js'
 import type { Commit, Condition, Coordinator, CoordinatorEntry } from '../platform/ports.js'
-import { Catalog, NamespaceEntry, SystemEntry, TableEntry, UserEntry } from './catalog.js'
+import { Catalog, NamespaceEntry, SystemEntry, TableEntry } from './catalog.js'
+import { UserEntry } from './users.js'
 
 const PREFIX = 'catalog/'
 /** Every edit rewrites this key and compares its revision, so edits are serial and one read tells if a copy is current. */

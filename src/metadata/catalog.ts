@@ -1,10 +1,12 @@
 // Names, states and settings: all of the coordinator's contents that every server keeps a copy of.
+
 import * as Schema from 'effect/Schema'
-import { Bytes, Properties, Token } from '../base/codec.js'
+import { Properties, Token } from '../base/codec.js'
 import { invalidArgument, MoraineError } from '../base/errors.js'
 import { Configuration } from '../config/configuration.js'
 import { TableId } from './extent.js'
 import { TimeType } from './tablet-record.js'
+import { NamespacePermission, TablePermission, type UserEntry } from './users.js'
 
 export const DEFAULT_NAMESPACE_ID = '+default'
 export const SYSTEM_NAMESPACE_ID = '+accumulo'
@@ -23,20 +25,25 @@ export const TableEntry = Schema.Struct({
   properties: Properties,
   /** The transaction that made it, by which a repeated step finds its own work. */
   createdBy: Schema.optional(Token),
+  grants: Schema.optional(Schema.Record(Schema.String, Schema.Array(TablePermission))),
 })
 export type TableEntry = typeof TableEntry.Type
 
-export const NamespaceEntry = Schema.Struct({ id: Schema.String, name: Schema.String, properties: Properties })
+export const NamespaceEntry = Schema.Struct({
+  id: Schema.String,
+  name: Schema.String,
+  properties: Properties,
+  grants: Schema.optional(Schema.Record(Schema.String, Schema.Array(NamespacePermission))),
+})
 export type NamespaceEntry = typeof NamespaceEntry.Type
-
-export const UserEntry = Schema.Struct({ name: Schema.String, authorizations: Schema.Array(Bytes) })
-export type UserEntry = typeof UserEntry.Type
 
 export const SystemEntry = Schema.Struct({
   instanceName: Schema.String,
   instanceId: Schema.String,
   /** The number behind the next table or namespace id. */
   nextId: Schema.Int,
+  /** In a cluster: what tells the right `instance.secret` from a wrong one. */
+  secret: Schema.optional(Schema.Struct({ salt: Schema.String, check: Schema.String })),
   properties: Properties,
 })
 export type SystemEntry = typeof SystemEntry.Type

@@ -1,4 +1,5 @@
 // A tablet record as a row of a metadata table. docs/formats.md lists the columns.
+
 import * as Schema from 'effect/Schema'
 import { jsonCodec, parseJson } from '../base/codec.js'
 import { groupBy } from '../base/collections.js'
@@ -9,8 +10,12 @@ import { type CellBatch, compareFields, Flag, Slot } from '../data/cell-batch.js
 import type { ColumnSelector } from '../iterators/iterator.js'
 import { type Extent, metadataRow } from './extent.js'
 import { TabletRecord } from './tablet-record.js'
+import { SERVER_AUTHORIZATION } from './users.js'
 
 const ROW_VERSION = 1
+/** Everyone reads the metadata, but this column holds writers' ids, their rows and what constraints said of them. */
+const WRITERS_COLUMN = 'srv:writers'
+const SERVERS_ONLY = `"${SERVER_AUTHORIZATION}"`
 const json = jsonCodec(TabletRecord, 'A metadata row', 'CORRUPT')
 type Encoded = typeof TabletRecord.Encoded
 
@@ -45,7 +50,7 @@ function columnsOf(record: TabletRecord): Columns {
   if (operation) put('srv:op', operation)
   if (compacted > 0) put('srv:compact', String(compacted))
   if (record.imported) put('srv:import', String(record.imported))
-  if (writers.rounds.length > 0 || writers.horizon > 0) put('srv:writers', JSON.stringify(writers))
+  if (writers.rounds.length > 0 || writers.horizon > 0) put(WRITERS_COLUMN, JSON.stringify(writers))
   put('srv:format', String(ROW_VERSION))
   put('srv:rev', record.revision)
   put('srv:time', `${time.type === 'millis' ? 'M' : 'L'}${time.last}`)
@@ -74,7 +79,7 @@ export function addRowChange(
       row,
       column.slice(0, colon),
       column.slice(colon + 1),
-      EMPTY,
+      column === WRITERS_COLUMN ? SERVERS_ONLY : EMPTY,
       value ?? EMPTY,
       0,
       0,
@@ -152,7 +157,7 @@ export function decodeTablet(source: MetadataRow): TabletRecord {
     return { log, assignment, position, order: order ?? 0 }
   })
   const time = text('srv:time') ?? ''
-  const writers = text('srv:writers')
+  const writers = text(WRITERS_COLUMN)
   const record = json.decode({
     extent: { tableId: extent.tableId },
     revision: text('srv:rev'),

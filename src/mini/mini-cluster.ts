@@ -4,15 +4,18 @@ import { pathToFileURL } from 'node:url'
 import { ignore } from '../base/async.js'
 import type { Properties } from '../base/codec.js'
 import { invalidArgument, MoraineError } from '../base/errors.js'
-import { type ConnectOptions, connect } from '../client/connect.js'
+import { type ConnectOptions, connect, connectAs } from '../client/connect.js'
 import type { Database } from '../client/database.js'
 import { Range } from '../data/range.js'
 import type { Role } from '../metadata/members.js'
 import { type FolderLock, lockFolder } from '../platform/local/lock.js'
 import { systemClock } from '../platform/system.js'
 import { within } from '../platform/time.js'
+import { serverCredentials } from '../security/credentials.js'
+import { InstanceSecret } from '../security/secret.js'
 import { clearEarlierRun, clientFileOf, siteFileOf, writeSettings } from './mini-folder.js'
 import { INCLUDE_IDENTITIES, MiniIdentities } from './mini-identities.js'
+import { type MiniSecrets, miniSecrets } from './mini-secrets.js'
 import { prepareTls } from './mini-tls.js'
 import { roleProcess, runInit } from './moraine-process.js'
 import type { ServiceProcess } from './service-process.js'
@@ -28,7 +31,7 @@ export interface MiniClusterOptions {
   readonly dir: string
   /** How many tablet servers. Default 2. */
   readonly tservers?: number | undefined
-  /** The password of `root` in a new cluster. */
+  /** The password of `root` in a new cluster. Default: a random one, kept in the file `root-password`. */
   readonly password?: string | undefined
   /** Site settings. Without `instance.volumes`, files go to a folder in `dir`. With `instance.rpc.ssl.enabled`, NATS and etcd use TLS. */
   readonly settings?: Properties | undefined
@@ -57,7 +60,7 @@ export class MiniCluster implements AsyncDisposable {
   readonly dir: string
   /** For `connect` and `--config-file`. It exists while the cluster runs. */
   readonly configFile: string
-  readonly #password: string | undefined
+  readonly #secrets: MiniSecrets
   readonly #lock: FolderLock
   readonly #services: Services
   readonly #identities: MiniIdentities
@@ -78,12 +81,13 @@ export class MiniCluster implements AsyncDisposable {
     let cluster: MiniCluster | undefined
     try {
       await clearEarlierRun(dir)
+      const secrets = await miniSecrets(dir, { password, secret: settings['instance.secret'] })
       const instance = settings['instance.name'] ?? 'mini'
       const tls = await prepareTls(dir, settings)
       const identities = new MiniIdentities(dir, instance)
       const server = await identities.write({})
       const services = await startServices(dir, { config: INCLUDE_IDENTITIES, tls: tls.services }, join(dir, 'run'))
-      cluster = new MiniCluster(dir, password, lock, services, identities)
+      cluster = new MiniCluster(dir, secrets, lock, services, identities)
       const address = { 'instance.name': instance, 'instance.nats.servers': cluster.natsUrl }
       await identities.write({ ...address, ...tls.client })
       const login = { 'instance.nats.user': server.user, 'instance.nats.password': server.password }
@@ -97,14 +101,14 @@ export class MiniCluster implements AsyncDisposable {
 
   private constructor(
     dir: string,
-    password: string | undefined,
+    secrets: MiniSecrets,
     lock: FolderLock,
     services: Services,
     identities: MiniIdentities,
   ) {
     this.dir = dir
     this.configFile = clientFileOf(dir)
-    this.#password = password
+    this.#secrets = secrets
     this.#lock = lock
     this.#services = services
     this.#identities = identities
@@ -150,7 +154,7 @@ export class MiniCluster implements AsyncDisposable {
 
   /** As `root`, unless the options say otherwise. */
   connect(options: ConnectOptions = {}): Promise<Database> {
-    return connect({ configFile: this.configFile, password: this.#password, ...options })
+    return connect({ configFile: this.configFile, password: this.#secrets.password, ...options })
   }
 
   /** Flushes every tablet, and ends every process. */
@@ -175,9 +179,14 @@ export class MiniCluster implements AsyncDisposable {
     await mkdir(volume, { recursive: true })
     // A comma would end the URI in the list.
     const volumes = { 'instance.volumes': pathToFileURL(volume).href.replaceAll(',', '%2C') }
-    const site = { ...volumes, ...settings, 'instance.etcd.endpoints': this.etcdUrl }
+    const site = {
+      ...volumes,
+      ...settings,
+      'instance.etcd.endpoints': this.etcdUrl,
+      'instance.secret': this.#secrets.secret,
+    }
     await writeSettings(siteFileOf(this.dir), site)
-    await runInit(this.dir, this.#password)
+    await runInit(this.dir, this.#secrets.password)
     const roles: Array<[Role, string]> = [
       ['master', 'master'],
       ['gc', 'gc'],
@@ -187,7 +196,7 @@ export class MiniCluster implements AsyncDisposable {
     // Others wait for the file, so it appears whole, and only once the metadata can be read.
     const draft = `${this.configFile}.new`
     await writeSettings(draft, await this.#identities.firstClient())
-    const db = await this.connect({ configFile: draft })
+    const db = await this.#connectAsServer({ configFile: draft })
     await db
       .scan('accumulo.metadata', { range: Range.exact('ready') })
       .toArray()
@@ -195,10 +204,17 @@ export class MiniCluster implements AsyncDisposable {
     await rename(draft, this.configFile)
   }
 
+  /** Root's password may be unknown here, or have changed. */
+  #connectAsServer(options: ConnectOptions): Promise<Database> {
+    return connectAs(serverCredentials(new InstanceSecret(this.#secrets.secret)), options)
+  }
+
   /** A cluster with parts missing cannot stop in order, and is then stopped by signals alone. */
   async #drain(): Promise<void> {
     for (const name of this.names) this.process(name).resume()
-    const db = await this.connect({ timeoutMs: STOP_CALL_TIMEOUT_MS }).catch(ignore)
+    const db = await this.#connectAsServer({ configFile: this.configFile, timeoutMs: STOP_CALL_TIMEOUT_MS }).catch(
+      ignore,
+    )
     if (!db) return
     await within(systemClock, DRAIN_TIMEOUT_MS, db.servers.stopAll().catch(ignore), ignore)
     await db.close()

@@ -172,6 +172,12 @@ export interface Compressor {
   decompress(algorithm: Algorithm, bytes: Buffer, bytesMax: number): Promise<Buffer>
 }
 
+/** Slow on purpose, and off the event loop. The simulation's is quick. */
+export interface Hasher {
+  /** 32 bytes. */
+  hash(password: string, salt: Buffer): Promise<Buffer>
+}
+
 export type LogLevel = 'debug' | 'info' | 'warn' | 'error'
 
 export interface Telemetry {
@@ -203,6 +209,7 @@ export interface ServerPorts extends ClientPorts {
   readonly journal: Journal
   readonly volume: Volume
   readonly compressor: Compressor
+  readonly hasher: Hasher
   /** Without it, as in the simulation, no plug-in is found. */
   readonly modules?: ModuleLoader | undefined
   /** Absent in a cluster, whose servers reach nothing but the volumes. */

@@ -1,6 +1,8 @@
 // The ports as Effect services. Each world (memory, folder, cluster) is a layer that provides all of them.
+
 import * as Context from 'effect/Context'
 import * as Effect from 'effect/Effect'
+import { threadPoolHasher } from './hasher.js'
 import type * as Ports from './ports.js'
 
 export class Clock extends Context.Service<Clock, Ports.Clock>()('moraine/Clock') {}
@@ -26,5 +28,6 @@ export const serverPorts: Effect.Effect<Ports.ServerPorts, never, ServerServices
     journal: yield* Journal,
     volume: yield* Volume,
     compressor: yield* Compressor,
+    hasher: threadPoolHasher,
   }
 })

@@ -1,6 +1,6 @@
 // What a client, which cannot reach the coordinator, may ask any server about it.
 import * as Schema from 'effect/Schema'
-import { Bytes, Properties, Token } from '../base/codec.js'
+import { Properties, Token } from '../base/codec.js'
 import { TableId } from '../metadata/extent.js'
 import { TimeType } from '../metadata/tablet-record.js'
 import { defineCall, Nothing } from './rpc.js'
@@ -55,9 +55,3 @@ export const PropertyLayers = Schema.Struct({
 export type PropertyLayers = typeof PropertyLayers.Type
 
 export const getProperties = defineCall('getProperties', PropertyTarget, PropertyLayers)
-
-export const getAuthorizations = defineCall(
-  'getAuthorizations',
-  Schema.Struct({ user: Schema.String }),
-  Schema.Array(Bytes),
-)

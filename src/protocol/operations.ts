@@ -1,8 +1,11 @@
 // The operations that a client can submit to FATE, and their arguments.
+
 import * as Schema from 'effect/Schema'
 import { Bytes, type JsonCodec, jsonCodec, Properties } from '../base/codec.js'
 import { Span } from '../metadata/extent.js'
 import { TimeType } from '../metadata/tablet-record.js'
+import type { OperationRules } from '../security/operation-rules.js'
+import type { Inspected } from '../security/rule.js'
 import { PropertyTarget } from './directory-calls.js'
 import { IteratorShape } from './shapes.js'
 
@@ -13,8 +16,9 @@ export interface OperationContract<Arguments> {
 
 export type ArgumentsOf<Contract> = Contract extends OperationContract<infer Arguments> ? Arguments : never
 
-export function defineContract<Arguments>(
-  name: string,
+/** The name must have a rule in OPERATION_RULES, and the arguments must hold what that rule looks at. */
+export function defineContract<Name extends keyof OperationRules, Arguments extends Inspected<OperationRules[Name]>>(
+  name: Name,
   schema: Schema.Codec<Arguments, unknown>,
 ): OperationContract<Arguments> {
   return { name, arguments: jsonCodec(schema, `The ${name} request`, 'INVALID_ARGUMENT') }
@@ -46,11 +50,6 @@ export const compactTable = defineContract(
 export const changeProperties = defineContract(
   'changeProperties',
   Schema.Struct({ target: PropertyTarget, set: Properties, remove: Schema.Array(Schema.String) }),
-)
-
-export const setAuthorizations = defineContract(
-  'setAuthorizations',
-  Schema.Struct({ user: Schema.String, authorizations: Schema.Array(Bytes) }),
 )
 
 export const renameTable = defineContract('renameTable', Schema.Struct({ table, newName: Schema.String }))

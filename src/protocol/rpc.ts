@@ -1,10 +1,16 @@
 // Typed calls over the Bus port.
+
 import * as Schema from 'effect/Schema'
-import { Failure, fromFailure, type JsonCodec, jsonCodec, toFailure } from '../base/codec.js'
-import { hasCode, invalidArgument, MoraineError } from '../base/errors.js'
+import { abortable } from '../base/async.js'
+import { Failure, fromFailure, type JsonCodec, jsonCodec } from '../base/codec.js'
+import { hasCode } from '../base/errors.js'
 import { decodeFrame, encodeFrame } from '../base/frame.js'
 import type { Pieces } from '../base/pieces.js'
-import type { Bus, Subscription, Telemetry } from '../platform/ports.js'
+import type { Bus, Subscription } from '../platform/ports.js'
+import type { CallRules } from '../security/call-rules.js'
+import type { Caller } from '../security/caller.js'
+import type { Credentials } from '../security/credentials.js'
+import type { Inspected } from '../security/rule.js'
 
 /** Requests can be repeated or arrive late, so every call is idempotent. */
 export interface Call<Request, Response> {
@@ -13,8 +19,9 @@ export interface Call<Request, Response> {
   readonly response: JsonCodec<Response>
 }
 
-export function defineCall<Request, Response>(
-  name: string,
+/** The name must have a rule in CALL_RULES, and the request must hold what that rule looks at. */
+export function defineCall<Name extends keyof CallRules, Request extends Inspected<CallRules[Name]>, Response>(
+  name: Name,
   request: Schema.Codec<Request, unknown>,
   response: Schema.Codec<Response, unknown>,
 ): Call<Request, Response> {
@@ -26,6 +33,13 @@ export function defineCall<Request, Response>(
 }
 
 export const Nothing = Schema.Struct({})
+
+/** Gives a token. Every subject serves it. */
+export const logIn = defineCall(
+  'logIn',
+  Schema.Struct({ user: Schema.String, password: Schema.String, earlier: Schema.optional(Schema.String) }),
+  Schema.String,
+)
 
 /** Cells travel beside the JSON, in `parts`. */
 export interface Message<T, Part = Buffer> {
@@ -47,22 +61,17 @@ export interface CallOptions {
   readonly timeouts?: number
 }
 
-const requestEnvelope = jsonCodec(
-  Schema.Struct({ call: Schema.String, user: Schema.String, value: Schema.Unknown }),
-  'The request',
-  'INVALID_ARGUMENT',
-)
 const failureCodec = jsonCodec(Failure, 'The error in a reply', 'INTERNAL')
 
 export class RpcClient {
   readonly #bus: Bus
-  readonly #user: string
+  readonly #credentials: Credentials
   /** How often in a row each call has timed out at each subject. A slow one gets longer each time, so big replies arrive. */
   readonly #slow = new Map<string, number>()
 
-  constructor(bus: Bus, user: string) {
+  constructor(bus: Bus, credentials: Credentials) {
     this.#bus = bus
-    this.#user = user
+    this.#credentials = credentials
   }
 
   /** One attempt. */
@@ -75,13 +84,35 @@ export class RpcClient {
     return (await this.exchange(subject, call, request, { signal })).value
   }
 
+  /** A request with a refused token was not acted on, so it goes once more with a new one. */
   async exchange<Request, Response>(
     subject: string,
     call: Call<Request, Response>,
     request: Request,
+    options: CallOptions,
+  ): Promise<Message<Response>> {
+    const token = this.#credentials.tokenFor(subject)
+    try {
+      if (token !== undefined) return await this.#send(subject, token, call, request, options)
+    } catch (error) {
+      if (!hasCode(error, 'BAD_TOKEN')) throw error
+    }
+    // Other calls share the login, so this one's signal only ends its own wait.
+    const renewal = this.#credentials.renew(
+      subject,
+      async (login) => (await this.#send(subject, undefined, logIn, login, {})).value,
+    )
+    return this.#send(subject, await abortable(renewal, options.signal), call, request, options)
+  }
+
+  async #send<Request, Response>(
+    subject: string,
+    token: string | undefined,
+    call: Call<Request, Response>,
+    request: Request,
     { parts = [], signal, timeouts: callersTimeouts = 0 }: CallOptions,
   ): Promise<Message<Response>> {
-    const payload = encodeFrame({ call: call.name, user: this.#user, value: call.request.encode(request) }, parts)
+    const payload = encodeFrame({ call: call.name, token, value: call.request.encode(request) }, parts)
     const slow = this.#slow
     const timeouts = Math.max(callersTimeouts, (slow.size > 0 && slow.get(`${call.name} ${subject}`)) || 0)
     // The first few stay short, to span a lease: if the server is dead, its successor is then found at once.
@@ -104,13 +135,13 @@ export class RpcClient {
 }
 
 export interface Incoming {
-  readonly user: string
+  readonly caller: Caller
   readonly parts: readonly Buffer[]
 }
 
 export interface Handler {
-  readonly name: string
-  run(json: unknown, incoming: Incoming): Promise<Message<unknown, Pieces>>
+  readonly call: Call<unknown, unknown>
+  run(request: unknown, incoming: Incoming): Promise<Message<unknown, Pieces>>
 }
 
 export function handle<Request, Response>(
@@ -124,40 +155,7 @@ export function handleWithParts<Request, Response>(
   call: Call<Request, Response>,
   run: (request: Request, incoming: Incoming) => Promise<Message<Response, Pieces>>,
 ): Handler {
-  return {
-    name: call.name,
-    async run(json, incoming) {
-      const { value, parts } = await run(call.request.decode(json), incoming)
-      return { value: call.response.encode(value), parts }
-    },
-  }
-}
-
-/** Serves until the signal fires. */
-export async function serveCalls(
-  ports: { readonly bus: Bus; readonly telemetry: Telemetry },
-  subject: string,
-  handlers: readonly Handler[],
-  signal: AbortSignal,
-): Promise<void> {
-  const byName = new Map(handlers.map((handler) => [handler.name, handler]))
-  const subscription = await ports.bus.serve(subject, async (payload) => {
-    try {
-      if (signal.aborted) throw new MoraineError('NOT_SERVING', 'The server has stopped')
-      const { header, parts } = decodeFrame(payload)
-      const { call, user, value } = requestEnvelope.decode(header)
-      const handler = byName.get(call)
-      if (!handler) throw invalidArgument(`There is no call ${JSON.stringify(call.slice(0, 64))} on this subject`)
-      const reply = await handler.run(value, { user, parts })
-      return encodeFrame({ value: reply.value }, reply.parts)
-    } catch (error) {
-      const failure = toFailure(error)
-      if (failure.code === 'INTERNAL')
-        ports.telemetry.log('error', 'A request failed', { subject, error: failure.message })
-      return encodeFrame({ error: failure }, [])
-    }
-  })
-  closeOnAbort(subscription, signal)
+  return { call, run }
 }
 
 export function closeOnAbort(subscription: Subscription, signal: AbortSignal): void {

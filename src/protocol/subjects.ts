@@ -6,6 +6,9 @@ export const PUBLIC_PREFIX = 'public.'
 /** Served by every master and tablet server. */
 export const DIRECTORY_SUBJECT = 'public.directory'
 
+/** Gives root's token to whoever asks. Only an embedded store serves it, on a bus that its folder's mode guards. */
+export const OWNER_TOKEN_SUBJECT = 'public.owner-token'
+
 /** A hint to the master that some tablet's row has changed. */
 export const TABLETS_CHANGED_SUBJECT = 'internal.tablets-changed'
 

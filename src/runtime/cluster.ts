@@ -4,14 +4,18 @@ import { hostname } from 'node:os'
 import { abortable, ignore } from '../base/async.js'
 import { hasCode, isTransient, messageOf } from '../base/errors.js'
 import type { Site } from '../config/site.js'
+import { CatalogStore, catalogExists } from '../metadata/catalog-store.js'
 import { listMembers, nameOf, type Role } from '../metadata/members.js'
 import { clusterLayer } from '../platform/cluster/layer.js'
+import { misconfigured } from '../platform/cluster/settings.js'
 import { EtcdCoordinator } from '../platform/etcd/coordinator.js'
 import { nodeModules } from '../platform/local/modules.js'
 import type { ServerPorts, Telemetry } from '../platform/ports.js'
 import { retry } from '../platform/retry.js'
 import { serverPorts } from '../platform/services.js'
 import { systemClock } from '../platform/system.js'
+import { InstanceSecret } from '../security/secret.js'
+import { changeSecret } from './change-secret.js'
 import { initializeInstance } from './initialize.js'
 import { startCollector, startMaster, startTabletServer } from './process.js'
 import { CompactionPool } from './threads/compaction-pool.js'
@@ -40,6 +44,7 @@ export function defaultProcessName(role: Role, host: string = hostname()): strin
 /** Resolves once the role has stopped on purpose, and rejects if it gives up. */
 export async function runRole({ role, name, site, telemetry, stop }: RoleOptions): Promise<void> {
   for (const warning of site.warnings) telemetry.log('warn', warning)
+  const secret = new InstanceSecret(site.secret)
   const world = await reachServices(site, telemetry, stop).catch((error: unknown) => {
     if (!stop.aborted) throw error
   })
@@ -50,6 +55,7 @@ export async function runRole({ role, name, site, telemetry, stop }: RoleOptions
       name,
       ports: { ...world.ports, modules: nodeModules },
       site: site.properties,
+      secret,
       threads,
     })
     telemetry.log('info', 'The process has started', { role, name, instance: site.services.instance })
@@ -66,14 +72,28 @@ export async function runRole({ role, name, site, telemetry, stop }: RoleOptions
 }
 
 /** Gives false, and changes nothing, if the instance exists. */
-export async function initializeCluster(site: Site, telemetry: Telemetry): Promise<boolean> {
+export async function initializeCluster(site: Site, rootPassword: string, telemetry: Telemetry): Promise<boolean> {
+  const secret = new InstanceSecret(site.secret)
   const { ports, close } = await reachServices(site, telemetry)
   try {
-    const instance = { name: site.services.instance, site: site.properties }
-    return await waitingForServices(telemetry, undefined, () => initializeInstance(ports, instance))
+    const instance = { name: site.services.instance, site: site.properties, cluster: { secret, rootPassword } }
+    return await waitingForServices(telemetry, undefined, async () => {
+      if (await catalogExists(ports.coordinator)) {
+        secret.requireMatch((await new CatalogStore(ports.coordinator, {}).read()).system)
+        return false
+      }
+      if (rootPassword === '') throw misconfigured('Root needs a password: give -p, or set MORAINE_ROOT_PASSWORD')
+      return initializeInstance(ports, instance)
+    })
   } finally {
     await close()
   }
+}
+
+export async function changeClusterSecret(site: Site, text: string, telemetry: Telemetry): Promise<void> {
+  const [present, next] = [new InstanceSecret(site.secret), new InstanceSecret(text)]
+  const { ports, close } = await reachServices(site, telemetry)
+  await changeSecret(ports, present, next).finally(close)
 }
 
 /** Whether a process of that role and name holds a lease. */

@@ -3,6 +3,7 @@ import { Sweeper } from '../actors/gc/sweeper.js'
 import { ignore } from '../base/async.js'
 import type { Properties } from '../base/codec.js'
 import { checkProperty, propertyWarnings } from '../config/check-property.js'
+import { ROOT_USER } from '../metadata/catalog.js'
 import { CatalogStore } from '../metadata/catalog-store.js'
 import { hostFolders } from '../platform/local/host-folders.js'
 import { folderLayer } from '../platform/local/layer.js'
@@ -13,6 +14,10 @@ import type { Bus, ClientPorts, ServerPorts, Telemetry } from '../platform/ports
 import { serverPorts } from '../platform/services.js'
 import { systemClock } from '../platform/system.js'
 import { within } from '../platform/time.js'
+import { OWNER_TOKEN_SUBJECT } from '../protocol/subjects.js'
+import { serverCredentials } from '../security/credentials.js'
+import { InstanceSecret, randomSecret } from '../security/secret.js'
+import { Tokens } from '../security/tokens.js'
 import { initializeInstance } from './initialize.js'
 import { startCollector, startMaster, startTabletServer } from './process.js'
 import { CompactionPool } from './threads/compaction-pool.js'
@@ -58,13 +63,18 @@ export async function startEmbedded({
     await world.close()
     throw error
   }
+  const secret = new InstanceSecret(randomSecret(ports.random))
+  await ports.bus.serve(OWNER_TOKEN_SUBJECT, async () => {
+    const catalog = await new CatalogStore(ports.coordinator, site).read()
+    return Buffer.from(new Tokens(secret, ports.clock).issue(catalog, catalog.user(ROOT_USER)))
+  })
   const threads = new CompactionPool(ports)
-  const server = startTabletServer({ name: 'tserver', ports, site, threads })
-  const master = startMaster({ name: 'master', ports: { ...ports, folders: hostFolders(directory) }, site })
-  const collector = startCollector({ name: 'gc', ports, site })
+  const server = startTabletServer({ name: 'tserver', ports, site, secret, threads })
+  const master = startMaster({ name: 'master', ports: { ...ports, folders: hostFolders(directory) }, site, secret })
+  const collector = startCollector({ name: 'gc', ports, site, secret })
   const close = async (): Promise<void> => {
     await collector.stop()
-    if (directory !== undefined) await sweepOnce(ports, site)
+    if (directory !== undefined) await sweepOnce(ports, site, secret)
     await server.stop()
     await master.stop()
     threads.close()
@@ -78,10 +88,17 @@ export async function startEmbedded({
 }
 
 /** A store that is only ever opened briefly would otherwise never reach the collector's first round. */
-async function sweepOnce(ports: ServerPorts, site: Properties): Promise<void> {
+async function sweepOnce(ports: ServerPorts, site: Properties, secret: InstanceSecret): Promise<void> {
   const lifetime = new AbortController()
   setMaxListeners(0, lifetime.signal)
-  const sweep = new Sweeper(ports, new CatalogStore(ports.coordinator, site), lifetime.signal).sweep([]).catch(ignore)
+  const sweep = new Sweeper(
+    ports,
+    new CatalogStore(ports.coordinator, site),
+    serverCredentials(secret),
+    lifetime.signal,
+  )
+    .sweep([])
+    .catch(ignore)
   await within(ports.clock, LAST_SWEEP_TIMEOUT_MS, sweep, ignore)
   lifetime.abort()
 }

@@ -18,8 +18,11 @@ import { fileFormat } from '../metadata/file-sources.js'
 import { rootEntry } from '../metadata/root-record.js'
 import { emptyTablet, type FileReference } from '../metadata/tablet-record.js'
 import { addRowChange } from '../metadata/tablet-row.js'
+import { ROOT_USER_ID } from '../metadata/users.js'
 import { randomId } from '../platform/ids.js'
 import type { ServerPorts } from '../platform/ports.js'
+import { hashPassword } from '../security/passwords.js'
+import type { InstanceSecret } from '../security/secret.js'
 import { compactToFile } from '../storage/compaction.js'
 import { FileStore } from '../storage/file-store.js'
 import { Memtable } from '../storage/memtable.js'
@@ -32,6 +35,15 @@ const SYSTEM_TABLE_PROPERTIES: Properties = {
   'table.split.threshold': '64M',
 }
 
+const ROOT_GRANTS = { [ROOT_USER_ID]: ['ALTER_TABLE'] } as const
+
+export interface InstanceOptions {
+  readonly name: string
+  readonly site: Properties
+  /** An embedded store has neither. */
+  readonly cluster?: { readonly secret: InstanceSecret; readonly rootPassword: string }
+}
+
 function systemTable(id: string, name: string): TableEntry {
   return {
     id,
@@ -40,16 +52,17 @@ function systemTable(id: string, name: string): TableEntry {
     state: 'online',
     timeType: 'logical',
     properties: SYSTEM_TABLE_PROPERTIES,
+    grants: ROOT_GRANTS,
   }
 }
 
 /** Creates an instance in one atomic commit. Gives false, and changes nothing, if it exists. */
-export async function initializeInstance(
-  ports: ServerPorts,
-  options: { readonly name: string; readonly site: Properties },
-): Promise<boolean> {
+export async function initializeInstance(ports: ServerPorts, options: InstanceOptions): Promise<boolean> {
   if (await catalogExists(ports.coordinator)) return false
-  const system = { instanceName: options.name, instanceId: randomId(ports.random), nextId: 1, properties: {} }
+  const { cluster } = options
+  const password = cluster && (await hashPassword(ports, cluster.rootPassword))
+  const secret = cluster?.secret.record(ports.random)
+  const system = { instanceName: options.name, instanceId: randomId(ports.random), nextId: 1, secret, properties: {} }
   const root = {
     ...emptyTablet({ tableId: ROOT_TABLE_ID }, 'logical'),
     files: [await writeFirstRootFile(ports, system, options.site)],
@@ -58,10 +71,10 @@ export async function initializeInstance(
     system,
     namespaces: [
       { id: DEFAULT_NAMESPACE_ID, name: '', properties: {} },
-      { id: SYSTEM_NAMESPACE_ID, name: 'accumulo', properties: {} },
+      { id: SYSTEM_NAMESPACE_ID, name: 'accumulo', properties: {}, grants: ROOT_GRANTS },
     ],
     tables: [systemTable(ROOT_TABLE_ID, 'root'), systemTable(METADATA_TABLE_ID, 'metadata')],
-    users: [{ name: ROOT_USER, authorizations: [] }],
+    users: [{ name: ROOT_USER, id: ROOT_USER_ID, password, passwordSerial: 0, authorizations: [], permissions: [] }],
   })
   return (await ports.coordinator.commit({ ...commit, puts: [...commit.puts, rootEntry(root)] })) !== undefined
 }

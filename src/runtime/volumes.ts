@@ -1,8 +1,8 @@
 // What an operator asks about a cluster's volumes. It runs beside the servers, with their settings.
+
 import { setMaxListeners } from 'node:events'
 import { groupBy, sumOf } from '../base/collections.js'
 import type { Site } from '../config/site.js'
-import { SYSTEM_USER } from '../metadata/catalog.js'
 import { CatalogStore } from '../metadata/catalog-store.js'
 import { LEVELS } from '../metadata/extent.js'
 import { diagnoseVolumes } from '../platform/cluster/diagnose.js'
@@ -15,6 +15,8 @@ import { silentTelemetry } from '../platform/telemetry.js'
 import { RpcClient } from '../protocol/rpc.js'
 import { MetadataStore } from '../routing/metadata-store.js'
 import { Router } from '../routing/router.js'
+import { serverCredentials } from '../security/credentials.js'
+import { InstanceSecret } from '../security/secret.js'
 import { openWorld } from './world.js'
 
 export interface VolumeUse {
@@ -49,7 +51,7 @@ export function volumesInUse(site: Site): Promise<VolumeUse[]> {
   return onInstance(site, async (ports, instanceId) => {
     const { signal } = new AbortController()
     setMaxListeners(0, signal)
-    const router = new Router(ports, new RpcClient(ports.bus, SYSTEM_USER))
+    const router = new Router(ports, new RpcClient(ports.bus, serverCredentials(new InstanceSecret(site.secret))))
     const metadata = new MetadataStore(router, ports.coordinator, signal)
     const sizes = new Map<string, number>()
     for (const level of LEVELS) {

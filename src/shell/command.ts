@@ -7,7 +7,12 @@ import type { Output } from './output.js'
 
 /** What lasts from one command to the next. */
 export interface Session {
-  readonly db: Database
+  /** The current user's connection. */
+  db: Database
+  /** The connection that the shell began with. Other users log in through it. */
+  readonly home: Database
+  /** With --fake, logging in creates an unknown user. */
+  readonly fake: boolean
   /** The store runs in this process, so its background work stops when the shell does. */
   readonly hostsStore: boolean
   readonly instance: { readonly name: string; readonly id: string }

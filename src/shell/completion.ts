@@ -40,7 +40,7 @@ async function valuesOf(session: Session, kind: string): Promise<string[]> {
     case 'table':
       return (await session.db.tables.list()).map(({ name }) => name)
     case 'user':
-      return [session.db.user]
+      return session.db.users.list()
     case 'profile':
       return [...session.profiles.keys()]
     case 'property':

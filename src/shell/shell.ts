@@ -12,11 +12,13 @@ import type { Console } from './console.js'
 import { Arguments, HELP, SyntaxMismatch } from './flags.js'
 import { History } from './history.js'
 import { fileLines, splitLines } from './lines.js'
+import { switchUser, unlock } from './login.js'
 import { Output, PagerQuit } from './output.js'
 import { tokenize } from './tokenize.js'
 import { banner, synopsis, usage } from './usage.js'
 
 const NESTED_FILES_MAX = 16
+const FAKE_INSTANCE = { name: 'fake', id: 'mock-instance-id' }
 const NEVER: AbortSignal = new AbortController().signal
 /** Scripts match these in the form that Accumulo prints them. */
 const SECURITY_CODES = [
@@ -31,6 +33,9 @@ const SECURITY_CODES = [
 export interface ShellOptions {
   readonly db: Database
   readonly hostsStore: boolean
+  readonly fake?: boolean | undefined
+  /** A command that is typed after this long idle first asks for the password. Default: none does. */
+  readonly authTimeoutMs?: number | undefined
   readonly console: Console
   readonly json?: boolean | undefined
   readonly debug?: boolean | undefined
@@ -53,22 +58,30 @@ export class Shell {
   readonly session: Session
   readonly #commands: ReadonlyMap<string, Command> = commandsByName(COMMAND_FAMILIES)
   readonly #json: boolean
+  readonly #authTimeoutMs: number
   #failures = 0
 
   static async start({
     db,
     hostsStore,
     console,
+    fake = false,
+    authTimeoutMs = Number.POSITIVE_INFINITY,
     json = false,
     debug = false,
     historyPath,
   }: ShellOptions): Promise<Shell> {
-    const [instance, history] = await Promise.all([db.instance(), History.load(historyPath)])
+    const [instance, history] = await Promise.all([fake ? FAKE_INSTANCE : db.instance(), History.load(historyPath)])
     const state = { profiles: new Map(), scanIterators: new Map(), table: undefined, debug, exiting: false }
-    return new Shell({ db, hostsStore, console, instance, history, families: COMMAND_FAMILIES, ...state }, json)
+    return new Shell(
+      { db, home: db, fake, hostsStore, console, instance, history, families: COMMAND_FAMILIES, ...state },
+      json,
+      authTimeoutMs,
+    )
   }
 
-  private constructor(session: Session, json: boolean) {
+  private constructor(session: Session, json: boolean, authTimeoutMs: number) {
+    this.#authTimeoutMs = authTimeoutMs
     this.session = session
     this.#json = json
   }
@@ -80,6 +93,10 @@ export class Shell {
   get prompt(): string {
     const { db, instance, table } = this.session
     return safeLine(`${db.user}@${instance.name}${table === undefined ? '' : ` ${table}`}> `)
+  }
+
+  logIn(user: string, password: string): Promise<void> {
+    return switchUser(this.session, user, password)
   }
 
   async showBanner(): Promise<void> {
@@ -99,6 +116,8 @@ export class Shell {
     const { session } = this
     const { console, history } = session
     while (!session.exiting) {
+      // The wall clock, as it runs on while the machine sleeps.
+      const idleSince = systemClock.now()
       const line = await console
         .readLine({
           prompt: this.#json && !console.screen ? '' : this.prompt,
@@ -111,6 +130,8 @@ export class Shell {
           return Buffer.alloc(0)
         })
       if (!line) return
+      const stale = systemClock.now() - idleSince >= this.#authTimeoutMs && !/^\s*(exit|quit|bye)\s*$/.test(`${line}`)
+      if (stale && !(await unlock(session))) return void this.#failures++
       const cancel = new AbortController()
       const stopWatching = console.screen?.watch(safeLine(line.toString().trim().split(' ')[0]!), () => cancel.abort())
       if (console.screen) await history.add(line.toString())

@@ -1,4 +1,5 @@
 import { onTestFinished } from 'vitest'
+import { CONNECTION } from '../../src/client/connection.js'
 import { BatchBuilder } from '../../src/data/batch-builder.js'
 import { type Database, type Mutation, Range } from '../../src/index.js'
 import type { MiniCluster } from '../../src/mini/index.js'
@@ -23,7 +24,7 @@ export async function pinnedClient(cluster: MiniCluster, db: Database, table: st
   const patient = {
     request: (subject: string, payload: Buffer) => bus.request(subject, payload, { timeoutMs: 120_000 }),
   }
-  const rpc = new RpcClient(patient as unknown as Bus, 'root')
+  const rpc = new RpcClient(patient as unknown as Bus, db[CONNECTION].credentials)
   const location = new TabletLocation(extent, server)
   const locator = { ports, rpc, locate: async () => location, forget() {} }
   return {

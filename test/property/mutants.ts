@@ -74,8 +74,13 @@ export const MUTANTS: readonly Mutant[] = [
   },
   {
     name: 'servers are not told of revoked authorizations',
-    file: 'src/fate/operations/set-authorizations.ts',
+    file: 'src/fate/user-steps.ts',
     edits: [['run: publishCatalog', 'run: async () => {}']],
+  },
+  {
+    name: 'a token outlives its password',
+    file: 'src/security/tokens.ts',
+    edits: [['user?.passwordSerial === claims?.passwordSerial', 'claims']],
   },
   {
     name: 'a master leaves its assigners running when it stops',

@@ -1,7 +1,6 @@
 import { type Deferred, deferred } from '../../base/async.js'
 import { isTransient, messageOf } from '../../base/errors.js'
 import type { Condition, ServerPorts } from '../../platform/ports.js'
-import { closeOnAbort } from '../../protocol/rpc.js'
 import { CLUSTER_STOPPED_SUBJECT } from '../../protocol/subjects.js'
 import type { ElectedRole } from '../elected-machine.js'
 import { Membership, type ProcessOptions } from '../membership.js'
@@ -24,7 +23,7 @@ export class Collector implements ElectedRole {
     this.membership = new Membership('gc', options, signal)
     this.#ports = options.ports
     this.#signal = signal
-    this.#sweeper = new Sweeper(options.ports, this.membership.catalog, signal)
+    this.#sweeper = new Sweeper(options.ports, this.membership.catalog, this.membership.credentials, signal)
   }
 
   get clusterStopped(): Promise<void> {
@@ -32,12 +31,9 @@ export class Collector implements ElectedRole {
   }
 
   join(): Promise<void> {
-    return this.membership.join(async () => {
-      closeOnAbort(
-        await this.#ports.bus.subscribe(CLUSTER_STOPPED_SUBJECT, () => this.#clusterStopped.resolve()),
-        this.#signal,
-      )
-    })
+    return this.membership.join(() =>
+      this.membership.broadcasts.listen(CLUSTER_STOPPED_SUBJECT, () => this.#clusterStopped.resolve()),
+    )
   }
 
   async takeOver(lock: Condition): Promise<void> {

@@ -1,6 +1,5 @@
 import { mapConcurrently } from '../../base/async.js'
 import { MoraineError, throwIfAborted } from '../../base/errors.js'
-import { SYSTEM_USER } from '../../metadata/catalog.js'
 import type { CatalogStore } from '../../metadata/catalog-store.js'
 import { tableDirectories } from '../../metadata/file-paths.js'
 import { isDead } from '../../metadata/members.js'
@@ -8,6 +7,7 @@ import type { Condition, ServerPorts } from '../../platform/ports.js'
 import { RpcClient } from '../../protocol/rpc.js'
 import { MetadataStore } from '../../routing/metadata-store.js'
 import { Router } from '../../routing/router.js'
+import type { Credentials } from '../../security/credentials.js'
 import { type CensusSources, takeCensus } from './census.js'
 
 const DELETES_AT_ONCE = 16
@@ -27,8 +27,8 @@ export class Sweeper {
   /** An upload seen a round ago began before this round's census, which therefore knows if it is still wanted. */
   #earlierUploads: ReadonlySet<string> = new Set()
 
-  constructor(ports: ServerPorts, catalog: CatalogStore, signal: AbortSignal) {
-    const router = new Router(ports, new RpcClient(ports.bus, SYSTEM_USER))
+  constructor(ports: ServerPorts, catalog: CatalogStore, credentials: Credentials, signal: AbortSignal) {
+    const router = new Router(ports, new RpcClient(ports.bus, credentials))
     this.#sources = { ports, catalog, rpc: router.rpc, metadata: new MetadataStore(router, ports.coordinator, signal) }
     this.#signal = signal
   }

@@ -3,7 +3,6 @@ import { groupBy } from '../../base/collections.js'
 import { MoraineError } from '../../base/errors.js'
 import type { FateExecutor } from '../../fate/executor.js'
 import type { FateEnvironment } from '../../fate/operation.js'
-import { SYSTEM_USER } from '../../metadata/catalog.js'
 import { listMembers } from '../../metadata/members.js'
 import { randomId } from '../../platform/ids.js'
 import { requestSplits, stopServer } from '../../protocol/control-calls.js'
@@ -21,8 +20,8 @@ export function publicHandlers(
   stopCluster: () => void,
 ): Handler[] {
   return [
-    handle(submitOperation, (submission, { user }) => fate.submit(submission, user)),
-    handle(awaitOperation, ({ id }) => fate.status(id)),
+    handle(submitOperation, (submission, { caller }) => fate.submit(submission, caller)),
+    handle(awaitOperation, ({ id }, { caller }) => fate.status(id, caller)),
     handle(listTransactions, async () => fate.describe()),
     handle(endTransaction, async ({ id, how }) => {
       await fate.end(id, how)
@@ -47,7 +46,7 @@ export function publicHandlers(
 
 export function internalHandlers({ ports, catalog }: FateEnvironment, fate: FateExecutor): Handler[] {
   return [
-    handle(requestSplits, async (requests) => {
+    handle(requestSplits, async (requests, { caller }) => {
       const current = await catalog.read()
       for (const [tableId, splits] of groupBy(requests, ({ extent }) => extent.tableId)) {
         const table = current.tables.get(tableId)
@@ -69,7 +68,7 @@ export function internalHandlers({ ports, catalog }: FateEnvironment, fate: Fate
           operation: addSplits.name,
           arguments: args,
         }
-        await fate.submit(submission, SYSTEM_USER)
+        await fate.submit(submission, caller)
       }
       return {}
     }),

@@ -1,15 +1,13 @@
 import { type Deferred, deferred } from '../../base/async.js'
 import { isTransient, messageOf } from '../../base/errors.js'
-import { EMPTY } from '../../data/bytes.js'
 import { FateExecutor } from '../../fate/executor.js'
 import type { FateEnvironment } from '../../fate/operation.js'
-import { SYSTEM_USER } from '../../metadata/catalog.js'
 import { LEVELS } from '../../metadata/extent.js'
 import { listMembers, membersPrefix } from '../../metadata/members.js'
 import { startActor } from '../../platform/actor-runtime.js'
 import type { Condition, ServerPorts } from '../../platform/ports.js'
 import { retry } from '../../platform/retry.js'
-import { closeOnAbort, RpcClient, serveCalls } from '../../protocol/rpc.js'
+import { closeOnAbort, RpcClient } from '../../protocol/rpc.js'
 import {
   CLUSTER_STOPPED_SUBJECT,
   DIRECTORY_SUBJECT,
@@ -56,26 +54,18 @@ export class Master implements ElectedRole {
 
   /** A standby answers the directory too. */
   join(): Promise<void> {
-    const ports = this.#ports
-    return this.membership.join(async () => {
-      await serveCalls(
-        ports,
-        DIRECTORY_SUBJECT,
-        directoryHandlers(ports.coordinator, this.membership.catalog),
-        this.#signal,
-      )
-      closeOnAbort(
-        await ports.bus.subscribe(CLUSTER_STOPPED_SUBJECT, () => this.#clusterStopped.resolve()),
-        this.#signal,
-      )
+    const { membership } = this
+    return membership.join(async () => {
+      await membership.serve(DIRECTORY_SUBJECT, directoryHandlers(this.#ports.coordinator, membership.gate))
+      await membership.broadcasts.listen(CLUSTER_STOPPED_SUBJECT, () => this.#clusterStopped.resolve())
     })
   }
 
   async takeOver(lock: Condition): Promise<void> {
     const ports = this.#ports
     const signal = this.#signal
-    const { id, catalog } = this.membership
-    const router = new Router(ports, new RpcClient(ports.bus, SYSTEM_USER))
+    const { id, catalog, credentials, broadcasts } = this.membership
+    const router = new Router(ports, new RpcClient(ports.bus, credentials))
     const environment: FateEnvironment = {
       ports,
       catalog,
@@ -84,7 +74,7 @@ export class Master implements ElectedRole {
       files: new FileStore({ ...ports, dataCacheBytes: () => 0, indexCacheBytes: () => INDEX_CACHE_BYTES }),
       wakeAssigner: () => this.#wakeAssigners(),
     }
-    closeOnAbort(await ports.bus.subscribe(TABLETS_CHANGED_SUBJECT, environment.wakeAssigner), signal)
+    await broadcasts.listen(TABLETS_CHANGED_SUBJECT, environment.wakeAssigner)
     closeOnAbort(ports.coordinator.watch(membersPrefix('tserver'), environment.wakeAssigner), signal)
     this.#startAssigners(environment, lock)
 
@@ -94,8 +84,8 @@ export class Master implements ElectedRole {
     const stopCluster = (): void => {
       this.#stoppingCluster = true
     }
-    await serveCalls(ports, internalSubject(id), internalHandlers(environment, fate), signal)
-    await serveCalls(ports, publicSubject(id), publicHandlers(environment, fate, stopCluster), signal)
+    await this.membership.serve(internalSubject(id), internalHandlers(environment, fate))
+    await this.membership.serve(publicSubject(id), publicHandlers(environment, fate, stopCluster))
     ports.telemetry.log('info', 'This master now leads', { id })
   }
 
@@ -105,12 +95,12 @@ export class Master implements ElectedRole {
 
   /** Catches what a lost hint or a lost reply left unnoticed. */
   async routine(): Promise<void> {
-    const { coordinator, clock, bus, telemetry } = this.#ports
+    const { coordinator, clock, telemetry } = this.#ports
     try {
       const servers = JSON.stringify(await listMembers(coordinator, 'tserver'))
       if (servers !== this.#knownServers) this.#wakeAssigners()
       this.#knownServers = servers
-      if (this.#stoppingCluster && servers === '[]') bus.publish(CLUSTER_STOPPED_SUBJECT, EMPTY)
+      if (this.#stoppingCluster && servers === '[]') this.membership.broadcasts.send(CLUSTER_STOPPED_SUBJECT)
       await this.#fate!.resume()
       if (clock.monotonic() - this.#sweptAt < SWEEP_INTERVAL_MS) return
       this.#sweptAt = clock.monotonic()

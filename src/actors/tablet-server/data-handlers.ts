@@ -1,9 +1,7 @@
 import { toFailure } from '../../base/codec.js'
 import { invalidArgument, MoraineError } from '../../base/errors.js'
-import { escapeBytes } from '../../data/bytes.js'
 import { Range } from '../../data/range.js'
 import { spanContains, spanRange } from '../../data/row-span.js'
-import { type Catalog, SYSTEM_USER } from '../../metadata/catalog.js'
 import { type Extent, levelOf } from '../../metadata/extent.js'
 import type { Rejection } from '../../metadata/writer-memory.js'
 import {
@@ -21,6 +19,8 @@ import type { Tablet } from '../tablet/tablet.js'
 import { openOffline } from './offline-tablet.js'
 import { RecentReplies } from './recent-replies.js'
 import type { ServerParts } from './server-parts.js'
+
+const WRITER_LENGTH_MAX = 128
 
 type WriteRequest = ReturnType<typeof write.request.decode>
 type WriteReply = ReturnType<typeof write.response.decode>
@@ -42,15 +42,17 @@ export function dataHandlers({ membership, host, tablets, sessions, memory }: Se
   const replies = new RecentReplies<WriteReply>()
   const applyWrite = async (
     { round, tableName, tablets: parts, authorizations: asked, guard }: WriteRequest,
-    { user, parts: encoded }: Incoming,
+    { caller, parts: encoded }: Incoming,
   ): Promise<WriteReply> => {
-    const authorizations = grantedAuthorizations(membership.catalog.current, user, asked)
+    const authorizations = caller.using(asked)
+    // Under the user's id, so that nobody can pass for another's writer and have its rounds dropped as resends.
+    const writer = `${caller.id}_${round.writer}`.slice(0, WRITER_LENGTH_MAX)
     return Promise.all(
       parts.map(async ({ extent, conditions }, at) => {
         try {
           const tablet = serving(extent, 'writable', tableName)
           const incoming = decodeWrite(extent, encoded[2 * at], encoded[2 * at + 1], {
-            round,
+            round: { ...round, writer },
             conditions,
             authorizations,
             guard,
@@ -69,52 +71,37 @@ export function dataHandlers({ membership, host, tablets, sessions, memory }: Se
   return [
     handle(write, (request, incoming) => {
       const { round, attempt } = request
-      return replies.once(`${incoming.user} ${round.writer} ${round.sequence} ${attempt}`, () =>
+      return replies.once(`${incoming.caller.id} ${round.writer} ${round.sequence} ${attempt}`, () =>
         applyWrite(request, incoming),
       )
     }),
 
-    handleWithParts(startScan, async ({ extent, tableName, ranges, offline, ...shape }, { user }) => {
-      const authorizations = grantedAuthorizations(membership.catalog.current, user, shape.authorizations)
+    handleWithParts(startScan, async ({ extent, tableName, ranges, offline, ...shape }, { caller }) => {
+      const authorizations = caller.using(shape.authorizations)
       const within = spanRange(extent)
       const clipped = Range.merge(ranges.flatMap((range) => fromScanRange(range).intersect(within) ?? []))
-      const request = { ...shape, user, authorizations, ranges: clipped }
+      const request = { ...shape, user: caller.name, authorizations, ranges: clipped }
       if (!offline) return sessions.start(serving(extent, 'readable', tableName), request)
       membership.requireAlive()
       return sessions.startOffline(await openOffline(host, extent), request)
     }),
 
-    handleWithParts(readRow, async ({ extent, tableName, row, columns, authorizations: asked }, { user }) => {
-      const authorizations = grantedAuthorizations(membership.catalog.current, user, asked)
+    handleWithParts(readRow, async ({ extent, tableName, row, columns, authorizations: asked }, { caller }) => {
+      const authorizations = caller.using(asked)
       if (!spanContains(extent, row)) throw invalidArgument('A read was sent to a tablet that does not hold its row')
-      const request = { user, authorizations, columns, iterators: [], ranges: [rangeOfRead(row, columns)] }
+      const request = { user: caller.name, authorizations, columns, iterators: [], ranges: [rangeOfRead(row, columns)] }
       const parts = await sessions.readOnce(serving(extent, 'readable', tableName), request)
       return { value: { complete: parts !== undefined }, parts: parts ?? [] }
     }),
 
-    handleWithParts(continueScan, ({ session, page }, { user }) => {
+    handleWithParts(continueScan, ({ session, page }, { caller }) => {
       membership.requireAlive()
-      return sessions.continue(session, page, user)
+      return sessions.continue(session, page, caller)
     }),
 
-    handle(closeScan, ({ session }, { user }) => {
-      sessions.close(session, user)
+    handle(closeScan, ({ session }, { caller }) => {
+      sessions.close(session, caller.name)
       return {}
     }),
   ]
-}
-
-/** Asking for more than the user has is an error. The set is never narrowed silently. */
-function grantedAuthorizations(
-  catalog: Catalog,
-  user: string,
-  asked: readonly Buffer[] | undefined,
-): readonly Buffer[] {
-  const held = user === SYSTEM_USER ? [] : catalog.user(user).authorizations
-  const missing = asked?.find((authorization) => !held.some((own) => own.equals(authorization)))
-  if (!missing) return asked ?? held
-  throw new MoraineError(
-    'BAD_AUTHORIZATIONS',
-    `Error BAD_AUTHORIZATIONS for user ${user} - The user does not have the authorization ${escapeBytes(missing)}`,
-  )
 }

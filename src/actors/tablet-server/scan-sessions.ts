@@ -3,6 +3,7 @@ import type { Pieces } from '../../base/pieces.js'
 import type { Configuration } from '../../config/configuration.js'
 import type { Clock } from '../../platform/ports.js'
 import { type Message, SERVER_WAIT_MS } from '../../protocol/rpc.js'
+import type { Caller } from '../../security/caller.js'
 import type { Tablet } from '../tablet/tablet.js'
 import type { OfflineTablet } from './offline-tablet.js'
 import { type ScanRequest, ScanSession } from './scan-session.js'
@@ -51,9 +52,14 @@ export class ScanSessions {
     return undefined
   }
 
-  continue(id: string, page: number, user: string): Promise<Page> {
+  continue(id: string, page: number, caller: Caller): Promise<Page> {
     const session = this.#sessions.get(id)
-    if (session?.request.user !== user || session.pagesSent !== page) throw sessionGone()
+    if (session?.request.user !== caller.name || session.pagesSent !== page) throw sessionGone()
+    // The client starts again, and is then refused or reads with what it has left.
+    if (!caller.mayStillRead(session.tablet.extent.tableId, session.request.authorizations)) {
+      this.#drop(id)
+      throw sessionGone()
+    }
     return this.#reply(session, SERVER_WAIT_MS)
   }
 

@@ -1,12 +1,10 @@
 import { type Deferred, deferred, ignore, Limiter } from '../../base/async.js'
 import { messageOf } from '../../base/errors.js'
 import type { Configuration } from '../../config/configuration.js'
-import { EMPTY } from '../../data/bytes.js'
-import { SYSTEM_USER } from '../../metadata/catalog.js'
 import type { ServerPorts } from '../../platform/ports.js'
 import { sleep } from '../../platform/time.js'
 import { PluginLibrary } from '../../plugins/library.js'
-import { RpcClient, serveCalls } from '../../protocol/rpc.js'
+import { RpcClient } from '../../protocol/rpc.js'
 import { DIRECTORY_SUBJECT, internalSubject, publicSubject, TABLETS_CHANGED_SUBJECT } from '../../protocol/subjects.js'
 import { MetadataStore } from '../../routing/metadata-store.js'
 import { Router } from '../../routing/router.js'
@@ -65,18 +63,17 @@ export class TabletServer {
   async join(): Promise<void> {
     const ports = this.#ports
     await this.membership.join(async () => {
-      const { id, catalog } = this.membership
+      const { membership } = this
+      const { id } = membership
       await ports.journal.create(id)
       const parts = this.#assemble()
       this.#parts = parts
-      await serveCalls(
-        ports,
+      await membership.serve(
         internalSubject(id),
         controlHandlers(parts, (now) => this.#requestStop(now)),
-        this.#signal,
       )
-      await serveCalls(ports, publicSubject(id), [...dataHandlers(parts), ...activityHandlers(parts)], this.#signal)
-      await serveCalls(ports, DIRECTORY_SUBJECT, directoryHandlers(ports.coordinator, catalog), this.#signal)
+      await membership.serve(publicSubject(id), [...dataHandlers(parts), ...activityHandlers(parts)], 'copy')
+      await membership.serve(DIRECTORY_SUBJECT, directoryHandlers(ports.coordinator, membership.gate))
     })
     ports.telemetry.log('info', 'The tablet server has joined', { id: this.membership.id })
   }
@@ -114,7 +111,7 @@ export class TabletServer {
     const { membership } = this
     const ports = this.#ports
     const signal = this.#signal
-    const router = new Router(ports, new RpcClient(ports.bus, SYSTEM_USER))
+    const router = new Router(ports, new RpcClient(ports.bus, membership.credentials))
     const tablets = new TabletSet()
     const memory = new MemoryLimit(
       ports,
@@ -158,7 +155,7 @@ export class TabletServer {
     this.#announcing = true
     void this.#ports.clock.yield().then(() => {
       this.#announcing = false
-      if (!this.#signal.aborted) this.#ports.bus.publish(TABLETS_CHANGED_SUBJECT, EMPTY)
+      if (!this.#signal.aborted) this.membership.broadcasts.send(TABLETS_CHANGED_SUBJECT)
     })
   }
 

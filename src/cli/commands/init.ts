@@ -30,12 +30,10 @@ export async function run(argv: readonly string[]): Promise<number> {
     for (const uri of await checkVolumes(site)) process.stdout.write(`The volume ${uri} is ready.\n`)
     return 0
   }
-  const telemetry = stderrTelemetry('info')
-  const created = await initializeCluster(site, telemetry)
+  const created = await initializeCluster(site, password ?? '', stderrTelemetry('info'))
   const { instance } = site.services
   if (!created && !line.values['if-absent'])
     throw misconfigured(`The instance ${instance} exists. Nothing was changed.`)
-  if (created && password !== undefined) telemetry.log('warn', 'This release neither stores nor checks passwords')
   process.stdout.write(created ? `Created the instance ${instance}.\n` : `The instance ${instance} exists.\n`)
   return 0
 }

@@ -15,7 +15,10 @@ export async function run(argv: readonly string[]): Promise<number> {
     flags: {
       dir: { type: 'string', value: 'DIR', help: 'Holds everything. An earlier cluster there is started again.' },
       tservers: { type: 'string', value: 'N', help: 'How many tablet servers (default: 2)' },
-      password: { ...STORE_FLAGS.password, help: 'The password of root in a new cluster' },
+      password: {
+        ...STORE_FLAGS.password,
+        help: 'The password of root in a new cluster (default: a random one, kept in DIR/root-password)',
+      },
       client: { type: 'string', value: 'NAME', multiple: true, help: 'Add a NATS identity. Can be repeated.' },
       'site-file': { type: 'string', value: 'FILE', help: 'More site settings' },
     },

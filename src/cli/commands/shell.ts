@@ -3,9 +3,10 @@ import { join } from 'node:path'
 import type { Console } from '../../shell/console.js'
 import type { Shell } from '../../shell/shell.js'
 import { type FlagSpecs, type FlagValues, parseCommandLine, UsageError } from '../arguments.js'
-import { openStore, STORE_FLAGS } from '../store-options.js'
+import { openStore, readPassword, STORE_FLAGS } from '../store-options.js'
 
 const STATUS_MAX = 255
+const MINUTE_MS = 60_000
 const ZOOKEEPER_FLAG = /^(-z[ih]?|--zooKeeper\w+|--hdfsZooInstance)$/
 
 const FLAGS = {
@@ -17,7 +18,12 @@ const FLAGS = {
   json: { type: 'boolean', help: 'Print results as one JSON object a line' },
   debug: { type: 'boolean', help: 'Start with "debug on"' },
   'disable-tab-completion': { type: 'boolean', help: 'Let the Tab key type a tab' },
-  'disable-auth-timeout': { type: 'boolean', help: 'Has no effect: an idle shell stays logged in' },
+  'auth-timeout': {
+    type: 'string',
+    value: 'MINUTES',
+    help: 'Ask for the password again after this long idle (default: 60)',
+  },
+  'disable-auth-timeout': { type: 'boolean', help: 'Never ask for it again' },
 } as const satisfies FlagSpecs
 
 type Options = FlagValues<typeof FLAGS>
@@ -41,25 +47,39 @@ export async function run(argv: readonly string[]): Promise<number> {
   }
 }
 
-async function passwordOf(console: Console, { password }: Options): Promise<string | undefined> {
-  if (password !== 'stdin') return password
+async function passwordOf(console: Console, options: Options): Promise<string | undefined> {
+  const { password, user = 'root', 'config-file': configFile } = options
+  const isOwner = configFile === undefined && user === 'root'
+  if (password === undefined ? isOwner : password !== 'stdin') return password
   const answer = await console.readLine({ prompt: 'Password: ', hidden: true })
   if (!answer) throw new UsageError('The input ended before a password was given.')
   return `pass:${answer}`
 }
 
+function authTimeoutOf({ 'auth-timeout': minutes = '60', 'disable-auth-timeout': never }: Options): number | undefined {
+  if (!/^\d+(\.\d+)?$/.test(minutes))
+    throw new UsageError(`--auth-timeout must be a number of minutes, not "${minutes}".`)
+  return never ? undefined : Number(minutes) * MINUTE_MS
+}
+
 async function runShell(console: Console, options: Options): Promise<number> {
-  const db = await openStore(options)
+  const { user = 'root', fake } = options
+  const hostsStore = options['config-file'] === undefined
+  const authTimeoutMs = authTimeoutOf(options)
+  const db = await openStore(hostsStore ? { ...options, user: 'root' } : options)
   try {
     const { Shell } = await import('../../shell/shell.js')
     const shell = await Shell.start({
       db,
-      hostsStore: options['config-file'] === undefined,
+      hostsStore,
+      fake,
+      authTimeoutMs,
       console,
       json: options.json,
       debug: options.debug,
       historyPath: join(homedir(), '.moraine', 'shell_history.txt'),
     })
+    if (fake || user !== db.user) await shell.logIn(user, (await readPassword(options.password)) ?? '')
     await runCommands(shell, options)
     // A person has seen each error already.
     return console.screen ? 0 : Math.min(shell.failures, STATUS_MAX)

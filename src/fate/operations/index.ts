@@ -3,6 +3,7 @@ import { addConstraint } from './add-constraint.js'
 import { addSplits } from './add-splits.js'
 import { cancelCompactions } from './cancel-compactions.js'
 import { attachIterator, removeIterator } from './change-iterators.js'
+import { changePermission } from './change-permission.js'
 import { changeProperties } from './change-properties.js'
 import { cloneTable } from './clone-table.js'
 import { compactTable } from './compact-table.js'
@@ -16,9 +17,9 @@ import { importTable } from './import-table.js'
 import { mergeTablets } from './merge-tablets.js'
 import { createNamespace, deleteNamespace, renameNamespace } from './namespaces.js'
 import { renameTable } from './rename-table.js'
-import { setAuthorizations } from './set-authorizations.js'
 import { setLocalityGroups } from './set-locality-groups.js'
 import { setTableOnline } from './set-table-online.js'
+import { changePassword, createUser, dropUser, setAuthorizations } from './users.js'
 
 /** A stored transaction names its step by number, so the order of an operation's steps is part of the stored format. */
 export const OPERATIONS: ReadonlyArray<Operation<unknown>> = [
@@ -26,14 +27,18 @@ export const OPERATIONS: ReadonlyArray<Operation<unknown>> = [
   addSplits,
   attachIterator,
   cancelCompactions,
+  changePassword,
+  changePermission,
   changeProperties,
   cloneTable,
   compactTable,
   createNamespace,
   createTable,
+  createUser,
   deleteNamespace,
   deleteRows,
   deleteTable,
+  dropUser,
   exportTable,
   flushTable,
   importDirectory,

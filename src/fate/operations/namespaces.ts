@@ -1,5 +1,6 @@
 import { invalidArgument, MoraineError } from '../../base/errors.js'
 import { type Catalog, DEFAULT_NAMESPACE_ID, SYSTEM_NAMESPACE_ID } from '../../metadata/catalog.js'
+import { NAMESPACE_PERMISSIONS } from '../../metadata/users.js'
 import * as contracts from '../../protocol/operations.js'
 import { checkSettings } from '../check-settings.js'
 import { namespaceLock, type Operation } from '../operation.js'
@@ -37,13 +38,20 @@ export const createNamespace: Operation<contracts.ArgumentsOf<typeof contracts.c
     {
       name: 'add the namespace',
       pointOfNoReturn: true,
-      async run({ catalog: store, guard, args: { namespace: name, properties } }) {
+      async run({ catalog: store, guard, transaction, args: { namespace: name, properties } }) {
         await store.edit(guard, (catalog) => {
           if (isTaken(catalog, name)) return undefined
           const { system } = catalog
           return {
             system: { ...system, nextId: system.nextId + 1 },
-            namespaces: [{ id: system.nextId.toString(36), name, properties }],
+            namespaces: [
+              {
+                id: system.nextId.toString(36),
+                name,
+                properties,
+                grants: { [transaction.userId]: NAMESPACE_PERMISSIONS },
+              },
+            ],
           }
         })
       },

@@ -7,6 +7,7 @@ import { GREP_COMMANDS } from './grep.js'
 import { HELP_COMMANDS } from './help.js'
 import { ITERATOR_COMMANDS } from './iterators.js'
 import { NAMESPACE_COMMANDS } from './namespaces.js'
+import { PERMISSION_COMMANDS } from './permissions.js'
 import { PLUGIN_COMMANDS } from './plugins.js'
 import { PROFILE_COMMANDS } from './profiles.js'
 import { RESHAPE_COMMANDS } from './reshape.js'
@@ -35,7 +36,7 @@ export const COMMAND_FAMILIES: readonly CommandFamily[] = [
   },
   { title: 'Namespaces', commands: NAMESPACE_COMMANDS },
   { title: 'Iterators', commands: [...ITERATOR_COMMANDS, ...PROFILE_COMMANDS, ...PLUGIN_COMMANDS] },
-  { title: 'Users', commands: USER_COMMANDS },
+  { title: 'Users', commands: [...USER_COMMANDS, ...PERMISSION_COMMANDS] },
   { title: 'Servers', commands: ACTIVITY_COMMANDS },
   { title: 'The shell', commands: [...HELP_COMMANDS, ...SESSION_COMMANDS] },
 ]

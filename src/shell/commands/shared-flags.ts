@@ -54,9 +54,12 @@ export async function tablesIn(
 }
 
 /** The tables that TABLE_SET or the arguments name, sorted. All of them exist. */
-export async function tableSetOf(context: Context, { patternSkipsSystem = false } = {}): Promise<string[]> {
+export async function tableSetOf(
+  context: Context,
+  { patternSkipsSystem = false, words = context.args.words } = {},
+): Promise<string[]> {
   const { args, db, out, signal } = context
-  if (args.words.length > 0 && TABLE_SET.some((each) => args.has(each))) {
+  if (words.length > 0 && TABLE_SET.some((each) => args.has(each))) {
     throw new SyntaxMismatch('Name the tables either as arguments or with an option, not both')
   }
   if (args.has(PATTERN) || args.has(NAMESPACE)) {
@@ -68,7 +71,7 @@ export async function tableSetOf(context: Context, { patternSkipsSystem = false 
     if (names.length === 0) out.warn('No tables found that match your criteria')
     return names
   }
-  const names = args.words.length > 0 ? [...new Set(args.words.map(String))].sort() : [tableOf(context)]
+  const names = words.length > 0 ? [...new Set(words.map(String))].sort() : [tableOf(context)]
   for (const name of names) await db.tables.describe(name, { signal })
   return names
 }

@@ -1,3 +1,4 @@
+import { loseAccess } from './access.js'
 import { exportAndImport, importDirectory } from './bulk.js'
 import * as faults from './faults.js'
 import { batchScan, get } from './look-up.js'
@@ -27,6 +28,7 @@ export const CLIENT_OPERATIONS: ReadonlyArray<Operation<unknown>> = [
   stopServer,
   setAuthorizations,
   setProperty,
+  loseAccess,
   merge,
   mergeMetadata,
   deleteRows,

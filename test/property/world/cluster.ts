@@ -4,11 +4,14 @@ import { Connection } from '../../../src/client/connection.js'
 import { Database } from '../../../src/client/database.js'
 import { initializeInstance } from '../../../src/runtime/initialize.js'
 import { type RunningProcess, startCollector, startMaster, startTabletServer } from '../../../src/runtime/process.js'
+import { PasswordCredentials } from '../../../src/security/credentials.js'
+import { InstanceSecret } from '../../../src/security/secret.js'
 import { portsOf } from './ports.js'
 import { SimProcess } from './process.js'
 import type { World } from './world.js'
 
 const STARTERS = { tserver: startTabletServer, master: startMaster, gc: startCollector }
+export const ROOT_PASSWORD = 'root password'
 type Role = keyof typeof STARTERS
 
 export interface ClusterOptions {
@@ -37,6 +40,7 @@ export interface Client {
 export class Cluster {
   readonly world: World
   readonly options: ClusterOptions
+  secret = new InstanceSecret('the simulated secret')
   /** The latest run of each. */
   readonly servers = new Map<string, Server>()
   readonly clients = new Map<string, Client>()
@@ -52,7 +56,11 @@ export class Cluster {
 
   async boot(): Promise<void> {
     const { site, tabletServers, masters, collectors } = this.options
-    await initializeInstance(portsOf(this.#spawn('init')), { name: 'simulation', site })
+    await initializeInstance(portsOf(this.#spawn('init')), {
+      name: 'simulation',
+      site,
+      cluster: { secret: this.secret, rootPassword: ROOT_PASSWORD },
+    })
     for (let number = 1; number <= tabletServers; number++) this.start(`tserver${number}`)
     for (let number = 1; number <= masters; number++) this.start(`master${number}`)
     for (let number = 1; number <= collectors; number++) this.start(`gc${number}`)
@@ -62,7 +70,7 @@ export class Cluster {
     const { world } = this
     const role = name.replace(/\d+$/, '') as Role
     const process = this.#spawn(name)
-    const running = STARTERS[role]({ name, ports: portsOf(process), site: this.options.site })
+    const running = STARTERS[role]({ name, ports: portsOf(process), site: this.options.site, secret: this.secret })
     this.servers.set(name, { role, process, running })
     const ended = running.ended.catch((error) => {
       if (!process.crashed && !hasCode(error, 'STORAGE_FULL'))
@@ -80,7 +88,10 @@ export class Cluster {
     const known = this.clients.get(name)
     if (known && !known.process.crashed) return known
     const process = this.#spawn(name)
-    const connection = new Connection(portsOf(process), { user: 'root', timeoutMs: this.options.timeoutMs })
+    const connection = new Connection(portsOf(process), {
+      credentials: new PasswordCredentials('root', ROOT_PASSWORD),
+      timeoutMs: this.options.timeoutMs,
+    })
     const client = { process, db: new Database(connection, async () => undefined) }
     this.clients.set(name, client)
     return client

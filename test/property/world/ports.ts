@@ -1,4 +1,5 @@
 // The ports of one process: the memory adapters, each call on them carried by `transmit`.
+import { createHash } from 'node:crypto'
 import { ignore } from '../../../src/base/async.js'
 import { MoraineError } from '../../../src/base/errors.js'
 import { inlineCompressor } from '../../../src/platform/memory/compressor.js'
@@ -22,6 +23,7 @@ export function portsOf(process: SimProcess): ServerPorts {
     journal: journalOf(process),
     volume: volumeOf(process),
     compressor: inlineCompressor,
+    hasher: { hash: async (password, salt) => createHash('sha256').update(salt).update(password).digest() },
   }
 }
 

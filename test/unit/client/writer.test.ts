@@ -6,12 +6,18 @@ import { VirtualClock } from '../../../src/platform/memory/virtual-clock.js'
 import { systemRandom } from '../../../src/platform/system.js'
 import { silentTelemetry } from '../../../src/platform/telemetry.js'
 import { sleep } from '../../../src/platform/time.js'
+import { PasswordCredentials } from '../../../src/security/credentials.js'
 import { put } from '../../api/support.js'
 
 test('while no server answers, a slow producer is held at memoryBytes, and then gets its mutations back', async () => {
   const clock = new VirtualClock()
   const ports = { clock, bus: new MemoryBus(clock), random: systemRandom, telemetry: silentTelemetry }
-  const writer = new Writer(new Connection(ports, { user: 'root' }), 't', { memoryBytes: 10_000 }, () => undefined)
+  const writer = new Writer(
+    new Connection(ports, { credentials: new PasswordCredentials('root', 'password') }),
+    't',
+    { memoryBytes: 10_000 },
+    () => undefined,
+  )
   const produce = async () => {
     for (;;) {
       await writer.add(put('a', Buffer.alloc(1000)))

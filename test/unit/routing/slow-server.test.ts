@@ -10,6 +10,8 @@ import { TabletLocation } from '../../../src/routing/location-cache.js'
 import type { Locator } from '../../../src/routing/locator.js'
 import { cellsInRound } from '../../../src/routing/round-size.js'
 import { ScanCursor } from '../../../src/routing/scan-cursor.js'
+import { serverCredentials } from '../../../src/security/credentials.js'
+import { InstanceSecret } from '../../../src/security/secret.js'
 
 test('a slow page gets longer each time, though every call around it is quick', async () => {
   const request: Bus['request'] = async (_, payload, { timeoutMs }) => {
@@ -18,7 +20,7 @@ test('a slow page gets longer each time, though every call around it is quick', 
     return encodeFrame({ value: call === 'closeScan' || value.page === 2 ? {} : { session: '1' } }, [])
   }
   const locator = {
-    rpc: new RpcClient({ request } as Bus, 'root'),
+    rpc: new RpcClient({ request } as Bus, serverCredentials(new InstanceSecret('a test secret'))),
     locate: async () => new TabletLocation({ tableId: '1' }, 'server'),
     forget: () => undefined,
   } as unknown as Locator

@@ -1,0 +1,55 @@
+// The serving side of a call. Every request passes through `serveCalls`, which asks who sent it and whether they may.
+import * as Schema from 'effect/Schema'
+import { jsonCodec, toFailure } from '../base/codec.js'
+import { invalidArgument, MoraineError } from '../base/errors.js'
+import { decodeFrame, encodeFrame } from '../base/frame.js'
+import type { Catalog } from '../metadata/catalog.js'
+import type { Bus, Telemetry } from '../platform/ports.js'
+import { CALL_RULES } from '../security/call-rules.js'
+import type { Gate } from '../security/gate.js'
+import { enforce } from '../security/rule.js'
+import { closeOnAbort, type Handler, logIn } from './rpc.js'
+
+const requestEnvelope = jsonCodec(
+  Schema.Struct({ call: Schema.String, token: Schema.optional(Schema.String), value: Schema.Unknown }),
+  'The request',
+  'INVALID_ARGUMENT',
+)
+
+export interface Entrance {
+  readonly bus: Bus
+  readonly telemetry: Telemetry
+  readonly gate: Gate
+  /** It must include every edit whose operation has returned. */
+  catalogNow(): Catalog | Promise<Catalog>
+}
+
+/** Serves until the signal fires. */
+export async function serveCalls(
+  { bus, telemetry, gate, catalogNow }: Entrance,
+  subject: string,
+  handlers: readonly Handler[],
+  signal: AbortSignal,
+): Promise<void> {
+  const byName = new Map(handlers.map((handler) => [handler.call.name, handler]))
+  const subscription = await bus.serve(subject, async (payload) => {
+    try {
+      if (signal.aborted) throw new MoraineError('NOT_SERVING', 'The server has stopped')
+      const { header, parts } = decodeFrame(payload)
+      const { call, token = '', value } = requestEnvelope.decode(header)
+      if (call === logIn.name) return encodeFrame({ value: await gate.logIn(logIn.request.decode(value)) }, [])
+      const caller = await gate.identify(subject, token, catalogNow)
+      const handler = byName.get(call)
+      if (!handler) throw invalidArgument(`There is no call ${JSON.stringify(call.slice(0, 64))} on this subject`)
+      const request = handler.call.request.decode(value)
+      enforce(CALL_RULES, call, caller, request)
+      const reply = await handler.run(request, { caller, parts })
+      return encodeFrame({ value: handler.call.response.encode(reply.value) }, reply.parts)
+    } catch (error) {
+      const failure = toFailure(error)
+      if (failure.code === 'INTERNAL') telemetry.log('error', 'A request failed', { subject, error: failure.message })
+      return encodeFrame({ error: failure }, [])
+    }
+  })
+  closeOnAbort(subscription, signal)
+}

@@ -1,0 +1,98 @@
+// Who may make each call. A call cannot be defined without a line here.
+import { MoraineError } from '../base/errors.js'
+import { SYSTEM_NAMESPACE_ID, type TableEntry } from '../metadata/catalog.js'
+import type { Extent } from '../metadata/extent.js'
+import { type Caller, type Needs, READ } from './caller.js'
+import { administrator, anyUser, type Rule, serversOnly } from './rule.js'
+
+const WRITE: Needs = { namespace: ['WRITE'], table: ['WRITE'] }
+
+interface WriteRequest {
+  readonly tablets: ReadonlyArray<{ readonly extent: Extent; readonly conditions?: unknown }>
+  readonly guard?: unknown
+}
+
+/** A table that this server has yet to hear of, or has forgotten, is for the directory to explain. */
+function tableOf({ catalog }: Caller, { tableId }: Extent): TableEntry {
+  const table = catalog.tables.get(tableId)
+  if (table) return table
+  throw new MoraineError('NOT_SERVING', `Table ${tableId} is not online on this server`)
+}
+
+function reader(caller: Caller, { extent }: { readonly extent: Extent }): void {
+  caller.requireOnTable(tableOf(caller, extent), READ)
+}
+
+function writer(caller: Caller, { tablets, guard }: WriteRequest): void {
+  if (guard !== undefined) serversOnly(caller)
+  for (const { extent, conditions } of tablets) {
+    const table = tableOf(caller, extent)
+    if (table.namespaceId === SYSTEM_NAMESPACE_ID)
+      throw caller.denied('Only servers write to the system tables', `table ${caller.catalog.qualifiedName(table)}`)
+    caller.requireOnTable(table, WRITE)
+    if (conditions !== undefined) caller.requireOnTable(table, READ)
+  }
+}
+
+function selfOrAdministrator(caller: Caller, { user }: { readonly user: string }): void {
+  if (user !== caller.name) administrator(caller)
+}
+
+function selfOrUserManager(caller: Caller, { user }: { readonly user: string }): void {
+  if (user !== caller.name) caller.requireSystem('SYSTEM', 'CREATE_USER', 'ALTER_USER', 'DROP_USER')
+}
+
+export const CALL_RULES = {
+  // The only call that needs no token.
+  logIn: anyUser,
+
+  write: writer,
+  startScan: reader,
+  readRow: reader,
+  // A session answers only its own user, and only while `mayStillRead` holds.
+  continueScan: anyUser,
+  closeScan: anyUser,
+  checkRead: (caller: Caller, { table }: { readonly table: string }): void =>
+    caller.requireOnTable(caller.catalog.tableNamed(table), READ),
+
+  locateRoot: anyUser,
+  locateMaster: anyUser,
+  describeInstance: anyUser,
+  describeTable: anyUser,
+  listTabletServers: anyUser,
+  listTables: anyUser,
+  listNamespaces: anyUser,
+  getProperties: anyUser,
+  ping: anyUser,
+
+  listUsers: anyUser,
+  hashPassword: anyUser,
+  testPassword: selfOrAdministrator,
+  getAuthorizations: selfOrAdministrator,
+  getPermissions: selfOrUserManager,
+  hasPermission: selfOrUserManager,
+
+  // OPERATION_RULES decide what may be submitted. An outcome is told to its submitter, or to an administrator.
+  submitOperation: anyUser,
+  awaitOperation: anyUser,
+
+  listScans: administrator,
+  listCompactions: administrator,
+  listTransactions: administrator,
+  endTransaction: administrator,
+  stopServers: administrator,
+  stopMasters: administrator,
+
+  loadTablets: serversOnly,
+  unloadTablets: serversOnly,
+  flushTablets: serversOnly,
+  compactTablets: serversOnly,
+  cancelCompactions: serversOnly,
+  importFiles: serversOnly,
+  refreshCatalog: serversOnly,
+  filesInUse: serversOnly,
+  stopServer: serversOnly,
+  requestSplits: serversOnly,
+} as const satisfies Record<string, Rule<never>>
+
+export type CallRules = typeof CALL_RULES

@@ -1,0 +1,103 @@
+import { MoraineError } from '../base/errors.js'
+import { type Catalog, ROOT_USER, SYSTEM_USER } from '../metadata/catalog.js'
+import type { CatalogStore } from '../metadata/catalog-store.js'
+import type { PasswordHash, UserEntry } from '../metadata/users.js'
+import type { ServerPorts } from '../platform/ports.js'
+import { Caller, type Overrides } from './caller.js'
+import { badCredentials, securityError } from './errors.js'
+import { hashPassword, isUsablePassword, matchesHash } from './passwords.js'
+import type { Providers } from './providers.js'
+import type { InstanceSecret } from './secret.js'
+import { Throttle } from './throttle.js'
+import { holderOf, Tokens } from './tokens.js'
+
+export const USER_NAME_LENGTH_MAX = 256
+
+const NO_OVERRIDES: Overrides = {}
+
+export interface Login {
+  readonly user: string
+  readonly password: string
+  /** The token that the client had before. */
+  readonly earlier?: string | undefined
+}
+
+/** Where a server finds out who is calling. */
+export class Gate {
+  readonly #ports: ServerPorts
+  readonly #store: CatalogStore
+  readonly #secret: InstanceSecret
+  readonly #providers: Providers
+  readonly #tokens: Tokens
+  readonly #strangers: Throttle
+  /** For clients that have logged in before with the present password. Nobody's guessing holds them up. */
+  readonly #returning: Throttle
+
+  constructor(ports: ServerPorts, store: CatalogStore, secret: InstanceSecret, providers: Providers) {
+    this.#ports = ports
+    this.#store = store
+    this.#secret = secret
+    this.#providers = providers
+    this.#tokens = new Tokens(secret, ports.clock)
+    this.#strangers = new Throttle(ports.clock)
+    this.#returning = new Throttle(ports.clock)
+  }
+
+  /** `catalogNow` must include every edit whose operation has returned. */
+  async identify(subject: string, token: string, catalogNow: () => Catalog | Promise<Catalog>): Promise<Caller> {
+    const copy = this.#store.current
+    if (token.startsWith('!')) {
+      if (this.#secret.isProof(subject, Buffer.from(token))) return Caller.server(copy)
+      throw securityError('BAD_CREDENTIALS', SYSTEM_USER, 'The caller does not have instance.secret')
+    }
+    const claims = this.#tokens.read(copy, token)
+    if (!claims) throw badToken('is not one of this instance')
+    if (this.#ports.clock.now() >= claims.expiresAt) throw badToken('has expired')
+    const catalog = await catalogNow()
+    const user = holderOf(catalog, claims)
+    if (!user) throw badToken('is for a user who has been dropped, or has another password')
+    return this.callerOf(catalog, user)
+  }
+
+  callerOf(catalog: Catalog, user: UserEntry): Caller | Promise<Caller> {
+    const asked = this.#providers.overridesFor(user)
+    return asked?.then((overrides) => new Caller(catalog, user, overrides)) ?? new Caller(catalog, user, NO_OVERRIDES)
+  }
+
+  /** Gives a token. */
+  async logIn({ user: name, password, earlier = '' }: Login): Promise<string> {
+    const copy = this.#store.current
+    const returning = holderOf(copy, this.#tokens.read(copy, earlier))?.name === name
+    const user = await this.#check(returning ? this.#returning : this.#strangers, name, password)
+    if (!user) throw badCredentials(name)
+    return this.#tokens.issue(copy, user)
+  }
+
+  async testPassword(name: string, password: string): Promise<boolean> {
+    return (await this.#check(this.#strangers, name, password)) !== undefined
+  }
+
+  hashPassword(password: string): Promise<PasswordHash> {
+    return this.#strangers.run(() => hashPassword(this.#ports, password))
+  }
+
+  /** Does the same work, and meets the same throttle, whether or not the user exists. */
+  async #check(throttle: Throttle, name: string, password: string): Promise<UserEntry | undefined> {
+    if (name.length > USER_NAME_LENGTH_MAX || !isUsablePassword(password)) return undefined
+    return throttle.attempt(name, async () => {
+      const user = (await this.#store.read()).users.get(name)
+      const right =
+        name !== ROOT_USER && this.#providers.has('authenticator')
+          ? await this.#providers.authenticate(name, password)
+          : await matchesHash(this.#ports, password, user?.password)
+      if (right && user) return user
+      // A name that nobody has is often a password, typed in the wrong place.
+      this.#ports.telemetry.log('info', 'A password was refused', user ? { user: name } : {})
+      return undefined
+    })
+  }
+}
+
+function badToken(why: string): MoraineError {
+  return new MoraineError('BAD_TOKEN', `The token ${why}`)
+}

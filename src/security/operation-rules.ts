@@ -1,0 +1,123 @@
+// Who may submit each operation. An operation cannot be defined without a line here.
+import type { Properties } from '../base/codec.js'
+import { Configuration } from '../config/configuration.js'
+import { SYSTEM_NAMESPACE_ID, splitTableName } from '../metadata/catalog.js'
+import type { Permission } from '../metadata/users.js'
+import { type Caller, type Needs, READ } from './caller.js'
+import { DEFAULT_LABEL, permitInCompactions, permitIteratorProperties, permitPastDefaultLabel } from './label-rules.js'
+import { administrator, type Rule } from './rule.js'
+
+const ALTER_TABLE: Needs = { system: ['ALTER_TABLE'], namespace: ['ALTER_TABLE'], table: ['ALTER_TABLE'] }
+const RESHAPE: Needs = { ...ALTER_TABLE, system: ['SYSTEM', 'ALTER_TABLE'] }
+const FLUSH: Needs = { namespace: ['ALTER_TABLE', 'WRITE'], table: ['ALTER_TABLE', 'WRITE'] }
+const COMPACT: Needs = { ...FLUSH, system: ['ALTER_TABLE'] }
+const ALTER_NAMESPACE: Needs = { system: ['ALTER_NAMESPACE'], namespace: ['ALTER_NAMESPACE'] }
+
+type OnTable = { readonly table: string }
+type Target = { readonly table?: string | undefined; readonly namespace?: string | undefined }
+type Iterator = { readonly className: string }
+
+function onTable(needs: Needs): Rule<OnTable> {
+  return (caller, { table }) => caller.requireOnTable(caller.catalog.tableNamed(table), needs)
+}
+
+function onNamespace(needs: Needs): Rule<{ readonly namespace: string }> {
+  return (caller, { namespace }) => caller.requireOnNamespace(caller.catalog.namespaceNamed(namespace), needs)
+}
+
+function creator(caller: Caller, { table, properties = {} }: OnTable & { readonly properties?: Properties }): void {
+  const namespace = caller.catalog.namespaceNamed(splitTableName(table).namespace)
+  caller.requireOnNamespace(namespace, { system: ['CREATE_TABLE'], namespace: ['CREATE_TABLE'] })
+  permitIteratorProperties(caller, properties, {})
+}
+
+function copier(caller: Caller, { table: name }: OnTable): void {
+  const table = caller.catalog.tableNamed(name)
+  caller.requireOnTable(table, READ)
+  permitPastDefaultLabel(caller, caller.catalog.tableConfiguration(table.id))
+}
+
+/** Gives the target's present settings. */
+function configurer(caller: Caller, { target: { table, namespace } }: { readonly target: Target }): Configuration {
+  const { catalog } = caller
+  if (table !== undefined) {
+    onTable(ALTER_TABLE)(caller, { table })
+    return catalog.tableConfiguration(catalog.tableNamed(table).id)
+  }
+  if (namespace !== undefined) {
+    onNamespace(ALTER_NAMESPACE)(caller, { namespace })
+    return new Configuration(catalog.configuration.properties, catalog.namespaceNamed(namespace).properties)
+  }
+  administrator(caller)
+  return catalog.configuration
+}
+
+function granter(caller: Caller, { permission }: { readonly permission: Permission }): void {
+  if ('system' in permission) caller.requireSystem('GRANT')
+  else if ('table' in permission)
+    onTable({ system: ['ALTER_TABLE'], namespace: ['ALTER_TABLE', 'GRANT'], table: ['GRANT'] })(caller, permission)
+  else onNamespace({ system: ['ALTER_NAMESPACE'], namespace: ['ALTER_NAMESPACE', 'GRANT'] })(caller, permission)
+}
+
+export const OPERATION_RULES = {
+  createTable: creator,
+  importTable: creator,
+  cloneTable(caller: Caller, args: OnTable & { readonly newName: string; readonly set: Properties }): void {
+    creator(caller, { table: args.newName, properties: args.set })
+    copier(caller, args)
+  },
+  exportTable: copier,
+  importDirectory: onTable({ namespace: ['BULK_IMPORT'], table: ['BULK_IMPORT'] }),
+  deleteTable: onTable({ system: ['DROP_TABLE'], namespace: ['DROP_TABLE'], table: ['DROP_TABLE'] }),
+  renameTable: onTable(ALTER_TABLE),
+  deleteRows: onTable({ system: ['SYSTEM'], namespace: ['WRITE'], table: ['WRITE'] }),
+
+  addSplits: onTable(RESHAPE),
+  mergeTablets: onTable(RESHAPE),
+  setTableOnline: onTable(RESHAPE),
+  flushTable: onTable(FLUSH),
+  cancelCompactions: onTable(COMPACT),
+  compactTable(caller: Caller, args: OnTable & { readonly iterators: readonly Iterator[] }): void {
+    const table = caller.catalog.tableNamed(args.table)
+    caller.requireOnTable(table, COMPACT)
+    if (table.namespaceId === SYSTEM_NAMESPACE_ID && args.iterators.length > 0)
+      throw caller.denied('Only servers change the cells of the system tables', `table ${args.table}`)
+    for (const { className } of args.iterators) permitInCompactions(caller, className)
+  },
+
+  changeProperties(
+    caller: Caller,
+    args: { readonly target: Target; readonly set: Properties; readonly remove: readonly string[] },
+  ): void {
+    const present = configurer(caller, args)
+    permitIteratorProperties(caller, args.set, present.properties)
+    if (DEFAULT_LABEL in args.set || args.remove.includes(DEFAULT_LABEL)) permitPastDefaultLabel(caller, present)
+  },
+  attachIterator(
+    caller: Caller,
+    args: { readonly target: Target; readonly iterator: Iterator; readonly scopes: readonly string[] },
+  ): void {
+    configurer(caller, args)
+    if (args.scopes.some((scope) => scope !== 'scan')) permitInCompactions(caller, args.iterator.className)
+  },
+  removeIterator: configurer,
+  addConstraint: configurer,
+  setLocalityGroups: configurer,
+
+  createNamespace(caller: Caller, { properties }: { readonly properties: Properties }): void {
+    caller.requireSystem('CREATE_NAMESPACE')
+    permitIteratorProperties(caller, properties, {})
+  },
+  deleteNamespace: onNamespace({ system: ['DROP_NAMESPACE'], namespace: ['DROP_NAMESPACE'] }),
+  renameNamespace: onNamespace(ALTER_NAMESPACE),
+
+  createUser: (caller: Caller): void => caller.requireSystem('CREATE_USER'),
+  dropUser: (caller: Caller): void => caller.requireSystem('DROP_USER'),
+  setAuthorizations: (caller: Caller): void => caller.requireSystem('ALTER_USER'),
+  changePassword(caller: Caller, { user }: { readonly user: string }): void {
+    if (user !== caller.name) caller.requireSystem('ALTER_USER')
+  },
+  changePermission: granter,
+} as const satisfies Record<string, Rule<never>>
+
+export type OperationRules = typeof OPERATION_RULES
