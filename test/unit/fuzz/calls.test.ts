@@ -7,6 +7,15 @@ import { stopServers } from '../../../src/protocol/master-calls.js'
 import { Damage } from './damage.js'
 
 const RUNS_PER_CALL = 60
+/** The data calls have the most to parse, and a hash is slow on purpose. */
+const RUNS: Record<string, number> = {
+  write: 600,
+  startScan: 600,
+  readRow: 600,
+  hashPassword: 8,
+  testPassword: 8,
+  login: 8,
+}
 const RUNS_PER_OPERATION = 20
 /** It only ends a hang. */
 const patient = { timeoutMs: 60_000 }
@@ -41,6 +50,10 @@ async function useEverything(db: Database) {
   ])
   await db.fate.fail('absent').catch(() => {})
   await db[CONNECTION].askMaster(stopServers, { servers: ['absent'] }).catch(() => {})
+  const permission = { table: 't', permission: 'READ' } as const
+  await db.users.create('u', 'password')
+  await db.users.grant('u', permission)
+  await Promise.all([db.users.list(), db.users.permissions('u'), db.users.hasPermission('u', permission)])
   await db.namespaces.create('n')
   await db.namespaces.rename('n', 'o')
   await db.iterators.attach({ ...version, name: 'x', priority: 7 }, { table: 't' })
@@ -116,8 +129,8 @@ test('every public call answers a damaged request without an internal error, and
       const value = { session: 'a', page: 1, ...damage.pick(recorded).header.value, operation: undefined }
       return { subject: damage.pick(subjects), parts: [], header: { ...recorded.at(-1)!.header, call, value } }
     }
-    const runs = RUNS_PER_CALL * (['write', 'startScan', 'readRow'].includes(call) ? 10 : 1)
-    for (let run = 0; run < runs; run++) await sendDamaged(own.length > 0 ? damage.pick(own) : borrowed())
+    for (let run = 0; run < (RUNS[call] ?? RUNS_PER_CALL); run++)
+      await sendDamaged(own.length > 0 ? damage.pick(own) : borrowed())
   }
   const operations = recorded.filter(({ header }) => header.value.operation)
   for (const each of operations) for (let run = 0; run < RUNS_PER_OPERATION; run++) await sendDamaged(each)
