@@ -12,7 +12,7 @@ as_root() {
 }
 
 missing=()
-for package in nats-server etcd-server radosgw ceph-mon ceph-osd openssl tmux; do
+for package in nats-server etcd-server radosgw ceph-mon ceph-osd openssl tmux chromium thrift-compiler; do
   [[ $(dpkg-query -W -f '${db:Status-Status}' "$package" 2>/dev/null) == installed ]] || missing+=("$package")
 done
 if ((${#missing[@]} > 0)); then

@@ -41,6 +41,8 @@ export interface ProcessOptions {
   readonly secret: InstanceSecret
   /** For a tablet server. Without them, it flushes and compacts on the event loop. */
   readonly threads?: CompactionThreads
+  /** Runs for each incarnation once it has an id, before the others can see it. */
+  onJoin?(membership: Membership): Promise<void>
 }
 
 /**
@@ -109,6 +111,7 @@ export class Membership {
     let registered = false
     this.#keepRenewing(() => registered).catch((error: unknown) => this.fail(error))
     await prepare()
+    await this.#options.onJoin?.(this)
     await this.register()
     registered = true
     // An edit made before the registration was not announced to this process.

@@ -7,6 +7,7 @@ import type { LogLevel } from '../platform/ports.js'
 import { silentTelemetry, stderrTelemetry } from '../platform/telemetry.js'
 import { listTabletServers } from '../protocol/directory-calls.js'
 import { OWNER_TOKEN_SUBJECT } from '../protocol/subjects.js'
+import type { Store } from '../runtime/shared-store.js'
 import { ownerCredentials, PasswordCredentials } from '../security/credentials.js'
 import { Connection, TIMEOUT_MS_DEFAULT } from './connection.js'
 import { Database } from './database.js'
@@ -35,6 +36,11 @@ export interface OpenOptions {
 
 /** Runs a store in this process or attaches to its owner. */
 export async function open(options: OpenOptions): Promise<Database> {
+  return (await openStore(options)).db
+}
+
+/** @internal */
+export async function openStore(options: OpenOptions): Promise<{ db: Database; host: Store['host'] }> {
   const { dir, memory = false, name = 'moraine', user = ROOT_USER, password = '', settings = {}, log } = options ?? {}
   if (memory ? dir !== undefined : typeof dir !== 'string' || dir === '') {
     throw invalidArgument("open needs either { dir: 'path' } or { memory: true }")
@@ -66,5 +72,5 @@ export async function open(options: OpenOptions): Promise<Database> {
     await store.close()
     throw error
   }
-  return new Database(connection, () => store.close())
+  return { db: new Database(connection, () => store.close()), host: store.host }
 }

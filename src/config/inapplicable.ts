@@ -2,7 +2,9 @@
 
 /** By reason. A name that ends in `*` stands for all that start so. An entry in PROPERTIES overrides one here. */
 const BY_REASON: Readonly<Record<string, string>> = {
-  'This release does not read it': 'monitor.* trace.*',
+  'This release does not read it': 'trace.*',
+  'The monitor asks each process for its warnings, and hears at once when the lock is free': `monitor.port.log4j
+    monitor.lock.check.interval`,
   'It configures Java, which Moraine does not run on': `rpc.useJsse general.classpaths general.vfs.cache.dir
     tserver.memory.maps.native.enabled`,
   'The content of a store tells its type': 'rpc.javax.net.ssl.keyStoreType rpc.javax.net.ssl.trustStoreType',

@@ -13,6 +13,7 @@ import {
   fraction,
   list,
   oneOf,
+  port,
   size,
   text,
   timeLimit,
@@ -200,6 +201,21 @@ export const PROPERTIES = {
 
   'gc.cycle.start': property(duration, '10s', 'The wait before the collector first runs.'),
   'gc.cycle.delay': property(duration, '1m', 'The wait between rounds of the collector.'),
+
+  'monitor.port.client': siteOnly(port, '50095', "The port of the monitor's page. 0 picks a free one."),
+  'monitor.bind': siteOnly(
+    text,
+    '127.0.0.1',
+    'The address that the monitor listens on. Any but loopback needs a login.',
+  ),
+  'monitor.hosts': siteOnly(
+    list,
+    '',
+    'More host names under which the monitor is reached. With any, it needs a login.',
+  ),
+  'monitor.banner.text': property(text, '', 'A line at the top of every page of the monitor.'),
+  'monitor.banner.color': property(text, '#c4c4c4', "The colour of the banner's text, as in CSS."),
+  'monitor.banner.background': property(text, '#304065', "The colour of the banner's background, as in CSS."),
 
   'table.split.threshold': property(size, '1G', 'A tablet splits when its files are larger than this.'),
   'table.file.max': property(count, '15', 'At this many files, a flush merges memory with the newest file.'),

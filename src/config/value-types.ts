@@ -47,6 +47,11 @@ export const count: ValueType<number> = {
   parse: (text) => (/^\d+$/.test(text) ? positive(Number(text)) : undefined),
 }
 
+export const port: ValueType<number> = {
+  expected: 'a port from 0 to 65535',
+  parse: (text) => (/^\d{1,5}$/.test(text) && Number(text) <= 65_535 ? Number(text) : undefined),
+}
+
 export const flag: ValueType<boolean> = {
   expected: 'true or false',
   parse: (text) => (/^(true|false)$/i.test(text) ? text.toLowerCase() === 'true' : undefined),

@@ -4,7 +4,8 @@ import { recordCodec, Token } from '../base/codec.js'
 import type { Coordinator } from '../platform/ports.js'
 import { LEVELS } from './extent.js'
 
-export type Role = 'tserver' | 'master' | 'gc'
+export const ROLES = ['master', 'tserver', 'gc', 'tracer', 'monitor'] as const
+export type Role = (typeof ROLES)[number]
 
 const Member = Schema.Struct({
   /** The process's name, `_`, and its lease. A tablet server's log has the same name. */

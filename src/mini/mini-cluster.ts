@@ -134,7 +134,7 @@ export class MiniCluster implements AsyncDisposable {
   }
 
   /** Starts one more process, such as a standby master. `settings` override the site's for it. */
-  async add(role: 'master' | 'tserver' | 'gc', name: string, settings: Properties = {}): Promise<MiniProcess> {
+  async add(role: Role, name: string, settings: Properties = {}): Promise<MiniProcess> {
     if (this.#stopped) throw new MoraineError('CLOSED', 'The mini cluster has stopped')
     if (!/^[\w-]{1,64}$/.test(name) || this.names.includes(name)) {
       throw invalidArgument(`${JSON.stringify(name)} is not a new name of up to 64 letters, digits, - and _`)

@@ -19,6 +19,16 @@ export function publicSubject(member: string): string {
   return `public.member.${member}`
 }
 
+/** Served by every process, standbys too. */
+export function statusSubject(member: string): string {
+  return `internal.status.${member}`
+}
+
+/** Tells monitors that the process is ending on purpose. */
+export function farewellSubject(member: string): string {
+  return `internal.farewell.${member}`
+}
+
 export function internalSubject(member: string): string {
   return `internal.member.${member}`
 }

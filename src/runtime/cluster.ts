@@ -17,17 +17,19 @@ import { systemClock } from '../platform/system.js'
 import { InstanceSecret } from '../security/secret.js'
 import { changeSecret } from './change-secret.js'
 import { initializeInstance } from './initialize.js'
-import { startCollector, startMaster, startTabletServer } from './process.js'
+import type { ProcessOptions, RunningProcess } from './process.js'
 import { CompactionPool } from './threads/compaction-pool.js'
 import { type OpenWorld, openWorld } from './world.js'
 
 /** The services often start at the same time as the servers. */
 const SERVICES_WAIT_MS = 60_000
 const NAME_LENGTH_MAX = 64
-const STARTERS = { master: startMaster, tserver: startTabletServer, gc: startCollector } as const
+
+export type Starter = (options: ProcessOptions) => RunningProcess | Promise<RunningProcess>
 
 export interface RoleOptions {
   readonly role: Role
+  readonly start: Starter
   readonly name: string
   readonly site: Site
   readonly telemetry: Telemetry
@@ -42,7 +44,7 @@ export function defaultProcessName(role: Role, host: string = hostname()): strin
 }
 
 /** Resolves once the role has stopped on purpose, and rejects if it gives up. */
-export async function runRole({ role, name, site, telemetry, stop }: RoleOptions): Promise<void> {
+export async function runRole({ role, start, name, site, telemetry, stop }: RoleOptions): Promise<void> {
   for (const warning of site.warnings) telemetry.log('warn', warning)
   const secret = new InstanceSecret(site.secret)
   const world = await reachServices(site, telemetry, stop).catch((error: unknown) => {
@@ -51,7 +53,7 @@ export async function runRole({ role, name, site, telemetry, stop }: RoleOptions
   if (!world) return
   const threads = new CompactionPool(world.ports)
   try {
-    const running = STARTERS[role]({
+    const running = await start({
       name,
       ports: { ...world.ports, modules: nodeModules },
       site: site.properties,

@@ -19,7 +19,7 @@ import { serverCredentials } from '../security/credentials.js'
 import { InstanceSecret, randomSecret } from '../security/secret.js'
 import { Tokens } from '../security/tokens.js'
 import { initializeInstance } from './initialize.js'
-import { startCollector, startMaster, startTabletServer } from './process.js'
+import { type ProcessOptions, startCollector, startMaster, startTabletServer } from './process.js'
 import { CompactionPool } from './threads/compaction-pool.js'
 import { openWorld } from './world.js'
 
@@ -37,6 +37,8 @@ export interface EmbeddedOptions {
 
 export interface EmbeddedStore {
   readonly ports: ClientPorts
+  /** What one more role needs to run beside the others. */
+  readonly host: Omit<ProcessOptions, 'name'>
   /** Rejects if one of the store's supervisors gives up. */
   readonly failed: Promise<unknown>
   close(): Promise<void>
@@ -82,6 +84,7 @@ export async function startEmbedded({
   }
   return {
     ports: { ...ports, clock: systemClock, bus: keepingAlive(ports.bus) },
+    host: { ports, site, secret },
     failed: Promise.all([server.ended, master.ended, collector.ended]),
     close: () => whileAlive(close()),
   }

@@ -1,8 +1,9 @@
 import type { Actor } from 'xstate'
-import { electedMachine } from '../actors/elected-machine.js'
+import { type ElectedRole, electedMachine } from '../actors/elected-machine.js'
 import { Collector } from '../actors/gc/collector.js'
 import { Master } from '../actors/master/master.js'
 import type { ProcessOptions } from '../actors/membership.js'
+import { Reporter } from '../actors/status/reporter.js'
 import { type Incarnation, type SupervisorLogic, supervising } from '../actors/supervisor.js'
 import { tabletServerMachine } from '../actors/tablet-server/machine.js'
 import { readingsOf } from '../actors/tablet-server/readings.js'
@@ -38,11 +39,18 @@ export function startTabletServer(options: ProcessOptions): RunningProcess {
 }
 
 export function startMaster(options: ProcessOptions): RunningProcess {
-  return start(options, supervisedElected, (own, signal) => new Master(own, signal))
+  return startElected(options, (own, signal) => new Master(own, signal))
 }
 
 export function startCollector(options: ProcessOptions): RunningProcess {
-  return start(options, supervisedElected, (own, signal) => new Collector(own, signal))
+  return startElected(options, (own, signal) => new Collector(own, signal))
+}
+
+export function startElected(
+  options: ProcessOptions,
+  incarnate: (options: ProcessOptions, signal: AbortSignal) => ElectedRole,
+): RunningProcess {
+  return start(options, supervisedElected, incarnate)
 }
 
 function start(
@@ -56,7 +64,8 @@ function start(
   }
   const telemetry = processTelemetry(name, options.ports.clock, options.ports.telemetry)
   const ports = { ...options.ports, telemetry }
-  const create = (signal: AbortSignal): Incarnation => incarnate({ ...options, ports }, signal)
+  const onJoin: ProcessOptions['onJoin'] = (membership) => reporter.serve(membership)
+  const create = (signal: AbortSignal): Incarnation => incarnate({ ...options, ports, onJoin }, signal)
   const ended = deferred()
   const onDone = (actor: Actor<SupervisorLogic>): void => {
     const error = actor.getSnapshot().output?.error
@@ -64,6 +73,7 @@ function start(
     else ended.resolve()
   }
   const supervisor = startActor(ports.clock, logic, { name, ports, create }, { onError: ended.reject, onDone })
+  const reporter = new Reporter(ports, supervisor)
   return {
     supervisor,
     telemetry,

@@ -9,7 +9,7 @@ import { retry } from '../platform/retry.js'
 import { systemClock, systemRandom } from '../platform/system.js'
 import { within } from '../platform/time.js'
 import { PUBLIC_PREFIX } from '../protocol/subjects.js'
-import { type EmbeddedOptions, startEmbedded } from './embedded.js'
+import { type EmbeddedOptions, type EmbeddedStore, startEmbedded } from './embedded.js'
 
 export interface StoreOptions extends EmbeddedOptions {
   /** Owns the folder or fails. Its attached clients end with it, so that the folder is free for its restart. */
@@ -20,6 +20,8 @@ export interface StoreOptions extends EmbeddedOptions {
 
 export interface Store {
   readonly ports: ClientPorts
+  /** Absent when attached. */
+  readonly host?: EmbeddedStore['host']
   /** Rejects once the store is out of reach for good. */
   readonly failed: Promise<unknown>
   close(): Promise<void>

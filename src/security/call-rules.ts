@@ -64,6 +64,7 @@ export const CALL_RULES = {
   listNamespaces: anyUser,
   getProperties: anyUser,
   ping: anyUser,
+  classKind: anyUser,
 
   listUsers: anyUser,
   hashPassword: anyUser,
@@ -93,6 +94,9 @@ export const CALL_RULES = {
   filesInUse: serversOnly,
   stopServer: serversOnly,
   requestSplits: serversOnly,
+  processStatus: serversOnly,
+  tabletMemory: serversOnly,
+  actorTree: serversOnly,
 } as const satisfies Record<string, Rule<never>>
 
 export type CallRules = typeof CALL_RULES

@@ -1,6 +1,7 @@
 import { type Deferred, deferred } from '../../base/async.js'
 import { isTransient, messageOf } from '../../base/errors.js'
 import type { Condition, ServerPorts } from '../../platform/ports.js'
+import type { CollectorRound } from '../../protocol/status-calls.js'
 import { CLUSTER_STOPPED_SUBJECT } from '../../protocol/subjects.js'
 import type { ElectedRole } from '../elected-machine.js'
 import { Membership, type ProcessOptions } from '../membership.js'
@@ -8,6 +9,7 @@ import { Sweeper } from './sweeper.js'
 
 /** A round that was in doubt is tried again sooner than the next one is due. */
 const RETRY_SHARE_OF_DELAY = 0.2
+const ROUNDS_KEPT_MAX = 20
 
 /** One incarnation of the garbage collector. */
 export class Collector implements ElectedRole {
@@ -17,7 +19,9 @@ export class Collector implements ElectedRole {
   readonly #sweeper: Sweeper
   readonly #clusterStopped: Deferred<void> = deferred()
   #lock: Condition | undefined
-  #lastRound: 'none' | 'done' | 'failed' = 'none'
+  #working = false
+  /** Newest first. */
+  #rounds: readonly CollectorRound[] = []
 
   constructor(options: ProcessOptions, signal: AbortSignal) {
     this.membership = new Membership('gc', options, signal)
@@ -28,6 +32,10 @@ export class Collector implements ElectedRole {
 
   get clusterStopped(): Promise<void> {
     return this.#clusterStopped.promise
+  }
+
+  get status(): { readonly working: boolean; readonly rounds: readonly CollectorRound[] } {
+    return { working: this.#working, rounds: this.#rounds }
   }
 
   join(): Promise<void> {
@@ -42,22 +50,34 @@ export class Collector implements ElectedRole {
 
   restMs(): number {
     const { configuration } = this.membership.catalog.current
-    if (this.#lastRound === 'none') return configuration.get('gc.cycle.start')
-    return Math.ceil(configuration.get('gc.cycle.delay') * (this.#lastRound === 'done' ? 1 : RETRY_SHARE_OF_DELAY))
+    const [last] = this.#rounds
+    if (!last) return configuration.get('gc.cycle.start')
+    return Math.ceil(configuration.get('gc.cycle.delay') * (last.error === undefined ? 1 : RETRY_SHARE_OF_DELAY))
   }
 
   async routine(): Promise<void> {
-    const { telemetry } = this.#ports
+    const { clock, telemetry } = this.#ports
+    const [startedAt, start] = [clock.now(), clock.monotonic()]
+    const record = (outcome: Pick<CollectorRound, 'files' | 'logs' | 'error'>): void => {
+      const durationMs = clock.monotonic() - start
+      this.#rounds = [{ startedAt, durationMs, ...outcome }, ...this.#rounds].slice(0, ROUNDS_KEPT_MAX)
+      this.#working = false
+      telemetry.metrics?.add(outcome.error === undefined ? 'collectorRounds' : 'collectorFailures')
+      telemetry.metrics?.add('filesCollected', outcome.files)
+      telemetry.metrics?.add('logsCollected', outcome.logs)
+      telemetry.metrics?.observe('collectorRound', durationMs)
+    }
+    this.#working = true
     try {
       const { files, logs } = await this.#sweeper.sweep([this.#lock!])
       if (files + logs > 0) telemetry.log('info', 'Collected garbage', { files, logs })
-      this.#lastRound = 'done'
+      record({ files, logs })
     } catch (error) {
       if (this.#signal.aborted) return
       telemetry.log(isTransient(error) ? 'info' : 'warn', 'A round of the collector ended early', {
         error: messageOf(error),
       })
-      this.#lastRound = 'failed'
+      record({ files: 0, logs: 0, error: messageOf(error) })
     }
   }
 

@@ -1,3 +1,4 @@
+import type { Actor } from 'xstate'
 import { type Deferred, deferred } from '../../base/async.js'
 import { isTransient, messageOf } from '../../base/errors.js'
 import { FateExecutor } from '../../fate/executor.js'
@@ -7,6 +8,7 @@ import { listMembers, membersPrefix } from '../../metadata/members.js'
 import { startActor } from '../../platform/actor-runtime.js'
 import type { Condition, ServerPorts } from '../../platform/ports.js'
 import { retry } from '../../platform/retry.js'
+import type { TransactionInfo } from '../../protocol/fate-calls.js'
 import { closeOnAbort, RpcClient } from '../../protocol/rpc.js'
 import {
   CLUSTER_STOPPED_SUBJECT,
@@ -37,6 +39,7 @@ export class Master implements ElectedRole {
   readonly #clusterStopped: Deferred<void> = deferred()
   #fate: FateExecutor | undefined
   #wakeAssigners: () => void = () => undefined
+  #assigners: ReadonlyArray<Actor<typeof assignerMachine>> = []
   #knownServers = ''
   #sweptAt: number
   #stoppingCluster = false
@@ -50,6 +53,14 @@ export class Master implements ElectedRole {
 
   get clusterStopped(): Promise<void> {
     return this.#clusterStopped.promise
+  }
+
+  get assigners(): ReadonlyArray<Actor<typeof assignerMachine>> {
+    return this.#assigners
+  }
+
+  get transactions(): TransactionInfo[] {
+    return this.#fate?.describe() ?? []
   }
 
   /** A standby answers the directory too. */
@@ -122,6 +133,7 @@ export class Master implements ElectedRole {
     const assigners = LEVELS.map((level) =>
       startActor(this.#ports.clock, assignerMachine, new Assigner(level, environment, lock), { onError }),
     )
+    this.#assigners = assigners
     this.#wakeAssigners = () => {
       if (!signal.aborted) for (const assigner of assigners) assigner.send({ type: 'wake' })
     }

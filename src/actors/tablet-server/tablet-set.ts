@@ -27,6 +27,12 @@ export class TabletSet {
     return this.all().flatMap((hosted) => (hosted.is('readable') ? hosted.tablet : []))
   }
 
+  /** Those with a problem, and those given up for one that have not been tried again yet. */
+  troubled(): HostedTablet[] {
+    const waiting = [...this.#givenUp].flatMap(([key, hosted]) => (this.#byExtent.has(key) ? [] : hosted))
+    return [...this.all(), ...waiting].filter(({ problem }) => problem)
+  }
+
   withAssignment(assignment: string): HostedTablet | undefined {
     return this.#byAssignment.get(assignment)
   }

@@ -52,6 +52,10 @@ export class TabletState {
     return this.activeBytes + (this.#frozen?.memtable.sizeBytes ?? 0)
   }
 
+  get memoryCells(): number {
+    return (this.#active?.memtable.count ?? 0) + (this.#frozen?.memtable.count ?? 0)
+  }
+
   get oldestUnflushed(): LogMark | undefined {
     return this.#frozen?.firstMark ?? this.#active?.firstMark
   }

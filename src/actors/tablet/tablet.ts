@@ -53,6 +53,7 @@ export class Tablet implements WriteTarget {
   readonly #isRestart: boolean
   #holdsWrites = false
   #countedBytes = 0
+  #cellsWritten = 0
   #lastWriteAt: number
   #split: { readonly files: readonly FileReference[]; readonly row: Buffer | undefined } | undefined
 
@@ -83,6 +84,11 @@ export class Tablet implements WriteTarget {
 
   get configuration(): Configuration {
     return this.host.catalog.current.tableConfiguration(this.extent.tableId)
+  }
+
+  /** Replayed cells do not count. */
+  get cellsWritten(): number {
+    return this.#cellsWritten
   }
 
   /** What keeps the tablet from storing its cells, when that needs an operator. */
@@ -131,6 +137,7 @@ export class Tablet implements WriteTarget {
     this.state.apply(event, configuration.get('instance.retry.window'), mark)
     this.#lastWriteAt = this.host.ports.clock.monotonic()
     this.#countMemory()
+    if (this.#holdsWrites) this.#cellsWritten += event.cells.count
     if (!this.#holdsWrites || this.state.activeBytes < configuration.get('tserver.memory.tablet.max')) return
     // The log is in the middle of a group. A flush begun now would hold this event but checkpoint before it.
     queueMicrotask(() => this.flusher.request())

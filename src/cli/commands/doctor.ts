@@ -2,15 +2,13 @@ import { safeText } from '../../base/terminal-text.js'
 import { readClientFile } from '../../config/client.js'
 import { loadSite } from '../../config/site.js'
 import { loadClientSettings } from '../../config/tls.js'
-import type { Role } from '../../metadata/members.js'
+import { ROLES } from '../../metadata/members.js'
 import { diagnoseCluster } from '../../platform/cluster/diagnose.js'
 import type { NatsSettings } from '../../platform/cluster/settings.js'
 import { diagnoseConfinement } from '../../platform/nats/confinement.js'
 import { defaultProcessName, isRunning } from '../../runtime/cluster.js'
 import { parseCommandLine, UsageError } from '../arguments.js'
 import { SITE_FLAGS } from '../server-command.js'
-
-const ROLES: readonly Role[] = ['master', 'tserver', 'gc']
 
 export async function run(argv: readonly string[]): Promise<number> {
   const line = parseCommandLine(argv, {

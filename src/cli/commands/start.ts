@@ -2,7 +2,7 @@ import { resolve } from 'node:path'
 import { deferred } from '../../base/async.js'
 import { safeLine } from '../../base/terminal-text.js'
 import { CONNECTION } from '../../client/connection.js'
-import { open } from '../../client/open.js'
+import { openStore } from '../../client/open.js'
 import { pluginFoldersOf, readPropertiesFile } from '../../config/site-file.js'
 import type { Cancel, Clock } from '../../platform/ports.js'
 import { stderrTelemetry } from '../../platform/telemetry.js'
@@ -38,7 +38,7 @@ export async function run(argv: readonly string[]): Promise<number> {
   const log = flagChoice('--log', line.values.log, ['debug', 'info', 'warn', 'error'] as const) ?? 'warn'
   const settings = { ...(siteFile && (await readPropertiesFile(siteFile))), ...pluginFoldersOf(process.env) }
   const stop = stopSignal()
-  const db = await open({ dir: data, name, settings, log, server: true })
+  const { db, host } = await openStore({ dir: data, name, settings, log, server: true })
   const running: RunningService[] = []
   const ended = deferred<Error>()
   db[CONNECTION].onEnd(stop, ended.resolve)
@@ -46,7 +46,12 @@ export async function run(argv: readonly string[]): Promise<number> {
   const release = keepRunning(db[CONNECTION].ports.clock)
   try {
     for (const service of SERVICES) {
-      const started = await service.start({ db, flags: line.values as never, telemetry: stderrTelemetry(log) })
+      const started = await service.start({
+        db,
+        host: host!,
+        flags: line.values as never,
+        telemetry: stderrTelemetry(log),
+      })
       if (started) running.push(started)
     }
     for (const text of [...running.map(({ announcement }) => announcement), `Serving ${resolve(data)}`])
