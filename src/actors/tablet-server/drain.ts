@@ -37,5 +37,6 @@ async function unloadFrom({ tablets, host }: ServerParts, level: Level, signal: 
     await within(host.ports.clock, POLL_MS, Promise.all(hosted.map((tablet) => tablet.ended)), ignore)
     if (left().length > 0 && left().every((tablet) => tablet.problem)) return false
   }
+  tablets.close(level)
   return true
 }

@@ -1,5 +1,5 @@
 import { MoraineError } from '../../base/errors.js'
-import { describeExtent, type Extent, extentKey } from '../../metadata/extent.js'
+import { describeExtent, type Extent, extentKey, type Level, levelOf } from '../../metadata/extent.js'
 import type { TabletRecord } from '../../metadata/tablet-record.js'
 import type { TabletHost } from '../tablet/host.js'
 import { HostedTablet } from '../tablet/hosted-tablet.js'
@@ -13,6 +13,7 @@ export class TabletSet {
   readonly #byExtent = new Map<string, HostedTablet[]>()
   /** Why a tablet's supervisor gave up, kept so that callers hear the cause until the master's next try succeeds. */
   readonly #givenUp = new Map<string, HostedTablet>()
+  readonly #closedLevels = new Set<Level>()
 
   get size(): number {
     return this.#byAssignment.size
@@ -48,8 +49,14 @@ export class TabletSet {
     return hosted.tablet
   }
 
+  /** Takes no more tablets of this level: the metadata that loading one needs is about to go. */
+  close(level: Level): void {
+    this.#closedLevels.add(level)
+  }
+
   load(host: TabletHost, record: TabletRecord, onEnded: (hosted: HostedTablet) => void): void {
     if (this.#byAssignment.has(record.location!.assignment)) return
+    if (this.#closedLevels.has(levelOf(record.extent.tableId))) return
     const key = extentKey(record.extent)
     const hosted = new HostedTablet(host, record)
     this.#byAssignment.set(hosted.assignment, hosted)

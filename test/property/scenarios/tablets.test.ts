@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest'
 import { Mutation } from '../../../src/index.js'
+import { holdBack } from '../world/script.js'
 import { atEachCall, manyRows, scenario } from './stage.js'
 
 test('a server cut off from the coordinator serves nothing stale and changes nothing', () =>
@@ -51,3 +52,23 @@ test('a tablet of one oversized row still compacts, takes writes and stays whole
     expect(await stage.read()).toEqual(values.map((value) => `r=${value}`))
     expect(await stage.db.tables.splits('t')).toEqual([])
   }))
+
+test('a stopping server takes no tablet once it has begun to give up the metadata', () =>
+  scenario(
+    async (stage) => {
+      const { world, cluster } = stage
+      await stage.settle()
+      const load = holdBack(world, { name: 'loadTablets' })
+      await stage.db.tables.create('t')
+      await load.sprung
+      const release = holdBack(world, { from: 'tserver1', name: 'coordinator.commit', about: 'members', nth: 3 })
+      const stopped = cluster.stop('tserver1')
+      await release.sprung
+      await load.release()
+      await release.release()
+      const startedAt = world.clock.monotonic()
+      await stopped
+      expect(world.clock.monotonic() - startedAt).toBeLessThan(30_000)
+    },
+    { tabletServers: 1, site: { 'instance.lease': '5s' } },
+  ))
