@@ -91,7 +91,15 @@ describe.skipIf(noServices)('while a client keeps adding to counters, each sum e
   it('through admin stop and SIGTERM, which end a server with code 0', async () => {
     const { cluster, db } = world()
     const counters = await Counters.start(db, 'stopped')
-    const stopped = await runCli(['admin', 'stop', 'tserver-1', '--config-file', cluster.configFile])
+    const stopped = await runCli([
+      'admin',
+      'stop',
+      'tserver-1',
+      '--config-file',
+      cluster.configFile,
+      '-p',
+      `file:${cluster.dir}/root-password`,
+    ])
     expect(stopped).toMatchObject({ status: 0, stdout: 'Stopped tserver-1.\n' })
     await cluster.process('tserver-2').stop(90_000)
     expect([await cluster.process('tserver-1').exited(), await cluster.process('tserver-2').exited()]).toEqual([0, 0])

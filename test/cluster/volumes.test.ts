@@ -61,7 +61,15 @@ describe.skipIf(noServices || !available.s3)('an instance on two buckets and a f
 
   it('loads in bulk through a staging directory', async () => {
     const { db, cluster, site } = shared()
-    const flags = ['--bulk', '--staging', 's3://two/staging', '--config-file', cluster.configFile]
+    const flags = [
+      '--bulk',
+      '--staging',
+      's3://two/staging',
+      '--config-file',
+      cluster.configFile,
+      '-p',
+      `file:${cluster.dir}/root-password`,
+    ]
     const env = { MORAINE_INSTANCE_S3_BUCKETS: site['instance.s3.buckets'] }
     const loaded = await runCli(['load', '-', '-t', 'loaded', '--row', 'id', ...flags], {
       input: 'id,v\nb,1\na,2\n',

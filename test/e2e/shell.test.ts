@@ -53,7 +53,7 @@ test.each([
 })
 
 test('with --json, standard output holds only JSON, and a password is not echoed', async () => {
-  const input = 'hunter2\ncreatetable t\ninsert r f q v -ts 1\nflush\nscan\ndeletetable t\ny\n'
+  const input = '\ncreateuser u\nhunter2\nhunter2\ncreatetable t\ninsert r f q v -ts 1\nflush\nscan\ndeletetable t\ny\n'
   const { stdout, stderr } = await shell(['--fake', '--json', '-p', 'stdin'], input)
   expect(JSON.parse(stdout)).toEqual({
     row: 'r',
@@ -89,7 +89,8 @@ test.each([
   [['shell', '-e', 'a', '-e', 'b'], '-e is given more than once.'],
   [['shell', 'script'], 'Unexpected argument "script".'],
   [['shell', '-zi', 'name'], 'give --config-file'],
-  [['shell', '-u', 'bob'], 'opened as root'],
+  [['shell', '--fake', '-p', 'wrong'], 'BAD_CREDENTIALS'],
+  [['shell', '--fake', '--auth-timeout', 'soon'], 'must be a number of minutes'],
   [['shell', '--config-file', 'absent', '-p', 'env:MORAINE_TEST_UNSET'], 'MORAINE_TEST_UNSET is not set'],
   [['shell', '--fake', '-f', 'absent'], 'Cannot read absent: no such file or directory'],
 ])('%j is refused, and creates nothing', async (args, message) => {

@@ -1,0 +1,87 @@
+import { afterAll, beforeAll, expect, test } from 'vitest'
+import { ConditionalMutation, type Database, Mutation, open } from '../../../src/index.js'
+import { failsWith, put, read, SUM, write } from '../../api/support.js'
+
+const DEFAULT_LABEL = 'table.security.scan.visibility.default'
+const labelled = (visibility: string, row = visibility) => new Mutation(row).put('f', 'q', 'hush', { visibility })
+const setting = (className: string, options = {}) => ({ name: 'i', priority: 30, className, options })
+
+let root: Database
+let ann: Database
+beforeAll(async () => {
+  root = await open({ memory: true })
+  await root.users.create('ann', 'password')
+  await root.users.grant('ann', { system: 'CREATE_TABLE' })
+  await root.users.setAuthorizations('ann', ['own'])
+  ann = await root.login('ann', 'password')
+})
+afterAll(() => root.close())
+
+test('valid labels are stored and need their authorizations, and the others are refused', async () => {
+  await root.tables.create('grammar')
+  await write(root, 'grammar', [labelled('a-b.c_d', '1'), labelled('(a|b)&c', '2'), labelled('"x y"', '3')])
+  for (const label of ['a|b&c', 'a&', '()', '""'])
+    await failsWith((async () => write(root, 'grammar', [labelled(label)]))(), 'BAD_VISIBILITY')
+  await root.users.setAuthorizations('root', ['a-b.c_d', 'a', 'b', 'c', 'x y', 'x'])
+  const rows = async (...authorizations: string[]) => (await read(root, 'grammar', { authorizations })).join()
+  expect([await rows(), await rows('a', 'b', 'x'), await rows('c')]).toEqual(['', '', ''])
+  expect([await rows('a-b.c_d'), await rows('b', 'c'), await rows('x y')]).toEqual(['1=hush', '2=hush', '3=hush'])
+})
+
+test("conditions and VisibilityConstraint go by the writer's own authorizations", async () => {
+  await ann.tables.create('written')
+  await write(ann, 'written', [labelled('other')])
+  const guess = new ConditionalMutation('other').ifAbsent('f', 'q', { visibility: 'other' }).put('f', 'r', 'v')
+  expect(await ann.conditionalWriter('written').write(guess)).toMatchObject({ status: 'invisible' })
+  await failsWith(ann.conditionalWriter('written', { authorizations: ['other'] }).write(guess), 'BAD_AUTHORIZATIONS')
+  await ann.constraints.add('org.apache.accumulo.core.security.VisibilityConstraint', { table: 'written' })
+  await failsWith(write(ann, 'written', [labelled('own'), labelled('own&other')]), 'MUTATIONS_REJECTED')
+  expect(await read(ann, 'written')).toEqual(['own=hush'])
+})
+
+test("a table's owner cannot use a compaction to strip a label or test a value", async () => {
+  const table = 'compacted'
+  await ann.tables.create(table)
+  await root.users.grant('root', { table, permission: 'WRITE' })
+  await write(root, table, [labelled('other')])
+  for (const db of [ann, root]) {
+    for (const className of ['wholerow', 'WholeColumnFamilyIterator', 'intersect', 'indexeddoc', 'familycount']) {
+      await failsWith(
+        db.settings.set({ 'table.iterator.minc.i': `30,${className}` }, { table }),
+        'INVALID_ARGUMENT',
+        'scans only',
+      )
+    }
+    await failsWith(db.tables.compact(table, { iterators: [setting('wholerow')] }), 'INVALID_ARGUMENT', 'scans only')
+  }
+  const probe = setting('regex', { valueRegex: 'h.*' })
+  const set = { 'table.iterator.majc.i': '30,regex' }
+  const denied = (work: Promise<unknown>) => failsWith(work, 'PERMISSION_DENIED', 'ALTER_USER')
+  await denied(ann.tables.compact(table, { iterators: [probe] }))
+  await denied(ann.iterators.attach(probe, { table }))
+  await denied(ann.settings.set(set, { table }))
+  await denied(ann.tables.clone(table, 'copy', { properties: set }))
+  await denied(ann.tables.create('new', { iterators: [probe] }))
+  await root.iterators.attach(probe, { table, scopes: ['majc'] })
+  await denied(ann.settings.set({ 'table.iterator.majc.i.opt.valueRegex': 'hu.*' }, { table }))
+
+  await ann.iterators.attach(SUM, { table })
+  const error = await ann.tables.flush(table).catch((each) => each)
+  expect(error.code).toBe('ITERATOR_FAILED')
+  expect(error.message).not.toContain('hush')
+  await ann.iterators.remove(SUM.name, { table })
+  expect(await read(ann, table, { iterators: [{ ...setting('wholerow'), name: 'w', priority: 40 }] })).toEqual([])
+})
+
+test('the default label hides cells, and only one who satisfies it can lift it', async () => {
+  const table = 'defaulted'
+  await ann.tables.create(table, { properties: { [DEFAULT_LABEL]: 'staff' } })
+  await write(ann, table, [put('r')])
+  expect(await read(ann, table)).toEqual([])
+  await failsWith(ann.settings.remove([DEFAULT_LABEL], { table }), 'PERMISSION_DENIED')
+  await failsWith(ann.settings.set({ [DEFAULT_LABEL]: 'own' }, { table }), 'PERMISSION_DENIED')
+  await failsWith(ann.tables.clone(table, 'bare', { exclude: [DEFAULT_LABEL] }), 'PERMISSION_DENIED')
+  await root.users.addAuthorizations('ann', ['staff'])
+  expect(await read(ann, table)).toEqual(['r=v'])
+  await ann.settings.remove([DEFAULT_LABEL], { table })
+})
