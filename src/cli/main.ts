@@ -17,6 +17,7 @@ const SUMMARIES: ReadonlyMap<string, string> = new Map([
   ['load', 'Load a CSV, TSV or JSON file, or a dump, into a table'],
   ['dump', 'Write the cells of a table as JSON Lines or CSV'],
   ['rfile-info', 'Describe RFiles, or print their cells'],
+  ['proxy', 'Serve clients in other languages over Thrift'],
   ['mini', 'Run a whole cluster on this machine'],
   ['init', "Create a cluster's instance"],
   ['master', 'Run a master'],

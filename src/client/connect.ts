@@ -1,4 +1,4 @@
-import { hasCode, invalidArgument, MoraineError } from '../base/errors.js'
+import { type ErrorCode, hasCode, invalidArgument, MoraineError } from '../base/errors.js'
 import { type ClientSettings, readClientFile } from '../config/client.js'
 import { propertiesOfEnvironment } from '../config/site-file.js'
 import { loadClientSettings } from '../config/tls.js'
@@ -41,7 +41,16 @@ export async function connect(options: ConnectOptions = {}): Promise<Database> {
   return connectAs(new PasswordCredentials(options.user ?? ROOT_USER, options.password ?? ''), options)
 }
 
-export async function connectAs(credentials: Credentials, options: ConnectOptions): Promise<Database> {
+/** For a listener: a connection of nobody's, good only for `login`. That a server refuses it shows that one answers. */
+export function connectForLogins(options: ConnectOptions): Promise<Database> {
+  return connectAs(new PasswordCredentials('', ''), options, ['BAD_CREDENTIALS'])
+}
+
+export async function connectAs(
+  credentials: Credentials,
+  options: ConnectOptions,
+  expected: readonly ErrorCode[] = [],
+): Promise<Database> {
   const { log } = options
   for (const name of ['instance', 'configFile', 'user', 'password'] as const) {
     if (options[name] !== undefined && typeof options[name] !== 'string') throw invalidArgument(`${name} must be text`)
@@ -56,8 +65,10 @@ export async function connectAs(credentials: Credentials, options: ConnectOption
   try {
     await findInstance(connection, settings)
   } catch (error) {
-    await world.close()
-    throw error
+    if (!hasCode(error, ...expected)) {
+      await world.close()
+      throw error
+    }
   }
   return new Database(connection, world.close)
 }

@@ -47,6 +47,7 @@ const COMBINER_OPTIONS: readonly OptionDescription[] = [
 export function defineCombiner({ reducer, ...described }: CombinerDefinition): IteratorDefinition {
   return {
     ...described,
+    kind: 'combiner',
     options: [...COMBINER_OPTIONS, ...described.options],
     create(source, options, environment) {
       const all = booleanOption(options, 'all')

@@ -20,6 +20,8 @@ export interface IteratorDefinition {
   readonly defaultName?: string
   /** Deprecated class names that still load. */
   readonly aliases?: readonly string[]
+  /** Unless it is just an iterator. */
+  readonly kind?: 'filter' | 'combiner'
   readonly description: string
   /** In the order in which `setiter` asks for them. */
   readonly options: readonly OptionDescription[]

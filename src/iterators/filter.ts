@@ -13,6 +13,7 @@ export interface FilterDefinition extends Omit<IteratorDefinition, 'create'> {
 export function defineFilter({ predicate, ...described }: FilterDefinition): IteratorDefinition {
   return {
     ...described,
+    kind: 'filter',
     options: [{ name: 'negate', help: 'true keeps what would be dropped, and drops the rest' }, ...described.options],
     create(source, options, environment) {
       const accepts = predicate(options, environment)

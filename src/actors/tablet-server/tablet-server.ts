@@ -15,6 +15,7 @@ import { directoryHandlers } from '../directory.js'
 import { Membership, type ProcessOptions } from '../membership.js'
 import type { TabletHost } from '../tablet/host.js'
 import { activityHandlers } from './activity-handlers.js'
+import { classHandler } from './class-handler.js'
 import { controlHandlers } from './control-handlers.js'
 import { dataHandlers } from './data-handlers.js'
 import { drain } from './drain.js'
@@ -72,7 +73,11 @@ export class TabletServer {
         internalSubject(id),
         controlHandlers(parts, (now) => this.#requestStop(now)),
       )
-      await membership.serve(publicSubject(id), [...dataHandlers(parts), ...activityHandlers(parts)], 'copy')
+      await membership.serve(
+        publicSubject(id),
+        [...dataHandlers(parts), ...activityHandlers(parts), classHandler(parts.host.plugins)],
+        'copy',
+      )
       await membership.serve(DIRECTORY_SUBJECT, directoryHandlers(ports.coordinator, membership.gate))
     })
     ports.telemetry.log('info', 'The tablet server has joined', { id: this.membership.id })
