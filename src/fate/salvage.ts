@@ -27,7 +27,7 @@ export async function salvage(context: StepContext<unknown>): Promise<void> {
 }
 
 /** The rows that a later, wider one overlaps. That one names all their files. */
-function swallowed(tablets: readonly TabletRecord[]): TabletRecord[] {
+export function swallowed(tablets: readonly TabletRecord[]): TabletRecord[] {
   const found: TabletRecord[] = []
   let kept = tablets.at(-1)
   for (const tablet of tablets.toReversed().slice(1)) {

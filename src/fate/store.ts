@@ -34,6 +34,10 @@ function eventKey(id: string, number: number): string {
   return `${EVENTS_PREFIX}${id}/${String(number).padStart(3, '0')}`
 }
 
+export function headEntry(head: typeof Head.Type): { key: string; value: Buffer } {
+  return { key: HEAD_KEY, value: headCodec.encode(head) }
+}
+
 export async function readHead(coordinator: Coordinator): Promise<Head> {
   const entry = await coordinator.get(HEAD_KEY)
   return entry

@@ -18,6 +18,16 @@ export function tableDirectories({ configuration, system }: Instance): string[] 
   return volumes.length === 0 ? [own] : volumes.map((volume) => `${volume.replace(/\/+$/, '')}/${own}`)
 }
 
+export function tableDirectoriesOf(instance: Instance, tableId: string): string[] {
+  // The system tables' ids hold `+` and `!`, which some object stores mangle.
+  return tableDirectories(instance).map((directory) => `${directory}/${tableId.replace(/^[+!]/, '_')}`)
+}
+
+/** Where a repair keeps a copy of a table's file, out of the collector's reach. */
+export function lostFilePath(path: string): string {
+  return path.replace(/\/tables(?=\/[^/]+\/[^/]+$)/, '/lost')
+}
+
 /** A name that has never been used, on a volume picked at random. */
 export function newFilePath(instance: Instance, random: Random, tableId: string, kind: FileKind): string {
   return placeFile(instance, random, tableId, kind)
@@ -35,10 +45,9 @@ export function importSequenceOf(path: string): number | undefined {
 }
 
 function placeFile(instance: Instance, random: Random, tableId: string, prefix: string): string {
-  const directories = tableDirectories(instance)
+  const directories = tableDirectoriesOf(instance, tableId)
   const directory = directories[Math.floor(random.next() * directories.length)]
-  // The system tables' ids hold `+` and `!`, which some object stores mangle.
-  return `${directory}/${tableId.replace(/^[+!]/, '_')}/${prefix}${randomId(random)}.rf`
+  return `${directory}/${prefix}${randomId(random)}.rf`
 }
 
 /** Unique within an instance, and the same however the file's volume is spelt. */

@@ -19,6 +19,9 @@ export const FileReference = Schema.Struct({
 })
 export type FileReference = typeof FileReference.Type
 
+/** It lets a restore find the root tablet's entries in the logs, when the coordinator that named them is lost. */
+export const ROOT_ASSIGNMENT_PREFIX = 'root-'
+
 export const Location = Schema.Struct({
   server: Token,
   /** New for each time that the tablet is given to a server. It also tags the tablet's entries in that server's log. */

@@ -3,7 +3,7 @@ import { chunksOf, groupBy } from '../../base/collections.js'
 import type { FateEnvironment } from '../../fate/operation.js'
 import { LEVELS, type Level } from '../../metadata/extent.js'
 import { isDead, listMembers, type Member } from '../../metadata/members.js'
-import type { TabletRecord } from '../../metadata/tablet-record.js'
+import { ROOT_ASSIGNMENT_PREFIX, type TabletRecord } from '../../metadata/tablet-record.js'
 import { randomId } from '../../platform/ids.js'
 import type { Condition } from '../../platform/ports.js'
 import { loadTablets, unloadTablets } from '../../protocol/control-calls.js'
@@ -78,9 +78,12 @@ export class Assigner {
   /** Gives the stored rows that now name a server. */
   async #relocate(relocations: AssignmentPlan['relocations']): Promise<TabletRecord[]> {
     const { metadata, ports } = this.environment
+    const prefix = this.level === 'root' ? ROOT_ASSIGNMENT_PREFIX : ''
     const changes = relocations.map(({ tablet, server }) => {
       const location =
-        server === undefined ? undefined : { server, assignment: randomId(ports.random), hosted: false, commits: 0 }
+        server === undefined
+          ? undefined
+          : { server, assignment: prefix + randomId(ports.random), hosted: false, commits: 0 }
       return { previous: tablet, next: { ...tablet, location } }
     })
     const made = await metadata.write(changes, [this.#masterLock])

@@ -5,7 +5,16 @@ import { ignore } from '../../base/async.js'
 import { invalidArgument, MoraineError, newerFormat } from '../../base/errors.js'
 import { FolderCoordinator } from './coordinator.js'
 import { CoordinatorLog } from './coordinator-log.js'
-import { DIRECTORY_MODE, damaged, diskError, hasErrno, missing, syncDirectory, writeSynced } from './disk.js'
+import {
+  DIRECTORY_MODE,
+  damaged,
+  diskError,
+  hasErrno,
+  missing,
+  syncDirectory,
+  unlessAbsent,
+  writeSynced,
+} from './disk.js'
 import { FolderJournal } from './journal.js'
 import { type Admit, isLockEntry, lockFolder } from './lock.js'
 import { FolderVolume } from './volume.js'
@@ -15,7 +24,7 @@ const MARKER = 'MORAINE'
 /** The marker's name until the store is whole. While it is there, nothing has been stored yet. */
 const MARKER_DRAFT = 'MORAINE.new'
 const MARKER_TEXT = /^Moraine store, format ([1-9]\d*)\n/
-const COORDINATOR = 'coordinator.log'
+export const COORDINATOR = 'coordinator.log'
 const JOURNAL = 'journal'
 const FILES = 'files'
 const PARTS: readonly string[] = [COORDINATOR, JOURNAL, FILES]
@@ -52,26 +61,42 @@ async function lockAndOpen(directory: string, firstCreated: string, admit: Admit
   const lock = await lockFolder(directory, admit)
   try {
     if (!(await holdsStore(directory))) await createStore(directory, firstCreated)
-    const coordinator = await FolderCoordinator.open(join(directory, COORDINATOR))
-    const journal = new FolderJournal(join(directory, JOURNAL))
-    const volume = new FolderVolume(join(directory, FILES))
-    const close = async (): Promise<void> => {
-      await Promise.all([coordinator.close(), journal.close(), volume.close()])
-      await lock.release()
-    }
-    return { coordinator, journal, volume, close }
+    const parts = openParts(directory, await FolderCoordinator.open(join(directory, COORDINATOR)))
+    return { ...parts, close: () => parts.close().then(lock.release) }
   } catch (error) {
     await lock.release()
     throw error
   }
 }
 
+/** Like `openFolder`, but it never creates a store. */
+export async function openExistingFolder(path: string): Promise<Folder> {
+  await requireStore(resolve(path))
+  return openFolder(path)
+}
+
+/** `dispensable` names a part that may be missing. */
+export async function requireStore(directory: string, dispensable?: string): Promise<void> {
+  if (!(await unlessAbsent(holdsStore(directory, dispensable))))
+    throw new MoraineError('NOT_FOUND', `There is no store in ${directory}`)
+}
+
+/** The caller holds the lock. */
+export function openParts(directory: string, coordinator: FolderCoordinator): Folder {
+  const journal = new FolderJournal(join(directory, JOURNAL))
+  const volume = new FolderVolume(join(directory, FILES))
+  const close = async (): Promise<void> => {
+    await Promise.all([coordinator.close(), journal.close(), volume.close()])
+  }
+  return { coordinator, journal, volume, close }
+}
+
 /** False if a store may be created in the folder. Throws if it holds anything but a whole store that we can read. */
-async function holdsStore(directory: string): Promise<boolean> {
+async function holdsStore(directory: string, dispensable?: string): Promise<boolean> {
   const names = (await readdir(directory)).filter((name) => !isLockEntry(name) && !CLUTTER.includes(name))
   if (names.includes(MARKER)) {
     await checkMarker(join(directory, MARKER))
-    for (const part of PARTS) if (!names.includes(part)) throw missing(join(directory, part))
+    for (const part of PARTS) if (!names.includes(part) && part !== dispensable) throw missing(join(directory, part))
     return true
   }
   const expected = names.includes(MARKER_DRAFT) ? [MARKER_DRAFT, ...PARTS] : []

@@ -12,18 +12,24 @@ export interface Replay {
   readonly apply: (entry: Buffer) => void
 }
 
+interface RecoveryPorts {
+  readonly journal: Pick<Journal, 'append' | 'read'>
+  readonly clock: Clock
+  readonly telemetry: Telemetry
+}
+
 interface Waiting extends Replay {
   readonly done: Deferred<void>
 }
 
 /** Replays dead servers' logs. Tablets that ask at the same time share one read of the log. */
 export class LogRecovery {
-  readonly #ports: { readonly journal: Journal; readonly clock: Clock; readonly telemetry: Telemetry }
+  readonly #ports: RecoveryPorts
   readonly #signal: AbortSignal
   /** Has a key for each log being read, with those who wait for the next read. */
   readonly #waiting = new Map<string, Waiting[]>()
 
-  constructor(ports: { journal: Journal; clock: Clock; telemetry: Telemetry }, signal: AbortSignal) {
+  constructor(ports: RecoveryPorts, signal: AbortSignal) {
     this.#ports = ports
     this.#signal = signal
   }

@@ -1,0 +1,69 @@
+// Reads logs without fencing them, so that looking changes nothing.
+import { decodeWriteEvent, type WriteEvent } from '../../actors/tablet/write-event.js'
+import { hasCode, MoraineError } from '../../base/errors.js'
+import type { Checkpoint } from '../../metadata/tablet-record.js'
+import type { Journal, JournalRecord, ServerPorts } from '../../platform/ports.js'
+import { LogRecovery } from '../../storage/log/log-recovery.js'
+import { decodeGroup, decodeRecord, FENCE, RecordFlag } from '../../storage/log/record.js'
+
+/** The message of an error that means lost data. Any other error, such as an outage, is thrown on. */
+export function damageOf(error: unknown): string {
+  if (hasCode(error, 'CORRUPT', 'NOT_FOUND')) return error.message
+  throw error
+}
+
+export class StoredLogs {
+  readonly #journal: Journal
+  readonly #recovery: LogRecovery
+
+  constructor({ journal, clock, telemetry }: ServerPorts) {
+    this.#journal = journal
+    const unfenced = { append: async () => Number.POSITIVE_INFINITY, read: this.#readToFence.bind(this) }
+    this.#recovery = new LogRecovery({ journal: unfenced, clock, telemetry }, new AbortController().signal)
+  }
+
+  /** Applies a tablet's entries as far as they can be read, and gives the damage that stopped it, if any. */
+  async replay(checkpoint: Checkpoint, apply?: (event: WriteEvent) => void): Promise<string | undefined> {
+    const { log, assignment: tag, position: after } = checkpoint
+    try {
+      await this.#recovery.replay(log, { tag, after, apply: (entry) => apply?.(decodeWriteEvent(entry)) })
+      if (after > 0) await this.#requireReaches(log, after)
+      return undefined
+    } catch (error) {
+      return damageOf(error)
+    }
+  }
+
+  /** The tags of the entries that a log still holds, and the position before its first record. */
+  async tagsOf(log: string): Promise<{ tags: Set<string>; after: number }> {
+    const tags = new Set<string>()
+    let first: number | undefined
+    let pieces: Buffer[] | undefined
+    for await (const { position, bytes } of this.#journal.read(log, 1)) {
+      const { flags, payload } = decodeRecord(log, position, bytes)
+      first ??= position
+      if (flags & RecordFlag.Fence) break
+      if (flags & RecordFlag.FirstPiece) pieces = []
+      pieces?.push(payload)
+      if (!pieces || !(flags & RecordFlag.LastPiece)) continue
+      for (const { tag } of decodeGroup(Buffer.concat(pieces))) tags.add(tag)
+      pieces = undefined
+    }
+    return { tags, after: (first ?? 1) - 1 }
+  }
+
+  async *#readToFence(log: string, from: number): AsyncIterable<JournalRecord> {
+    let position = from
+    for await (const record of this.#journal.read(log, from)) {
+      position = record.position + 1
+      yield record
+    }
+    yield { position, bytes: FENCE }
+  }
+
+  /** A trim never drops the last record, so one is left at or after any position that the log once reached. */
+  async #requireReaches(log: string, position: number): Promise<void> {
+    for await (const _ of this.#journal.read(log, position)) return
+    throw new MoraineError('CORRUPT', `The log ${log} has lost its end: it once reached record ${position}`)
+  }
+}
