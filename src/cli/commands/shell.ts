@@ -8,6 +8,7 @@ import { openStore, readPassword, STORE_FLAGS } from '../store-options.js'
 const STATUS_MAX = 255
 const MINUTE_MS = 60_000
 const ZOOKEEPER_FLAG = /^(-z[ih]?|--zooKeeper\w+|--hdfsZooInstance)$/
+const TOKEN_FLAG = /^(-tc|--tokenClass|-l|--tokenProperty)$/
 
 const FLAGS = {
   ...STORE_FLAGS,
@@ -31,6 +32,8 @@ type Options = FlagValues<typeof FLAGS>
 export async function run(argv: readonly string[]): Promise<number> {
   const legacy = argv.find((word) => ZOOKEEPER_FLAG.test(word))
   if (legacy) throw new UsageError(`Moraine has no ZooKeeper. Instead of ${legacy}, give --config-file FILE.`)
+  const token = argv.find((word) => TOKEN_FLAG.test(word))
+  if (token) throw new UsageError(`Moraine has no token classes. Instead of ${token}, give the credential with -p.`)
   const parsed = parseCommandLine(argv, {
     usage: 'shell [flags]',
     description: 'Works with a store, interactively or from a script. Inside, "help" lists the commands.',

@@ -8,11 +8,11 @@ const COPY_FILES = flag('-c --copy-files', "copy the table's files into the dire
 const importDirectory: Command = {
   name: 'importdirectory',
   summary: 'move the RFiles of a directory into a table; "true" gives their cells the time of the import',
-  parameters: ['<directory>', '<failureDirectory>', '<true|false>'],
+  parameters: ['<directory>', '<failureDirectory>', '[true|false]'],
   flags: [TABLE],
   async run(context) {
     const { args, db, signal } = context
-    const [directory = '', failures, setTime = ''] = args.words.map(String)
+    const [directory = '', failures, setTime = 'false'] = args.words.map(String)
     if (!/^(true|false)$/i.test(setTime)) throw invalidArgument(`Expected true or false, not "${setTime}"`)
     await db.tables.importDirectory(tableOf(context), directory, { failures, setTime: /^t/i.test(setTime), signal })
   },

@@ -4,6 +4,7 @@ import { flag, SyntaxMismatch } from '../flags.js'
 import { NO_PAGINATION } from './shared-flags.js'
 
 const STATUS = flag('-t --status-type <status,...>', 'print only those in these states, such as IN_PROGRESS')
+const SECRET = flag('-s --secret <secret>', 'has no effect: the user needs System.SYSTEM')
 const STATUSES: readonly string[] = ['NEW', 'IN_PROGRESS', 'FAILED_IN_PROGRESS', 'FAILED', 'SUCCESSFUL']
 
 function statusOf({ state }: TransactionInfo): string {
@@ -26,7 +27,7 @@ export const fate: Command = {
   name: 'fate',
   summary: 'print the operations under way, undo one (fail), or stop one where it is (delete)',
   parameters: ['<print|fail|delete>', '[id]...'],
-  flags: [STATUS, NO_PAGINATION],
+  flags: [STATUS, SECRET, NO_PAGINATION],
   async run({ args, db, out, signal }) {
     const [verb, ...ids] = args.words.map(String)
     if (verb === 'fail' || verb === 'delete') {

@@ -49,28 +49,34 @@ const constraint: Command = {
   },
 }
 
+const INTERPRETER_PROPERTY = 'table.interepreter'
+
 function classCommand(
   name: string,
   property: string,
   set: Flag,
   load: (className: string) => Promise<unknown>,
+  asInterpreter?: Flag,
 ): Command {
   const actions = [set, REMOVE, LIST]
   return {
     name,
     summary: `set, remove or show the ${name} that scans of a table use`,
-    flags: [TABLE, ...actions],
+    flags: [TABLE, ...actions, ...(asInterpreter ? [asInterpreter] : [])],
     exclusive: [actions],
     required: [actions],
     async run(context) {
       const { args, db, out, signal } = context
       const options = { table: tableOf(context), signal }
       const className = args.text(set)
+      const both = asInterpreter !== undefined && args.has(asInterpreter)
+      const properties = both ? [property, INTERPRETER_PROPERTY] : [property]
       if (className !== undefined) {
         await load(className)
-        await db.settings.set({ [property]: className }, options)
+        if (both) await interpreterNamed(className)
+        await db.settings.set(Object.fromEntries(properties.map((each) => [each, className])), options)
       } else if (args.has(REMOVE)) {
-        await db.settings.remove([property], options)
+        await db.settings.remove(properties, options)
         await out.note(`Removed ${name} on ${options.table}`)
       } else {
         const value = (await db.settings.get(options))[property]
@@ -82,10 +88,16 @@ function classCommand(
 
 export const PLUGIN_COMMANDS: readonly Command[] = [
   constraint,
-  classCommand('formatter', 'table.formatter', flag('-f --formatter <class>', 'print cells with this'), formatterNamed),
+  classCommand(
+    'formatter',
+    'table.formatter',
+    flag('-f --formatter <class>', 'print cells with this'),
+    formatterNamed,
+    flag('-i --interpeter', 'set or remove it as the interpreter too'),
+  ),
   classCommand(
     'interpreter',
-    'table.interepreter',
+    INTERPRETER_PROPERTY,
     flag('-i --interpreter <class>', 'read rows and columns with this'),
     interpreterNamed,
   ),

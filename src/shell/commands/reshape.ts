@@ -9,10 +9,14 @@ import { commaList, SPAN, spanOf, TABLE, tableOf } from './shared-flags.js'
 const SET = flag('-s --set <name=value,...>', 'properties to set on the clone')
 const EXCLUDE = flag('-e --exclude <name,...>', 'properties not to copy')
 const NO_FLUSH = flag('-nf --noFlush', 'do not flush first: cells still in memory are left out')
-const SIZE = flag('-s --size <size>', 'merge small tablets up to this size, such as 100M')
+const SIZE = flag(
+  '-s --size <size>',
+  'merge small tablets up to this size, such as 100M. A word that starts with no digit is taken as -b',
+)
 const OVERSHOOT = flag('-f --force', 'with -s, merge small tablets into large ones too')
 const VERBOSE = flag('-v --verbose', 'with -s, report each merge')
 const ALL = flag('--all', 'merge the whole table without asking')
+const START = flag('-s --start-row <row>', 'the same as -b')
 const UNBOUNDED = flag('-f --force', 'allow a range without a start or an end')
 
 const cloneTable: Command = {
@@ -43,15 +47,17 @@ const merge: Command = {
   async run(context) {
     const { args, db, out, signal } = context
     const table = tableOf(context)
-    const options = { ...spanOf(context), signal }
-    const goalBytes = args.value(SIZE, size)
+    // The manual's `merge -s A` names a row. A mistyped size must not pass for one.
+    const start = /^\D/.test(args.text(SIZE) ?? '') && !args.has(SPAN[0]!) ? args.bytes(SIZE) : undefined
+    const options = { ...spanOf(context), ...(start && { after: start }), signal }
+    const goalBytes = start ? undefined : args.value(SIZE, size)
     if (goalBytes !== undefined) {
       const runs = await db.tables.mergeBySize(table, goalBytes, { ...options, force: args.has(OVERSHOOT) })
       for (const run of args.has(VERBOSE) ? runs : [])
         await out.note(`Merging ${run.tablets} tablets from ${describeSpan(run).replace(', ', ' to ')}`)
       return
     }
-    const meant = [...SPAN, ALL].some((each) => args.has(each))
+    const meant = start || [...SPAN, ALL].some((each) => args.has(each))
     if (meant || (await out.confirm(`Merge the entire table { ${table} } into one tablet (yes|no)? `)))
       await db.tables.merge(table, options)
   },
@@ -61,12 +67,14 @@ const deleteRows: Command = {
   name: 'deleterows',
   aliases: ['deleterange'],
   summary: 'delete a range of rows, without reading them',
-  flags: [TABLE, ...SPAN, UNBOUNDED],
+  flags: [TABLE, ...SPAN, START, UNBOUNDED],
+  exclusive: [[SPAN[0]!, START]],
   run(context) {
     const { args, db, signal } = context
-    if (!args.has(UNBOUNDED) && !SPAN.every((end) => args.has(end)))
+    const { after = args.bytes(START), through } = spanOf(context)
+    if (!args.has(UNBOUNDED) && (after === undefined || through === undefined))
       throw invalidArgument('Not deleting unbounded range. Specify both ends, or use --force')
-    return db.tables.deleteRows(tableOf(context), { ...spanOf(context), signal })
+    return db.tables.deleteRows(tableOf(context), { after, through, signal })
   },
 }
 

@@ -123,6 +123,7 @@ export const maxrow: Command = {
   name: 'maxrow',
   summary: 'show the greatest row that a scan would show',
   ...SELECTION,
+  flags: scan.flags ?? [],
   async run(context) {
     const row = await context.db.maxRow(tableOf(context), await selectionOf(context))
     if (row) await context.out.results([escapeBytes(row)], [{ row: escapeBytes(row) }])

@@ -8,7 +8,7 @@ import { formatKey } from '../cell-format.js'
 import type { Command, Context } from '../command.js'
 import { flag } from '../flags.js'
 import { cellJson, SELECTION, SHOW_TIMESTAMPS, selectedCells } from './scan.js'
-import { FORCE, TIMEOUT, tableOf, timeoutOf } from './shared-flags.js'
+import { FORCE, OUTPUT, TIMEOUT, tableOf, timeoutOf } from './shared-flags.js'
 
 const LABEL = flag('-l --visibility-label <label>', "the cell's label, such as 'hr&(us|uk)'")
 const TIMESTAMP = flag('-ts --timestamp <number>', 'the timestamp (default: the store assigns one)')
@@ -83,11 +83,13 @@ function deletion({ row, family, qualifier, visibility, timestamp }: Cell): Muta
   return new Mutation(row).delete(family, qualifier, { visibility, timestamp })
 }
 
+const NO_EFFECT = ['--show-few <bytes>', '-fm --formatter <class>'].map((spelling) => flag(spelling, 'has no effect'))
+
 const deleteMany: Command = {
   name: 'deletemany',
   summary: 'delete the cells that a scan would show',
   ...SELECTION,
-  flags: [...SELECTION.flags, FORCE, NEVER_PAGED],
+  flags: [...SELECTION.flags, FORCE, OUTPUT, NEVER_PAGED, ...NO_EFFECT],
   async run(context) {
     const { args, out } = context
     const entry = (cell: Cell): string => formatKey(cell, { timestamps: args.has(SHOW_TIMESTAMPS) })
