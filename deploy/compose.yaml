@@ -25,6 +25,10 @@ x-server: &server
   <<: *moraine
   restart: on-failure
   stop_grace_period: 90s
+  # To let Prometheus in, give the servers --metrics 0.0.0.0:9464.
+  healthcheck:
+    <<: *probe
+    test: [CMD, node, -e, "fetch('http://127.0.0.1:9464/readyz').then((reply) => process.exit(reply.ok ? 0 : 1))"]
   depends_on: &initialized
     init: { condition: service_completed_successfully }
     nats: { condition: service_healthy }
@@ -33,13 +37,11 @@ x-server: &server
 
 x-master: &master
   <<: *server
-  command: [master]
-  healthcheck: { <<: *probe, test: [CMD, moraine, doctor, --running, master] }
+  command: [master, --metrics, "9464"]
 
 x-tserver: &tserver
   <<: *server
-  command: [tserver]
-  healthcheck: { <<: *probe, test: [CMD, moraine, doctor, --running, tserver] }
+  command: [tserver, --metrics, "9464"]
   depends_on:
     <<: *initialized
     master-1: { condition: service_started }
@@ -111,8 +113,11 @@ services:
   gc:
     <<: *server
     hostname: gc
-    command: [gc]
-    healthcheck: { <<: *probe, test: [CMD, moraine, doctor, --running, gc] }
+    command: [gc, --metrics, "9464"]
+  tracer:
+    <<: *server
+    hostname: tracer
+    command: [tracer, --metrics, "9464"]
 
 volumes:
   nats:

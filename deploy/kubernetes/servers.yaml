@@ -49,13 +49,19 @@ spec:
             readOnlyRootFilesystem: true
             capabilities: { drop: [ALL] }
           image: moraine
-          args: [master]
+          args: [master, --metrics, "0.0.0.0:9464"]
+          ports: [{ name: metrics, containerPort: 9464 }]
           envFrom: [{ configMapRef: { name: moraine } }, { secretRef: { name: moraine } }]
           resources: { requests: { memory: 256Mi } }
           readinessProbe:
-            exec: { command: [moraine, doctor, --running, master] }
-            periodSeconds: 15
-            timeoutSeconds: 20
+            httpGet: { path: /readyz, port: metrics }
+            periodSeconds: 5
+            timeoutSeconds: 5
+          livenessProbe:
+            httpGet: { path: /healthz, port: metrics }
+            periodSeconds: 20
+            timeoutSeconds: 10
+            failureThreshold: 6
 ---
 apiVersion: apps/v1
 kind: StatefulSet
@@ -78,13 +84,19 @@ spec:
             readOnlyRootFilesystem: true
             capabilities: { drop: [ALL] }
           image: moraine
-          args: [tserver]
+          args: [tserver, --metrics, "0.0.0.0:9464"]
+          ports: [{ name: metrics, containerPort: 9464 }]
           envFrom: [{ configMapRef: { name: moraine } }, { secretRef: { name: moraine } }]
           resources: { requests: { memory: 1Gi } }
           readinessProbe:
-            exec: { command: [moraine, doctor, --running, tserver] }
-            periodSeconds: 15
-            timeoutSeconds: 20
+            httpGet: { path: /readyz, port: metrics }
+            periodSeconds: 5
+            timeoutSeconds: 5
+          livenessProbe:
+            httpGet: { path: /healthz, port: metrics }
+            periodSeconds: 20
+            timeoutSeconds: 10
+            failureThreshold: 6
 ---
 apiVersion: apps/v1
 kind: StatefulSet
@@ -107,10 +119,51 @@ spec:
             readOnlyRootFilesystem: true
             capabilities: { drop: [ALL] }
           image: moraine
-          args: [gc]
+          args: [gc, --metrics, "0.0.0.0:9464"]
+          ports: [{ name: metrics, containerPort: 9464 }]
           envFrom: [{ configMapRef: { name: moraine } }, { secretRef: { name: moraine } }]
           resources: { requests: { memory: 256Mi } }
           readinessProbe:
-            exec: { command: [moraine, doctor, --running, gc] }
-            periodSeconds: 15
-            timeoutSeconds: 20
+            httpGet: { path: /readyz, port: metrics }
+            periodSeconds: 5
+            timeoutSeconds: 5
+          livenessProbe:
+            httpGet: { path: /healthz, port: metrics }
+            periodSeconds: 20
+            timeoutSeconds: 10
+            failureThreshold: 6
+---
+apiVersion: apps/v1
+kind: StatefulSet
+metadata: { name: tracer }
+spec:
+  serviceName: moraine
+  replicas: 1
+  selector: { matchLabels: { app: tracer } }
+  template:
+    metadata: { labels: { app: tracer, part-of: moraine } }
+    spec:
+      enableServiceLinks: false
+      automountServiceAccountToken: false
+      securityContext: { runAsNonRoot: true, runAsUser: 1000, fsGroup: 1000 }
+      terminationGracePeriodSeconds: 90
+      containers:
+        - name: tracer
+          securityContext:
+            allowPrivilegeEscalation: false
+            readOnlyRootFilesystem: true
+            capabilities: { drop: [ALL] }
+          image: moraine
+          args: [tracer, --metrics, "0.0.0.0:9464"]
+          ports: [{ name: metrics, containerPort: 9464 }]
+          envFrom: [{ configMapRef: { name: moraine } }, { secretRef: { name: moraine } }]
+          resources: { requests: { memory: 256Mi } }
+          readinessProbe:
+            httpGet: { path: /readyz, port: metrics }
+            periodSeconds: 5
+            timeoutSeconds: 5
+          livenessProbe:
+            httpGet: { path: /healthz, port: metrics }
+            periodSeconds: 20
+            timeoutSeconds: 10
+            failureThreshold: 6

@@ -82,6 +82,12 @@ export class Membership {
     return memberId(this.#options.name, this.#lease!.id)
   }
 
+  /** It has joined, and can still trust its lease. */
+  get isActive(): boolean {
+    const isLeased = this.#options.ports.clock.monotonic() < this.#deadline
+    return this.#joined && isLeased && !this.#failure && !this.#signal.aborted
+  }
+
   /** Rejects when the incarnation must end. */
   get failed(): Promise<never> {
     return this.#failed.promise

@@ -23,6 +23,7 @@ const SUMMARIES: ReadonlyMap<string, string> = new Map([
   ['master', 'Run a master'],
   ['tserver', 'Run a tablet server'],
   ['gc', 'Run the garbage collector'],
+  ['tracer', 'Run a tracer, which stores and exports spans'],
   ['nats-config', "Write NATS's users, and a settings file for each client"],
   ['doctor', "Check a cluster's services"],
   ['admin', 'Stop, check, back up and repair a store'],

@@ -1,13 +1,11 @@
 // What the commands that run beside the services have in common.
 import { loadSite } from '../config/site.js'
 import type { Role } from '../metadata/members.js'
-import type { LogLevel } from '../platform/ports.js'
 import { stderrTelemetry } from '../platform/telemetry.js'
 import { defaultProcessName, runRole, type Starter } from '../runtime/cluster.js'
-import { type FlagSpecs, type FlagValues, parseCommandLine, UsageError } from './arguments.js'
+import { type FlagSpecs, type FlagValues, parseCommandLine } from './arguments.js'
 import { stopSignal } from './stop-signal.js'
-
-const LOG_LEVELS: readonly LogLevel[] = ['debug', 'info', 'warn', 'error']
+import { logLevelOf, metricsAddressOf, TELEMETRY_FLAGS } from './telemetry-flags.js'
 
 export const SITE_FLAGS = {
   'site-file': {
@@ -37,15 +35,15 @@ export async function runServer<Flags extends FlagSpecs>(
       ...SITE_FLAGS,
       ...(flags as object),
       name: { type: 'string', value: 'NAME', help: `Its name in the cluster (default: ${role}-HOST)` },
-      log: { type: 'string', value: 'LEVEL', help: `One of ${LOG_LEVELS.join(', ')} (default: info)` },
+      ...TELEMETRY_FLAGS,
     },
   })
   if (!line) return 0
-  const { name = defaultProcessName(role), log = 'info' } = line.values
-  const level = LOG_LEVELS.find((each) => each === log)
-  if (!level) throw new UsageError(`--log must be one of ${LOG_LEVELS.join(', ')}.`)
+  const { name = defaultProcessName(role) } = line.values
+  const telemetry = stderrTelemetry(logLevelOf(line.values.log, 'info'))
+  const metrics = metricsAddressOf(line.values.metrics)
   const start = starter(line.values as FlagValues<Flags>)
   const site = await loadSite(line.values['site-file'], process.env)
-  await runRole({ role, start, name, site, telemetry: stderrTelemetry(level), stop: stopSignal() })
+  await runRole({ role, start, name, site, telemetry, metrics, stop: stopSignal() })
   return 0
 }

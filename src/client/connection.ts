@@ -7,6 +7,7 @@ import { publicSubject } from '../protocol/subjects.js'
 import { Router } from '../routing/router.js'
 import { WriterIds } from '../routing/writer-ids.js'
 import type { Credentials } from '../security/credentials.js'
+import { AmbientSpan } from './ambient-span.js'
 import { TableIds } from './table-ids.js'
 
 export const TIMEOUT_MS_DEFAULT = 60_000
@@ -31,6 +32,7 @@ export class Connection implements Client {
   readonly router: Router
   readonly writerIds: WriterIds
   readonly tableIds: TableIds
+  readonly ambientSpan: AmbientSpan = new AmbientSpan()
   /** How long a call goes on trying while the store gives no answer. */
   readonly timeoutMs: number
   readonly #lifetime = new AbortController()
@@ -42,7 +44,7 @@ export class Connection implements Client {
     this.ports = ports
     this.credentials = options.credentials
     this.user = options.credentials.user
-    this.router = new Router(ports, new RpcClient(ports.bus, options.credentials))
+    this.router = new Router(ports, new RpcClient(ports.bus, options.credentials, this.ambientSpan))
     this.writerIds = new WriterIds(ports)
     this.tableIds = new TableIds(this.router)
     this.timeoutMs = options.timeoutMs ?? TIMEOUT_MS_DEFAULT

@@ -26,6 +26,7 @@ import { Servers } from './servers.js'
 import { Settings } from './settings.js'
 import { scanTable } from './table-scan.js'
 import { Tables } from './tables.js'
+import { Tracing } from './tracing.js'
 import { passwordText, Users } from './users.js'
 import { Writer } from './writer.js'
 import { type WriterOptions, writerLimits } from './writer-options.js'
@@ -42,6 +43,7 @@ export class Database implements Client, AsyncDisposable {
   readonly constraints: Constraints
   readonly users: Users
   readonly servers: Servers
+  readonly tracing: Tracing
   readonly #connection: Connection
   readonly #release: () => Promise<void>
   readonly #writers = new Set<Writer>()
@@ -60,6 +62,7 @@ export class Database implements Client, AsyncDisposable {
     this.constraints = new Constraints(connection)
     this.users = new Users(connection)
     this.servers = new Servers(connection)
+    this.tracing = new Tracing(connection)
   }
 
   get [CONNECTION](): Connection {
@@ -184,6 +187,7 @@ export class Database implements Client, AsyncDisposable {
 
   async #close(): Promise<void> {
     const outcomes = await Promise.allSettled([...this.#writers, ...this.#logins].map((each) => each.close()))
+    await this.tracing.flush()
     this.#connection.end(closedError())
     await this.#release()
     for (const outcome of outcomes) if (outcome.status === 'rejected') throw outcome.reason

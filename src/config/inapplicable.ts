@@ -2,7 +2,7 @@
 
 /** By reason. A name that ends in `*` stands for all that start so. An entry in PROPERTIES overrides one here. */
 const BY_REASON: Readonly<Record<string, string>> = {
-  'This release does not read it': 'trace.*',
+  'A tracer acts as a server, by instance.secret': 'trace.user trace.password trace.token.type trace.token.property.*',
   'The monitor asks each process for its warnings, and hears at once when the lock is free': `monitor.port.log4j
     monitor.lock.check.interval`,
   'It configures Java, which Moraine does not run on': `rpc.useJsse general.classpaths general.vfs.cache.dir
@@ -12,8 +12,8 @@ const BY_REASON: Readonly<Record<string, string>> = {
     general.kerberos.principal table.file.blocksize table.file.replication tserver.default.blocksize tserver.monitor.fs`,
   'etcd takes the place of ZooKeeper; see instance.etcd.endpoints and instance.lease': `instance.zookeeper.host
     instance.zookeeper.timeout`,
-  'Servers talk through NATS and listen on no port of their own': `master.port.client tserver.port.client
-    tserver.port.search gc.port.client`,
+  'Servers talk through NATS, and take no calls on a port of their own': `master.port.client tserver.port.client
+    tserver.port.search gc.port.client trace.port.client`,
   'Messages travel in chunks, and each client sets its own time-out': `general.rpc.timeout tserver.client.timeout
     general.server.message.size.max tserver.server.message.size.max`,
   'Work runs on an event loop, not in thread pools': `general.server.simpletimer.threadpool.size

@@ -217,6 +217,15 @@ export const PROPERTIES = {
   'monitor.banner.color': property(text, '#c4c4c4', "The colour of the banner's text, as in CSS."),
   'monitor.banner.background': property(text, '#304065', "The colour of the banner's background, as in CSS."),
 
+  'trace.table': property(text, 'trace', 'The table in which tracers store spans. They create it for the first span.'),
+  'trace.rate.max': property(
+    size,
+    '64K',
+    "The bytes of spans that a tracer takes each second for one user. A minute's worth may come at once.",
+  ),
+  'trace.otlp.endpoint': sensitive(text, 'The URL to which tracers also send spans, as OTLP over HTTP.'),
+  'trace.otlp.headers': sensitive(list, 'Headers for the OTLP endpoint, each as NAME=VALUE.'),
+
   'table.split.threshold': property(size, '1G', 'A tablet splits when its files are larger than this.'),
   'table.file.max': property(count, '15', 'At this many files, a flush merges memory with the newest file.'),
   'table.compaction.major.ratio': property(

@@ -1,8 +1,10 @@
 import type { Properties } from '../base/codec.js'
 import type { ClusterSettings } from '../platform/cluster/settings.js'
+import type { OtlpSettings } from '../platform/otlp.js'
 import { propertyWarnings } from './check-property.js'
 import { clientSettings, required } from './client.js'
 import { Configuration } from './configuration.js'
+import { otlpSettings } from './otlp.js'
 import { withoutSensitive } from './properties.js'
 import { withSecrets } from './secrets.js'
 import { type Environment, propertiesOfEnvironment, readPropertiesFile } from './site-file.js'
@@ -14,6 +16,7 @@ export interface Site {
   readonly services: ClusterSettings
   readonly properties: Properties
   readonly secret: string
+  readonly otlp: OtlpSettings | undefined
   /** About the properties that have no effect. */
   readonly warnings: readonly string[]
 }
@@ -39,6 +42,7 @@ export async function loadSite(file: string | undefined, environment: Environmen
     services: await secureCluster(services, configuration),
     properties: withoutSensitive(properties),
     secret: configuration.get('instance.secret'),
+    otlp: otlpSettings(configuration),
     warnings: propertyWarnings(properties),
   }
 }

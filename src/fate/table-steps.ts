@@ -6,6 +6,7 @@ import {
   type Catalog,
   type NamespaceEntry,
   SYSTEM_NAMESPACE_ID,
+  SYSTEM_USER,
   splitTableName,
   type TableEntry,
 } from '../metadata/catalog.js'
@@ -41,7 +42,7 @@ export async function registerTable(
     if (ownTable(catalog, context)) return undefined
     catalog.requireFreeName(qualifiedName)
     const described = describe(catalog)
-    const { locks, userId } = context.transaction
+    const { locks, user, userId } = context.transaction
     // The permission was for the namespace that had the name at the submission.
     if (!locks.some(({ name }) => name === namespaceLock(described.namespaceId, false).name))
       throw new MoraineError(
@@ -50,6 +51,7 @@ export async function registerTable(
       )
     const { system } = catalog
     const identity = {
+      ...(user === SYSTEM_USER && { internal: true as const }),
       id: system.nextId.toString(36),
       name: splitTableName(qualifiedName).name,
       createdBy: context.transaction.id,

@@ -25,6 +25,8 @@ export const TableEntry = Schema.Struct({
   properties: Properties,
   /** The transaction that made it, by which a repeated step finds its own work. */
   createdBy: Schema.optional(Token),
+  /** A server made it, not a user. */
+  internal: Schema.optional(Schema.Literal(true)),
   grants: Schema.optional(Schema.Record(Schema.String, Schema.Array(TablePermission))),
 })
 export type TableEntry = typeof TableEntry.Type

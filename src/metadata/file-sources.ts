@@ -4,14 +4,11 @@ import type { CellSource } from '../iterators/iterator.js'
 import { clipSource, withTimestamp } from '../iterators/sources.js'
 import type { Compaction } from '../storage/compaction.js'
 import type { FileStore } from '../storage/file-store.js'
+import type { CacheUse } from '../storage/rfile/file-access.js'
 import type { FileReference } from './tablet-record.js'
 
 /** The cells that references stand for, newest file first. */
-export function fileSources(
-  files: FileStore,
-  oldestFirst: readonly FileReference[],
-  caching: { readonly cacheData: boolean; readonly cacheIndex: boolean },
-): CellSource[] {
+export function fileSources(files: FileStore, oldestFirst: readonly FileReference[], caching: CacheUse): CellSource[] {
   return oldestFirst.toReversed().map((reference) => {
     const whole = files.source(reference, caching)
     const timed = reference.time === undefined ? whole : withTimestamp(whole, BigInt(reference.time))

@@ -55,7 +55,7 @@ export interface MiniProcess {
   exited(): Promise<number | undefined>
 }
 
-/** A cluster of real processes on loopback: NATS, etcd, a master, a collector and tablet servers. None outlives this process. */
+/** A cluster of real processes on loopback: NATS, etcd, a master, a collector, a tracer and tablet servers. None outlives this process. */
 export class MiniCluster implements AsyncDisposable {
   readonly dir: string
   /** For `connect` and `--config-file`. It exists while the cluster runs. */
@@ -122,7 +122,7 @@ export class MiniCluster implements AsyncDisposable {
     return this.#services.etcd.url
   }
 
-  /** `nats`, `etcd`, `master`, `gc`, `tserver-1` and so on. */
+  /** `nats`, `etcd`, `master`, `gc`, `tracer`, `tserver-1` and so on. */
   get names(): string[] {
     return ['nats', 'etcd', ...this.#servers.keys()]
   }
@@ -190,6 +190,7 @@ export class MiniCluster implements AsyncDisposable {
     const roles: Array<[Role, string]> = [
       ['master', 'master'],
       ['gc', 'gc'],
+      ['tracer', 'tracer'],
       ...Array.from({ length: tservers }, (_, index): [Role, string] => ['tserver', `tserver-${index + 1}`]),
     ]
     await Promise.all(roles.map(([role, name]) => this.add(role, name)))

@@ -28,11 +28,12 @@ export async function runInit(directory: string, password: string | undefined): 
 export function roleProcess(directory: string, role: Role, name: string, settings: Properties): ServiceProcess {
   return new ServiceProcess({
     binary: process.execPath,
-    args: [CLI, role, '--name', name, '--site-file', siteFileOf(directory)],
+    // Its log tells when it is ready, whatever level the environment asks for.
+    args: [CLI, role, '--name', name, '--log', 'info', '--site-file', siteFileOf(directory)],
     env: environment(settings),
     logFile: join(directory, 'logs', `${name}.log`),
     pidFile: join(directory, 'run', `${name}.pid`),
-    isReady: (output) => output.includes(role === 'tserver' ? 'has joined' : 'has started'),
+    isReady: (output) => output.includes(role === 'tserver' || role === 'tracer' ? 'has joined' : 'has started'),
   })
 }
 

@@ -2,6 +2,10 @@
 // never turn a failed look-up into "nothing there". After TIMEOUT or UNAVAILABLE a write may have happened, or may
 // still happen later.
 
+import type { Metrics } from './metrics.js'
+import type { RecentWarnings } from './recent-warnings.js'
+import type { Span } from './span.js'
+
 export type Cancel = () => void
 
 export interface Clock {
@@ -185,6 +189,17 @@ export interface Telemetry {
   log(level: LogLevel, message: string, fields?: Readonly<Record<string, string | number | boolean>>): void
   /** Counts a pass through a rare path, so that the simulation can show that it got there. */
   probe(name: string): void
+  /** Each server process has its own of these three, and a client has none. */
+  readonly metrics?: Metrics
+  readonly warnings?: RecentWarnings
+  readonly spans?: RequestSpans
+}
+
+/** The server's side of traced requests. */
+export interface RequestSpans {
+  /** Undefined if the header asks for no trace, or the user sends too many. */
+  begin(name: string, traceparent: string, user: string): Span | undefined
+  flush(): Promise<void>
 }
 
 /** Runs code from outside: plug-ins. */

@@ -2,14 +2,6 @@ import { Metrics } from './metrics.js'
 import type { Clock, Telemetry } from './ports.js'
 import { RecentWarnings } from './recent-warnings.js'
 
-declare module './ports.js' {
-  interface Telemetry {
-    /** These are present in every server process. */
-    readonly metrics?: Metrics
-    readonly warnings?: RecentWarnings
-  }
-}
-
 export interface ProcessTelemetry extends Telemetry {
   readonly metrics: Metrics
   readonly warnings: RecentWarnings

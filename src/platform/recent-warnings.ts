@@ -1,7 +1,7 @@
+import { fieldsWithoutRows, type LogFields, withoutRows } from './without-rows.js'
+
 const WARNINGS_MAX = 100
 const TEXT_LENGTH_MAX = 1000
-
-export type LogFields = Readonly<Record<string, string | number | boolean>>
 
 /** Entries with the same level, message and fields are one warning. */
 export interface Warning {
@@ -20,13 +20,8 @@ export class RecentWarnings {
   readonly #warnings = new Map<string, Warning>()
 
   add(level: Warning['level'], text: string, given: LogFields, now: number): void {
-    const message = text.slice(0, TEXT_LENGTH_MAX)
-    const fields = Object.fromEntries(
-      Object.entries(given).map(([name, value]) => [
-        name,
-        typeof value === 'string' ? value.slice(0, TEXT_LENGTH_MAX) : value,
-      ]),
-    )
+    const message = withoutRows(text).slice(0, TEXT_LENGTH_MAX)
+    const fields = fieldsWithoutRows(given, TEXT_LENGTH_MAX)
     const key = JSON.stringify([level, message, fields])
     const { count = 0, firstAt = now } = this.#warnings.get(key) ?? {}
     this.#warnings.delete(key)

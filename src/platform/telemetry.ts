@@ -3,7 +3,10 @@ import * as Logger from 'effect/Logger'
 import type { Severity } from 'effect/LogLevel'
 import * as References from 'effect/References'
 import { ignore } from '../base/async.js'
-import type { LogLevel, Telemetry } from './ports.js'
+import { foldingRepeats } from './log-repeats.js'
+import type { Clock, LogLevel, Telemetry } from './ports.js'
+import { backgroundClock } from './system.js'
+import { fieldsWithoutRows, withoutRows } from './without-rows.js'
 
 interface Output {
   readonly isTTY?: boolean
@@ -11,25 +14,33 @@ interface Output {
 }
 
 const SEVERITIES: Readonly<Record<LogLevel, Severity>> = { debug: 'Debug', info: 'Info', warn: 'Warn', error: 'Error' }
-const LEVELS: readonly string[] = Object.keys(SEVERITIES)
+const LOG_LEVELS: readonly string[] = Object.keys(SEVERITIES)
 /** What could end a line, steer a terminal or reorder the text around it. */
 const CONTROLS = /[\p{Cc}\p{Zl}\p{Zp}\p{Bidi_Control}]/gu
 
 export const silentTelemetry: Telemetry = { log: ignore, probe: ignore }
 
 /** One line per entry: plain text on a terminal, JSON anywhere else. */
-export function stderrTelemetry(minimumLevel: LogLevel, output: Output = process.stderr): Telemetry {
+export function stderrTelemetry(
+  minimumLevel: LogLevel,
+  output: Output = process.stderr,
+  clock: Clock = backgroundClock,
+): Telemetry {
   const format = output.isTTY ? asText : asJson
   const logger = Logger.map(Logger.formatStructured, (entry) => output.write(`${escapeControls(format(entry))}\n`))
+  const write: Telemetry['log'] = (level, message, fields = {}) =>
+    Effect.logWithLevel(SEVERITIES[level])(message).pipe(
+      Effect.annotateLogs(fields),
+      Effect.provideService(Logger.CurrentLoggers, new Set([logger])),
+      Effect.provideService(References.MinimumLogLevel, 'All'),
+      Effect.runSync,
+    )
+  // Whoever asks for debug entries wants them all.
+  const emit = minimumLevel === 'debug' ? write : foldingRepeats(clock, write)
   return {
     log(level, message, fields = {}) {
-      if (LEVELS.indexOf(level) < LEVELS.indexOf(minimumLevel)) return
-      Effect.logWithLevel(SEVERITIES[level])(message).pipe(
-        Effect.annotateLogs(fields),
-        Effect.provideService(Logger.CurrentLoggers, new Set([logger])),
-        Effect.provideService(References.MinimumLogLevel, 'All'),
-        Effect.runSync,
-      )
+      if (LOG_LEVELS.indexOf(level) < LOG_LEVELS.indexOf(minimumLevel)) return
+      emit(level, withoutRows(message), fieldsWithoutRows(fields))
     },
     probe: ignore,
   }

@@ -7,6 +7,7 @@ import { hasCode } from '../base/errors.js'
 import { decodeFrame, encodeFrame } from '../base/frame.js'
 import type { Pieces } from '../base/pieces.js'
 import type { Bus, Subscription } from '../platform/ports.js'
+import { type Span, spanning } from '../platform/span.js'
 import type { CallRules } from '../security/call-rules.js'
 import type { Caller } from '../security/caller.js'
 import type { Credentials } from '../security/credentials.js'
@@ -61,15 +62,22 @@ export interface CallOptions {
   readonly timeouts?: number
 }
 
+interface SendOptions extends CallOptions {
+  readonly traceparent?: string
+}
+
 const failureCodec = jsonCodec(Failure, 'The error in a reply', 'INTERNAL')
 
 export class RpcClient {
   readonly #bus: Bus
   readonly #credentials: Credentials
+  readonly #tracing: { readonly current: Span | undefined } | undefined
   /** How often in a row each call has timed out at each subject. A slow one gets longer each time, so big replies arrive. */
   readonly #slow = new Map<string, number>()
 
-  constructor(bus: Bus, credentials: Credentials) {
+  /** Calls made while `tracing` has a current span become its children. */
+  constructor(bus: Bus, credentials: Credentials, tracing?: { readonly current: Span | undefined }) {
+    this.#tracing = tracing
     this.#bus = bus
     this.#credentials = credentials
   }
@@ -84,12 +92,23 @@ export class RpcClient {
     return (await this.exchange(subject, call, request, { signal })).value
   }
 
-  /** A request with a refused token was not acted on, so it goes once more with a new one. */
-  async exchange<Request, Response>(
+  exchange<Request, Response>(
     subject: string,
     call: Call<Request, Response>,
     request: Request,
     options: CallOptions,
+  ): Promise<Message<Response>> {
+    const span = this.#tracing?.current?.child(call.name, {}, 'client')
+    if (!span) return this.#exchange(subject, call, request, options)
+    return spanning(span, this.#exchange(subject, call, request, { ...options, traceparent: span.traceparent }))
+  }
+
+  /** A request with a refused token was not acted on, so it goes once more with a new one. */
+  async #exchange<Request, Response>(
+    subject: string,
+    call: Call<Request, Response>,
+    request: Request,
+    options: SendOptions,
   ): Promise<Message<Response>> {
     const token = this.#credentials.tokenFor(subject)
     try {
@@ -110,9 +129,9 @@ export class RpcClient {
     token: string | undefined,
     call: Call<Request, Response>,
     request: Request,
-    { parts = [], signal, timeouts: callersTimeouts = 0 }: CallOptions,
+    { parts = [], signal, timeouts: callersTimeouts = 0, traceparent }: SendOptions,
   ): Promise<Message<Response>> {
-    const payload = encodeFrame({ call: call.name, token, value: call.request.encode(request) }, parts)
+    const payload = encodeFrame({ call: call.name, token, traceparent, value: call.request.encode(request) }, parts)
     const slow = this.#slow
     const timeouts = Math.max(callersTimeouts, (slow.size > 0 && slow.get(`${call.name} ${subject}`)) || 0)
     // The first few stay short, to span a lease: if the server is dead, its successor is then found at once.
@@ -137,6 +156,8 @@ export class RpcClient {
 export interface Incoming {
   readonly caller: Caller
   readonly parts: readonly Buffer[]
+  /** Set if the request is traced. */
+  readonly span?: Span | undefined
 }
 
 export interface Handler {

@@ -5,13 +5,19 @@ import { invalidArgument, MoraineError } from '../base/errors.js'
 import { decodeFrame, encodeFrame } from '../base/frame.js'
 import type { Catalog } from '../metadata/catalog.js'
 import type { Bus, Telemetry } from '../platform/ports.js'
+import type { Span } from '../platform/span.js'
 import { CALL_RULES } from '../security/call-rules.js'
 import type { Gate } from '../security/gate.js'
 import { enforce } from '../security/rule.js'
 import { closeOnAbort, type Handler, logIn } from './rpc.js'
 
 const requestEnvelope = jsonCodec(
-  Schema.Struct({ call: Schema.String, token: Schema.optional(Schema.String), value: Schema.Unknown }),
+  Schema.Struct({
+    call: Schema.String,
+    token: Schema.optional(Schema.String),
+    traceparent: Schema.optional(Schema.String),
+    value: Schema.Unknown,
+  }),
   'The request',
   'INVALID_ARGUMENT',
 )
@@ -33,19 +39,24 @@ export async function serveCalls(
 ): Promise<void> {
   const byName = new Map(handlers.map((handler) => [handler.call.name, handler]))
   const subscription = await bus.serve(subject, async (payload) => {
+    let span: Span | undefined
     try {
       if (signal.aborted) throw new MoraineError('NOT_SERVING', 'The server has stopped')
       const { header, parts } = decodeFrame(payload)
-      const { call, token = '', value } = requestEnvelope.decode(header)
+      const { call, token = '', traceparent, value } = requestEnvelope.decode(header)
       if (call === logIn.name) return encodeFrame({ value: await gate.logIn(logIn.request.decode(value)) }, [])
       const caller = await gate.identify(subject, token, catalogNow)
       const handler = byName.get(call)
       if (!handler) throw invalidArgument(`There is no call ${JSON.stringify(call.slice(0, 64))} on this subject`)
+      if (traceparent !== undefined) span = telemetry.spans?.begin(call, traceparent, caller.name)
       const request = handler.call.request.decode(value)
       enforce(CALL_RULES, call, caller, request)
-      const reply = await handler.run(request, { caller, parts })
-      return encodeFrame({ value: handler.call.response.encode(reply.value) }, reply.parts)
+      const reply = await handler.run(request, { caller, parts, span })
+      const frame = encodeFrame({ value: handler.call.response.encode(reply.value) }, reply.parts)
+      span?.end()
+      return frame
     } catch (error) {
+      span?.end(error)
       const failure = toFailure(error)
       if (failure.code === 'INTERNAL') telemetry.log('error', 'A request failed', { subject, error: failure.message })
       return encodeFrame({ error: failure }, [])

@@ -10,7 +10,9 @@ import { clusterLayer } from '../platform/cluster/layer.js'
 import { misconfigured } from '../platform/cluster/settings.js'
 import { EtcdCoordinator } from '../platform/etcd/coordinator.js'
 import { nodeModules } from '../platform/local/modules.js'
+import { type ListenAddress, serveMetrics } from '../platform/metrics-server.js'
 import type { ServerPorts, Telemetry } from '../platform/ports.js'
+import { processTelemetry } from '../platform/process-telemetry.js'
 import { retry } from '../platform/retry.js'
 import { serverPorts } from '../platform/services.js'
 import { systemClock } from '../platform/system.js'
@@ -25,7 +27,7 @@ import { type OpenWorld, openWorld } from './world.js'
 const SERVICES_WAIT_MS = 60_000
 const NAME_LENGTH_MAX = 64
 
-export type Starter = (options: ProcessOptions) => RunningProcess | Promise<RunningProcess>
+export type Starter = (options: ProcessOptions, site: Site) => RunningProcess | Promise<RunningProcess>
 
 export interface RoleOptions {
   readonly role: Role
@@ -33,6 +35,8 @@ export interface RoleOptions {
   readonly name: string
   readonly site: Site
   readonly telemetry: Telemetry
+  /** Where to serve metrics and probes, if anywhere. */
+  readonly metrics?: ListenAddress | undefined
   /** Asks for a graceful stop. */
   readonly stop: AbortSignal
 }
@@ -44,7 +48,26 @@ export function defaultProcessName(role: Role, host: string = hostname()): strin
 }
 
 /** Resolves once the role has stopped on purpose, and rejects if it gives up. */
-export async function runRole({ role, start, name, site, telemetry, stop }: RoleOptions): Promise<void> {
+export async function runRole(options: RoleOptions): Promise<void> {
+  const { name, metrics } = options
+  const telemetry = processTelemetry(name, systemClock, options.telemetry)
+  let running: RunningProcess | undefined
+  const start: Starter = async (...given) => {
+    running = await options.start(...given)
+    return running
+  }
+  // First of all, so that a process that waits for a service is seen to be alive and not ready.
+  const endpoint =
+    metrics &&
+    (await serveMetrics(metrics, {
+      snapshots: () => new Map([[name, telemetry.metrics.snapshot()]]),
+      isReady: () => running?.isReady() ?? false,
+    }))
+  if (endpoint) telemetry.log('info', 'Serving metrics', { url: `${endpoint.url}/metrics` })
+  await runOnServices({ ...options, start, telemetry }).finally(endpoint?.close)
+}
+
+async function runOnServices({ role, start, name, site, telemetry, stop }: RoleOptions): Promise<void> {
   for (const warning of site.warnings) telemetry.log('warn', warning)
   const secret = new InstanceSecret(site.secret)
   const world = await reachServices(site, telemetry, stop).catch((error: unknown) => {
@@ -53,20 +76,23 @@ export async function runRole({ role, start, name, site, telemetry, stop }: Role
   if (!world) return
   const threads = new CompactionPool(world.ports)
   try {
-    const running = await start({
-      name,
-      ports: { ...world.ports, modules: nodeModules },
-      site: site.properties,
-      secret,
-      threads,
-    })
-    telemetry.log('info', 'The process has started', { role, name, instance: site.services.instance })
+    const running = await start(
+      {
+        name,
+        ports: { ...world.ports, modules: nodeModules },
+        site: site.properties,
+        secret,
+        threads,
+      },
+      site,
+    )
+    telemetry.log('info', 'The process has started', { role, instance: site.services.instance })
     await abortable(running.ended, stop).catch((error: unknown) => {
       if (!hasCode(error, 'ABORTED')) throw error
-      telemetry.log('info', 'The process is stopping', { name })
+      telemetry.log('info', 'The process is stopping')
       return running.stop()
     })
-    telemetry.log('info', 'The process has stopped', { name })
+    telemetry.log('info', 'The process has stopped')
   } finally {
     threads.close()
     await world.close().catch(ignore)

@@ -3,6 +3,8 @@ import { Sweeper } from '../actors/gc/sweeper.js'
 import { ignore } from '../base/async.js'
 import type { Properties } from '../base/codec.js'
 import { checkProperty, propertyWarnings } from '../config/check-property.js'
+import { Configuration } from '../config/configuration.js'
+import { otlpSettings } from '../config/otlp.js'
 import { ROOT_USER } from '../metadata/catalog.js'
 import { CatalogStore } from '../metadata/catalog-store.js'
 import { hostFolders } from '../platform/local/host-folders.js'
@@ -19,8 +21,9 @@ import { serverCredentials } from '../security/credentials.js'
 import { InstanceSecret, randomSecret } from '../security/secret.js'
 import { Tokens } from '../security/tokens.js'
 import { initializeInstance } from './initialize.js'
-import { type ProcessOptions, startCollector, startMaster, startTabletServer } from './process.js'
+import { type ProcessOptions, type RunningProcess, startCollector, startMaster, startTabletServer } from './process.js'
 import { CompactionPool } from './threads/compaction-pool.js'
+import { tracerOnDemand } from './tracer-on-demand.js'
 import { openWorld } from './world.js'
 
 const LAST_SWEEP_TIMEOUT_MS = 2000
@@ -38,7 +41,7 @@ export interface EmbeddedOptions {
 export interface EmbeddedStore {
   readonly ports: ClientPorts
   /** What one more role needs to run beside the others. */
-  readonly host: Omit<ProcessOptions, 'name'>
+  readonly host: Omit<ProcessOptions, 'name'> & { processes(): RunningProcess[] }
   /** Rejects if one of the store's supervisors gives up. */
   readonly failed: Promise<unknown>
   close(): Promise<void>
@@ -54,6 +57,7 @@ export async function startEmbedded({
 }: EmbeddedOptions): Promise<EmbeddedStore> {
   for (const [name, value] of Object.entries(site)) checkProperty(name, value, 'site')
   for (const warning of propertyWarnings(site)) telemetry.log('warn', warning)
+  const otlp = otlpSettings(new Configuration(site))
   const layer = directory === undefined ? memoryLayer({ telemetry }) : folderLayer({ directory, telemetry, admit })
   const world = await openWorld(layer, serverPorts)
   const ports: ServerPorts = { ...world.ports, modules: nodeModules }
@@ -74,7 +78,10 @@ export async function startEmbedded({
   const server = startTabletServer({ name: 'tserver', ports, site, secret, threads })
   const master = startMaster({ name: 'master', ports: { ...ports, folders: hostFolders(directory) }, site, secret })
   const collector = startCollector({ name: 'gc', ports, site, secret })
+  const tracer = await tracerOnDemand({ name: 'tracer', ports, site, secret }, otlp)
   const close = async (): Promise<void> => {
+    await Promise.all([server, master].map((role) => role.telemetry.spans?.flush()))
+    await tracer.stop()
     await collector.stop()
     if (directory !== undefined) await sweepOnce(ports, site, secret)
     await server.stop()
@@ -84,7 +91,7 @@ export async function startEmbedded({
   }
   return {
     ports: { ...ports, clock: systemClock, bus: keepingAlive(ports.bus) },
-    host: { ports, site, secret },
+    host: { ports, site, secret, processes: () => [server, master, collector].concat(tracer.running ?? []) },
     failed: Promise.all([server.ended, master.ended, collector.ended]),
     close: () => whileAlive(close()),
   }

@@ -77,6 +77,11 @@ export const CALL_RULES = {
   submitOperation: anyUser,
   awaitOperation: anyUser,
 
+  // A user reports within trace.rate.max, and reads only their own spans unless they are an administrator.
+  reportSpans: anyUser,
+  readTrace: anyUser,
+  listTraces: administrator,
+
   listScans: administrator,
   listCompactions: administrator,
   listTransactions: administrator,

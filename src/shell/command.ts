@@ -1,4 +1,5 @@
 import type { Database } from '../client/database.js'
+import type { ActiveSpan } from '../client/tracing.js'
 import type { IteratorSetting } from '../iterators/iterator.js'
 import type { Console } from './console.js'
 import type { Arguments, Syntax } from './flags.js'
@@ -24,6 +25,8 @@ export interface Session {
   /** Iterators by table, for scans that name no profile. */
   readonly scanIterators: Map<string, IteratorSetting[]>
   table: string | undefined
+  /** Set between `trace on` and `trace off`. */
+  trace?: { readonly db: Database; readonly root: ActiveSpan } | undefined
   debug: boolean
   exiting: boolean
 }

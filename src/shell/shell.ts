@@ -188,7 +188,11 @@ export class Shell {
     const out = new Output(session.console, { json: this.#json, paged, path: args.text(OUTPUT), signal })
     const runFile = (path: string, echo: boolean): Promise<void> => this.#runFile(path, echo, origin)
     try {
-      await command.run({ session, db: session.db, name, args, out, signal, runFile })
+      const { db, trace } = session
+      const run = (): Promise<void> | void => command.run({ session, db, name, args, out, signal, runFile })
+      // A file's commands get spans of their own, and may end the trace.
+      const isTraced = trace && !['trace', 'execfile'].includes(command.name)
+      await (isTraced ? db.tracing.span(command.name, run, trace.root) : run())
     } finally {
       await out.close()
     }

@@ -3,6 +3,7 @@ import { existsSync, readFileSync } from 'node:fs'
 import { fileURLToPath } from 'node:url'
 import { describe, expect, it } from 'vitest'
 import { parse, parseAllDocuments } from 'yaml'
+import { metricsAddressOf } from '../../src/cli/telemetry-flags.js'
 import { loadSite } from '../../src/config/site.js'
 import { ETCD_SETTINGS, NATS_SYNC_SETTING } from '../../src/mini/services.js'
 
@@ -41,14 +42,17 @@ describe('the Compose file', () => {
   const { services, volumes } = parse(read('compose.yaml'), { merge: true })
   const all = Object.values<ReturnType<typeof parse>>(services)
   const running = (role: string) => all.filter(({ command }) => command[0] === role)
-  const servers = ['master', 'tserver', 'gc'].flatMap(running)
+  const servers = ['master', 'tserver', 'gc', 'tracer'].flatMap(running)
 
   it('runs two masters and three tablet servers, with commands, probes and settings that Moraine accepts', async () => {
-    expect(['init', 'master', 'tserver', 'gc'].map((role) => running(role).length)).toEqual([1, 2, 3, 1])
+    expect(['init', 'master', 'tserver', 'gc', 'tracer'].map((role) => running(role).length)).toEqual([1, 2, 3, 1, 1])
     expect(new Set(servers.map(({ hostname }) => hostname)).size).toBe(servers.length)
-    for (const { command, healthcheck } of servers) expect(healthcheck.test.at(-1)).toBe(command[0])
+    for (const { command, healthcheck } of servers) {
+      const { host, port } = metricsAddressOf(command.at(-1))!
+      expect(healthcheck.test.at(-1)).toContain(`http://${host}:${port}/readyz`)
+    }
     const commands = [services.init, ...servers].map(({ command }) => command)
-    await expectCommands([...commands, ...servers.map(({ healthcheck }) => healthcheck.test.slice(2))])
+    await expectCommands(commands)
     for (const { environment } of [services.init, ...servers]) {
       expect((await loadSite(undefined, environment)).services.s3?.endpoint).toBe('http://minio:9000')
     }
@@ -95,7 +99,7 @@ describe('the Kubernetes manifests', () => {
   const containerOf = (kind: string, name: string) => find(kind, name).spec.template.spec.containers[0]
 
   it('probe every server, run none as root, and name services that exist', () => {
-    for (const name of ['nats', 'etcd', 'master', 'tserver', 'gc']) {
+    for (const name of ['nats', 'etcd', 'master', 'tserver', 'gc', 'tracer']) {
       const { selector, template, serviceName } = find('StatefulSet', name).spec
       expect(template.metadata.labels).toMatchObject(selector.matchLabels)
       expect(template.metadata.labels).toMatchObject(find('Service', serviceName).spec.selector)
@@ -106,8 +110,13 @@ describe('the Kubernetes manifests', () => {
   })
 
   it('use commands and settings that Moraine accepts, and the service settings of the mini cluster', async () => {
-    const servers = ['master', 'tserver', 'gc'].map((name) => containerOf('StatefulSet', name))
-    const commands = servers.flatMap(({ args, readinessProbe }) => [args, readinessProbe.exec.command.slice(1)])
+    const servers = ['master', 'tserver', 'gc', 'tracer'].map((name) => containerOf('StatefulSet', name))
+    for (const { args, ports, readinessProbe, livenessProbe } of servers) {
+      expect(metricsAddressOf(args.at(-1))).toEqual({ host: '0.0.0.0', port: ports[0].containerPort })
+      expect(readinessProbe.httpGet).toEqual({ path: '/readyz', port: ports[0].name })
+      expect(livenessProbe.httpGet).toEqual({ path: '/healthz', port: ports[0].name })
+    }
+    const commands = servers.map(({ args }) => args)
     await expectCommands([containerOf('Job', 'init').args, ...commands])
     const secret = { MORAINE_INSTANCE_S3_ACCESS_KEY: 'a', MORAINE_INSTANCE_S3_SECRET_KEY: 'b' }
     const { services } = await loadSite(undefined, { ...find('ConfigMap', 'moraine').data, ...secret })

@@ -42,7 +42,7 @@ export function dataHandlers({ membership, host, tablets, sessions, memory }: Se
   const replies = new RecentReplies<WriteReply>()
   const applyWrite = async (
     { round, tableName, tablets: parts, authorizations: asked, guard }: WriteRequest,
-    { caller, parts: encoded }: Incoming,
+    { caller, parts: encoded, span }: Incoming,
   ): Promise<WriteReply> => {
     const authorizations = caller.using(asked)
     // Under the user's id, so that nobody can pass for another's writer and have its rounds dropped as resends.
@@ -57,7 +57,7 @@ export function dataHandlers({ membership, host, tablets, sessions, memory }: Se
             authorizations,
             guard,
           })
-          const run = (): Promise<Rejection[]> => tablet.writes.write(incoming)
+          const run = (): Promise<Rejection[]> => tablet.writes.write(incoming, span)
           // Flushing is what frees memory, and every flush writes to the metadata.
           const exempt = levelOf(extent.tableId) !== 'user'
           return { rejections: await (exempt ? run() : memory.admit(incoming.cells.bytes.length, run)) }
@@ -76,27 +76,34 @@ export function dataHandlers({ membership, host, tablets, sessions, memory }: Se
       )
     }),
 
-    handleWithParts(startScan, async ({ extent, tableName, ranges, offline, ...shape }, { caller }) => {
+    handleWithParts(startScan, async ({ extent, tableName, ranges, offline, ...shape }, { caller, span }) => {
       const authorizations = caller.using(shape.authorizations)
       const within = spanRange(extent)
       const clipped = Range.merge(ranges.flatMap((range) => fromScanRange(range).intersect(within) ?? []))
-      const request = { ...shape, user: caller.name, authorizations, ranges: clipped }
+      const request = { ...shape, user: caller.name, authorizations, ranges: clipped, span }
       if (!offline) return sessions.start(serving(extent, 'readable', tableName), request)
       membership.requireAlive()
       return sessions.startOffline(await openOffline(host, extent), request)
     }),
 
-    handleWithParts(readRow, async ({ extent, tableName, row, columns, authorizations: asked }, { caller }) => {
+    handleWithParts(readRow, async ({ extent, tableName, row, columns, authorizations: asked }, { caller, span }) => {
       const authorizations = caller.using(asked)
       if (!spanContains(extent, row)) throw invalidArgument('A read was sent to a tablet that does not hold its row')
-      const request = { user: caller.name, authorizations, columns, iterators: [], ranges: [rangeOfRead(row, columns)] }
+      const request = {
+        user: caller.name,
+        authorizations,
+        columns,
+        iterators: [],
+        ranges: [rangeOfRead(row, columns)],
+        span,
+      }
       const parts = await sessions.readOnce(serving(extent, 'readable', tableName), request)
       return { value: { complete: parts !== undefined }, parts: parts ?? [] }
     }),
 
-    handleWithParts(continueScan, ({ session, page }, { caller }) => {
+    handleWithParts(continueScan, ({ session, page }, { caller, span }) => {
       membership.requireAlive()
-      return sessions.continue(session, page, caller)
+      return sessions.continue(session, page, caller, span)
     }),
 
     handle(closeScan, ({ session }, { caller }) => {

@@ -8,6 +8,7 @@ import { levelOf } from '../../metadata/extent.js'
 import type { FileReference } from '../../metadata/tablet-record.js'
 import type { Metrics } from '../../platform/metrics.js'
 import type { Clock } from '../../platform/ports.js'
+import type { Span } from '../../platform/span.js'
 import { pacer, within } from '../../platform/time.js'
 import type { ScanShape } from '../../protocol/data-calls.js'
 import type { Tablet } from '../tablet/tablet.js'
@@ -17,6 +18,7 @@ export interface ScanRequest extends ScanShape {
   readonly authorizations: readonly Buffer[]
   /** Sorted, not overlapping, and within the tablet. */
   readonly ranges: readonly Range[]
+  readonly span?: Span | undefined
 }
 
 /** One scan of one snapshot of a tablet. It works at most one page ahead of its client. */
@@ -28,6 +30,8 @@ export class ScanSession {
   readonly startedAt: number
   pagesSent = 0
   lastUsedAt: number
+  /** That of the latest request, if it was traced. Reading ahead counts as part of it. */
+  span: Span | undefined
   readonly #clock: Clock
   readonly #metrics: Metrics | undefined
   readonly #cancel = new AbortController()
@@ -45,12 +49,13 @@ export class ScanSession {
     this.id = id
     this.tablet = tablet
     this.request = request
+    this.span = request.span
     this.#clock = tablet.host.ports.clock
     this.startedAt = this.#clock.monotonic()
     this.lastUsedAt = this.startedAt
     this.#metrics = levelOf(tablet.extent.tableId) === 'user' ? tablet.host.ports.telemetry.metrics : undefined
     this.#metrics?.add('scans')
-    const { files, stackWith } = tablet.read({ ...request, signal: this.#cancel.signal })
+    const { files, stackWith } = tablet.read({ ...request, signal: this.#cancel.signal, currentSpan: () => this.span })
     this.files = files
     this.#stack = stackWith(request.iterators)
     this.#families = familiesOf(request.columns)
@@ -68,6 +73,8 @@ export class ScanSession {
     const parts = this.#ready
     this.#metrics?.add('cellsScanned', this.#readyCells)
     this.#metrics?.add('bytesScanned', this.#readyBytes)
+    this.span?.set('table', this.tablet.extent.tableId)
+    this.span?.set('cells', this.#readyCells)
     this.#ready = []
     this.#readyBytes = 0
     this.#readyCells = 0

@@ -2,6 +2,7 @@ import { MoraineError } from '../../base/errors.js'
 import type { Pieces } from '../../base/pieces.js'
 import type { Configuration } from '../../config/configuration.js'
 import type { Clock } from '../../platform/ports.js'
+import type { Span } from '../../platform/span.js'
 import { type Message, SERVER_WAIT_MS } from '../../protocol/rpc.js'
 import type { Caller } from '../../security/caller.js'
 import type { Tablet } from '../tablet/tablet.js'
@@ -52,7 +53,7 @@ export class ScanSessions {
     return undefined
   }
 
-  continue(id: string, page: number, caller: Caller): Promise<Page> {
+  continue(id: string, page: number, caller: Caller, span: Span | undefined): Promise<Page> {
     const session = this.#sessions.get(id)
     if (session?.request.user !== caller.name || session.pagesSent !== page) throw sessionGone()
     // The client starts again, and is then refused or reads with what it has left.
@@ -60,6 +61,7 @@ export class ScanSessions {
       this.#drop(id)
       throw sessionGone()
     }
+    session.span = span
     return this.#reply(session, SERVER_WAIT_MS)
   }
 

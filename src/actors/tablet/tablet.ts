@@ -9,6 +9,7 @@ import { nameOf } from '../../metadata/members.js'
 import type { Checkpoint, FileReference, TabletRecord } from '../../metadata/tablet-record.js'
 import { pacer } from '../../platform/time.js'
 import type { LogMark } from '../../storage/log/log-writer.js'
+import type { CacheUse } from '../../storage/rfile/file-access.js'
 import { Compactor } from './compactor.js'
 import { TabletFileWriter } from './file-writer.js'
 import { Flusher } from './flusher.js'
@@ -34,6 +35,7 @@ export interface ReadOptions {
   readonly signal: AbortSignal
   /** Fails on an unreadable file even under `table.failures.ignore`. */
   readonly exact?: boolean
+  readonly currentSpan?: CacheUse['currentSpan']
 }
 
 /** One run of one tablet: its state, and the work that its machine calls for. */
@@ -145,7 +147,7 @@ export class Tablet implements WriteTarget {
 
   /** Takes a snapshot now. The stacks made from it may be used for as long as `files` are kept from the collector. */
   read(
-    { columns, authorizations, signal, exact }: ReadOptions,
+    { columns, authorizations, signal, exact, currentSpan }: ReadOptions,
     newer: readonly CellSource[] = [],
   ): { readonly files: readonly FileReference[]; stackWith(iterators: readonly IteratorSetting[]): CellIterator } {
     this.#lifecycle.require('readable')
@@ -155,6 +157,7 @@ export class Tablet implements WriteTarget {
     const caching = {
       cacheData: configuration.get('table.cache.block.enable'),
       cacheIndex: configuration.get('table.cache.index.enable'),
+      currentSpan,
     }
     const lenient = !exact && configuration.get('table.failures.ignore')
     const stored = fileSources(this.host.files, files, caching).map((file) =>

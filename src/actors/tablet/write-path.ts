@@ -7,6 +7,7 @@ import { spanContains } from '../../data/row-span.js'
 import type { CellIterator, CellSource, IteratorSetting } from '../../iterators/iterator.js'
 import { type Extent, levelOf } from '../../metadata/extent.js'
 import type { Rejection } from '../../metadata/writer-memory.js'
+import { type Span, spanning } from '../../platform/span.js'
 import { judgeOf } from '../../plugins/constraints.js'
 import type { LogMark } from '../../storage/log/log-writer.js'
 import { Memtable } from '../../storage/memtable.js'
@@ -63,12 +64,13 @@ export class WritePath {
   }
 
   /** Resolves, once the write is durable and visible, with the mutations that it did not apply. */
-  write(write: IncomingWrite): Promise<Rejection[]> {
+  write(write: IncomingWrite, request?: Span): Promise<Rejection[]> {
     const { cells, starts, conditions } = write
     const startedAt = this.#host.ports.clock.monotonic()
     const rows =
       conditions && new Set(conditions.map((_, mutation) => cells.text(starts[mutation]!, Slot.Row, 'latin1')))
-    return this.#gate.pass({ writer: write.round.writer, rows }, async () => {
+    const span = request?.child('tablet.write', { table: this.#target.extent.tableId, cells: cells.count })
+    const written = this.#gate.pass({ writer: write.round.writer, rows }, async () => {
       this.#target.requireWritable()
       const { fresh, earlier } = this.#separateResent(write)
       if (fresh.length === 0) return earlier
@@ -88,11 +90,12 @@ export class WritePath {
         time: this.#target.state.time.last,
       }
       const apply = (mark?: LogMark): void => this.#target.apply(event, mark)
-      if (isLogged) await log.append({ tag: this.#target.assignment, bytes: encodeWriteEvent(event) }, apply)
+      if (isLogged) await log.append({ tag: this.#target.assignment, bytes: encodeWriteEvent(event) }, apply, span)
       else apply()
       this.#measure(decision.cells, startedAt)
       return [...earlier, ...rejections]
     })
+    return spanning(span, written)
   }
 
   #measure(cells: CellBatch, startedAt: number): void {

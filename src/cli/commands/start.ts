@@ -4,16 +4,19 @@ import { safeLine } from '../../base/terminal-text.js'
 import { CONNECTION } from '../../client/connection.js'
 import { openStore } from '../../client/open.js'
 import { pluginFoldersOf, readPropertiesFile } from '../../config/site-file.js'
+import { type ListenAddress, serveMetrics } from '../../platform/metrics-server.js'
 import type { Cancel, Clock } from '../../platform/ports.js'
 import { stderrTelemetry } from '../../platform/telemetry.js'
+import type { RunningProcess } from '../../runtime/process.js'
 import { type FlagSpecs, parseCommandLine, UsageError } from '../arguments.js'
-import { flagChoice } from '../flag-choice.js'
+import { proxyService } from '../proxy-service.js'
 import type { RunningService, StartService } from '../start-services.js'
 import { stopSignal } from '../stop-signal.js'
 import { STORE_FLAGS } from '../store-options.js'
+import { logLevelOf, metricsAddressOf, TELEMETRY_FLAGS } from '../telemetry-flags.js'
 
 /** Started in this order once the store is open, and closed in reverse before it. */
-const SERVICES: readonly StartService[] = []
+const SERVICES: readonly StartService[] = [proxyService]
 
 const KEEP_RUNNING_MS = 3_600_000
 
@@ -21,7 +24,7 @@ const FLAGS = {
   data: STORE_FLAGS.data,
   name: { type: 'string', value: 'NAME', help: 'The instance name of a new store (default: moraine)' },
   'site-file': { type: 'string', value: 'FILE', help: 'Site settings, which hold while it runs' },
-  log: { type: 'string', value: 'LEVEL', help: 'One of debug, info, warn, error (default: warn)' },
+  ...TELEMETRY_FLAGS,
 } as const satisfies FlagSpecs
 
 export async function run(argv: readonly string[]): Promise<number> {
@@ -35,7 +38,8 @@ export async function run(argv: readonly string[]): Promise<number> {
   if (!line) return 0
   const { data = './moraine-data', name, 'site-file': siteFile } = line.values
   if (data === '') throw new UsageError('--data needs the name of a folder.')
-  const log = flagChoice('--log', line.values.log, ['debug', 'info', 'warn', 'error'] as const) ?? 'warn'
+  const log = logLevelOf(line.values.log, 'warn')
+  const metrics = metricsAddressOf(line.values.metrics)
   const settings = { ...(siteFile && (await readPropertiesFile(siteFile))), ...pluginFoldersOf(process.env) }
   const stop = stopSignal()
   const { db, host } = await openStore({ dir: data, name, settings, log, server: true })
@@ -45,6 +49,7 @@ export async function run(argv: readonly string[]): Promise<number> {
   // Neither the store's timers nor its socket keep a process running.
   const release = keepRunning(db[CONNECTION].ports.clock)
   try {
+    if (metrics) running.push(await startMetrics(metrics, host!.processes))
     for (const service of SERVICES) {
       const started = await service.start({
         db,
@@ -54,8 +59,8 @@ export async function run(argv: readonly string[]): Promise<number> {
       })
       if (started) running.push(started)
     }
-    for (const text of [...running.map(({ announcement }) => announcement), `Serving ${resolve(data)}`])
-      process.stdout.write(`${safeLine(text)}\n`)
+    const lines = [...running.map(({ announcement }) => announcement), `Serving ${resolve(data)}`]
+    process.stdout.write(`${lines.map(safeLine).join('\n')}\n`)
     const reason = await ended.promise
     if (!stop.aborted) throw reason
     return 0
@@ -64,6 +69,14 @@ export async function run(argv: readonly string[]): Promise<number> {
     for (const service of running.reverse()) await service.close()
     await db.close()
   }
+}
+
+async function startMetrics(address: ListenAddress, processes: () => RunningProcess[]): Promise<RunningService> {
+  const { url, close } = await serveMetrics(address, {
+    snapshots: () => new Map(processes().map(({ name, telemetry }) => [name, telemetry.metrics.snapshot()])),
+    isReady: () => processes().every((each) => each.isReady()),
+  })
+  return { announcement: `Metrics at ${url}/metrics`, close: async () => close() }
 }
 
 function keepRunning(clock: Clock): Cancel {

@@ -16,6 +16,7 @@ import { SESSION_COMMANDS } from './session.js'
 import { UPKEEP_COMMANDS } from './table-upkeep.js'
 import { TABLE_COMMANDS } from './tables.js'
 import { TABLET_COMMANDS } from './tablets.js'
+import { trace } from './trace.js'
 import { USER_COMMANDS } from './users.js'
 import { WRITE_COMMANDS } from './write.js'
 
@@ -37,6 +38,6 @@ export const COMMAND_FAMILIES: readonly CommandFamily[] = [
   { title: 'Namespaces', commands: NAMESPACE_COMMANDS },
   { title: 'Iterators', commands: [...ITERATOR_COMMANDS, ...PROFILE_COMMANDS, ...PLUGIN_COMMANDS] },
   { title: 'Users', commands: [...USER_COMMANDS, ...PERMISSION_COMMANDS] },
-  { title: 'Servers', commands: ACTIVITY_COMMANDS },
+  { title: 'Servers', commands: [...ACTIVITY_COMMANDS, trace] },
   { title: 'The shell', commands: [...HELP_COMMANDS, ...SESSION_COMMANDS] },
 ]

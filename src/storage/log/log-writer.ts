@@ -3,6 +3,7 @@ import { assert, hasCode, MoraineError, messageOf } from '../../base/errors.js'
 import { cutPieces, lengthOf } from '../../base/pieces.js'
 import type { Clock, Journal, Telemetry } from '../../platform/ports.js'
 import { retry } from '../../platform/retry.js'
+import { type Span, spanning } from '../../platform/span.js'
 import { encodeGroup, encodeRecord, type LogEntry, RECORD_HEADER_BYTES, RecordFlag } from './record.js'
 
 /** Outlasts an election among the journal's replicas. */
@@ -27,6 +28,7 @@ export interface LogWriterOptions {
 interface Pending extends LogEntry {
   readonly apply: (mark: LogMark) => void
   readonly done: Deferred<void>
+  readonly span: Span | undefined
 }
 
 /**
@@ -65,11 +67,11 @@ export class LogWriter {
    * Calls `apply` once the entry is durable, in log order. After BUSY or STORAGE_FULL the entry is not in the log;
    * after FENCED it may be.
    */
-  append(entry: LogEntry, apply: (mark: LogMark) => void): Promise<void> {
+  append(entry: LogEntry, apply: (mark: LogMark) => void, span?: Span): Promise<void> {
     if (this.#failure) return Promise.reject(this.#failure)
     if (this.#queuedBytes > QUEUED_BYTES_MAX) return Promise.reject(new MoraineError('BUSY', 'The log is behind'))
     const done = deferred()
-    this.#queue.push({ ...entry, apply, done })
+    this.#queue.push({ ...entry, apply, done, span })
     this.#queuedBytes += lengthOf(entry.bytes)
     if (!this.#writing) void this.#drain()
     return done.promise
@@ -120,7 +122,12 @@ export class LogWriter {
       const { position, offset } = this.#next
       const flags = (at === 0 ? RecordFlag.FirstPiece : 0) | (at === payloads.length - 1 ? RecordFlag.LastPiece : 0)
       const record = encodeRecord({ flags, position, neededFrom: this.#neededFrom, payload })
-      await this.#store(record, position)
+      const stored = this.#store(record, position)
+      // Each traced write of the group shows the append that they all share.
+      for (const { span } of group) {
+        if (span) spanning(span.child('journal.append', { writes: group.length, bytes: record.length }), stored)
+      }
+      await stored
       this.#next = { position: position + 1, offset: offset + record.length }
     }
     telemetry.metrics?.observe('logAppend', clock.monotonic() - startedAt)

@@ -1,4 +1,5 @@
 import type { CellBatch } from '../../data/cell-batch.js'
+import { type Span, spanning } from '../../platform/span.js'
 import type { BlockCache } from '../block-cache.js'
 import type { BlockDecoder } from './block-decoder.js'
 import { ByteReader } from './byte-reader.js'
@@ -18,6 +19,8 @@ export interface ReadContext extends FilePorts {
 export interface CacheUse {
   readonly cacheData: boolean
   readonly cacheIndex: boolean
+  /** Reads from the volume become children of this span. */
+  readonly currentSpan?: (() => Span | undefined) | undefined
 }
 
 interface Sized<T> {
@@ -49,7 +52,19 @@ export class FileAccess {
   }
 
   loadLayout(): Promise<Layout> {
-    return this.#context.indexCache.load(this.#key, true, () => readLayout(this.#context, this.#file))
+    return this.#context.indexCache.load(this.#key, true, () =>
+      spanning(
+        this.#use.currentSpan?.()?.child('file.open', { path: this.path }),
+        readLayout(this.#context, this.#file),
+      ),
+    )
+  }
+
+  fetch({ blocks }: Layout, offset: number, bytes: number): Promise<Buffer> {
+    return spanning(
+      this.#use.currentSpan?.()?.child('volume.read', { path: this.path, bytes }),
+      blocks.fetch(offset, bytes),
+    )
   }
 
   cachedIndex(offset: number): IndexBlock | undefined {
@@ -58,7 +73,11 @@ export class FileAccess {
 
   loadIndex(layout: Layout, region: Region): Promise<IndexBlock> {
     return this.#context.indexCache.load(`i${region.offset}${this.#key}`, this.#use.cacheIndex, async () => {
-      const input = new ByteReader(await read(layout, region), this.path, `the index block at offset ${region.offset}`)
+      const input = new ByteReader(
+        await this.#read(layout, region),
+        this.path,
+        `the index block at offset ${region.offset}`,
+      )
       const block = IndexBlock.parse(input)
       input.expectEnd()
       return block
@@ -71,7 +90,7 @@ export class FileAccess {
 
   async loadFilter(layout: Layout, region: Region): Promise<Buffer> {
     const load = async (): Promise<Sized<Buffer>> => ({
-      value: await read(layout, region),
+      value: await this.#read(layout, region),
       memoryBytes: region.rawBytes,
     })
     return (await this.#context.indexCache.load(`f${region.offset}${this.#key}`, true, load)).value
@@ -89,15 +108,16 @@ export class FileAccess {
   async loadData(layout: Layout, leaf: IndexBlock, entry: number, fetched?: Promise<Buffer>): Promise<CellBatch> {
     const region = leaf.region(entry)
     const load = async (): Promise<Sized<CellBatch>> => {
-      const stored = await (fetched ?? layout.blocks.fetch(region.offset, region.storedBytes))
+      const stored = await (fetched ?? this.fetch(layout, region.offset, region.storedBytes))
       const raw = await layout.blocks.unpack(stored, region, layout.codec)
       const value = this.#context.decoder.decode(raw, leaf.cells(entry), this.path, region.offset)
       return { value, memoryBytes: value.bytes.length + value.index.byteLength }
     }
     return (await this.#context.dataCache.load(region.offset + this.#key, this.#use.cacheData, load)).value
   }
-}
 
-async function read({ blocks, codec }: Layout, region: Region): Promise<Buffer> {
-  return detach(await blocks.unpack(await blocks.fetch(region.offset, region.storedBytes), region, codec))
+  async #read(layout: Layout, region: Region): Promise<Buffer> {
+    const stored = await this.fetch(layout, region.offset, region.storedBytes)
+    return detach(await layout.blocks.unpack(stored, region, layout.codec))
+  }
 }

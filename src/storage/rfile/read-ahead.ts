@@ -79,7 +79,7 @@ export class ReadAhead {
 
   #fetch(leaf: IndexBlock, first: number, last: number): void {
     const base = leaf.offset(first)
-    const run = this.#layout.blocks.fetch(base, endOffset(leaf, last) - base)
+    const run = this.#access.fetch(this.#layout, base, endOffset(leaf, last) - base)
     for (let entry = first; entry <= last; entry++) {
       const stored = run.then((bytes) => bytes.subarray(leaf.offset(entry) - base, endOffset(leaf, entry) - base))
       stored.catch(ignore)
