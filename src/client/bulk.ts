@@ -15,9 +15,9 @@ export interface ExportOptions extends OperationOptions {
   readonly copyFiles?: boolean | undefined
 }
 
-function checked(directory: string): string {
+function checked({ ports }: Connection, directory: string): string {
   if (typeof directory !== 'string' || directory === '') throw invalidArgument('A directory needs a name')
-  return directory
+  return /^\w+:\/\//.test(directory) ? directory : (ports.resolvePath?.(directory) ?? directory)
 }
 
 export async function importDirectory(
@@ -27,7 +27,12 @@ export async function importDirectory(
   options: ImportDirectoryOptions = {},
 ): Promise<void> {
   const { failures, setTime = false } = options
-  const args = { table, directory: checked(directory), failures: failures && checked(failures), setTime }
+  const args = {
+    table,
+    directory: checked(connection, directory),
+    failures: failures && checked(connection, failures),
+    setTime,
+  }
   await runOperation(connection, contracts.importDirectory, args, options)
 }
 
@@ -37,7 +42,7 @@ export async function exportTable(
   directory: string,
   options: ExportOptions = {},
 ): Promise<void> {
-  const args = { table, directory: checked(directory), copyFiles: options.copyFiles ?? false }
+  const args = { table, directory: checked(connection, directory), copyFiles: options.copyFiles ?? false }
   await runOperation(connection, contracts.exportTable, args, options)
 }
 
@@ -47,5 +52,5 @@ export async function importTable(
   directory: string,
   options?: OperationOptions,
 ): Promise<void> {
-  await runOperation(connection, contracts.importTable, { table, directory: checked(directory) }, options)
+  await runOperation(connection, contracts.importTable, { table, directory: checked(connection, directory) }, options)
 }

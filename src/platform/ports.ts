@@ -216,6 +216,8 @@ export interface ClientPorts {
   readonly random: Random
   readonly bus: Bus
   readonly telemetry: Telemetry
+  /** Makes a local path absolute, where the store is in another process of this machine. */
+  readonly resolvePath?: ((path: string) => string) | undefined
 }
 
 /** What a server needs. */

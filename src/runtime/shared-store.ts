@@ -1,4 +1,5 @@
 // One process owns a folder, and the others attach to it. docs/embedded.md says what they see when it goes.
+import { resolve } from 'node:path'
 import { abortable, type Deferred, deferred, ignore } from '../base/async.js'
 import { hasCode, MoraineError } from '../base/errors.js'
 import { AttachedBus } from '../platform/local/attached-bus.js'
@@ -68,7 +69,7 @@ async function attach(directory: string, options: StoreOptions, signal?: AbortSi
   if (!owner) return void bus.close()
   telemetry.log('info', "Attached to the folder's owner", { directory, pid: owner.pid })
   if (Object.keys(site).length > 0) telemetry.log('warn', "The settings of the folder's owner hold, not those given")
-  const ports = { clock: systemClock, random: systemRandom, telemetry, bus }
+  const ports = { clock: systemClock, random: systemRandom, telemetry, bus, resolvePath: resolve }
   const close = async (): Promise<void> => bus.close()
   if (!owner.isServer) return { ports, close, failed: deferred().promise, vacated: bus.lost }
   const failed = bus.lost.then(() => {

@@ -80,7 +80,7 @@ describe.skipIf(noServices)('on a cluster', () => {
     })
     expect(await tool('restoreCoordinator', dump, '--yes')).toMatchObject({
       status: 0,
-      output: expect.not.stringContaining('Remedy'),
+      output: expect.not.stringContaining('System'),
     })
     await all('start')
     expect(await contents(db, 't')).toEqual([['r', '4']])

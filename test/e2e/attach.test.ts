@@ -1,5 +1,6 @@
 import { spawn } from 'node:child_process'
 import { once } from 'node:events'
+import { readdir } from 'node:fs/promises'
 import { expect, onTestFinished, test } from 'vitest'
 import { type Database, WriteError } from '../../src/index.js'
 import { failsWith, put, read, rowName, write } from '../api/support.js'
@@ -56,8 +57,14 @@ test('the shell attaches to a program, and each sees the writes of the other', a
   const db = await openForTest({ dir })
   await db.tables.create('t')
   await write(db, 't', [put('a')])
-  const shell = await runCli(['shell', '--data', dir, '-e', 'table t\nscan\ninsert b f q v'])
-  expect(shell).toEqual({ status: 0, stdout: 'a f:q []\tv\n', stderr: '' })
+  const cwd = await temporaryFolder()
+  const shell = await runCli(
+    ['shell', '--data', dir, '-e', 'table t\nscan\ninsert b f q v\noffline -w\nexporttable out\nonline -w'],
+    { cwd },
+  )
+  expect(shell).toMatchObject({ status: 0, stdout: expect.stringMatching(/^a f:q \[\]\tv\n/), stderr: '' })
+  // A relative path is the shell's, not the owner's.
+  expect(await readdir(cwd)).toEqual(['out'])
   expect(await read(db, 't')).toEqual(['a=v', 'b=v'])
 })
 

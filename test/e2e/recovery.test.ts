@@ -91,7 +91,7 @@ test('with the whole journal lost, a file that the system tables forgot is kept,
   await rm(join(it.dir, 'journal'), { recursive: true })
   await failsWith(open({ dir: it.dir }), 'CORRUPT', 'journal')
   await mkdir(join(it.dir, 'journal'))
-  await repairs(it, 'no tablet names the file')
+  await repairs(it, 'No tablet names the file')
   expect(await contents(it.dir)).toEqual(['a=1', 'z=1'])
   const copy = await temporaryFolder()
   await cp(join(it.dir, 'files', it.id, 'lost/1'), copy, { recursive: true })
@@ -153,6 +153,29 @@ test('an old dump restores a lost coordinator with all newer cells, and uses no 
     expect((await filesOf(db, 't')).filter((path) => files.includes(path))).toEqual([])
     expect(await read(db, 't')).toEqual(['a=3', 'z=1'])
   })
+})
+
+test('with the journal lost as well, a restore keeps the newer files, even of tables that nothing names', async () => {
+  const { dir, id, tool } = await store()
+  const dump = join(await temporaryFolder(), 'dump')
+  await tool('dumpCoordinator', dump)
+  await crashAfter(
+    dir,
+    `await db.tables.clone('t', 'newer'); await db.tables.compact('newer'); ${ADD_TO_A} await db.tables.flush('t')`,
+  )
+  await rm(join(dir, 'journal'), { recursive: true })
+  await mkdir(join(dir, 'journal'))
+  const userFiles = async () =>
+    new Set(
+      (await filesUnder(join(dir, 'files', id)))
+        .filter((path) => !path.includes('/tables/_'))
+        .map((path) => basename(path)),
+    )
+  const before = await userFiles()
+  expect(before.size).toBe(5)
+  expect(await tool('restoreCoordinator', dump, '--yes')).toMatchObject({ status: 0 })
+  expect(await contents(dir)).toContain('z=1')
+  expect(await userFiles()).toEqual(before)
 })
 
 test('without a dump or a marker, the dump of a new store brings the tables back under their ids', async () => {

@@ -82,7 +82,7 @@ export async function inDirectory<T>(
   }
 }
 
-/** An embedded store runs in its owner's process, so a relative path means the same to both. */
+/** A relative path is the owner's own: an attached client sends absolute ones. */
 function localPath(given: string): string {
   if (/^file:\/\/\/[^%]*$/.test(given)) return resolve(fileURLToPath(given))
   if (given === '' || /^\w+:\/\//.test(given))

@@ -68,7 +68,8 @@ export async function restoreCoordinator(
 
   stored.catalog = catalog
   const known = rows.filter(({ extent }) => catalog.tables.has(extent.tableId))
-  const found = await survey(stored, known, { transactions: new Set(), verify: false })
+  // If the root tablet's log went with the coordinator, nothing shows that its files are out of date.
+  const found = await survey(stored, known, { transactions: new Set(), verify: false, keepUnnamed: true })
   if (apply) {
     const last = [
       rootEntry(await mend(stored, found)),

@@ -51,11 +51,14 @@ export async function repair(instance: Instance, verify: boolean): Promise<reado
 }
 
 /** Writes new files only. Gives the root tablet's record that puts them in force. */
-export async function mend(stored: StoredMetadata, { tablets, unreplayable, strays }: Survey): Promise<TabletRecord> {
+export async function mend(
+  stored: StoredMetadata,
+  { tablets, unreplayable, strays, rowsWereLost }: Survey,
+): Promise<TabletRecord> {
   const { volume, clock } = stored.ports
   for (const stray of strays) await copyOnce(volume, stray, lostFilePath(stray.path))
   // Lost rows may have given out later logical times. A new write must not be hidden by a cell that is imported again.
-  const leastTime = stored.damage.size > 0 ? Math.ceil(clock.now()) : 0
+  const leastTime = rowsWereLost ? Math.ceil(clock.now()) : 0
   const mended: TabletRecord[] = []
   for (const tablet of tablets) {
     const kept = unreplayable.has(tablet) ? await withoutLogs(stored, tablet) : tablet

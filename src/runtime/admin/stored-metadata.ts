@@ -7,7 +7,13 @@ import type { CellSource } from '../../iterators/iterator.js'
 import { withTimestamp } from '../../iterators/sources.js'
 import type { Catalog } from '../../metadata/catalog.js'
 import { METADATA_TABLE_ID, ROOT_TABLE_ID } from '../../metadata/extent.js'
-import { type FileKind, fileNameOf, newFilePath, tableDirectoriesOf } from '../../metadata/file-paths.js'
+import {
+  type FileKind,
+  fileNameOf,
+  newFilePath,
+  tableDirectories,
+  tableDirectoriesOf,
+} from '../../metadata/file-paths.js'
 import { fileFormat, fileSources } from '../../metadata/file-sources.js'
 import {
   emptyTablet,
@@ -102,10 +108,20 @@ export class StoredMetadata {
     return written && { path, span: {}, order, bytes: written.sizeBytes, ...written }
   }
 
-  async filesOf(tableId: string): Promise<VolumeEntry[]> {
+  filesOf(tableId: string): Promise<VolumeEntry[]> {
+    return this.#list(tableDirectoriesOf(this.catalog, tableId))
+  }
+
+  /** Also those of tables that the catalog does not know. */
+  async userFiles(): Promise<VolumeEntry[]> {
+    const system = [ROOT_TABLE_ID, METADATA_TABLE_ID].flatMap((id) => tableDirectoriesOf(this.catalog, id))
+    const all = await this.#list(tableDirectories(this.catalog))
+    return all.filter(({ path }) => !system.some((directory) => path.startsWith(`${directory}/`)))
+  }
+
+  async #list(directories: readonly string[]): Promise<VolumeEntry[]> {
     const found: VolumeEntry[] = []
-    for (const directory of tableDirectoriesOf(this.catalog, tableId))
-      for await (const entry of this.ports.volume.list(directory)) found.push(entry)
+    for (const directory of directories) for await (const entry of this.ports.volume.list(directory)) found.push(entry)
     return found
   }
 

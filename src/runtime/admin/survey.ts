@@ -28,6 +28,7 @@ export interface Survey {
   readonly unreplayable: ReadonlySet<TabletRecord>
   /** Files that no tablet will name, and that the collector must not get. */
   readonly strays: readonly VolumeEntry[]
+  readonly rowsWereLost: boolean
 }
 
 export interface SurveyOptions {
@@ -35,17 +36,20 @@ export interface SurveyOptions {
   readonly transactions: ReadonlySet<string>
   /** Reads every cell of every file. */
   readonly verify: boolean
+  /** Treats files that no tablet names as strays, even if no row seems lost. */
+  readonly keepUnnamed?: boolean
 }
 
 export async function survey(
   stored: StoredMetadata,
   rows: readonly TabletRecord[],
-  { transactions, verify }: SurveyOptions,
+  { transactions, verify, keepUnnamed }: SurveyOptions,
 ): Promise<Survey> {
   const { catalog, ports, damage } = stored
   const remedy = 'rebuild the system tables from what can be read'
   const findings: Finding[] = [...damage].map((problem) => ({ problem: `System tables: ${problem}`, remedy }))
   const strays: VolumeEntry[] = []
+  let rowsWereLost = damage.size > 0
   const report = (extent: Extent, problem: string, remedy: string): void =>
     void findings.push({ problem: `${nameOf(catalog, extent)}: ${problem}`, remedy })
 
@@ -59,6 +63,7 @@ export async function survey(
     const chain: TabletRecord[] = []
     const fill = (span: RowSpan): void => {
       report({ tableId: id, ...span }, 'no tablet holds these rows', 'add an empty tablet')
+      rowsWereLost = true
       chain.push(emptyTablet({ tableId: id, ...span }, timeType))
     }
     for (const tablet of own.filter((each) => !overlapped.has(each))) {
@@ -110,16 +115,15 @@ export async function survey(
     ),
   )
 
-  if (damage.size > 0) {
+  if (rowsWereLost || keepUnnamed) {
     const named = new Set([...files.keys()].map(fileNameOf))
-    for (const { id } of userTables) {
-      const unnamed = (await stored.filesOf(id)).filter(({ path }) => !named.has(fileNameOf(path)))
-      for (const { path } of unnamed)
-        report({ tableId: id }, `no tablet names the file ${path}`, 'copy it to the directory "lost"')
-      strays.push(...unnamed)
+    for (const file of await stored.userFiles()) {
+      if (named.has(fileNameOf(file.path))) continue
+      findings.push({ problem: `No tablet names the file ${file.path}`, remedy: 'copy it to the directory "lost"' })
+      strays.push(file)
     }
   }
-  return { findings, tablets, unreplayable, strays }
+  return { findings, tablets, unreplayable, strays, rowsWereLost }
 }
 
 function nameOf(catalog: Catalog, extent: Extent): string {
