@@ -11,7 +11,8 @@ const { values: options } = parseArgs({
 })
 const seeds = Array.from({ length: wholeNumber('seeds', options.seeds, 1) }, (_, at) => at + 1)
 const copy = scratchFolder()
-for (const path of ['src', 'test/property']) cpSync(join(ROOT, path), join(copy, path), { recursive: true })
+for (const path of ['src', 'test/property', 'test/support'])
+  cpSync(join(ROOT, path), join(copy, path), { recursive: true })
 
 async function firstFailure(worker: string, among: readonly number[]): Promise<Report | undefined> {
   let failed: Report | undefined

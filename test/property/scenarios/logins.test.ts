@@ -187,7 +187,8 @@ test.each([
     const ann = await reader(stage)
     await stage.db.settings.set({ 'table.scan.max.memory': '100' }, { table: 't' })
     await Promise.all(['a', 'b'].map((each) => stage.db.users.addAuthorizations('ann', [each])))
-    await stage.write(manyRows(2500).mutations)
+    // A page is at least one batch, and the client reads some pages ahead.
+    await stage.write(manyRows(5000).mutations)
     const cells = ann.scan('t', { authorizations: ['a', 'b'] })[Symbol.asyncIterator]()
     await cells.next()
     await end(stage.db)
