@@ -9,7 +9,7 @@ import { admin } from '../support/admin.js'
 import { manualSuite, ROOT_PASSWORD } from '../unit/shell/manual.suite.js'
 import { addOne, contents, createSumTable, eventually, noServices, useCluster, write } from './support.js'
 
-const PROCESSES = ['gc', 'tserver-1', 'master']
+const PROCESSES = ['gc', 'tracer', 'tserver-1', 'master']
 
 describe.skipIf(noServices)('on a cluster', () => {
   const world = useCluster({ tservers: 1, password: ROOT_PASSWORD })
@@ -60,7 +60,7 @@ describe.skipIf(noServices)('on a cluster', () => {
       status: 1,
       output: expect.stringContaining('1 key and 1 log'),
     })
-    expect((await tool('instances')).output).toMatch(/^mini \w+ 3 running\nmini-old - 0 running\n$/)
+    expect((await tool('instances')).output).toMatch(/^mini \w+ 4 running\nmini-old - 0 running\n$/)
     await tool('deleteInstance', 'mini-old', '--yes')
     expect((await tool('instances')).output).not.toContain('mini-old')
     await failsWith(tool('deleteInstance', 'mini', '--yes'), 'INVALID_ARGUMENT')

@@ -2,7 +2,7 @@
 import type { Properties } from '../../base/codec.js'
 import { MoraineError } from '../../base/errors.js'
 import type { Site } from '../../config/site.js'
-import { listLeaseHolders, type Role } from '../../metadata/members.js'
+import { listLeaseHolders, ROLES } from '../../metadata/members.js'
 import { clusterLayer } from '../../platform/cluster/layer.js'
 import { embeddedLayer } from '../../platform/embedded-layer.js'
 import { openExistingFolder } from '../../platform/local/folder.js'
@@ -11,8 +11,6 @@ import type { Coordinator, ServerPorts } from '../../platform/ports.js'
 import { serverPorts } from '../../platform/services.js'
 import { silentTelemetry } from '../../platform/telemetry.js'
 import { openWorld } from '../world.js'
-
-export const ROLES: readonly Role[] = ['master', 'tserver', 'gc']
 
 export const CATALOG_PREFIX = 'catalog/'
 /** Servers refuse to start without it. */

@@ -5,10 +5,10 @@ import {
   listMembers,
   membersPrefix,
   nameOf,
+  ROLES,
   type Role,
 } from '../../metadata/members.js'
 import type { Coordinator } from '../../platform/ports.js'
-import { ROLES } from './instance.js'
 
 export interface ProcessLock {
   readonly role: Role
@@ -22,7 +22,7 @@ export async function listLocks(coordinator: Coordinator): Promise<ProcessLock[]
     const members = new Set((await listMembers(coordinator, role)).map(({ id }) => id))
     const elected = await electedMember(coordinator, role)
     for (const { id, draining } of await listLeaseHolders(coordinator, role)) {
-      const standing = role === 'tserver' || elected?.id === id ? 'active' : 'standby'
+      const standing = elected && elected.id !== id ? 'standby' : 'active'
       locks.push({ role, id, state: !members.has(id) ? 'deleted' : draining ? 'stopping' : standing })
     }
   }
