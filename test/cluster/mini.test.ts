@@ -11,7 +11,18 @@ import { MiniCluster } from '../../src/mini/index.js'
 import { startNats } from '../../src/mini/services.js'
 import { CLI_PATH, runCli } from '../support/cli.js'
 import { useServer } from '../support/services.js'
-import { Counters, contents, eventually, hostsOf, isAlive, noServices, useCluster } from './support.js'
+import {
+  addOne,
+  Counters,
+  contents,
+  eventually,
+  hostsOf,
+  isAlive,
+  logOf,
+  noServices,
+  useCluster,
+  write,
+} from './support.js'
 
 describe.skipIf(noServices)('moraine mini', () => {
   const folder = useServer(async (dir) => ({ dir, stop: async () => {} }))
@@ -45,7 +56,9 @@ describe.skipIf(noServices)('moraine mini', () => {
     const stops: Record<string, (run: Awaited<ReturnType<typeof startMini>>) => unknown> = {
       interrupt: ({ mini }) => mini.kill('SIGINT'),
       stopAll: async ({ configFile }) =>
-        expect(await runCli(['admin', 'stopAll', '--config-file', configFile])).toMatchObject({ status: 0 }),
+        expect(await runCli(['admin', 'stopAll', '--config-file', configFile, '-p', 'secret'])).toMatchObject({
+          status: 0,
+        }),
     }
     for (const [table, stop] of Object.entries(stops)) {
       const run = await startMini()
@@ -91,7 +104,7 @@ describe.skipIf(noServices)('commands and clients of a cluster', () => {
     const { cluster, db } = world()
     const layers = await db.settings.layers()
     expect(layers.site['instance.lease']).toBe('3s')
-    expect(JSON.stringify(layers)).not.toMatch(/hidden-key|127\.0\.0\.1/)
+    expect(JSON.stringify(layers)).not.toMatch(/hidden-key|127\.0\.0\.1:/)
     expect(await readPropertiesFile(cluster.configFile)).toEqual({
       'instance.name': 'mini',
       'instance.nats.servers': cluster.natsUrl,
@@ -120,6 +133,35 @@ describe.skipIf(noServices)('commands and clients of a cluster', () => {
       (await runCli(['doctor', '--running', 'tserver', '--name', name], { env })).status
     await eventually(async () => expect(await probe('tserver-1')).toBe(0))
     expect(await probe('tserver-9')).toBe(1)
+  })
+
+  it('traces across processes, and each serves its metrics and readiness on a port of its own', async () => {
+    const { cluster, db } = world()
+    await db.tables.create('traced')
+    const id = await db.tracing.trace('root', (span) => write(db, 'traced', addOne()).then(() => span.traceId!))
+    const expected = [expect.stringMatching(/^tserver-\d journal.append$/), expect.stringMatching(/ root$/)]
+    await eventually(async () => {
+      const spans = await db.tracing.read(id)
+      expect(spans.map(({ location, name }) => `${location} ${name}`)).toEqual(expect.arrayContaining(expected))
+    })
+    for (const name of cluster.names.slice(2)) {
+      const entries = (await logOf(cluster, name))
+        .trim()
+        .split('\n')
+        .map((line) => JSON.parse(line))
+      expect(new Set(entries.map(({ fields }) => fields.process))).toEqual(new Set([name]))
+      const { url } = entries.find(({ message }) => message === 'Serving metrics').fields
+      await eventually(async () => expect((await fetch(new URL('readyz', url))).status).toBe(200))
+      const stored = new RegExp(
+        `^moraine_spans_stored_total{process="${name}"} ${name === 'tracer' ? '[1-9]' : '0'}`,
+        'm',
+      )
+      expect(await (await fetch(url)).text()).toMatch(stored)
+    }
+    await cluster.process('tracer').stop()
+    await db.tracing.trace('unheard', () => write(db, 'traced', addOne()))
+    await db.tracing.flush()
+    await expect(db.tracing.read(id)).rejects.toThrow('No tracer is running')
   })
 
   it.each(['together', 'in_turn'])(

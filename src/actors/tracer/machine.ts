@@ -9,39 +9,37 @@ interface Context {
   readonly error?: MoraineError
 }
 
-export const tracerMachine = setup({
+const machineSetup = setup({
   types: { input: {} as Tracer, context: {} as Context, events: {} as { type: 'stop' }, output: {} as Exit },
   actors: { task },
   actions: { keepError: assign({ error: (_, { error }: { error: unknown }) => toMoraineError(error) }) },
-}).createMachine({
+})
+
+/** Runs `work`, and ends the machine if that fails or the lease is lost first. */
+function whileLeased(
+  work: (tracer: Tracer) => Promise<void>,
+  next: { readonly onDone: string; readonly onStop: string },
+) {
+  return machineSetup.createStateConfig({
+    invoke: {
+      src: 'task',
+      input: ({ context: { tracer } }) => ({ run: () => Promise.race([work(tracer), tracer.membership.failed]) }),
+      onDone: next.onDone,
+      onError: { target: 'ended', actions: { type: 'keepError', params: ({ event }) => ({ error: event.error }) } },
+    },
+    on: { stop: next.onStop },
+  })
+}
+
+export const tracerMachine = machineSetup.createMachine({
   id: 'tracer',
   context: ({ input }) => ({ tracer: input }),
   output: ({ context }) => ({ error: context.error }),
   initial: 'joining',
   states: {
-    joining: {
-      invoke: {
-        src: 'task',
-        input: ({ context: { tracer } }) => ({ run: () => Promise.race([tracer.join(), tracer.membership.failed]) }),
-        onDone: 'serving',
-        onError: { target: 'ended', actions: { type: 'keepError', params: ({ event }) => ({ error: event.error }) } },
-      },
-      on: { stop: 'ended' },
-    },
-    serving: {
-      invoke: {
-        src: 'task',
-        input: ({ context: { tracer } }) => ({
-          run: () => Promise.race([tracer.clusterStopped, tracer.membership.failed]),
-        }),
-        onDone: 'ended',
-        onError: { target: 'ended', actions: { type: 'keepError', params: ({ event }) => ({ error: event.error }) } },
-      },
-      on: { stop: 'draining' },
-    },
-    draining: {
-      invoke: { src: 'task', input: ({ context }) => ({ run: () => context.tracer.drain() }), onDone: 'ended' },
-    },
+    joining: whileLeased((tracer) => tracer.join(), { onDone: 'serving', onStop: 'ended' }),
+    serving: whileLeased((tracer) => tracer.clusterStopped, { onDone: 'ended', onStop: 'draining' }),
+    draining: whileLeased((tracer) => tracer.drain(), { onDone: 'ended', onStop: 'ended' }),
     ended: { type: 'final' },
   },
 })

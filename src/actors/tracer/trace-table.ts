@@ -79,7 +79,16 @@ export class TraceTable {
   async #scan(range: Range, limit: number): Promise<SpanRecord[]> {
     const tableId = await this.#find()
     if (tableId === undefined) return []
-    const plan = { tableId, ranges: [range], columns: [], iterators: [], pageCells: limit, rowBufferBytes: 1 }
+    // A trace is one row, of any size, so it must not be gathered whole.
+    const plan = {
+      tableId,
+      ranges: [range],
+      columns: [],
+      iterators: [],
+      pageCells: limit,
+      rowBufferBytes: 1,
+      isolated: false,
+    }
     const cursor = new ScanCursor(this.#router, plan)
     const spans: SpanRecord[] = []
     try {

@@ -4,13 +4,14 @@ import { Connection } from '../../../src/client/connection.js'
 import { Database } from '../../../src/client/database.js'
 import { initializeInstance } from '../../../src/runtime/initialize.js'
 import { type RunningProcess, startCollector, startMaster, startTabletServer } from '../../../src/runtime/process.js'
+import { startTracer } from '../../../src/runtime/tracer.js'
 import { PasswordCredentials } from '../../../src/security/credentials.js'
 import { InstanceSecret } from '../../../src/security/secret.js'
 import { portsOf } from './ports.js'
 import { SimProcess } from './process.js'
 import type { World } from './world.js'
 
-const STARTERS = { tserver: startTabletServer, master: startMaster, gc: startCollector }
+const STARTERS = { tserver: startTabletServer, master: startMaster, gc: startCollector, tracer: startTracer }
 export const ROOT_PASSWORD = 'root password'
 type Role = keyof typeof STARTERS
 

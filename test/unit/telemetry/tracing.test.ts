@@ -7,7 +7,7 @@ import { json } from 'node:stream/consumers'
 import { afterAll, beforeAll, expect, onTestFinished, test, vi } from 'vitest'
 import { CONNECTION } from '../../../src/client/connection.js'
 import { openStore } from '../../../src/client/open.js'
-import { type Database, Mutation, open, type SpanRecord, samplers } from '../../../src/index.js'
+import { type Database, MoraineError, Mutation, open, type SpanRecord, samplers } from '../../../src/index.js'
 import { reportSpans, TRACER_SUBJECT } from '../../../src/protocol/trace-calls.js'
 import { playScenario } from '../shell/scenario.js'
 
@@ -106,6 +106,30 @@ test('traces that run at once keep apart, also from untraced calls and in one gr
     const appends = spans.filter(({ name }) => name === 'journal.append')
     expect(appends).toHaveLength(1)
     expect(spans.filter(({ name }) => name === 'tablet.write')).toHaveLength(1)
+  }
+})
+
+test('a trace follows a write and a scan through their retries', async () => {
+  const { db, traced } = shared
+  const { bus } = db[CONNECTION].ports
+  const { request } = bus
+  const failThrice = () => {
+    let left = 3
+    vi.spyOn(bus, 'request').mockImplementation((subject, ...rest) =>
+      subject !== TRACER_SUBJECT && left-- > 0
+        ? Promise.reject(new MoraineError('NO_RESPONDER', 'Away'))
+        : request(subject, ...rest),
+    )
+  }
+  onTestFinished(() => void vi.restoreAllMocks())
+  for (const [work, last] of [
+    [() => put(db, 'r'), 'journal.append'],
+    [() => db.scan('t').toArray(), 'startScan'],
+  ] as const) {
+    failThrice()
+    const spans = await traced(work)
+    expect(spans.filter(({ error }) => error === 'NO_RESPONDER')).toHaveLength(3)
+    expect(spans).toContainEqual(expect.objectContaining({ name: last, service: 'tserver' }))
   }
 })
 
