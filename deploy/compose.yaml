@@ -119,6 +119,13 @@ services:
     hostname: tracer
     command: [tracer, --metrics, "9464"]
 
+  # It asks for a login, since it is not on the container's loopback.
+  monitor:
+    <<: *server
+    hostname: monitor
+    command: [monitor, --metrics, "9464", --bind, 0.0.0.0]
+    ports: ["127.0.0.1:50095:50095"]
+
 volumes:
   nats:
   etcd:

@@ -167,3 +167,39 @@ spec:
             periodSeconds: 20
             timeoutSeconds: 10
             failureThreshold: 6
+---
+# kubectl port-forward monitor-0 50095
+apiVersion: apps/v1
+kind: StatefulSet
+metadata: { name: monitor }
+spec:
+  serviceName: moraine
+  replicas: 1
+  selector: { matchLabels: { app: monitor } }
+  template:
+    metadata: { labels: { app: monitor, part-of: moraine } }
+    spec:
+      enableServiceLinks: false
+      automountServiceAccountToken: false
+      securityContext: { runAsNonRoot: true, runAsUser: 1000, fsGroup: 1000 }
+      terminationGracePeriodSeconds: 90
+      containers:
+        - name: monitor
+          securityContext:
+            allowPrivilegeEscalation: false
+            readOnlyRootFilesystem: true
+            capabilities: { drop: [ALL] }
+          image: moraine
+          args: [monitor, --metrics, "0.0.0.0:9464", --bind, 0.0.0.0]
+          ports: [{ name: metrics, containerPort: 9464 }, { name: page, containerPort: 50095 }]
+          envFrom: [{ configMapRef: { name: moraine } }, { secretRef: { name: moraine } }]
+          resources: { requests: { memory: 256Mi } }
+          readinessProbe:
+            httpGet: { path: /readyz, port: metrics }
+            periodSeconds: 5
+            timeoutSeconds: 5
+          livenessProbe:
+            httpGet: { path: /healthz, port: metrics }
+            periodSeconds: 20
+            timeoutSeconds: 10
+            failureThreshold: 6

@@ -24,6 +24,7 @@ const SUMMARIES: ReadonlyMap<string, string> = new Map([
   ['tserver', 'Run a tablet server'],
   ['gc', 'Run the garbage collector'],
   ['tracer', 'Run a tracer, which stores and exports spans'],
+  ['monitor', "Serve a cluster's status page"],
   ['nats-config', "Write NATS's users, and a settings file for each client"],
   ['doctor', "Check a cluster's services"],
   ['admin', 'Stop, check, back up and repair a store'],

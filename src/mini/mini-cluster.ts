@@ -13,6 +13,7 @@ import { systemClock } from '../platform/system.js'
 import { within } from '../platform/time.js'
 import { serverCredentials } from '../security/credentials.js'
 import { InstanceSecret } from '../security/secret.js'
+import { freePorts, LOOPBACK } from './free-ports.js'
 import { clearEarlierRun, clientFileOf, siteFileOf, writeSettings } from './mini-folder.js'
 import { INCLUDE_IDENTITIES, MiniIdentities } from './mini-identities.js'
 import { type MiniSecrets, miniSecrets } from './mini-secrets.js'
@@ -143,6 +144,14 @@ export class MiniCluster implements AsyncDisposable {
     this.#servers.set(name, added)
     await added.start()
     return added
+  }
+
+  /** Starts a monitor, by default on a free port, and gives the address of its page. */
+  async addMonitor(name = 'monitor', settings: Properties = {}): Promise<string> {
+    const given = settings['monitor.port.client'] ?? '0'
+    const port = given === '0' ? String((await freePorts(1))[0]) : given
+    await this.add('monitor', name, { ...settings, 'monitor.bind': LOOPBACK, 'monitor.port.client': port })
+    return `http://${LOOPBACK}:${port}/`
   }
 
   /** Adds a NATS identity, whose replies no other client can read, unless it exists. Gives its file, for `connect`. */

@@ -68,7 +68,6 @@ export interface Table {
   readonly files: number
   readonly fileBytes: number
   readonly ingest: number
-  readonly scanned: number
 }
 
 export type TabletState = 'hosted' | 'recovering' | 'loading' | 'reshaping' | 'unassigned' | 'offline'
@@ -171,7 +170,7 @@ export interface Collector {
   readonly rounds: readonly CollectorRound[]
 }
 
-interface Work {
+export interface Work {
   readonly server: string
   readonly table: string
   readonly range: string

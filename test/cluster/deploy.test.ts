@@ -42,10 +42,12 @@ describe('the Compose file', () => {
   const { services, volumes } = parse(read('compose.yaml'), { merge: true })
   const all = Object.values<ReturnType<typeof parse>>(services)
   const running = (role: string) => all.filter(({ command }) => command[0] === role)
-  const servers = ['master', 'tserver', 'gc', 'tracer'].flatMap(running)
+  const servers = ['master', 'tserver', 'gc', 'tracer', 'monitor'].flatMap(running)
 
   it('runs two masters and three tablet servers, with commands, probes and settings that Moraine accepts', async () => {
-    expect(['init', 'master', 'tserver', 'gc', 'tracer'].map((role) => running(role).length)).toEqual([1, 2, 3, 1, 1])
+    expect(['init', 'master', 'tserver', 'gc', 'tracer', 'monitor'].map((role) => running(role).length)).toEqual([
+      1, 2, 3, 1, 1, 1,
+    ])
     expect(new Set(servers.map(({ hostname }) => hostname)).size).toBe(servers.length)
     for (const { command, healthcheck } of servers) {
       const { host, port } = metricsAddressOf(command.at(-1))!
@@ -99,7 +101,7 @@ describe('the Kubernetes manifests', () => {
   const containerOf = (kind: string, name: string) => find(kind, name).spec.template.spec.containers[0]
 
   it('probe every server, run none as root, and name services that exist', () => {
-    for (const name of ['nats', 'etcd', 'master', 'tserver', 'gc', 'tracer']) {
+    for (const name of ['nats', 'etcd', 'master', 'tserver', 'gc', 'tracer', 'monitor']) {
       const { selector, template, serviceName } = find('StatefulSet', name).spec
       expect(template.metadata.labels).toMatchObject(selector.matchLabels)
       expect(template.metadata.labels).toMatchObject(find('Service', serviceName).spec.selector)
@@ -110,7 +112,7 @@ describe('the Kubernetes manifests', () => {
   })
 
   it('use commands and settings that Moraine accepts, and the service settings of the mini cluster', async () => {
-    const servers = ['master', 'tserver', 'gc', 'tracer'].map((name) => containerOf('StatefulSet', name))
+    const servers = ['master', 'tserver', 'gc', 'tracer', 'monitor'].map((name) => containerOf('StatefulSet', name))
     for (const { args, ports, readinessProbe, livenessProbe } of servers) {
       expect(metricsAddressOf(args.at(-1))).toEqual({ host: '0.0.0.0', port: ports[0].containerPort })
       expect(readinessProbe.httpGet).toEqual({ path: '/readyz', port: ports[0].name })

@@ -74,7 +74,7 @@ describe.skipIf(noServices)('moraine mini', () => {
     }
     const run = await startMini()
     expect(Object.keys(run.pids)).toEqual(
-      ['etcd', 'gc', 'master', 'nats', 'tracer', 'tserver-1', 'tserver-2'].map((name) => `${name}.pid`),
+      ['etcd', 'gc', 'master', 'monitor', 'nats', 'tracer', 'tserver-1', 'tserver-2'].map((name) => `${name}.pid`),
     )
     for (const [table, expected] of written) expect(await contents(run.db, table)).toEqual(expected)
     run.mini.kill('SIGKILL')

@@ -3,6 +3,7 @@ import { safeText } from '../../base/terminal-text.js'
 import { readPropertiesFile } from '../../config/site-file.js'
 import { MiniCluster } from '../../mini/mini-cluster.js'
 import { parseCommandLine, UsageError } from '../arguments.js'
+import { listenSettings } from '../monitor-service.js'
 import { stopSignal } from '../stop-signal.js'
 import { readPassword, STORE_FLAGS } from '../store-options.js'
 
@@ -10,7 +11,7 @@ export async function run(argv: readonly string[]): Promise<number> {
   const line = parseCommandLine(argv, {
     usage: 'mini --dir DIR [flags]',
     description:
-      'Runs NATS, etcd, a master, a collector and tablet servers on loopback, until SIGTERM or SIGINT.\n' +
+      'Runs NATS, etcd, a master, a collector, a tracer, a monitor and tablet servers on loopback, until SIGTERM or SIGINT.\n' +
       'Once ready it writes DIR/client.conf. Process ids are in DIR/run, and logs in DIR/logs.',
     flags: {
       dir: { type: 'string', value: 'DIR', help: 'Holds everything. An earlier cluster there is started again.' },
@@ -20,6 +21,7 @@ export async function run(argv: readonly string[]): Promise<number> {
         help: 'The password of root in a new cluster (default: a random one, kept in DIR/root-password)',
       },
       client: { type: 'string', value: 'NAME', multiple: true, help: 'Add a NATS identity. Can be repeated.' },
+      'monitor-port': { type: 'string', value: 'NUMBER', help: "The monitor's port (default: a free one)" },
       'site-file': { type: 'string', value: 'FILE', help: 'More site settings' },
     },
     examples: ['moraine mini --dir ./cluster --tservers 3 -p PASSWORD'],
@@ -29,6 +31,7 @@ export async function run(argv: readonly string[]): Promise<number> {
   if (!dir) throw new UsageError('--dir is needed.')
   if (!/^\d+$/.test(tservers)) throw new UsageError(`--tservers must be a whole number, not "${tservers}".`)
   const settings = siteFile === undefined ? {} : await readPropertiesFile(siteFile)
+  const monitorSettings = listenSettings(line.values['monitor-port'] ?? settings['monitor.port.client'], undefined)
   const stop = stopSignal()
   const cluster = await MiniCluster.start({
     dir,
@@ -37,6 +40,7 @@ export async function run(argv: readonly string[]): Promise<number> {
     settings,
   })
   try {
+    process.stdout.write(`The monitor is at ${await cluster.addMonitor('monitor', monitorSettings)}\n`)
     for (const name of line.values.client ?? []) {
       process.stdout.write(safeText(`The settings of ${name} are in ${await cluster.addIdentity(name)}\n`))
     }
@@ -47,7 +51,7 @@ export async function run(argv: readonly string[]): Promise<number> {
   process.stdout.write(
     safeText(`The cluster is ready. Connect with: moraine shell --config-file ${cluster.configFile}\n`),
   )
-  const servers = cluster.names.filter((name) => name !== 'nats' && name !== 'etcd')
+  const servers = cluster.names.filter((name) => !['nats', 'etcd', 'monitor'].includes(name))
   await abortable(Promise.all(servers.map((name) => cluster.process(name).exited())), stop).catch(ignore)
   await cluster.stop()
   process.stdout.write('The cluster has stopped.\n')

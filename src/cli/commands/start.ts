@@ -9,6 +9,7 @@ import type { Cancel, Clock } from '../../platform/ports.js'
 import { stderrTelemetry } from '../../platform/telemetry.js'
 import type { RunningProcess } from '../../runtime/process.js'
 import { type FlagSpecs, parseCommandLine, UsageError } from '../arguments.js'
+import { monitorService } from '../monitor-service.js'
 import { proxyService } from '../proxy-service.js'
 import type { RunningService, StartService } from '../start-services.js'
 import { stopSignal } from '../stop-signal.js'
@@ -16,7 +17,7 @@ import { STORE_FLAGS } from '../store-options.js'
 import { logLevelOf, metricsAddressOf, TELEMETRY_FLAGS } from '../telemetry-flags.js'
 
 /** Started in this order once the store is open, and closed in reverse before it. */
-const SERVICES: readonly StartService[] = [proxyService]
+const SERVICES: readonly StartService[] = [monitorService, proxyService]
 
 const KEEP_RUNNING_MS = 3_600_000
 

@@ -23,7 +23,6 @@ const TABLE_COLUMNS: ReadonlyArray<Column<Table>> = [
   },
   ...STORED,
   figure('Ingest/s', ({ ingest }) => ingest, compact),
-  figure('Scanned/s', ({ scanned }) => scanned, compact),
 ]
 
 function tabletColumns(table: string): ReadonlyArray<Column<Tablet>> {
