@@ -3,7 +3,7 @@ import { readFile } from 'node:fs/promises'
 import { dirname, resolve } from 'node:path'
 import { messageOf } from '../base/errors.js'
 import { didYouMean } from '../base/suggest.js'
-import { count, duration, flag, size, type ValueType } from '../config/value-types.js'
+import { count, duration, flag, port, size, type ValueType } from '../config/value-types.js'
 import { misconfigured } from '../platform/cluster/settings.js'
 
 function matching(expected: string, pattern: RegExp): ValueType<string> {
@@ -14,14 +14,9 @@ const text = matching('some text', /./)
 /** Relative to the file. */
 const path = matching('a path', /./)
 
-export const portNumber: ValueType<number> = {
-  expected: 'a port from 0 to 65535',
-  parse: (value) => (/^\d{1,5}$/.test(value) && Number(value) <= 65535 ? Number(value) : undefined),
-}
-
 const TYPES = {
   host: text,
-  port: portNumber,
+  port,
   clientConfig: path,
   dataDir: path,
   useMockInstance: flag,

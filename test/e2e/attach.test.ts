@@ -12,7 +12,9 @@ const ROWS = 60
 const SUM = { name: 'sum', priority: 10, className: 'sum', options: { all: 'true', type: 'STRING' } }
 
 async function startServer(dir: string) {
-  const child = spawn(process.execPath, [CLI_PATH, 'start', '--data', dir], { stdio: ['ignore', 'pipe', 'inherit'] })
+  const child = spawn(process.execPath, [CLI_PATH, 'start', '--data', dir, '--no-proxy', '--no-monitor'], {
+    stdio: ['ignore', 'pipe', 'inherit'],
+  })
   const ended = once(child, 'close')
   onTestFinished(async () => void (child.kill('SIGKILL') && (await ended)))
   expect(String(await once(child.stdout, 'data'))).toContain(`Serving ${dir}`)
