@@ -100,7 +100,7 @@ def _mutations(row: str | bytes, records: Iterator[dict[str, Any]], limit_bytes:
     """One, unless the row outgrows a batch."""
     mutation = Mutation(row)
     for record in records:
-        if mutation.size_bytes >= limit_bytes:
+        if mutation.updates and mutation.size_bytes >= limit_bytes:
             yield mutation
             mutation = Mutation(row)
         family, qualifier, value = (record.get(name) or b"" for name in ("family", "qualifier", "value"))
