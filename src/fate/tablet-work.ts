@@ -29,6 +29,17 @@ export async function coveringTablets(context: StepContext<unknown>, span: RowSp
   return tablets
 }
 
+/**
+ * The tablets that may not yet show a piece of work to their readers. A row that records it is not enough while the
+ * tablet is hosted: its server shows an update only once it has heard that the update is stored.
+ */
+export function notShowing(
+  tablets: readonly TabletRecord[],
+  isRecorded: (tablet: TabletRecord) => boolean,
+): TabletRecord[] {
+  return tablets.filter((tablet) => tablet.location?.hosted || !isRecorded(tablet))
+}
+
 /** Has each unfinished tablet's server do some work, and waits until none is left. */
 export async function askTablets(
   context: StepContext<unknown>,

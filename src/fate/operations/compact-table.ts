@@ -6,7 +6,7 @@ import * as contracts from '../../protocol/operations.js'
 import { internalSubject } from '../../protocol/subjects.js'
 import { checkExtraIterators } from '../check-plugins.js'
 import { type Operation, onTable, requireOnlineTable, tableIdOf } from '../operation.js'
-import { askTablets, checkSpan, coveringTablets, flushSpan } from '../tablet-work.js'
+import { askTablets, checkSpan, coveringTablets, flushSpan, notShowing } from '../tablet-work.js'
 
 const SERVERS_AT_ONCE = 64
 
@@ -32,8 +32,9 @@ export const compactTable: Operation<contracts.ArgumentsOf<typeof contracts.comp
         const { args, transaction, rpc, guard, signal } = context
         await requireOnlineTable(context)
         const request = { ticket: transaction.sequence, iterators: args.iterators, guard }
-        const unfinished = (await coveringTablets(context, args.span)).filter(
-          ({ compacted }) => compacted < request.ticket,
+        const unfinished = notShowing(
+          await coveringTablets(context, args.span),
+          ({ compacted }) => compacted >= request.ticket,
         )
         await askTablets(context, unfinished, (subject, assignments) =>
           rpc.call(subject, compactTablets, { ...request, assignments }, signal),

@@ -6,7 +6,7 @@ import type { ArgumentsOf } from '../../protocol/operations.js'
 import { copyFile, type Directory, directoryName, inDirectory, type Place, writeFile } from '../bulk/directory.js'
 import { readPlan, removeSources, savePlan, stageFiles } from '../bulk/staging.js'
 import { type Operation, onTable, requireOnlineTable, type StepContext, userTable } from '../operation.js'
-import { askTablets, coveringTablets, flushEach } from '../tablet-work.js'
+import { askTablets, coveringTablets, flushEach, notShowing } from '../tablet-work.js'
 
 type Arguments = ArgumentsOf<typeof contracts.importDirectory>
 
@@ -92,7 +92,7 @@ export const importDirectory: Operation<Arguments> = {
         const request = { ticket: transaction.sequence, files, setTime: args.setTime, guard }
         await askTablets(
           context,
-          tablets.filter(({ imported = 0 }) => imported < request.ticket),
+          notShowing(tablets, ({ imported = 0 }) => imported >= request.ticket),
           (subject, assignments) => rpc.call(subject, contracts.importFiles, { ...request, assignments }, signal),
         )
       },

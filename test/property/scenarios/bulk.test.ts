@@ -69,6 +69,26 @@ test.each(['request', 'reply'] as const)(
     }),
 )
 
+test('an import returns only once its cells can be read, when the tablet is slow to hear that its row is stored', () =>
+  scenario(async (stage) => {
+    await stage.createTable()
+    const lost = stage.trap({ from: 'tserver', name: 'write', holding: 'import' }, { lose: 'reply' })
+    await importOnes(stage, 'r')
+    expect(lost.caught).toBeDefined()
+    expect(await stage.read()).toEqual(['r=1'])
+  }))
+
+test('a filtering compaction returns only once its cells are gone, in the same case', () =>
+  scenario(async (stage) => {
+    await stage.createTable()
+    await stage.add(1)
+    const lost = stage.trap({ from: 'tserver', name: 'write', holding: 'compact' }, { lose: 'reply' })
+    const iterators = [{ name: 'old', priority: 30, className: 'tsfilter', options: { end: 'LONG0' } }]
+    await stage.db.tables.compact('t', { iterators })
+    expect(lost.caught).toBeDefined()
+    expect(await stage.read()).toEqual([])
+  }))
+
 test('a load request that outlives its import, a compaction and the collector does nothing', () =>
   scenario(async (stage) => {
     await stage.createTable()
