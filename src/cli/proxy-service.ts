@@ -1,5 +1,6 @@
 // The proxy as a part of `moraine start`.
-import { type ProxyProperties, portNumber, readProxyProperties } from '../proxy/properties.js'
+import { port as portNumber } from '../config/value-types.js'
+import { type ProxyProperties, readProxyProperties } from '../proxy/properties.js'
 import { type FlagSpecs, UsageError } from './arguments.js'
 import type { StartService } from './start-services.js'
 

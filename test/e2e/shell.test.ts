@@ -63,7 +63,9 @@ test('with --json, standard output holds only JSON, and a password is not echoed
     timestamp: 1,
     value: 'v',
   })
-  expect(stderr).toMatch(/^Password: \nEnter new password for .u.: \nPlease confirm new password for .u.: \nFlush of table t/)
+  expect(stderr).toMatch(
+    /^Password: \nEnter new password for .u.: \nPlease confirm new password for .u.: \nFlush of table t/,
+  )
 })
 
 test('piping into head ends quietly, and the store opens again', async () => {
