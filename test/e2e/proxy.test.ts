@@ -13,10 +13,12 @@ async function serve(...args: string[]) {
   const child = spawn(process.execPath, [CLI_PATH, ...args], { stdio: ['ignore', 'pipe', 'inherit'] })
   const exited = once(child, 'exit')
   onTestFinished(() => void child.kill('SIGKILL'))
+  let probes: string | undefined
   for await (const line of createInterface(child.stdout)) {
+    probes ??= /^Metrics at (.*)\/metrics$/.exec(line)?.[1]
     const [, port] = /^The proxy listens on 127\.0\.0\.1:(\d+)$/.exec(line) ?? []
     const stop = () => child.kill('SIGTERM') && exited
-    if (port) return { client: await clientAt(Number(port)), stop }
+    if (port) return { client: await clientAt(Number(port)), stop, probes }
   }
   throw new Error('The proxy did not start')
 }
@@ -38,7 +40,9 @@ test('moraine start and moraine proxy serve a folder, once root has a password',
   expect(await started.stop()).toEqual([0, null])
 
   writeFileSync(join(folder, 'proxy.properties'), 'dataDir=data\nport=0\n')
-  const { client, stop } = await serve('proxy', '-p', join(folder, 'proxy.properties'))
+  const { client, stop, probes } = await serve('proxy', '-p', join(folder, 'proxy.properties'))
+  expect(await (await fetch(`${probes}/readyz`)).text()).toBe('ready\n')
+  expect(await (await fetch(`${probes}/metrics`)).text()).toContain('process_resident_memory_bytes')
   expect(String(await client.call('getMaxRow', await client.login(), 't'))).toBe('taken, not flushed')
   expect(await stop()).toEqual([0, null])
 })
