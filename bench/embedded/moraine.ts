@@ -56,7 +56,9 @@ async function lookUp(db: Database, { cells, valueBytes, reads }: Workload, atOn
   const valueFor = valueSource(valueBytes)
   for (let first = 0; first < reads; first += atOnce) {
     const rows = Array.from({ length: atOnce }, (_, at) => setKey(keyBuffer(ROW_BYTES), scattered(first + at, cells)))
-    const found = await db.scan('bench', { range: rows.map((row) => Range.exact(row)) }).toArray()
+    const found = await (atOnce === 1
+      ? db.get('bench', rows[0]!)
+      : db.scan('bench', { range: rows.map((row) => Range.exact(row)) }).toArray())
     if (found.length !== atOnce || !found.every((cell) => cell.value.equals(valueFor(numberOf(cell.row))))) {
       throw new Error('A look-up gave wrong cells')
     }
