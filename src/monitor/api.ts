@@ -35,6 +35,7 @@ export interface Sample {
   readonly scanned?: number | undefined
   readonly dataHitRate?: number | undefined
   readonly indexHitRate?: number | undefined
+  /** Running, or ended since the sample before. */
   readonly flushes: number
   readonly compactions: number
   readonly queued: number

@@ -59,8 +59,7 @@ function* serviceProblems({ outages, survey }: Observer): Iterable<Problem> {
     )
 }
 
-function* roleProblems(observer: Observer): Iterable<Problem> {
-  const { roster, outages } = observer
+function* roleProblems({ roster, outages }: Observer): Iterable<Problem> {
   if (outages.get('coordinator')) return
   if (!roster.leader('master'))
     yield problem(
@@ -76,6 +75,11 @@ function* roleProblems(observer: Observer): Iterable<Problem> {
       'No tablet server is running',
       'Start `moraine tserver`. Until then nothing can be read or written.',
     )
+}
+
+function* collectorProblems(observer: Observer): Iterable<Problem> {
+  const { roster, outages } = observer
+  if (outages.get('coordinator')) return
   if (!roster.leader('gc'))
     yield problem(
       'warning',
@@ -194,6 +198,8 @@ function* tabletProblems(observer: Observer): Iterable<Problem> {
 
 /** Errors first, and causes before their effects. */
 export function problemsOf(observer: Observer): Problem[] {
-  const all = [serviceProblems, roleProblems, processProblems, tabletProblems].flatMap((find) => [...find(observer)])
+  const all = [serviceProblems, roleProblems, processProblems, tabletProblems, collectorProblems].flatMap((find) => [
+    ...find(observer),
+  ])
   return all.sort((a, b) => Number(b.severity === 'error') - Number(a.severity === 'error')).slice(0, PROBLEMS_MAX)
 }

@@ -43,6 +43,12 @@ export function sampleOf(at: number, servers: readonly Known[]): Sample {
     )
   const running = (kind: 'flushes' | 'compactions' | 'queued'): number =>
     sumOf(answering, ({ status }) => status?.load?.[kind] ?? 0)
+  // Most are over between two samples, so those that ended since the last one count too.
+  const worked = (kind: 'flushes' | 'compactions'): number =>
+    running(kind) +
+    sumOf(answering, ({ status, earlier }) =>
+      earlier ? (status!.counters[kind] ?? 0) - (earlier.counters[kind] ?? 0) : 0,
+    )
   const [writes, scans] = [buckets('write'), buckets('scan')]
   return {
     at,
@@ -50,8 +56,8 @@ export function sampleOf(at: number, servers: readonly Known[]): Sample {
     scanned: measured('cellsScanned'),
     dataHitRate: hitRate('data'),
     indexHitRate: hitRate('index'),
-    flushes: running('flushes'),
-    compactions: running('compactions'),
+    flushes: worked('flushes'),
+    compactions: worked('compactions'),
     queued: running('queued'),
     writeP50Ms: quantileMs(writes, 0.5),
     writeP99Ms: quantileMs(writes, 0.99),

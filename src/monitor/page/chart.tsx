@@ -5,9 +5,10 @@ import type { Sample } from '../api.js'
 import { type Format, timeOfDay } from './format.js'
 
 const HEIGHT = 140
-const SPAN_MS_MIN = 60_000
+const SPAN_MS_MIN = 20_000
 /** Mid-tones, which read on both themes. */
 const COLORS: readonly string[] = ['#2f86d6', '#d9822b', '#8f6bd6']
+const AXIS_COLOR = '#748291'
 
 export interface ChartSpec {
   readonly title: string
@@ -19,8 +20,12 @@ export interface ChartSpec {
 }
 
 function optionsOf({ format, lines, top, steps }: ChartSpec, host: HTMLElement): UPlot.Options {
-  const ink = (): string => getComputedStyle(host).color
-  const axis = { stroke: ink, grid: { stroke: '#8883', width: 1 }, ticks: { show: false }, font: '11px system-ui' }
+  const axis = {
+    stroke: AXIS_COLOR,
+    grid: { stroke: '#8883', width: 1 },
+    ticks: { show: false },
+    font: '11px system-ui',
+  }
   return {
     width: host.clientWidth,
     height: HEIGHT,

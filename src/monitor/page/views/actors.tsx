@@ -3,10 +3,11 @@ import { useState } from 'preact/hooks'
 import type { ActorNode } from '../../api.js'
 import { Badge, Live } from '../parts.js'
 
-const OPEN_CHILDREN_MAX = 8
+/** A table's tablets lie deeper, and are shown when asked for. */
+const OPEN_DEPTH_MAX = 2
 
-function Branch({ node: { name, state, problem, children } }: { node: ActorNode }): VNode {
-  const [open, setOpen] = useState(children.length <= OPEN_CHILDREN_MAX)
+function Branch({ node: { name, state, problem, children }, depth }: { node: ActorNode; depth: number }): VNode {
+  const [open, setOpen] = useState(depth <= OPEN_DEPTH_MAX)
   const line = (
     <>
       {name} {state && <Badge tone={problem ? 'error' : 'plain'}>{state}</Badge>} <span class="quiet">{problem}</span>
@@ -17,7 +18,7 @@ function Branch({ node: { name, state, problem, children } }: { node: ActorNode 
     <li>
       <details open={open} onToggle={({ currentTarget }) => setOpen(currentTarget.open)}>
         <summary>{line}</summary>
-        <ul>{open && children.map((child) => <Branch key={child.name} node={child} />)}</ul>
+        <ul>{open && children.map((child) => <Branch key={child.name} node={child} depth={depth + 1} />)}</ul>
       </details>
     </li>
   )
@@ -30,9 +31,9 @@ export function ActorsView(): VNode {
       <p class="quiet">Each process, the actors that it supervises, and the state of each actor’s machine.</p>
       <Live<ActorNode[]> path="actors">
         {(processes) => (
-          <ul class="card tree" aria-label="Actors">
+          <ul class="tree" aria-label="Actors">
             {processes.map((node) => (
-              <Branch key={node.name} node={node} />
+              <Branch key={node.name} node={node} depth={0} />
             ))}
           </ul>
         )}

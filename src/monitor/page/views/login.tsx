@@ -3,12 +3,17 @@ import { useState } from 'preact/hooks'
 import { Notice } from '../parts.js'
 import { request } from '../polling.js'
 
+const REFUSALS: Readonly<Record<number, string>> = {
+  401: 'The user or the password is wrong.',
+  403: 'This user does not have the System.SYSTEM permission.',
+}
+
 /** Gives the reason if it fails. */
 export async function changeSession(path: 'login' | 'logout', body: object): Promise<string | undefined> {
   const headers = { 'content-type': 'application/json' }
-  const { error } = await request(path, { method: 'POST', headers, body: JSON.stringify(body) })
+  const { error, httpStatus = 0 } = await request(path, { method: 'POST', headers, body: JSON.stringify(body) })
   if (!error) location.reload()
-  return error
+  return REFUSALS[httpStatus] ?? error
 }
 
 export function LoginView(): VNode {
