@@ -19,6 +19,8 @@ import { FateStore, type Head, readHead, readOpenTransactions } from './store.js
 import { conflict, type Transaction } from './transaction.js'
 
 const SUBMISSIONS_WAITING_MAX = 256
+/** What each user may have open beyond `master.fate.open.max`. */
+const RESERVED_REVOCATIONS = 8
 
 interface Running {
   readonly actor: Actor<typeof transactionMachine>
@@ -152,7 +154,7 @@ export class FateExecutor {
         `The client's clock is ${Math.round((startedAt - submittedAt) / 1000)} s ahead of the master's`,
       )
     }
-    if (this.#running.size >= catalog.configuration.get('master.fate.open.max')) {
+    if (this.#running.size >= catalog.configuration.get('master.fate.open.max') && !this.#hasReserve(name, userId)) {
       throw new MoraineError('BUSY', 'The master has too many operations under way')
     }
     let prepared: ReturnType<Operation<unknown>['prepare']>
@@ -160,8 +162,9 @@ export class FateExecutor {
       const operation = operationNamed(name)
       const args = operation.contract.arguments.decode(json)
       // Only here, and by the catalog that resolves its names: a resend gets the first answer, whatever has changed.
-      enforce(OPERATION_RULES, name, caller.at(catalog), args)
-      prepared = operation.prepare(args, catalog, user)
+      const submitter = caller.at(catalog)
+      enforce(OPERATION_RULES, name, submitter, args)
+      prepared = operation.prepare(args, catalog, submitter)
     } catch (error) {
       this.#head = await this.#store.refuse(head, id, {
         userId,
@@ -192,6 +195,11 @@ export class FateExecutor {
     this.#head = submitted.head
     this.#start(submitted.transaction)
     this.#grantLocks()
+  }
+
+  #hasReserve(operation: string, userId: number): boolean {
+    if (!revokes(operation)) return false
+    return this.open.filter((each) => each.userId === userId && revokes(each.operation)).length < RESERVED_REVOCATIONS
   }
 
   #withHead<T>(work: (head: Head) => Promise<T>): Promise<T> {
@@ -266,6 +274,10 @@ function operationNamed(name: string): Operation<unknown> {
   const operation = OPERATIONS.find(({ contract }) => contract.name === name)
   if (!operation) throw invalidArgument(`There is no operation ${JSON.stringify(name.slice(0, 64))}`)
   return operation
+}
+
+function revokes(name: string): boolean {
+  return OPERATIONS.some((operation) => operation.revokes && operation.contract.name === name)
 }
 
 function ended(error: Failure | undefined): OperationStatus {

@@ -6,6 +6,7 @@ import type { Condition, ServerPorts } from '../platform/ports.js'
 import type { OperationContract } from '../protocol/operations.js'
 import type { RpcClient } from '../protocol/rpc.js'
 import type { MetadataStore } from '../routing/metadata-store.js'
+import type { Caller } from '../security/caller.js'
 import type { FileStore } from '../storage/file-store.js'
 import type { Lock, Transaction } from './transaction.js'
 
@@ -54,11 +55,13 @@ export interface Operation<Arguments> {
   prepare(
     args: Arguments,
     catalog: Catalog,
-    user: string,
+    caller: Caller,
   ): { readonly locks: readonly Lock[]; readonly notes?: Properties }
   readonly steps: ReadonlyArray<Step<Arguments>>
   /** It gives a tablet a file that no row of its table refers to. The collector deletes no file while one is open. */
   readonly adoptsFiles?: boolean
+  /** It can take a user's access away, so other operations must not crowd it out. */
+  readonly revokes?: boolean
   /** Past its point of no return it cannot be abandoned either, as only its own steps can put the table in order. */
   readonly mustFinish?: boolean
   /** Whether it makes an earlier transaction that holds its locks pointless. That one then fails, if it still can. */

@@ -1,6 +1,6 @@
 // Settings that would get round labels. They need System.ALTER_USER, whose holder can take any authorization anyway.
 import type { Properties } from '../base/codec.js'
-import { invalidArgument } from '../base/errors.js'
+import { invalidArgument, type MoraineError } from '../base/errors.js'
 import type { Configuration } from '../config/configuration.js'
 import { Visibility } from '../data/visibility.js'
 import type { IteratorDefinition } from '../iterators/definition.js'
@@ -10,8 +10,14 @@ import type { Caller } from './caller.js'
 export const DEFAULT_LABEL = 'table.security.scan.visibility.default'
 
 const COMPACTION_ITERATOR = /^(table\.iterator\.(?:minc|majc)\.[^.]*)/
+const COMPACTION_OPTION = /^(table\.iterator\.(?:minc|majc)\.[^.]*)\./
 const BY_AGE_ALONE = /\.(VersioningIterator|AgeOffFilter|ColumnAgeOffFilter|TimestampFilter)$/
 const DROPS_LABELS = /\.((WholeRow|WholeColumnFamily|Intersecting|IndexedDoc)Iterator|ColumnFamilyCounter)$/
+
+export interface Requester {
+  hasSystem(permission: 'ALTER_USER'): boolean
+  denied(detail: string): MoraineError
+}
 
 function builtIn(className: string): IteratorDefinition | undefined {
   try {
@@ -29,7 +35,7 @@ function isBlindToContents({ className, options }: IteratorDefinition): boolean 
   return BY_AGE_ALONE.test(className) || options.some(({ name }) => name === 'reduceOnFullCompactionOnly')
 }
 
-export function permitInCompactions(caller: Caller, className: string): void {
+export function permitInCompactions(caller: Requester, className: string): void {
   const definition = builtIn(className)
   if (definition && DROPS_LABELS.test(definition.className))
     throw invalidArgument(`${className} gives cells without labels, so it can run in scans only`)
@@ -39,14 +45,36 @@ export function permitInCompactions(caller: Caller, className: string): void {
   )
 }
 
-/** An option counts as much as the iterator that it belongs to, which `present` may hold. */
-export function permitIteratorProperties(caller: Caller, set: Properties, present: Properties): void {
+function permitDeclared(caller: Requester, declaration: string): void {
+  permitInCompactions(caller, declaration.slice(declaration.indexOf(',') + 1).trim())
+}
+
+/**
+ * Options are inherited one by one, apart from their iterator's class. So an option counts as much as each class that
+ * any of the `levels` declares under that name, even one that is overridden for now.
+ */
+export function permitOptions(caller: Requester, names: readonly string[], levels: readonly Properties[]): void {
+  for (const iterator of new Set(names.flatMap((name) => COMPACTION_OPTION.exec(name)?.[1] ?? []))) {
+    for (const declaration of levels.flatMap((level) => level[iterator] ?? [])) permitDeclared(caller, declaration)
+  }
+}
+
+/** `levels` are the settings that the changed ones are, or could be, combined with. A whole iterator may be removed. */
+export function permitIteratorProperties(
+  caller: Requester,
+  { set, remove = [] }: { readonly set: Properties; readonly remove?: readonly string[] },
+  levels: readonly Properties[],
+): void {
+  const all = [set, ...levels]
   for (const name of Object.keys(set)) {
     const iterator = COMPACTION_ITERATOR.exec(name)?.[1]
-    if (iterator === undefined) continue
-    const value = set[iterator] ?? present[iterator] ?? iterator
-    permitInCompactions(caller, value.slice(value.indexOf(',') + 1).trim())
+    if (iterator === name) permitDeclared(caller, set[name]!)
+    // It would wait for whatever class is given that name.
+    else if (iterator && !all.some((level) => iterator in level)) permitInCompactions(caller, iterator)
   }
+  const removed = new Set(remove)
+  const leavingIterator = remove.filter((name) => !removed.has(COMPACTION_OPTION.exec(name)?.[1] ?? name))
+  permitOptions(caller, [...Object.keys(set), ...leavingIterator], all)
 }
 
 /** For whatever could take the default label off cells: changing it, or copying them to another table. */

@@ -1,10 +1,18 @@
 // Who may submit each operation. An operation cannot be defined without a line here.
 import type { Properties } from '../base/codec.js'
 import { Configuration } from '../config/configuration.js'
-import { SYSTEM_NAMESPACE_ID, splitTableName } from '../metadata/catalog.js'
+import { iteratorProperties } from '../config/iterator-properties.js'
+import type { IteratorScope, IteratorSetting } from '../iterators/iterator.js'
+import { type Catalog, SYSTEM_NAMESPACE_ID, splitTableName } from '../metadata/catalog.js'
 import type { Permission } from '../metadata/users.js'
 import { type Caller, type Needs, READ } from './caller.js'
-import { DEFAULT_LABEL, permitInCompactions, permitIteratorProperties, permitPastDefaultLabel } from './label-rules.js'
+import {
+  DEFAULT_LABEL,
+  permitInCompactions,
+  permitIteratorProperties,
+  permitOptions,
+  permitPastDefaultLabel,
+} from './label-rules.js'
 import { administrator, type Rule } from './rule.js'
 
 const ALTER_TABLE: Needs = { system: ['ALTER_TABLE'], namespace: ['ALTER_TABLE'], table: ['ALTER_TABLE'] }
@@ -25,10 +33,21 @@ function onNamespace(needs: Needs): Rule<{ readonly namespace: string }> {
   return (caller, { namespace }) => caller.requireOnNamespace(caller.catalog.namespaceNamed(namespace), needs)
 }
 
+/** The target's own settings, those that it inherits, and those of whatever inherits from it. */
+function levelsAround(catalog: Catalog, { table, namespace }: Target): Properties[] {
+  const one = table === undefined ? undefined : catalog.tableNamed(table)
+  const id = one?.namespaceId ?? (namespace === undefined ? undefined : catalog.namespaceNamed(namespace).id)
+  const namespaces = id === undefined ? [...catalog.namespaces.values()] : [catalog.namespace(id)]
+  const tables = one
+    ? [one]
+    : [...catalog.tables.values()].filter((each) => id === undefined || each.namespaceId === id)
+  return [catalog.configuration, ...namespaces, ...tables].map(({ properties }) => properties)
+}
+
 function creator(caller: Caller, { table, properties = {} }: OnTable & { readonly properties?: Properties }): void {
   const namespace = caller.catalog.namespaceNamed(splitTableName(table).namespace)
   caller.requireOnNamespace(namespace, { system: ['CREATE_TABLE'], namespace: ['CREATE_TABLE'] })
-  permitIteratorProperties(caller, properties, {})
+  permitIteratorProperties(caller, { set: properties }, [caller.catalog.configuration.properties, namespace.properties])
 }
 
 function copier(caller: Caller, { table: name }: OnTable): void {
@@ -62,9 +81,23 @@ function granter(caller: Caller, { permission }: { readonly permission: Permissi
 export const OPERATION_RULES = {
   createTable: creator,
   importTable: creator,
-  cloneTable(caller: Caller, args: OnTable & { readonly newName: string; readonly set: Properties }): void {
+  cloneTable(
+    caller: Caller,
+    args: OnTable & { readonly newName: string; readonly set: Properties; readonly exclude: readonly string[] },
+  ): void {
+    const { catalog } = caller
     creator(caller, { table: args.newName, properties: args.set })
     copier(caller, args)
+    permitIteratorProperties(
+      caller,
+      { set: args.set, remove: args.exclude },
+      levelsAround(catalog, { table: args.table }),
+    )
+    const source = catalog.tableNamed(args.table)
+    const home = catalog.namespaceNamed(splitTableName(args.newName).namespace)
+    if (home.id === source.namespaceId) return
+    permitOptions(caller, Object.keys(source.properties), [home.properties])
+    permitOptions(caller, Object.keys(home.properties), [source.properties])
   },
   exportTable: copier,
   importDirectory: onTable({ namespace: ['BULK_IMPORT'], table: ['BULK_IMPORT'] }),
@@ -90,15 +123,17 @@ export const OPERATION_RULES = {
     args: { readonly target: Target; readonly set: Properties; readonly remove: readonly string[] },
   ): void {
     const present = configurer(caller, args)
-    permitIteratorProperties(caller, args.set, present.properties)
+    permitIteratorProperties(caller, args, levelsAround(caller.catalog, args.target))
     if (DEFAULT_LABEL in args.set || args.remove.includes(DEFAULT_LABEL)) permitPastDefaultLabel(caller, present)
   },
   attachIterator(
     caller: Caller,
-    args: { readonly target: Target; readonly iterator: Iterator; readonly scopes: readonly string[] },
+    args: { readonly target: Target; readonly iterator: IteratorSetting; readonly scopes: readonly IteratorScope[] },
   ): void {
     configurer(caller, args)
     if (args.scopes.some((scope) => scope !== 'scan')) permitInCompactions(caller, args.iterator.className)
+    const names = Object.keys(iteratorProperties(args.iterator, args.scopes))
+    permitOptions(caller, names, levelsAround(caller.catalog, args.target))
   },
   removeIterator: configurer,
   addConstraint: configurer,
@@ -106,7 +141,7 @@ export const OPERATION_RULES = {
 
   createNamespace(caller: Caller, { properties }: { readonly properties: Properties }): void {
     caller.requireSystem('CREATE_NAMESPACE')
-    permitIteratorProperties(caller, properties, {})
+    permitIteratorProperties(caller, { set: properties }, [caller.catalog.configuration.properties])
   },
   deleteNamespace: onNamespace({ system: ['DROP_NAMESPACE'], namespace: ['DROP_NAMESPACE'] }),
   renameNamespace: onNamespace(ALTER_NAMESPACE),

@@ -55,6 +55,7 @@ export function dataHandlers({ membership, host, tablets, sessions, memory }: Se
             round: { ...round, writer },
             conditions,
             authorizations,
+            heldAuthorizations: caller.authorizations,
             guard,
           })
           const run = (): Promise<Rejection[]> => tablet.writes.write(incoming, span)

@@ -20,6 +20,8 @@ export interface IncomingWrite {
   readonly conditions: ReadonlyArray<readonly CellCondition[]> | undefined
   /** What the conditions may see. */
   readonly authorizations: readonly Buffer[]
+  /** All that the writer has, which is what constraints judge by. */
+  readonly heldAuthorizations: readonly Buffer[]
   readonly guard: readonly Condition[] | undefined
 }
 
@@ -28,7 +30,7 @@ export function decodeWrite(
   extent: Extent,
   encodedCells: Buffer | undefined,
   encodedOrdinals: Buffer | undefined,
-  rest: Pick<IncomingWrite, 'round' | 'conditions' | 'authorizations' | 'guard'>,
+  rest: Pick<IncomingWrite, 'round' | 'conditions' | 'authorizations' | 'heldAuthorizations' | 'guard'>,
 ): IncomingWrite {
   if (!encodedCells || !encodedOrdinals) throw invalidArgument('The write lacks the cells for one of its tablets')
   const cells = decodeBatch(encodedCells)

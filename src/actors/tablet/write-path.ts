@@ -144,8 +144,8 @@ export class WritePath {
     write: IncomingWrite,
     mutations: readonly number[],
   ): Promise<{ allowed: readonly number[]; violated: Rejection[] }> {
-    const { cells, starts, authorizations, ordinalOf } = write
-    const judge = await judgeOf(this.#host.plugins, this.#target.configuration, authorizations)
+    const { cells, starts, heldAuthorizations, ordinalOf } = write
+    const judge = await judgeOf(this.#host.plugins, this.#target.configuration, heldAuthorizations)
     const violated: Rejection[] = []
     const allowed = mutations.filter((mutation) => {
       const violations = judge(cells, starts[mutation]!, starts[mutation + 1]!)

@@ -6,11 +6,12 @@ import { fileNameOf } from '../../metadata/file-paths.js'
 import { checkPath } from '../../platform/checks.js'
 import type { Volume } from '../../platform/ports.js'
 import type { StepContext } from '../operation.js'
+import type { Lock } from '../transaction.js'
 
 const ENTRIES_MAX = 100_000
 const COPY_BYTES: number = 4 * 1024 * 1024
-/** Where any instance keeps its tables. Others may share the volume. */
-const TABLES_DIRECTORY = /(^|\/)[0-9a-z]{20}\/+tables(\/|$)/i
+/** Where any instance keeps its tables, and the files that a repair has set aside. Others may share the volume. */
+const TABLES_DIRECTORY = /(^|\/)[0-9a-z]{20}\/+(tables|lost)(\/|$)/i
 
 /** A file on some volume. */
 export interface Place {
@@ -94,6 +95,11 @@ export function directoryName(given: string): string {
   const name = given.replace(/\/+$/, '')
   if (name === '' || name.length > 4096) throw invalidArgument('A directory needs a name of 1 to 4096 characters')
   return name
+}
+
+/** Exclusive for an operation that puts files there, and shared for one that takes them. */
+export function directoryLock(given: string, exclusive: boolean): Lock {
+  return { name: `directory ${directoryName(given)}`, exclusive }
 }
 
 export async function writeFile(

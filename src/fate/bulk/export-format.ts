@@ -56,6 +56,8 @@ export interface Origin {
   readonly srcTableName: string
   readonly srcTableID: string
   readonly srcCodeVersion: string
+  /** Who made the export. Accumulo neither writes nor reads it. */
+  readonly srcUserID?: number
 }
 
 export function encodeExport(origin: Origin, { properties, tablets }: TableExport): Buffer {
@@ -79,6 +81,12 @@ export function decodeExport(zip: Buffer, path: string): TableExport {
   if (!Number.isInteger(version)) throw corrupt(path, 'it names no export version')
   if (version > EXPORT_VERSION) throw newerFormat(`The export ${path}`, version, EXPORT_VERSION)
   return { properties: decodeLines(entry(CONFIG), '=', path), tablets: decodeTablets(entry(METADATA), path) }
+}
+
+/** The id of the user who made the export, if it was made in this instance. */
+export function decodeOwner(zip: Buffer, path: string, instanceId: string): number | undefined {
+  const { srcInstanceID, srcUserID } = decodeLines(unzip(zip, path)(INFO), ':', path)
+  return srcInstanceID === instanceId && srcUserID !== undefined ? Number(srcUserID) : undefined
 }
 
 /** As a stream, so that unpacking stops at the bound whatever sizes the file declares. */

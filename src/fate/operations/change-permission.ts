@@ -18,7 +18,8 @@ function withGrants<Name>({ users }: Catalog, grants: Grants<Name>): Grants<Name
 
 export const changePermission: Operation<ArgumentsOf<typeof contracts.changePermission>> = {
   contract: contracts.changePermission,
-  prepare({ user, permission, grant }, catalog, caller) {
+  revokes: true,
+  prepare({ user, permission, grant }, catalog, { name: caller }) {
     if ('system' in permission) {
       if (permission.system === 'GRANT')
         throw securityError('GRANT_INVALID', caller, 'System.GRANT can be neither granted nor revoked')

@@ -6,7 +6,7 @@ import { isAtRest, type TabletRecord } from '../../metadata/tablet-record.js'
 import { parseReplacements, replaced } from '../../platform/cluster/volume-replacements.js'
 import * as contracts from '../../protocol/bulk.js'
 import type { ArgumentsOf } from '../../protocol/operations.js'
-import { copyFile, type Directory, inDirectory, type Place, writeFile } from '../bulk/directory.js'
+import { copyFile, type Directory, directoryLock, inDirectory, type Place, writeFile } from '../bulk/directory.js'
 import { EXPORT_FILE, type ExportedTablet, encodeExport } from '../bulk/export-format.js'
 import { exportedFiles } from '../bulk/exported-files.js'
 import { type Operation, onTable, type StepContext, tableIdOf, userTable, waitingFor } from '../operation.js'
@@ -55,6 +55,7 @@ async function writeExport(context: StepContext<Arguments>, directory: Directory
     srcTableName: catalog.qualifiedName(table),
     srcTableID: table.id,
     srcCodeVersion: 'Moraine',
+    srcUserID: context.transaction.userId,
   }
   const properties = withJavaClasses({ ...catalog.namespace(table.namespaceId).properties, ...table.properties })
   const zip = encodeExport(origin, { properties, tablets })
@@ -72,11 +73,11 @@ async function writeExport(context: StepContext<Arguments>, directory: Directory
 
 export const exportTable: Operation<Arguments> = {
   contract: contracts.exportTable,
-  prepare({ table: name }, catalog) {
+  prepare({ table: name, directory }, catalog) {
     const table = userTable(catalog, name, 'be exported')
     const { locks, notes } = onTable(table, true)
-    // Two exports into one directory must not both find it empty.
-    return { notes, locks: [...locks, { name: 'exporting', exclusive: true }] }
+    // Two exports into one directory must not both find it empty, nor an import find files that have no owner yet.
+    return { notes, locks: [...locks, { name: 'exporting', exclusive: true }, directoryLock(directory, true)] }
   },
   steps: [
     {

@@ -3,7 +3,17 @@ import { bisect } from '../../data/batch-search.js'
 import type { TabletRecord } from '../../metadata/tablet-record.js'
 import * as contracts from '../../protocol/bulk.js'
 import type { ArgumentsOf } from '../../protocol/operations.js'
-import { copyFile, type Directory, directoryName, inDirectory, type Place, writeFile } from '../bulk/directory.js'
+import {
+  copyFile,
+  type Directory,
+  directoryLock,
+  directoryName,
+  inDirectory,
+  type Place,
+  writeFile,
+} from '../bulk/directory.js'
+import { EXPORT_FILE } from '../bulk/export-format.js'
+import { importerNotes, readOwnExport } from '../bulk/importer.js'
 import { readPlan, removeSources, savePlan, stageFiles } from '../bulk/staging.js'
 import { type Operation, onTable, requireOnlineTable, type StepContext, userTable } from '../operation.js'
 import { askTablets, coveringTablets, flushEach, notShowing } from '../tablet-work.js'
@@ -17,8 +27,10 @@ async function requireEmpty(directory: Directory): Promise<void> {
   if ((await directory.list()).size > 0) throw invalidArgument(`The failure directory ${directory.name} is not empty`)
 }
 
-async function listRFiles(directory: Directory): Promise<Array<[string, number]>> {
-  const files = [...(await directory.list())].filter(([name]) => name.endsWith('.rf'))
+async function listRFiles(context: StepContext<Arguments>, directory: Directory): Promise<Array<[string, number]>> {
+  const present = await directory.list()
+  if (present.has(EXPORT_FILE)) await readOwnExport(context, directory)
+  const files = [...present].filter(([name]) => name.endsWith('.rf'))
   if (files.length === 0) throw new MoraineError('NOT_FOUND', `The directory ${directory.name} holds no .rf file`)
   if (files.length > FILES_MAX)
     throw new MoraineError('TOO_LARGE', `${directory.name} holds ${files.length} files; one import takes ${FILES_MAX}`)
@@ -57,15 +69,18 @@ async function targets(
 
 export const importDirectory: Operation<Arguments> = {
   contract: contracts.importDirectory,
-  prepare({ table: name, directory, failures }, catalog) {
+  prepare({ table: name, directory, failures }, catalog, caller) {
     const table = userTable(catalog, name, 'take an import')
     if (failures !== undefined && directoryName(failures) === directoryName(directory))
       throw invalidArgument('The failure directory must differ from the directory to import')
     // A tablet remembers only its last import, so they must come one at a time.
     const { locks, notes } = onTable(table, false, 'importing')
     // Two imports must not both find a failure directory empty.
-    const held = failures === undefined ? [] : [{ name: `directory ${directoryName(failures)}`, exclusive: true }]
-    return { notes, locks: [...locks, ...held] }
+    const held = failures === undefined ? [] : [directoryLock(failures, true)]
+    return {
+      notes: { ...notes, ...importerNotes(caller) },
+      locks: [...locks, directoryLock(directory, false), ...held],
+    }
   },
   steps: [
     {
@@ -75,7 +90,7 @@ export const importDirectory: Operation<Arguments> = {
         await requireOnlineTable(context)
         if (failures !== undefined) await inDirectory(context, failures, requireEmpty)
         const sources = await inDirectory(context, directory, async (from) =>
-          stageFiles(context, from, await listRFiles(from), failures !== undefined),
+          stageFiles(context, from, await listRFiles(context, from), failures !== undefined),
         )
         return savePlan(context, { sources, tablets: [] })
       },

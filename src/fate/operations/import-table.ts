@@ -4,8 +4,10 @@ import { fileNameOf } from '../../metadata/file-paths.js'
 import { emptyTablet } from '../../metadata/tablet-record.js'
 import * as contracts from '../../protocol/bulk.js'
 import type { ArgumentsOf } from '../../protocol/operations.js'
-import { type Directory, inDirectory, readFile } from '../bulk/directory.js'
-import { decodeExport, EXPORT_BYTES_MAX, EXPORT_FILE, type TableExport } from '../bulk/export-format.js'
+import { permitIteratorProperties } from '../../security/label-rules.js'
+import { type Directory, directoryLock, inDirectory } from '../bulk/directory.js'
+import { decodeExport, EXPORT_FILE, type TableExport } from '../bulk/export-format.js'
+import { importerNotes, importerOf, readOwnExport } from '../bulk/importer.js'
 import { readPlan, removeSources, savePlan, stageFiles } from '../bulk/staging.js'
 import { checkNewTable } from '../check-plugins.js'
 import { checkSettings } from '../check-settings.js'
@@ -25,8 +27,8 @@ type Arguments = ArgumentsOf<typeof contracts.importTable>
 /** They go into one record of the coordinator. */
 const PROPERTY_BYTES_MAX: number = 256 * 1024
 
-async function readExport(directory: Directory): Promise<TableExport> {
-  const zip = await readFile(directory.file(EXPORT_FILE), EXPORT_BYTES_MAX)
+async function readExport(context: StepContext<Arguments>, directory: Directory): Promise<TableExport> {
+  const zip = await readOwnExport(context, directory)
   const exported = decodeExport(zip, `${directory.name}/${EXPORT_FILE}`)
   if (JSON.stringify(exported.properties).length > PROPERTY_BYTES_MAX)
     throw new MoraineError('TOO_LARGE', `The export's properties have more than ${PROPERTY_BYTES_MAX} bytes`)
@@ -38,7 +40,7 @@ async function readExport(directory: Directory): Promise<TableExport> {
 /** Only the base name of each path in the export counts, so it can name nothing outside its directory. */
 async function stageExport(context: StepContext<Arguments>, directory: Directory): Promise<Properties> {
   const tableId = tableIdOf(context)
-  const exported = await readExport(directory)
+  const exported = await readExport(context, directory)
   const { timeType } = (await context.catalog.read()).tables.get(tableId)!
   if (exported.tablets[0]!.time.type !== timeType) throw invalidArgument('The export changed during the import')
   const present = await directory.list()
@@ -65,17 +67,20 @@ async function stageExport(context: StepContext<Arguments>, directory: Directory
 
 export const importTable: Operation<Arguments> = {
   contract: contracts.importTable,
-  prepare({ table }, catalog) {
+  prepare({ table, directory }, catalog, caller) {
     const namespaceId = namespaceFor(catalog, table).id
     catalog.requireFreeName(table)
-    return { locks: [namespaceLock(namespaceId, false)] }
+    return { locks: [namespaceLock(namespaceId, false), directoryLock(directory, false)], notes: importerNotes(caller) }
   },
   steps: [
     {
       name: 'take the name',
       async run(context) {
         const { table, directory } = context.args
-        const { properties, tablets } = await inDirectory(context, directory, readExport)
+        const { properties, tablets } = await inDirectory(context, directory, (from) => readExport(context, from))
+        const { current } = context.catalog
+        const inherited = [current.configuration.properties, namespaceFor(current, table).properties]
+        permitIteratorProperties(importerOf(context), { set: properties }, inherited)
         await checkNewTable(context, table, properties)
         return registerTable(context, table, (catalog) => ({
           namespaceId: namespaceFor(catalog, table).id,

@@ -52,7 +52,8 @@ export const createUser: Operation<ArgumentsOf<typeof contracts.createUser>> = {
 /** Grants name the user's id, which nobody gets again, so those that remain mean nothing. */
 export const dropUser: Operation<ArgumentsOf<typeof contracts.dropUser>> = {
   contract: contracts.dropUser,
-  prepare({ user }, catalog, caller) {
+  revokes: true,
+  prepare({ user }, catalog, { name: caller }) {
     if (user === ROOT_USER) throw securityError('PERMISSION_DENIED', caller, 'Root cannot be dropped')
     if (user === caller) throw invalidArgument('You cannot delete yourself')
     return onUser(catalog, user)
@@ -72,6 +73,7 @@ export const dropUser: Operation<ArgumentsOf<typeof contracts.dropUser>> = {
 
 export const changePassword: Operation<ArgumentsOf<typeof contracts.changePassword>> = {
   contract: contracts.changePassword,
+  revokes: true,
   prepare({ user, password }, catalog) {
     checkHash(password)
     return onUser(catalog, user)
@@ -83,6 +85,7 @@ export const changePassword: Operation<ArgumentsOf<typeof contracts.changePasswo
 
 export const setAuthorizations: Operation<ArgumentsOf<typeof contracts.setAuthorizations>> = {
   contract: contracts.setAuthorizations,
+  revokes: true,
   prepare({ user, authorizations }, catalog) {
     for (const authorization of distinct(authorizations)) {
       if (authorization.length === 0) throw invalidArgument('An authorization cannot be empty')

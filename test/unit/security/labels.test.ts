@@ -37,6 +37,12 @@ test("conditions and VisibilityConstraint go by the writer's own authorizations"
   await ann.constraints.add('org.apache.accumulo.core.security.VisibilityConstraint', { table: 'written' })
   await failsWith(write(ann, 'written', [labelled('own'), labelled('own&other')]), 'MUTATIONS_REJECTED')
   expect(await read(ann, 'written')).toEqual(['own=hush'])
+
+  const narrow = ann.conditionalWriter('written', { authorizations: [] })
+  const adding = (visibility: string) =>
+    new ConditionalMutation('new').ifAbsent('f', 'q').put('f', 'q', 'v', { visibility })
+  expect(await narrow.write(adding('own'))).toMatchObject({ status: 'accepted' })
+  expect(await narrow.write(adding('other'))).toMatchObject({ status: 'violated' })
 })
 
 test("a table's owner cannot use a compaction to strip a label or test a value", async () => {
@@ -71,6 +77,36 @@ test("a table's owner cannot use a compaction to strip a label or test a value",
   expect(error.message).not.toContain('hush')
   await ann.iterators.remove(SUM.name, { table })
   expect(await read(ann, table, { iterators: [{ ...setting('wholerow'), name: 'w', priority: 40 }] })).toEqual([])
+})
+
+test("the options of an administrator's iterator cannot be changed from another level, or by removal", async () => {
+  const name = 'table.iterator.majc.i'
+  const option = `${name}.opt.valueRegex`
+  const planted = { [name]: '30,ageoff', [`${name}.opt.ttl`]: '1', [`${name}.opt.negate`]: 'true' }
+  await root.users.grant('ann', { system: 'CREATE_NAMESPACE' })
+  for (const namespace of ['above', 'below', 'planted']) await ann.namespaces.create(namespace)
+  for (const table of ['above.t', 'below.t', 'planted.t']) await ann.tables.create(table)
+  await root.settings.set({ [name]: '30,regex' }, { namespace: 'above' })
+  await root.settings.set({ [name]: '30,regex', [option]: '.*' }, { table: 'below.t' })
+  await ann.settings.set(planted, { namespace: 'planted' })
+  await ann.settings.set(planted, { table: 'planted.t' })
+
+  const attempts = [
+    () => ann.settings.set(planted, { table: 'above.t' }),
+    () => ann.tables.create('above.new', { properties: planted }),
+    () => ann.iterators.attach(setting('ageoff', { ttl: '1', negate: 'true' }), { namespace: 'below' }),
+    () => ann.settings.set(planted, { namespace: 'below' }),
+    () => ann.tables.clone('below.t', 'planted.copy'),
+    () => ann.tables.clone('planted.t', 'above.copy'),
+    () => ann.tables.clone('below.t', 'below.bare', { exclude: [option] }),
+    () => ann.settings.remove([option], { table: 'below.t' }),
+  ]
+  const outcomes: unknown[] = []
+  for (const attempt of attempts) outcomes.push(await attempt().catch((error) => error.code))
+  expect(outcomes).toEqual(attempts.map(() => 'PERMISSION_DENIED'))
+
+  await ann.tables.clone('below.t', 'below.copy')
+  await ann.settings.remove([name, option], { table: 'below.t' })
 })
 
 test('the default label hides cells, and only one who satisfies it can lift it', async () => {
