@@ -11,6 +11,7 @@ import type { Clock } from '../../platform/ports.js'
 import type { Span } from '../../platform/span.js'
 import { pacer, within } from '../../platform/time.js'
 import type { ScanShape } from '../../protocol/data-calls.js'
+import { DEFAULT_LABEL } from '../../security/label-rules.js'
 import type { Tablet } from '../tablet/tablet.js'
 
 export interface ScanRequest extends ScanShape {
@@ -38,6 +39,7 @@ export class ScanSession {
   readonly #stack: CellIterator
   readonly #families: FamilySelection
   readonly #pageBytes: number
+  readonly #defaultLabel: Buffer
   #nextRange = 0
   #inRange = false
   #ready: Pieces[] = []
@@ -60,6 +62,12 @@ export class ScanSession {
     this.#stack = stackWith(request.iterators)
     this.#families = familiesOf(request.columns)
     this.#pageBytes = tablet.configuration.get('table.scan.max.memory')
+    this.#defaultLabel = tablet.configuration.get(DEFAULT_LABEL)
+  }
+
+  /** Whether the table's default label is no longer the one that this scan filters by. */
+  get relabelled(): boolean {
+    return !this.tablet.configuration.get(DEFAULT_LABEL).equals(this.#defaultLabel)
   }
 
   get running(): boolean {

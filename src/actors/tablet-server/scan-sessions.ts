@@ -57,7 +57,7 @@ export class ScanSessions {
     const session = this.#sessions.get(id)
     if (session?.request.user !== caller.name || session.pagesSent !== page) throw sessionGone()
     // The client starts again, and is then refused or reads with what it has left.
-    if (!caller.mayStillRead(session.tablet.extent.tableId, session.request.authorizations)) {
+    if (!caller.mayStillRead(session.tablet.extent.tableId, session.request.authorizations) || session.relabelled) {
       this.#drop(id)
       throw sessionGone()
     }

@@ -51,6 +51,7 @@ test('a truncated file fails the import and changes nothing, or goes to the fail
   const named = { code: 'CORRUPT', message: expect.stringContaining(at('in', 'short.rf')) }
   await expect(db.tables.importDirectory('cut', at('in'))).rejects.toMatchObject(named)
   await expect(db.tables.importDirectory('cut', at('in'), { failures: at('bad') })).rejects.toThrow(/does not exist/)
+  await db.users.grant('root', { table: 'accumulo.metadata', permission: 'BULK_IMPORT' })
   await expect(db.tables.importDirectory('accumulo.metadata', at('in'))).rejects.toThrow(/system table/)
   expect([await lines('cut'), await readdir(at('in'))]).toEqual([[], ['good.rf', 'short.rf']])
 

@@ -121,3 +121,15 @@ test('the default label hides cells, and only one who satisfies it can lift it',
   expect(await read(ann, table)).toEqual(['r=v'])
   await ann.settings.remove([DEFAULT_LABEL], { table })
 })
+
+test('a new default label holds for the rest of an open scan', async () => {
+  const table = 'relabelled'
+  await ann.tables.create(table, { properties: { 'table.scan.max.memory': '1K' } })
+  const rows = Array.from({ length: 400 }, (_, at) => put(`r${at}`, 'v'.repeat(20_000)))
+  await write(ann, table, rows)
+  let seen = 0
+  for await (const _ of ann.scan(table)) {
+    if (seen++ === 0) await ann.settings.set({ [DEFAULT_LABEL]: 'nobody' }, { table })
+  }
+  expect(seen).toBeLessThan(rows.length)
+})
