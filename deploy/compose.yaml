@@ -123,7 +123,7 @@ services:
   monitor:
     <<: *server
     hostname: monitor
-    command: [monitor, --metrics, "9464", --bind, 0.0.0.0]
+    command: [monitor, --bind, 0.0.0.0, --metrics, "9464"]
     ports: ["127.0.0.1:50095:50095"]
 
 volumes:

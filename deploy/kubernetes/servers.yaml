@@ -190,7 +190,7 @@ spec:
             readOnlyRootFilesystem: true
             capabilities: { drop: [ALL] }
           image: moraine
-          args: [monitor, --metrics, "0.0.0.0:9464", --bind, 0.0.0.0]
+          args: [monitor, --bind, 0.0.0.0, --metrics, "0.0.0.0:9464"]
           ports: [{ name: metrics, containerPort: 9464 }, { name: page, containerPort: 50095 }]
           envFrom: [{ configMapRef: { name: moraine } }, { secretRef: { name: moraine } }]
           resources: { requests: { memory: 256Mi } }

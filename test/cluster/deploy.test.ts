@@ -71,13 +71,13 @@ describe('the Compose file', () => {
     expect(read('nats.conf')).toContain(NATS_SYNC_SETTING)
   })
 
-  it('has no default secret or S3 image, and publishes only NATS, on loopback', () => {
+  it('has no default secret or S3 image, and publishes only NATS and the monitor, on loopback', () => {
     const variables = all.flatMap(({ environment = {} }) => Object.entries(environment))
     const secrets = variables.filter(([name]) => /PASSWORD|KEY/.test(name)).map(([, value]) => value)
     for (const value of [...secrets, services.minio.image]) {
       expect(value).toMatch(/^\$\{\w+:\?[^}]+\}$/)
     }
-    expect(all.flatMap(({ ports = [] }) => ports)).toEqual(['127.0.0.1:4222:4222'])
+    expect(all.flatMap(({ ports = [] }) => ports)).toEqual(['127.0.0.1:4222:4222', '127.0.0.1:50095:50095'])
   })
 
   // Declared only where Compose is installed, since a skipped test fails the CI run.

@@ -39,8 +39,9 @@ export async function run(argv: readonly string[]): Promise<number> {
     password: await readPassword(password),
     settings,
   })
+  let page: string
   try {
-    process.stdout.write(`The monitor is at ${await cluster.addMonitor('monitor', monitorSettings)}\n`)
+    page = await cluster.addMonitor('monitor', monitorSettings)
     for (const name of line.values.client ?? []) {
       process.stdout.write(safeText(`The settings of ${name} are in ${await cluster.addIdentity(name)}\n`))
     }
@@ -49,7 +50,9 @@ export async function run(argv: readonly string[]): Promise<number> {
     throw error
   }
   process.stdout.write(
-    safeText(`The cluster is ready. Connect with: moraine shell --config-file ${cluster.configFile}\n`),
+    safeText(
+      `The cluster is ready. Connect with: moraine shell --config-file ${cluster.configFile}\nThe monitor is at ${page}\n`,
+    ),
   )
   const servers = cluster.names.filter((name) => !['nats', 'etcd', 'monitor'].includes(name))
   await abortable(Promise.all(servers.map((name) => cluster.process(name).exited())), stop).catch(ignore)
