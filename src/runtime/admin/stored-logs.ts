@@ -1,6 +1,6 @@
 // Reads logs without fencing them, so that looking changes nothing.
 import { decodeWriteEvent, type WriteEvent } from '../../actors/tablet/write-event.js'
-import { hasCode, MoraineError } from '../../base/errors.js'
+import { hasCode } from '../../base/errors.js'
 import type { Checkpoint } from '../../metadata/tablet-record.js'
 import type { Journal, JournalRecord, ServerPorts } from '../../platform/ports.js'
 import { LogRecovery } from '../../storage/log/log-recovery.js'
@@ -27,7 +27,6 @@ export class StoredLogs {
     const { log, assignment: tag, position: after } = checkpoint
     try {
       await this.#recovery.replay(log, { tag, after, apply: (entry) => apply?.(decodeWriteEvent(entry)) })
-      if (after > 0) await this.#requireReaches(log, after)
       return undefined
     } catch (error) {
       return damageOf(error)
@@ -59,11 +58,5 @@ export class StoredLogs {
       yield record
     }
     yield { position, bytes: FENCE }
-  }
-
-  /** A trim never drops the last record, so one is left at or after any position that the log once reached. */
-  async #requireReaches(log: string, position: number): Promise<void> {
-    for await (const _ of this.#journal.read(log, position)) return
-    throw new MoraineError('CORRUPT', `The log ${log} has lost its end: it once reached record ${position}`)
   }
 }

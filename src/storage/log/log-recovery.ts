@@ -71,8 +71,9 @@ export class LogRecovery {
       throw new MoraineError('UNAVAILABLE', `The journal refused the fence for the log ${log}`)
     const from = replays.reduce((least, { after }) => Math.min(least, after), Number.POSITIVE_INFINITY) + 1
     const flushedTo = replays.reduce((most, { after }) => Math.max(most, after), 0)
-    if (fencedAt <= flushedTo)
-      throw new MoraineError('CORRUPT', `The log ${log} has lost its end: it once reached record ${flushedTo}`)
+    const lostEnd = (): MoraineError =>
+      new MoraineError('CORRUPT', `The log ${log} has lost its end: it once reached record ${flushedTo}`)
+    if (fencedAt <= flushedTo) throw lostEnd()
 
     const byTag = new Map<string, Replay[]>()
     for (const replay of replays) byTag.set(replay.tag, [...(byTag.get(replay.tag) ?? []), replay])
@@ -90,6 +91,11 @@ export class LogRecovery {
       progress.position = position + 1
       if (record.flags & RecordFlag.Fence) {
         if (position < fencedAt) this.#ports.telemetry.probe('log recovered again')
+        // Each try adds a fence, so the log's length proves nothing: its first fence must lie past every checkpoint.
+        if (position <= flushedTo || (position === from && (await this.#isFence(log, from - 1)))) {
+          progress.position = Number.POSITIVE_INFINITY
+          throw lostEnd()
+        }
         if (unbrokenFrom <= neededFrom) return
         throw new MoraineError(
           'CORRUPT',
@@ -107,6 +113,23 @@ export class LogRecovery {
       }
       await pace()
     }
-    throw new MoraineError('UNAVAILABLE', `The read of the log ${log} ended before its fence`)
+    throw cutShort(log)
   }
+
+  /** For a record that no tablet needs, so it may be trimmed or damaged. A fence must follow it. */
+  async #isFence(log: string, at: number): Promise<boolean> {
+    if (at < 1) return false
+    try {
+      for await (const { position, bytes } of this.#ports.journal.read(log, at))
+        return position === at && bytes.equals(FENCE)
+    } catch (error) {
+      if (hasCode(error, 'CORRUPT')) return false
+      throw error
+    }
+    throw cutShort(log)
+  }
+}
+
+function cutShort(log: string): MoraineError {
+  return new MoraineError('UNAVAILABLE', `The read of the log ${log} ended before its fence`)
 }

@@ -3,6 +3,7 @@ import { MoraineError } from '../../../src/base/errors.js'
 import { MemoryJournal } from '../../../src/platform/memory/journal.js'
 import { VirtualClock } from '../../../src/platform/memory/virtual-clock.js'
 import { silentTelemetry } from '../../../src/platform/telemetry.js'
+import { StoredLogs } from '../../../src/runtime/admin/stored-logs.js'
 import { LogRecovery } from '../../../src/storage/log/log-recovery.js'
 import { type LogMark, LogWriter } from '../../../src/storage/log/log-writer.js'
 
@@ -25,7 +26,7 @@ async function newLog(recordBytesMax = 1000) {
     return entries
   }
   const store = journal.append.bind(journal)
-  return { journal, writer, marks, onFailure, append, replay, store, appends: vi.spyOn(journal, 'append') }
+  return { ports, journal, writer, marks, onFailure, append, replay, store, appends: vi.spyOn(journal, 'append') }
 }
 
 const failure = (code: 'TIMEOUT' | 'STORAGE_FULL' | 'UNAVAILABLE') => new MoraineError(code, code)
@@ -102,4 +103,35 @@ test('a log that is cut short, unreadable or missing never passes for an empty o
   await expect(replay()).rejects.toMatchObject({ code: 'UNAVAILABLE' })
   await journal.remove('log')
   await expect(replay()).rejects.toThrow('is missing')
+})
+
+test.each([[[3]], [[0, 3]]])('the fences of earlier tries do not make up for a lost end, from %j', async (afters) => {
+  const { append, replay } = await newLog()
+  await append('1')
+  for (let tries = 0; tries < 5; tries++) {
+    const outcomes = await Promise.all(afters.map((after) => replay(after).catch((error) => error.message)))
+    expect(outcomes.at(-1)).toMatch('lost its end')
+  }
+})
+
+test('a damaged record at the checkpoint is no harm when only the fence follows', async () => {
+  const { append, replay, journal } = await newLog()
+  await append('1')
+  const read = journal.read.bind(journal)
+  vi.spyOn(journal, 'read').mockImplementation(async function* (log, from) {
+    if (from === 1) throw new MoraineError('CORRUPT', 'The record is missing')
+    yield* read(log, from)
+  })
+  expect(await replay(1)).toEqual([])
+})
+
+test('the repair tools see a lost end, before and after servers have tried the log', async () => {
+  const { append, replay, ports } = await newLog()
+  const damage = (position: number) =>
+    ports.clock.runUntil(new StoredLogs(ports).replay({ log: 'log', assignment: 'a', position }))
+  await append('1')
+  for (let tries = 0; tries < 4; tries++) {
+    expect([await damage(1), await damage(3)]).toEqual([undefined, expect.stringContaining('lost its end')])
+    await replay()
+  }
 })
