@@ -23,8 +23,11 @@ export async function reserveTablets(context: StepContext<unknown>, tablets: rea
     )
     context.wakeAssigner()
   }
-  const busy = tablets.filter((tablet) => !isAtRest(tablet)).length
-  if (busy > 0) throw waitingFor(`${busy} tablets to be unloaded`)
+  const busy = tablets.filter((tablet) => !isAtRest(tablet))
+  if (busy.length === 0) return
+  // Only its server can say that a marked tablet has since become unable to flush, so it is asked each time.
+  if (unmarked.length === 0) await flushEach({ ...context, scratch: new Set() }, busy)
+  throw waitingFor(`${busy.length} tablets to be unloaded`)
 }
 
 export async function reservedTablets(context: StepContext<unknown>, span: RowSpan): Promise<TabletRecord[]> {

@@ -29,7 +29,7 @@ export function controlHandlers(parts: ServerParts, requestStop: (now: boolean) 
         ),
       )
     await within(host.ports.clock, SERVER_WAIT_MS, Promise.all(running), ignore)
-    const stuck = hosted.find((each) => !each.is('readable') && each.problem)?.problem
+    const stuck = hosted.find((each) => each.obstacle)?.obstacle
     return { done, failure: failure ?? (stuck && toFailure(stuck)) }
   }
 

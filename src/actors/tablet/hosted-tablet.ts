@@ -22,6 +22,7 @@ export class HostedTablet implements Lifecycle {
   readonly #ended: Deferred<void> = deferred()
   #tablet: Tablet | undefined
   #loadProblem: MoraineError | undefined
+  #isUnloading = false
 
   constructor(host: TabletHost, record: TabletRecord) {
     this.extent = record.extent
@@ -56,6 +57,11 @@ export class HostedTablet implements Lifecycle {
     return this.tablet.problem ?? (this.is('readable') ? undefined : this.#loadProblem)
   }
 
+  /** The problem, if it keeps the tablet from opening or from coming to rest. */
+  get obstacle(): MoraineError | undefined {
+    return this.#isUnloading || !this.is('readable') ? this.problem : undefined
+  }
+
   is(tag: 'readable' | 'writable'): boolean {
     const snapshot = this.#machine()?.getSnapshot()
     return snapshot?.status === 'active' && snapshot.hasTag(tag)
@@ -75,6 +81,7 @@ export class HostedTablet implements Lifecycle {
   }
 
   unload(discard: boolean): void {
+    this.#isUnloading = true
     if (discard) this.#send({ type: 'discard' })
     else if (this.supervisor.getSnapshot().status === 'active') this.supervisor.send({ type: 'stop' })
   }

@@ -197,3 +197,23 @@ test("a table whose id starts another's is merged, cloned and deleted alone", ()
     expect(await contents('c')(stage.db)).toEqual(['', ['a=1', 'c=1']])
     expect(await contents('long')(stage.db)).toEqual(['bdfh', ONES])
   }))
+
+test.each([
+  ['split', (db: Database) => db.tables.addSplits('t', ['a'])],
+  ['merge', (db: Database) => db.tables.merge('t')],
+  ['range delete', (db: Database) => db.tables.deleteRows('t', { through: 'c' })],
+])('a %s fails with the cause when flushes start to fail after its tablets are marked', (_, act) =>
+  scenario(async (stage) => {
+    await fill(stage)
+    const mark = holdBack(stage.world, { from: 'master', name: 'write', holding: 'srv' })
+    const outcome = act(stage.otherDb).catch((error) => error.code)
+    await mark.sprung
+    await stage.add(1, 'a')
+    stage.world.full.add('volume')
+    await mark.release()
+    expect(await Promise.race([outcome, stage.world.sleep(10_000)])).toBe('STORAGE_FULL')
+    stage.world.full.clear()
+    await stage.settle()
+    expect([await splits(stage.db), await stage.read()]).toEqual(['bdfh', ['a=2', ...ONES.slice(1)]])
+  }),
+)
