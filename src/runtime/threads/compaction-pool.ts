@@ -52,13 +52,16 @@ export class CompactionPool implements CompactionThreads {
   }
 
   #take(): Worker {
-    const [worker, cancelRetirement] = [...this.#idle].at(-1) ?? [
-      new Worker(ENTRY, { execArgv: [] }).on('error', ignore),
-      ignore,
-    ]
+    const [worker, cancelRetirement] = [...this.#idle].at(-1) ?? [this.#start(), ignore]
     this.#idle.delete(worker)
     cancelRetirement()
     return worker
+  }
+
+  /** A job given to a thread that has died would never be answered. */
+  #start(): Worker {
+    const worker = new Worker(ENTRY, { execArgv: [] })
+    return worker.on('error', ignore).on('exit', () => this.#retire(worker))
   }
 
   #giveBack(worker: Worker): void {

@@ -1,3 +1,4 @@
+import { once } from 'node:events'
 import { expect, test } from 'vitest'
 import { BatchBuilder } from '../../../src/data/batch-builder.js'
 import { runCompactionJob } from '../../../src/metadata/compaction-job.js'
@@ -57,5 +58,21 @@ test('a thread writes the same file as the event loop, and passes on failures an
   const stored = []
   for await (const { path } of volume.list('')) stored.push(path)
   expect(stored.sort()).toEqual(['first.rf', 'inline.rf', 'threaded.rf'])
+  pool.close()
+})
+
+test('a thread that dies, idle or at work, fails no later job', async () => {
+  const volume = new MemoryVolume()
+  const pool = new CompactionPool({ volume, clock: systemClock })
+  const flush = (path) => pool.run(job(path, { memory: [run('1')] }), new AbortController().signal)
+  const [[idle]] = await Promise.all([once(process, 'worker'), flush('first.rf')])
+  await idle.terminate()
+
+  const started = once(process, 'worker')
+  const doomed = flush('second.rf').catch((error) => error.code)
+  await (await started)[0].terminate()
+  expect(await doomed).toBe('INTERNAL')
+  await expect(volume.size('second.rf')).rejects.toMatchObject({ code: 'NOT_FOUND' })
+  expect(await flush('third.rf')).toMatchObject({ cells: 699 })
   pool.close()
 })
