@@ -19,12 +19,15 @@ test.skipIf(!hasTmux)('a person at a terminal', async () => {
     if (keys.length > 0) tmux('send-keys', '--', ...keys)
     await expect.poll(screen, { timeout: 60_000 }).toMatch(expected)
   }
-  const script = '"$0" "$1" shell --fake -p stdin; echo "status $?"; "$0" "$1" shell --fake; read'
+  const shell = '"$0" "$1" shell --fake'
+  const script = `${shell} -p stdin; ${shell} -p stdin; echo "status $?"; ${shell}; read`
   tmux('new-session', '-d', '-x', '100', '-y', '20', 'sh', '-c', script, process.execPath, CLI_PATH)
   try {
     await press([], /^Password:$/)
-    await press(['hunter2', 'Enter'], /root@fake>$/)
-    expect(screen()).toMatch(/^Password:\n\nShell - Moraine/)
+    await press(['hunter2', 'Enter'], /^Password:\n.*BAD_CREDENTIALS.*\nPassword:$/)
+    // Root's password on a fake instance is empty.
+    await press(['Enter'], /root@fake>$/)
+    expect(screen()).toMatch(/\nPassword:\n\nShell - Moraine/)
 
     await press(['createt', 'Tab'], /> createtable$/)
     // Pasted lines wait their turn.
@@ -43,8 +46,8 @@ test.skipIf(!hasTmux)('a person at a terminal', async () => {
     await press(['C-c'], /Cancelled\n.*people>$/)
 
     await press(['help', 'Enter'], /'q' to quit -+$/)
-    expect(screen()).not.toContain('setauths')
-    await press(['Space'], /setauths[\s\S]*'q' to quit -+$/)
+    expect(screen()).not.toContain('clonetable')
+    await press(['Space'], /clonetable[\s\S]*'q' to quit -+$/)
     await press(['q'], /people>$/)
     expect(screen()).not.toContain('help COMMAND')
 
