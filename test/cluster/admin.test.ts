@@ -6,13 +6,13 @@ import { siteFileOf } from '../../src/mini/mini-folder.js'
 import { onInstance } from '../../src/runtime/admin/instance.js'
 import { failsWith } from '../api/support.js'
 import { admin } from '../support/admin.js'
-import { manualSuite, ROOT_PASSWORD } from '../unit/shell/manual.suite.js'
+import { MANUAL_SETTINGS, manualSuite, ROOT_PASSWORD } from '../unit/shell/manual.suite.js'
 import { addOne, contents, createSumTable, eventually, noServices, useCluster, write } from './support.js'
 
 const PROCESSES = ['gc', 'tracer', 'tserver-1', 'master']
 
 describe.skipIf(noServices)('on a cluster', () => {
-  const world = useCluster({ tservers: 1, password: ROOT_PASSWORD })
+  const world = useCluster({ tservers: 1, password: ROOT_PASSWORD, settings: MANUAL_SETTINGS })
   const site = () => loadSite(siteFileOf(world().cluster.dir), {})
   const tool = (...words: string[]) => admin(...words, '--site-file', siteFileOf(world().cluster.dir))
   const client = (...words: string[]) =>

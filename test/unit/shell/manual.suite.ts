@@ -10,6 +10,38 @@ import { playScenario } from './scenario.js'
 export const ROOT_PASSWORD = 'secret'
 const folder = fileURLToPath(new URL('manual/', import.meta.url))
 
+/** The site settings that the scenarios need. */
+export const MANUAL_SETTINGS = {
+  'general.dynamic.classpaths': fileURLToPath(new URL('manual-plugins', import.meta.url)),
+  'table.compaction.major.ratio': '1.4',
+}
+
+/** What differs from run to run, or between a folder and a cluster. */
+const MASKS: Array<[RegExp, string]> = [
+  [/(?<=^Trace started at )\d{4}\/\d\d\/\d\d [\d:]{8}\.\d{3}$/gm, '{time}'],
+  [/^ *\d+\+[\d ]{5}/gm, '{ms}+{ms}'],
+  [/(?<= shell@)\S+/g, '{host}'],
+  // Either of them may answer for the directory.
+  [/(master@master|tserver@tserver(-1)?)(?= getProperties$)/gm, '{server}'],
+  [/(?<=[@\t:])tserver(-1)?(_[0-9a-f]+)?(?=[\s/])/g, '{tserver}'],
+  [/(?<= table=)\w+|^\w+(?=< )/gm, '{id}'],
+  [/(?<=^test +=>) +\w+$/gm, ' {id}'],
+  [/(?<= file:)\S*\w{20}\/tables\/\w+\/F\w{20}\.rf/g, '{file}'],
+  [/(?<= loc:\S+ \[\]\t)\w{20},\d+$/gm, '{assignment},{commits}'],
+  [/(?<= log:\S+\/)\w{20} \[\]\t0,\d+$/gm, '{assignment} []\t0,{position}'],
+  [/(?<= srv:rev \[\]\t)\w{20}$/gm, '{revision}'],
+  [/(?<= srv:time \[\]\tM)\d{13}$/gm, '{time}'],
+]
+
+/** In a command, {id} is the id of the table `test`, and {log} is the qualifier of its `log` entry in the metadata. */
+async function fillIn(db: Database, command: string) {
+  if (!/\{(id|log)\}/.test(command)) return command
+  const { id } = (await db.tables.list()).find(({ name }) => name === 'test')!
+  const cells = await db.scan('accumulo.metadata').toArray()
+  const log = cells.find(({ row, family }) => `${row} ${family}` === `${id}< log`)!
+  return command.replaceAll('{id}', id).replaceAll('{log}', String(log.qualifier))
+}
+
 /** The servers can import from `volume.path`, which they know as `volume.name`. */
 export function manualSuite(world: () => { db: Database; volume: { path: string; name: string } }) {
   test.each(readdirSync(folder))('%s', async (name) => {
@@ -25,7 +57,10 @@ export function manualSuite(world: () => { db: Database; volume: { path: string;
       await file.append({ row, family: 'f', qualifier: 'q', timestamp: 7 }, 'v')
       await file.close()
     }
-    const played = await playScenario(db, text.replaceAll('{volume}', volume.name), { hostsStore: false })
-    await expect(played.replaceAll(volume.name, '{volume}')).toMatchFileSnapshot(folder + name)
+    const fill = (command: string) => fillIn(db, command.replaceAll('{volume}', volume.name))
+    const played = await playScenario(db, text, { hostsStore: false, fill })
+    await expect(MASKS.reduce((masked, [pattern, mask]) => masked.replace(pattern, mask), played)).toMatchFileSnapshot(
+      folder + name,
+    )
   })
 }

@@ -16,7 +16,12 @@ import { Shell } from '../../../src/shell/shell.js'
 const COMMAND = /^\w+@moraine(?: [\w.]+)?> (.*)$/
 const FILE = /^= (\S+)(?: (".*"))?$/
 
-export async function playScenario(db: Database, text: string, { hostsStore = true, json = false } = {}) {
+/** `fill` gives the command to run for one as it is written, just before its turn. */
+export async function playScenario(
+  db: Database,
+  text: string,
+  { hostsStore = true, json = false, fill = async (command: string) => command } = {},
+) {
   let transcript = ''
   const sink = (prefix: string) =>
     new Writable({
@@ -41,7 +46,7 @@ export async function playScenario(db: Database, text: string, { hostsStore = tr
         const input = Readable.from(answers.map((answer) => Buffer.from(`${answer.slice(2)}\n`)))
         const answering = new StreamConsole({ ...streams, input })
         console.readLine = (question) => answering.readLine(question)
-        await shell.runText(command.replaceAll('{dir}', dir))
+        await shell.runText(await fill(command.replaceAll('{dir}', dir)))
       } else if (name) {
         transcript += `${line}\n`
         if (content) await writeFile(join(dir, name), JSON.parse(content).replaceAll('{dir}', dir))
