@@ -20,17 +20,20 @@ test('a batch scan with bounds from before a merge and new splits gives each cel
 test('scans that are left free their server, and an open one neither holds its tablet nor loses its place', () =>
   scenario(async (stage) => {
     const { db } = stage
-    const { mutations, lines } = manyRows(9000)
-    await stage.createTable({ properties: SMALL_PAGES })
-    await stage.write(mutations)
+    const { mutations, lines } = manyRows(400)
+    await stage.createTable({ properties: { ...SMALL_PAGES, 'table.file.compress.blocksize': '1K' } })
+    // A page holds whole batches, so only a file's small blocks make it small. The last rows stay in memory.
+    await stage.write(mutations.slice(0, 390))
+    await db.tables.flush('t')
+    await stage.write(mutations.slice(390))
     const open = async () => {
       const cells = db.scan('t', { isolated: true })[Symbol.asyncIterator]()
       return { cells, first: (await cells.next()).value }
     }
-    const left = await Promise.all(Array.from({ length: 30 }, open))
+    const left = await Promise.all(Array.from({ length: 1000 }, open))
     const { cells, first } = await open()
     const listed = async () => (await db.servers.scans()).filter(({ table }) => table === 't').length
-    expect(await listed()).toBe(31)
+    expect(await listed()).toBe(1001)
     await Promise.all(left.map((each) => each.cells.return!()))
     await stage.world.sleep(100)
     expect(await listed()).toBe(1)
