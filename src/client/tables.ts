@@ -17,7 +17,7 @@ import { type OperationOptions, runOperation } from './run-operation.js'
 import { Settings } from './settings.js'
 import { type DiskUsage, diskUsageOf, type MergeRun, mergeRuns } from './table-sizes.js'
 import { locateTablets, type TabletInfo } from './tablet-list.js'
-import { readTablets, requireSettled } from './tablet-records.js'
+import { awaitSettled, readTablets } from './tablet-records.js'
 
 export interface CreateTableOptions extends CallOptions {
   /** Default `millis`. With `logical`, each tablet counts its mutations. */
@@ -268,6 +268,6 @@ export class Tables {
   async #setOnline(table: string, online: boolean, { wait = true, signal }: OperationOptions = {}): Promise<void> {
     const connection = this.#connection
     await runOperation(connection, operations.setTableOnline, { table, online }, { signal })
-    if (wait) await connection.persist((attempt) => requireSettled(connection.router, table, attempt), { signal })
+    if (wait) await awaitSettled(connection, table, signal)
   }
 }

@@ -1,13 +1,19 @@
-import { MoraineError } from '../base/errors.js'
+import { ignore, mapConcurrently } from '../base/async.js'
+import { hasCode, MoraineError, messageOf, throwIfAborted } from '../base/errors.js'
 import { EMPTY } from '../data/bytes.js'
 import type { CellBatch } from '../data/cell-batch.js'
 import { covers } from '../data/row-span.js'
 import { metadataRangeFrom, parentOf, ROOT_TABLE_ID } from '../metadata/extent.js'
 import { isAtRest, type TabletRecord } from '../metadata/tablet-record.js'
 import { decodeTablet, metadataRows } from '../metadata/tablet-row.js'
-import { describeTable } from '../protocol/directory-calls.js'
+import { tableObstacle } from '../protocol/activity-calls.js'
+import { describeTable, listTabletServers } from '../protocol/directory-calls.js'
+import { publicSubject } from '../protocol/subjects.js'
 import type { Router } from '../routing/router.js'
 import { ScanCursor } from '../routing/scan-cursor.js'
+import type { Connection } from './connection.js'
+
+const SERVERS_AT_ONCE = 32
 
 /** One attempt. The root table's record is in the coordinator, out of a client's reach, so it has none here. */
 export async function readTablets(router: Router, table: string, signal: AbortSignal): Promise<TabletRecord[]> {
@@ -28,8 +34,35 @@ export async function readTablets(router: Router, table: string, signal: AbortSi
   return tablets
 }
 
+/** Waits until the tablets match the table's state. A time-out names what holds them up, if a server knows. */
+export async function awaitSettled(
+  connection: Connection,
+  table: string,
+  signal: AbortSignal | undefined,
+): Promise<void> {
+  try {
+    await connection.persist((attempt) => requireSettled(connection.router, table, attempt), { signal })
+  } catch (error) {
+    if (!hasCode(error, 'TIMEOUT')) throw error
+    const obstacle = await connection
+      .persist((attempt) => findObstacle(connection.router, table, attempt), { signal, timeoutMs: 0 })
+      .catch(ignore)
+    throwIfAborted(signal)
+    throw obstacle ? new MoraineError('TIMEOUT', `${messageOf(error)}. ${obstacle}`, { cause: error }) : error
+  }
+}
+
+async function findObstacle(router: Router, table: string, signal: AbortSignal): Promise<string | undefined> {
+  const servers = await router.askDirectory(listTabletServers, {}, signal)
+  const reports = await mapConcurrently(servers, SERVERS_AT_ONCE, async ({ id, name }) => {
+    const reply = await router.rpc.call(publicSubject(id), tableObstacle, { table }, signal).catch(ignore)
+    return reply?.obstacle && `The server ${name} reports: ${reply.obstacle}`
+  })
+  return reports.find(Boolean)
+}
+
 /** Fails with a transient error until the tablets match the table's state, which another client may have changed. */
-export async function requireSettled(router: Router, table: string, signal: AbortSignal): Promise<void> {
+async function requireSettled(router: Router, table: string, signal: AbortSignal): Promise<void> {
   const { online } = await router.askDirectory(describeTable, { name: table }, signal)
   const tablets = await readTablets(router, table, signal)
   const left = tablets.filter((tablet) => !(online ? tablet.location?.hosted : isAtRest(tablet))).length

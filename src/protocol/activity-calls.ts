@@ -34,4 +34,10 @@ export type CompactionActivity = typeof CompactionActivity.Type
 
 export const listScans = defineCall('listScans', Nothing, Schema.Array(ScanActivity))
 export const listCompactions = defineCall('listCompactions', Nothing, Schema.Array(CompactionActivity))
+/** Why one of the table's tablets cannot be loaded or unloaded here, if that needs an operator. */
+export const tableObstacle = defineCall(
+  'tableObstacle',
+  Schema.Struct({ table: Schema.String }),
+  Schema.Struct({ obstacle: Schema.optional(Schema.String) }),
+)
 export const ping = defineCall('ping', Nothing, Nothing)

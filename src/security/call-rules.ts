@@ -3,6 +3,7 @@ import { MoraineError } from '../base/errors.js'
 import { SYSTEM_NAMESPACE_ID, type TableEntry } from '../metadata/catalog.js'
 import type { Extent } from '../metadata/extent.js'
 import { type Caller, type Needs, READ } from './caller.js'
+import { OPERATION_RULES } from './operation-rules.js'
 import { administrator, anyUser, type Rule, serversOnly } from './rule.js'
 
 const WRITE: Needs = { namespace: ['WRITE'], table: ['WRITE'] }
@@ -81,6 +82,8 @@ export const CALL_RULES = {
   reportSpans: anyUser,
   readTrace: anyUser,
   listTraces: administrator,
+
+  tableObstacle: OPERATION_RULES.setTableOnline,
 
   listScans: administrator,
   listCompactions: administrator,

@@ -1,9 +1,9 @@
 import type { Extent } from '../../metadata/extent.js'
-import { listCompactions, listScans, ping } from '../../protocol/activity-calls.js'
+import { listCompactions, listScans, ping, tableObstacle } from '../../protocol/activity-calls.js'
 import { type Handler, handle } from '../../protocol/rpc.js'
 import type { ServerParts } from './server-parts.js'
 
-export function activityHandlers({ membership, host, sessions }: ServerParts): Handler[] {
+export function activityHandlers({ membership, host, sessions, tablets }: ServerParts): Handler[] {
   const since = (moment: number): number => Math.round(host.ports.clock.monotonic() - moment)
   const tableOf = ({ tableId }: Extent): string => {
     const catalog = membership.catalog.current
@@ -34,6 +34,11 @@ export function activityHandlers({ membership, host, sessions }: ServerParts): H
         ageMs: since(startedAt),
       })),
     ),
+    handle(tableObstacle, ({ table }) => {
+      const { id } = membership.catalog.current.tableNamed(table)
+      const stuck = tablets.troubled().find(({ extent, obstacle }) => extent.tableId === id && obstacle)
+      return { obstacle: stuck?.obstacle?.message }
+    }),
     handle(ping, () => {
       membership.requireAlive()
       return {}

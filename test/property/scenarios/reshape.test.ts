@@ -134,6 +134,33 @@ test('a cancelled compaction ends, with those that wait behind it', () =>
     expect(await stage.read()).toEqual(ONES)
   }))
 
+test("cancelling compactions survives the master's death at each of its writes", () =>
+  atEachCall(
+    async (stage, arm) => {
+      const { tables, fate } = stage.db
+      await fill(stage)
+      await tables.flush('t')
+      const files = () => ROWS.map((row) => stage.tablet(row).files)
+      const before = files()
+      const late = holdBack(stage.world, { name: 'compactTablets' })
+      const mend = afflict(stage.world, { name: 'compactTablets' }, { fail: true, lose: 'request' })
+      const codes = Promise.all([1, 2].map(() => tables.compact('t').catch((error) => error.code)))
+      await stage.world.sleep(200)
+      expect((await fate.list()).map(({ state }) => state)).toEqual(['running', 'waiting'])
+      const trap = arm(MASTER_WRITES, { crash: true })
+      await tables.cancelCompactions('t')
+      trap.disarm()
+      expect([await fate.list(), await codes]).toEqual([[], ['ABORTED', 'ABORTED']])
+      mend()
+      await late.release()
+      expect(files()).toEqual(before)
+      await tables.compact('t')
+      expect(files()).not.toEqual(before)
+      expect(await stage.read()).toEqual(ONES)
+    },
+    { tabletServers: 1, collectors: 0 },
+  ))
+
 test.each([
   ['merge', (db: Database) => db.tables.merge('t'), ['c=1']],
   ['range delete', (db: Database) => db.tables.deleteRows('t', {}), []],
@@ -217,3 +244,20 @@ test.each([
     expect([await splits(stage.db), await stage.read()]).toEqual(['bdfh', ['a=2', ...ONES.slice(1)]])
   }),
 )
+
+test('taking a table offline names the cause while its flush keeps failing, and ends once that is mended', () =>
+  scenario(
+    async (stage) => {
+      await fill(stage)
+      stage.world.full.add('volume')
+      await expect(stage.db.tables.offline('t')).rejects.toMatchObject({
+        code: 'TIMEOUT',
+        message: expect.stringMatching(/5 tablets of t are not yet offline\. The server tserver\d reports: .*full/),
+      })
+      stage.world.full.clear()
+      await stage.db.tables.offline('t')
+      await stage.db.tables.online('t')
+      expect(await stage.read()).toEqual(ONES)
+    },
+    { timeoutMs: 10_000 },
+  ))
