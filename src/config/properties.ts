@@ -174,7 +174,7 @@ export const PROPERTIES = {
   'tserver.compaction.major.thread.files.open.max': property(
     count,
     '10',
-    'The most files in one automatic compaction.',
+    'The most files in one automatic compaction. A tablet far over table.file.max, as after a large merge, may exceed it.',
   ),
   'tserver.walog.max.size': property(
     size,
