@@ -1,3 +1,4 @@
+import { hashBytes } from '../../data/bytes.js'
 import { type CellBatch, Flag, Slot } from '../../data/cell-batch.js'
 import type { TabletRecord, TimeType } from '../../metadata/tablet-record.js'
 
@@ -74,10 +75,7 @@ export class TabletTime {
   }
 }
 
-/** FNV-1a. A collision costs one needless millisecond. */
+/** A collision costs one needless millisecond. */
 function hashColumn({ bytes, index }: CellBatch, cell: number): number {
-  let hash = 0x811c9dc5 | 0
-  const end = index[cell * Slot.Count + Slot.Value]!
-  for (let at = index[cell * Slot.Count]!; at < end; at++) hash = Math.imul(hash ^ bytes[at]!, 0x01000193)
-  return hash
+  return hashBytes(bytes, index[cell * Slot.Count]!, index[cell * Slot.Count + Slot.Value]!)
 }

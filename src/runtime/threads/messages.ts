@@ -1,11 +1,6 @@
 // What a compaction's thread and its server say to each other. The thread has no ports: the server does its I/O.
-import type { ErrorCode } from '../../base/errors.js'
+import type { Failure } from '../../base/codec.js'
 import type { CompactionJob, CompactionOutput } from '../../metadata/compaction-job.js'
-
-export interface Failure {
-  readonly code: ErrorCode
-  readonly message: string
-}
 
 export interface ServerCalls {
   /** One at a time, so that copying them never holds the server's event loop for long. */
