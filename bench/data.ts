@@ -13,6 +13,23 @@ export const QUALIFIER = 'qual'
 export const ROW_BYTES = 24
 export const KEY_BYTES = 32
 
+/** A tenth of the cells carry the label, in stores that have labels. */
+export const LABEL = 'a&(b|c)'
+export const AUTHORIZATIONS: readonly string[] = ['a', 'b']
+
+export function isLabelled(number: number): boolean {
+  return number % 10 === 0
+}
+
+/** Numbers below `count`, drawn with repeats. Every contender gets the same ones. */
+export function drawing(count: number): () => number {
+  let state = 301
+  return () => {
+    state = (state * 48_271) % 2_147_483_647
+    return state % count
+  }
+}
+
 /** Visits each number below `count` once, in a scattered order. The stride is prime. */
 export function scattered(position: number, count: number): number {
   return (position * 15_485_863) % count

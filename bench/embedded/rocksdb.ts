@@ -1,38 +1,54 @@
+// The same workloads through db_bench, which times itself.
 import { spawnSync } from 'node:child_process'
 import { KEY_BYTES } from '../data.js'
-import { BATCH_CELLS, MEMORY_BYTES, type Rates, type Workload } from './contender.js'
+import {
+  BATCH_CELLS,
+  CACHE_BYTES,
+  HOT_SHARE,
+  MEMTABLE_BYTES,
+  type Rates,
+  READ_SECONDS,
+  type Workload,
+} from './workloads.js'
 
-/** `fillrandom` draws keys with repeats, so its table ends up with about 63% of the cells. The rates are db_bench's own. */
-export function runRocksDb({ directory, cells, valueBytes, order, reads }: Workload): Rates {
-  const fill = order === 'random' ? 'fillrandom' : 'fillseq'
-  const shared = [
-    `--db=${directory}`,
-    `--num=${cells}`,
-    `--key_size=${KEY_BYTES}`,
-    `--value_size=${valueBytes}`,
-    `--cache_size=${2 * MEMORY_BYTES}`,
-  ]
-  const written = dbBench([
-    ...shared,
-    `--benchmarks=${fill},compact`,
-    `--batch_size=${BATCH_CELLS}`,
-    '--sync=1',
-    `--write_buffer_size=${MEMORY_BYTES}`,
-  ])
-  const scanned = dbBench([...shared, '--benchmarks=readseq', '--use_existing_db=1'])
-  const read = dbBench([...shared, '--benchmarks=readrandom', '--use_existing_db=1', `--reads=${reads}`])
-  return { ingest: rate(written, fill), scan: rate(scanned, 'readseq'), 'single reads': rate(read, 'readrandom') }
+interface Result {
+  readonly rate: number
+  readonly operations: number
+  readonly found: number | undefined
 }
 
-function dbBench(flags: readonly string[]): string {
-  const { error, status, stdout, stderr } = spawnSync('db_bench', flags, { encoding: 'utf8', maxBuffer: 2 ** 26 })
+export function runRocksDb({ kind, directory, cells, valueBytes }: Workload): Rates {
+  const shared = { db: directory, num: cells, key_size: KEY_BYTES, value_size: valueBytes, cache_size: CACHE_BYTES }
+  const writing = { ...shared, batch_size: BATCH_CELLS, sync: 1, write_buffer_size: MEMTABLE_BYTES }
+  const reading = { ...shared, use_existing_db: 1 }
+  const lookUp = (benchmarks: string, flags: object = {}): number => {
+    const { rate, operations, found } = dbBench(benchmarks, 'readrandom', {
+      ...reading,
+      duration: READ_SECONDS,
+      ...flags,
+    })
+    if (found !== operations) throw new Error(`RocksDB found ${found} of ${operations} rows`)
+    return rate
+  }
+
+  const randomWrites = dbBench('fillrandom', 'fillrandom', writing).rate
+  // fillrandom repeats keys, so the table that is read is made anew, with every key.
+  const sequentialWrites = dbBench('fillseq,compact', 'fillseq', writing).rate
+  const scan = dbBench('readseq', 'readseq', reading)
+  if (scan.operations !== cells) throw new Error(`RocksDB's scan saw ${scan.operations} of ${cells} cells`)
+  const rates = { 'random writes': randomWrites, scan: scan.rate, 'random reads': lookUp('readrandom') }
+  if (kind === 'small') return rates
+  const fromMemory = lookUp('readseq,readrandom', { num: cells * HOT_SHARE })
+  return { ...rates, 'reads from memory': fromMemory, 'sequential writes': sequentialWrites }
+}
+
+function dbBench(benchmarks: string, timed: string, flags: object): Result {
+  const args = Object.entries({ ...flags, benchmarks }).map(([name, value]) => `--${name}=${value}`)
+  const { error, status, stdout, stderr } = spawnSync('db_bench', args, { encoding: 'utf8', maxBuffer: 2 ** 26 })
   if (error) throw new Error(`db_bench did not start. It is in Debian's package rocksdb-tools. ${error.message}`)
   if (status !== 0) throw new Error(`db_bench failed: ${stderr.slice(-500)}`)
-  return stdout
-}
-
-function rate(output: string, benchmark: string): number {
-  const found = new RegExp(`^${benchmark}\\s*:.* (\\d+) ops/sec`, 'm').exec(output)
-  if (!found) throw new Error(`db_bench printed no rate for ${benchmark}`)
-  return Number(found[1])
+  const line = new RegExp(`^${timed}\\s*:.* (\\d+) ops/sec .* (\\d+) operations;(?:.*\\((\\d+) of \\d+ found\\))?`, 'm')
+  const [, rate, operations, found] = line.exec(stdout) ?? []
+  if (!rate) throw new Error(`db_bench printed no rate for ${timed}`)
+  return { rate: Number(rate), operations: Number(operations), found: found === undefined ? undefined : Number(found) }
 }
