@@ -12,5 +12,16 @@
       <artifactId>accumulo-minicluster</artifactId>
       <version>2.1.3</version>
     </dependency>
+    <dependency>
+      <groupId>org.apache.logging.log4j</groupId>
+      <artifactId>log4j-slf4j2-impl</artifactId>
+      <version>2.23.1</version>
+    </dependency>
+    <!-- ZooKeeper's server needs it, and leaves it to its user to provide. -->
+    <dependency>
+      <groupId>io.dropwizard.metrics</groupId>
+      <artifactId>metrics-core</artifactId>
+      <version>4.1.12.1</version>
+    </dependency>
   </dependencies>
 </project>
