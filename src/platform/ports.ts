@@ -148,6 +148,11 @@ export interface Upload {
 export interface Volume {
   /** Exactly `length` bytes. Fails with NOT_FOUND, or with CORRUPT when the file is shorter. */
   read(path: string, offset: number, length: number): Promise<Buffer>
+  /**
+   * Fills the first `length` bytes of `target` before it returns, if that takes less than asking `read` would. It never
+   * throws: after false, for whatever reason, call `read`.
+   */
+  readNow?(path: string, offset: number, length: number, target: Buffer): boolean
   /** Fails with NOT_FOUND. */
   size(path: string): Promise<number>
   /** The caller never uses a path twice. */
@@ -169,7 +174,7 @@ export interface HostFolders {
 /** `deflate` is one zlib stream; `snappy` is the raw format, without framing. */
 export type Algorithm = 'deflate' | 'snappy'
 
-/** Real adapters work off the event loop. The simulation's answers in a fixed order. */
+/** Real adapters do all but small work off the event loop. The simulation's answers in a fixed order. */
 export interface Compressor {
   compress(algorithm: Algorithm, bytes: Buffer): Promise<Buffer>
   /** Fails with CORRUPT on bad input, or when the result would exceed `bytesMax`. */

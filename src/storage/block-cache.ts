@@ -1,6 +1,4 @@
-import { LRUCache } from 'lru-cache'
-
-/** What the key, the bookkeeping and the objects around a block's buffers take. */
+/** What the bookkeeping and the objects around a block's buffers take. */
 const ENTRY_OVERHEAD_BYTES = 640
 
 export interface Cacheable {
@@ -8,12 +6,25 @@ export interface Cacheable {
   readonly memoryBytes: number
 }
 
-/** Decoded blocks, least recently used first out, under a bound that may change at any time. */
+interface Entry {
+  readonly file: string
+  readonly place: number
+  readonly value: Cacheable
+  older: Entry | undefined
+  newer: Entry | undefined
+}
+
+/**
+ * Blocks, least recently used first out, under a bound that may change at any time. A block is known by its file and a
+ * number, which together determine its type. One joined string, as a library's cache needs, costs as much as a look-up.
+ */
 export class BlockCache {
   readonly #bytesMax: () => number
-  // The library's own bound is fixed, so `#trim` applies ours.
-  readonly #entries = new LRUCache<string, Cacheable>({ maxSize: Number.MAX_SAFE_INTEGER })
+  readonly #files = new Map<string, Map<number, Entry>>()
   readonly #loading = new Map<string, Promise<Cacheable>>()
+  #oldest: Entry | undefined
+  #newest: Entry | undefined
+  #bytes = 0
   #hits = 0
   #misses = 0
 
@@ -30,37 +41,88 @@ export class BlockCache {
   }
 
   /** Neither counts nor refreshes the entry. */
-  has(key: string): boolean {
-    return this.#entries.has(key)
+  has(file: string, place: number): boolean {
+    return this.#files.get(file)?.has(place) === true
   }
 
-  /** Counts a hit; a miss is counted by the `load` that follows. The key must determine the type. */
-  get<T extends Cacheable>(key: string): T | undefined {
-    this.#trim()
-    const value = this.#entries.get(key)
-    if (value) this.#hits++
-    return value as T | undefined
+  /** Counts a hit; a miss is counted by the `load` or `add` that follows. */
+  get<T extends Cacheable>(file: string, place: number): T | undefined {
+    this.makeRoom(undefined)
+    const entry = this.#files.get(file)?.get(place)
+    if (!entry) return undefined
+    this.#hits++
+    if (entry !== this.#newest) {
+      this.#unlink(entry)
+      this.#link(entry)
+    }
+    return entry.value as T
   }
 
-  /** Concurrent loads of a key share one call of `read`. A failure is never remembered. */
-  async load<T extends Cacheable>(key: string, keep: boolean, read: () => Promise<T>): Promise<T> {
+  /** Concurrent loads of a block share one call of `read`. A failure is never remembered. */
+  async load<T extends Cacheable>(file: string, place: number, keep: boolean, read: () => Promise<T>): Promise<T> {
     if (keep) this.#misses++
+    const key = `${place} ${file}`
     let loading = this.#loading.get(key) as Promise<T> | undefined
     if (!loading) {
       loading = read().finally(() => this.#loading.delete(key))
       this.#loading.set(key, loading)
     }
     const value = await loading
-    const size = value.memoryBytes + ENTRY_OVERHEAD_BYTES
-    if (keep && size <= this.#bytesMax()) {
-      this.#entries.set(key, value, { size })
-      this.#trim()
-    }
+    if (keep) this.#keep(file, place, value)
     return value
   }
 
-  #trim(): void {
-    const bytesMax = Math.max(0, this.#bytesMax())
-    while (this.#entries.calculatedSize > bytesMax) this.#entries.pop()
+  /** For a block that was read without waiting. */
+  add(file: string, place: number, value: Cacheable): void {
+    this.#misses++
+    this.#keep(file, place, value)
+  }
+
+  /** Drops blocks until one of this size would fit. It gives the last that it dropped, whose memory may be used again. */
+  makeRoom(memoryBytes: number | undefined): Cacheable | undefined {
+    const bytesMax = this.#bytesMax() - (memoryBytes === undefined ? 0 : memoryBytes + ENTRY_OVERHEAD_BYTES)
+    let dropped: Entry | undefined
+    while (this.#oldest && this.#bytes > bytesMax) {
+      dropped = this.#oldest
+      this.#drop(dropped)
+    }
+    return dropped?.value
+  }
+
+  #keep(file: string, place: number, value: Cacheable): void {
+    const bytes = value.memoryBytes + ENTRY_OVERHEAD_BYTES
+    if (bytes > this.#bytesMax() || this.has(file, place)) return
+    this.makeRoom(value.memoryBytes)
+    const entry: Entry = { file, place, value, older: undefined, newer: undefined }
+    const entries = this.#files.get(file)
+    if (entries) entries.set(place, entry)
+    else this.#files.set(file, new Map([[place, entry]]))
+    this.#link(entry)
+    this.#bytes += bytes
+  }
+
+  #drop(entry: Entry): void {
+    const entries = this.#files.get(entry.file)!
+    entries.delete(entry.place)
+    if (entries.size === 0) this.#files.delete(entry.file)
+    this.#unlink(entry)
+    this.#bytes -= entry.value.memoryBytes + ENTRY_OVERHEAD_BYTES
+  }
+
+  #link(entry: Entry): void {
+    entry.older = this.#newest
+    if (this.#newest) this.#newest.newer = entry
+    else this.#oldest = entry
+    this.#newest = entry
+  }
+
+  #unlink(entry: Entry): void {
+    const { older, newer } = entry
+    if (older) older.newer = newer
+    else this.#oldest = newer
+    if (newer) newer.older = older
+    else this.#newest = older
+    entry.older = undefined
+    entry.newer = undefined
   }
 }

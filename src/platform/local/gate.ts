@@ -7,6 +7,10 @@ export class Gate {
   #running = 0
   #drained: Deferred<void> | undefined
 
+  get closed(): boolean {
+    return this.#drained !== undefined
+  }
+
   /** System errors come out as MoraineErrors that name `path`. */
   async run<T>(path: string, task: () => T | Promise<T>): Promise<T> {
     if (this.#drained) throw new MoraineError('CLOSED', `Cannot use ${path}: the store is closed`)

@@ -8,6 +8,8 @@ export interface OpenFile {
 
 interface Entry {
   readonly file: Promise<OpenFile>
+  /** Set once the file is open. */
+  opened?: OpenFile
   /** Its readers, and the cache itself until the entry is dropped. The last one closes the file. */
   holders: number
 }
@@ -22,14 +24,16 @@ export class HandleCache {
     this.#capacity = capacity
   }
 
-  async use<T>(path: string, read: (file: OpenFile) => Promise<T>): Promise<T> {
-    const entry = this.#entries.get(path) ?? { file: openFile(path), holders: 1 }
+  /** `path` is the name that the other methods take, and `location` is where the file lies. */
+  async use<T>(path: string, location: string, read: (file: OpenFile) => Promise<T>): Promise<T> {
+    const entry: Entry = this.#entries.get(path) ?? { file: openFile(location), holders: 1 }
     entry.holders++
     this.#entries.delete(path)
     this.#entries.set(path, entry)
     const eviction = this.#entries.size > this.#capacity && this.drop(this.#entries.keys().next().value!)
     try {
-      return await read(await entry.file)
+      entry.opened ??= await entry.file
+      return await read(entry.opened)
     } catch (error) {
       if (this.#entries.get(path) === entry) await this.drop(path)
       throw error
@@ -37,6 +41,11 @@ export class HandleCache {
       await release(entry)
       await eviction
     }
+  }
+
+  /** For use before the next `await` only. It does not count as a use, so a busy file is opened again now and then. */
+  peek(path: string): OpenFile | undefined {
+    return this.#entries.get(path)?.opened
   }
 
   async drop(path: string): Promise<void> {

@@ -4,9 +4,11 @@ import { ignore, Limiter } from '../../base/async.js'
 import { invalidArgument } from '../../base/errors.js'
 import { checkPath, checkReadRange, directoryPrefix, fileNotFound, fileTooShort, uploadEnded } from '../checks.js'
 import type { Upload, Volume, VolumeEntry } from '../ports.js'
+import { systemClock } from '../system.js'
 import { DIRECTORY_MODE, FILE_MODE, hasErrno, isAbsent, syncDirectory, unlessAbsent, writeFully } from './disk.js'
 import { Gate } from './gate.js'
 import { HandleCache, type OpenFile } from './handle-cache.js'
+import { InlineReader } from './inline-reader.js'
 
 const UPLOAD_SUFFIX = '.moraine-upload'
 const OPEN_FILES_MAX = 128
@@ -18,6 +20,7 @@ export class FolderVolume implements Volume {
   readonly #root: string
   readonly #gate = new Gate()
   readonly #handles: HandleCache
+  readonly #inline = new InlineReader(systemClock)
   /** The open files of unfinished uploads, by path. */
   readonly #uploads = new Map<string, FileHandle>()
   /** Keeps an empty directory from being pruned just as an upload starts in it. */
@@ -32,11 +35,16 @@ export class FolderVolume implements Volume {
     return this.#onFile(path, async (file) => {
       checkReadRange(path, offset, length)
       try {
-        return await this.#handles.use(file, (opened) => readExactly(file, opened, offset, length))
+        return await this.#handles.use(path, file, (opened) => readExactly(file, opened, offset, length))
       } catch (error) {
         throw isAbsent(error) || hasErrno(error, 'EISDIR') ? fileNotFound(file) : error
       }
     })
+  }
+
+  readNow(path: string, offset: number, length: number, target: Buffer): boolean {
+    const opened = this.#gate.closed ? undefined : this.#handles.peek(path)
+    return opened !== undefined && offset >= 0 && this.#inline.read(opened.handle.fd, offset, length, target)
   }
 
   size(path: string): Promise<number> {
@@ -70,7 +78,7 @@ export class FolderVolume implements Volume {
   remove(path: string): Promise<void> {
     return this.#onFile(path, async (file) => {
       if ((await sizeOf(file)) !== undefined) await this.#unlink(path, '')
-      await this.#handles.drop(file)
+      await this.#handles.drop(path)
     })
   }
 

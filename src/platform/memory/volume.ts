@@ -12,6 +12,12 @@ export class MemoryVolume implements Volume {
     return Buffer.from(file.subarray(offset, offset + length))
   }
 
+  readNow(path: string, offset: number, length: number, target: Buffer): boolean {
+    const file = this.#files.get(path)
+    if (!file || offset < 0 || offset + length > file.length) return false
+    return file.copy(target, 0, offset, offset + length) === length
+  }
+
   async size(path: string): Promise<number> {
     checkPath(path)
     return this.#find(path).length

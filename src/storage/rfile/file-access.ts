@@ -23,9 +23,21 @@ export interface CacheUse {
   readonly currentSpan?: (() => Span | undefined) | undefined
 }
 
+function placeOf(offset: number, kind: Kind): number {
+  return offset * Kind.Count + kind
+}
+
 interface Sized<T> {
   readonly value: T
   readonly memoryBytes: number
+}
+
+/** What the index cache holds. It is part of a block's place there, since a damaged file may list one block as two kinds. */
+const enum Kind {
+  Layout = 0,
+  Index = 1,
+  Filter = 2,
+  Count = 3,
 }
 
 /**
@@ -47,12 +59,16 @@ export class FileAccess {
     this.#key = `@${file.sizeBytes}:${file.path}`
   }
 
+  get context(): ReadContext {
+    return this.#context
+  }
+
   cachedLayout(): Layout | undefined {
-    return this.#context.indexCache.get<Layout>(this.#key)
+    return this.#context.indexCache.get<Layout>(this.#key, Kind.Layout)
   }
 
   loadLayout(): Promise<Layout> {
-    return this.#context.indexCache.load(this.#key, true, () =>
+    return this.#context.indexCache.load(this.#key, Kind.Layout, true, () =>
       spanning(
         this.#use.currentSpan?.()?.child('file.open', { path: this.path }),
         readLayout(this.#context, this.#file),
@@ -68,24 +84,31 @@ export class FileAccess {
   }
 
   cachedIndex(offset: number): IndexBlock | undefined {
-    return this.#use.cacheIndex ? this.#context.indexCache.get<IndexBlock>(`i${offset}${this.#key}`) : undefined
+    return this.#use.cacheIndex
+      ? this.#context.indexCache.get<IndexBlock>(this.#key, placeOf(offset, Kind.Index))
+      : undefined
   }
 
   loadIndex(layout: Layout, region: Region): Promise<IndexBlock> {
-    return this.#context.indexCache.load(`i${region.offset}${this.#key}`, this.#use.cacheIndex, async () => {
-      const input = new ByteReader(
-        await this.#read(layout, region),
-        this.path,
-        `the index block at offset ${region.offset}`,
-      )
-      const block = IndexBlock.parse(input)
-      input.expectEnd()
-      return block
-    })
+    return this.#context.indexCache.load(
+      this.#key,
+      placeOf(region.offset, Kind.Index),
+      this.#use.cacheIndex,
+      async () => {
+        const input = new ByteReader(
+          await this.#read(layout, region),
+          this.path,
+          `the index block at offset ${region.offset}`,
+        )
+        const block = IndexBlock.parse(input)
+        input.expectEnd()
+        return block
+      },
+    )
   }
 
   cachedFilter(offset: number): Buffer | undefined {
-    return this.#context.indexCache.get<Sized<Buffer>>(`f${offset}${this.#key}`)?.value
+    return this.#context.indexCache.get<Sized<Buffer>>(this.#key, placeOf(offset, Kind.Filter))?.value
   }
 
   async loadFilter(layout: Layout, region: Region): Promise<Buffer> {
@@ -93,15 +116,15 @@ export class FileAccess {
       value: await this.#read(layout, region),
       memoryBytes: region.rawBytes,
     })
-    return (await this.#context.indexCache.load(`f${region.offset}${this.#key}`, true, load)).value
+    return (await this.#context.indexCache.load(this.#key, placeOf(region.offset, Kind.Filter), true, load)).value
   }
 
   hasData(offset: number): boolean {
-    return this.#use.cacheData && this.#context.dataCache.has(offset + this.#key)
+    return this.#use.cacheData && this.#context.dataCache.has(this.#key, offset)
   }
 
   cachedData(offset: number): CellBatch | undefined {
-    return this.#use.cacheData ? this.#context.dataCache.get<Sized<CellBatch>>(offset + this.#key)?.value : undefined
+    return this.#use.cacheData ? this.#context.dataCache.get<Sized<CellBatch>>(this.#key, offset)?.value : undefined
   }
 
   /** `fetched` holds the block's stored bytes, if they have been asked for already. */
@@ -113,7 +136,7 @@ export class FileAccess {
       const value = this.#context.decoder.decode(raw, leaf.cells(entry), this.path, region.offset)
       return { value, memoryBytes: value.bytes.length + value.index.byteLength }
     }
-    return (await this.#context.dataCache.load(region.offset + this.#key, this.#use.cacheData, load)).value
+    return (await this.#context.dataCache.load(this.#key, region.offset, this.#use.cacheData, load)).value
   }
 
   async #read(layout: Layout, region: Region): Promise<Buffer> {

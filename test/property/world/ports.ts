@@ -113,7 +113,7 @@ function journalOf(process: SimProcess): Journal {
 }
 
 function volumeOf(process: SimProcess): Volume {
-  const { volume, ledger } = process.world
+  const { volume, ledger, random } = process.world
   const { call, stream } = caller(process, 'volume')
   const store = <T>(method: string, path: string, effect: () => Promise<T>): Promise<T> =>
     call(method, path, async () => {
@@ -122,6 +122,11 @@ function volumeOf(process: SimProcess): Volume {
     })
   return {
     read: (path, offset, length) => call('read', path, () => volume.read(path, offset, length)),
+    readNow(path, offset, length, target) {
+      if (process.crashed || random.chance(0.5) || !volume.readNow(path, offset, length, target)) return false
+      process.world.probe('block read without waiting')
+      return true
+    },
     size: (path) => call('size', path, () => volume.size(path)),
     async create(path) {
       const upload = await store('create', path, () => volume.create(path))
