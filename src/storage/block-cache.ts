@@ -32,6 +32,10 @@ export class BlockCache {
     this.#bytesMax = bytesMax
   }
 
+  get bytesMax(): number {
+    return this.#bytesMax()
+  }
+
   get hits(): number {
     return this.#hits
   }

@@ -63,6 +63,11 @@ export class FileAccess {
     return this.#context
   }
 
+  /** How much the data cache may hold, or 0 if this source does not use it. */
+  get dataCacheBytes(): number {
+    return this.#use.cacheData ? this.#context.dataCache.bytesMax : 0
+  }
+
   cachedLayout(): Layout | undefined {
     return this.#context.indexCache.get<Layout>(this.#key, Kind.Layout)
   }
