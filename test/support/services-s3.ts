@@ -21,14 +21,18 @@ export interface S3Server {
   stop(): Promise<void>
 }
 
-export async function startS3(directory: string, tls?: { pairFile: string; ca: string }): Promise<S3Server> {
+export async function startS3(
+  directory: string,
+  tls?: { pairFile: string; ca: string },
+  host = LOOPBACK,
+): Promise<S3Server> {
   const [port, monitorPort] = (await freePorts(2)) as [number, number]
   const monitor = `v2:${LOOPBACK}:${monitorPort}`
   const clusterId = randomUUID()
   const at = (name: string) => join(directory, name)
   const env = { ...process.env, CEPH_CONF: at('ceph.conf') }
   await Promise.all(['mon', 'osd', 'rgw'].map((name) => mkdir(at(name), { recursive: true })))
-  await writeFile(env.CEPH_CONF, configuration(directory, clusterId, monitor, port, tls?.pairFile))
+  await writeFile(env.CEPH_CONF, configuration(directory, clusterId, monitor, `${host}:${port}`, tls?.pairFile))
 
   const daemons: ServiceProcess[] = []
   const stop = async () => void (await Promise.all(daemons.map((each) => each.kill())))
@@ -45,23 +49,23 @@ export async function startS3(directory: string, tls?: { pairFile: string; ca: s
   try {
     await run('monmaptool', '--create', '--fsid', clusterId, '--addv', 'a', `[${monitor}]`, at('monmap'))
     await run('ceph-mon', '--mkfs', '-i', 'a', '--monmap', at('monmap'))
-    await daemon('ceph-mon', ['-i', 'a'], () => accepts(monitorPort))
+    await daemon('ceph-mon', ['-i', 'a'], () => accepts(LOOPBACK, monitorPort))
     await run('ceph', 'osd', 'create')
     await run('ceph-osd', '--mkfs', '-i', '0')
     // The gateway waits for the storage daemon by itself.
     await daemon('ceph-osd', ['-i', '0'], () => true)
-    const gateway = await daemon('radosgw', ['-n', 'client.rgw'], () => accepts(port))
+    const gateway = await daemon('radosgw', ['-n', 'client.rgw'], () => accepts(host, port))
     const user = ['--uid=test', '--display-name=test', `--access-key=${keys.accessKey}`, `--secret=${keys.secretKey}`]
     await run('radosgw-admin', 'user', 'create', ...user)
     const client = new Client({
-      endPoint: LOOPBACK,
+      endPoint: host,
       port,
       useSSL: !!tls,
       transportAgent: tls && new Agent({ ca: tls.ca }),
       region: 'us-east-1',
       ...keys,
     })
-    const settings = { endpoint: `${tls ? 'https' : 'http'}://${LOOPBACK}:${port}`, ...keys }
+    const settings = { endpoint: `${tls ? 'https' : 'http'}://${host}:${port}`, ...keys }
     return { settings, gateway, makeBucket: (name) => client.makeBucket(name), stop }
   } catch (error) {
     await stop()
@@ -69,7 +73,13 @@ export async function startS3(directory: string, tls?: { pairFile: string; ca: s
   }
 }
 
-function configuration(directory: string, clusterId: string, monitor: string, port: number, pairFile?: string): string {
+function configuration(
+  directory: string,
+  clusterId: string,
+  monitor: string,
+  gateway: string,
+  pairFile?: string,
+): string {
   const settings = {
     fsid: clusterId,
     mon_host: monitor,
@@ -90,9 +100,7 @@ function configuration(directory: string, clusterId: string, monitor: string, po
     // Each of the gateway's pools waits for a proposal or two.
     paxos_propose_interval: 0.02,
     paxos_min_wait: 0.01,
-    rgw_frontends: pairFile
-      ? `beast ssl_endpoint=${LOOPBACK}:${port} ssl_certificate=${pairFile}`
-      : `beast endpoint=${LOOPBACK}:${port}`,
+    rgw_frontends: pairFile ? `beast ssl_endpoint=${gateway} ssl_certificate=${pairFile}` : `beast endpoint=${gateway}`,
     rgw_thread_pool_size: 16,
     run_dir: directory,
     crash_dir: join(directory, 'crash'),
@@ -106,9 +114,9 @@ function configuration(directory: string, clusterId: string, monitor: string, po
   return ['[global]', ...Object.entries(settings).map(([name, value]) => `${name} = ${value}`), ''].join('\n')
 }
 
-function accepts(port: number): Promise<boolean> {
+function accepts(host: string, port: number): Promise<boolean> {
   return new Promise((resolve) => {
-    const socket = connect(port, LOOPBACK, () => {
+    const socket = connect(port, host, () => {
       socket.destroy()
       resolve(true)
     })

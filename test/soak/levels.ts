@@ -1,0 +1,76 @@
+// Memory, open handles and the services' sizes, which must not grow with time.
+import { readdir, readFile, stat } from 'node:fs/promises'
+import { join } from 'node:path'
+import type { SoakCluster } from './cluster.js'
+import { LONG_LIFE, LONG_LIVED } from './faults.js'
+import type { Run } from './run.js'
+
+const MIB = 1024 * 1024
+const PERIODS = 3
+/** The first period is for warming up. The last one's peak may be this much above the one before, plus the slack. */
+const GROWTH_MAX = 1.2
+const SLACK = { 'memory, MiB': 16, handles: 16, 'size, MiB': 8 }
+
+type Unit = keyof typeof SLACK
+
+export class Levels {
+  /** The peak in each period. */
+  readonly #peaks = new Map<string, { unit: Unit; peaks: number[] }>()
+
+  constructor(
+    readonly cluster: SoakCluster,
+    readonly run: Run,
+  ) {}
+
+  watch(): Promise<void> {
+    return this.run.repeat(10_000, () => this.#sample())
+  }
+
+  report(): string {
+    return [...this.#peaks].map(([name, { peaks }]) => `${name}: ${peaks.map(Math.ceil).join(', ')}`).join('\n')
+  }
+
+  growing(): string[] {
+    return [...this.#peaks]
+      .filter(([, { unit, peaks }]) => peaks.at(-1)! > peaks.at(-2)! * GROWTH_MAX + SLACK[unit])
+      .map(([name]) => name)
+  }
+
+  async #sample(): Promise<void> {
+    const period = Math.floor((this.run.progress / LONG_LIFE) * PERIODS)
+    if (period >= PERIODS) return
+    const note = (owner: string, unit: Unit, figure: number) => {
+      const name = `${owner} ${unit}`
+      const { peaks } = this.#peaks.get(name) ?? { peaks: Array<number>(PERIODS).fill(0) }
+      peaks[period] = Math.max(peaks[period]!, figure)
+      this.#peaks.set(name, { unit, peaks })
+    }
+    const servers = this.cluster.members.filter(({ host }) => LONG_LIVED.includes(host.name))
+    const pids = new Map([
+      ['clients', process.pid],
+      ...servers.map((each) => [each.host.name, each.process.pid] as const),
+    ])
+    for (const [name, pid] of pids) {
+      const status = await readFile(`/proc/${pid}/status`, 'utf8')
+      note(name, 'memory, MiB', Number(/VmRSS:\s*(\d+)/.exec(status)![1]) / 1024)
+      note(name, 'handles', (await readdir(`/proc/${pid}/fd`)).length)
+    }
+    for (const { host } of this.cluster.ofKind('nats')) {
+      note('journal', 'size, MiB', (await bytesUnder(this.cluster.dataOf(host))) / MIB)
+    }
+    for (const { host } of this.cluster.ofKind('etcd')) {
+      note('etcd', 'size, MiB', (await bytesUnder(join(this.cluster.dataOf(host), 'member', 'snap'))) / MIB)
+    }
+  }
+}
+
+/** Files come and go while they are counted. */
+async function bytesUnder(directory: string): Promise<number> {
+  const entries = await readdir(directory, { withFileTypes: true }).catch(() => [])
+  let bytes = 0
+  for (const entry of entries) {
+    const path = join(directory, entry.name)
+    bytes += entry.isDirectory() ? await bytesUnder(path) : ((await stat(path).catch(() => undefined))?.size ?? 0)
+  }
+  return bytes
+}
