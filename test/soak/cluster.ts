@@ -73,7 +73,7 @@ export class SoakCluster {
     ] as const) {
       for (const host of await this.#hosts(kind, count)) {
         const flags = ['--name', host.name, '--log', 'info', '--site-file', this.#siteFile]
-        await this.#run(kind, host, [process.execPath, CLI, kind, ...flags])
+        await this.#run(kind, host, [process.execPath, CLI, kind, ...flags], /has joined|has started/)
       }
     }
   }
@@ -161,12 +161,15 @@ export class SoakCluster {
     return hosts
   }
 
-  /** Nothing waits for a server to be ready: it may start while those that it needs are down. */
-  async #run(kind: Kind, host: Host, command: string[]): Promise<void> {
+  /** Only the first start waits for `ready` in the log: later ones may come while a service is down. */
+  async #run(kind: Kind, host: Host, command: string[], ready = /^/): Promise<void> {
     const [binary = '', ...args] = [...host.enter, ...command]
-    const started = new ServiceProcess({ binary, args, logFile: this.logOf(host), isReady: () => true })
+    let first = true
+    const isReady = (output: string) => !first || ready.test(output)
+    const started = new ServiceProcess({ binary, args, logFile: this.logOf(host), isReady })
     this.members.push({ kind, host, process: started })
     await started.start()
+    first = false
   }
 
   #natsServers(): string {

@@ -11,7 +11,7 @@ const CALM_MS_MAX = 16_000
 export const LONG_LIVED: readonly string[] = ['tserver-1', 'master-1', 'gc-1']
 export const LONG_LIFE = 0.9
 
-type Remedy = () => Promise<unknown> | void
+type Remedy = () => unknown
 type Fault = (victim: Member) => Promise<[what: string, remedy: Remedy]>
 
 export async function injectFaults(cluster: SoakCluster, run: Run): Promise<void> {
