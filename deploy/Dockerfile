@@ -4,6 +4,7 @@ WORKDIR /app
 COPY package.json package-lock.json tsconfig.json ./
 RUN npm ci --ignore-scripts
 COPY src src
+COPY scripts/build.ts scripts/bundle.ts scripts/
 RUN npm run build && npm prune --omit=dev --ignore-scripts
 
 FROM node:22-slim
@@ -11,8 +12,8 @@ WORKDIR /app
 COPY --from=build /app/package.json ./
 COPY --from=build /app/node_modules node_modules
 COPY --from=build /app/dist dist
-COPY LICENSE deploy/create-bucket.mjs ./
-RUN chmod +x dist/cli/main.js && ln -s /app/dist/cli/main.js /usr/local/bin/moraine
+COPY LICENSE proxy.thrift deploy/create-bucket.mjs ./
+RUN ln -s /app/dist/cli/main.js /usr/local/bin/moraine
 USER 1000:1000
 ENTRYPOINT ["moraine"]
 CMD ["--help"]

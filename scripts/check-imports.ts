@@ -4,6 +4,7 @@ import { dirname, join, relative } from 'node:path'
 
 /** Lowest first. A folder may import from itself and from those before it. */
 const LAYERS: readonly string[] = [
+  'launch',
   'base',
   'data',
   'iterators',

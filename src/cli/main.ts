@@ -10,28 +10,29 @@ interface Command {
   run(argv: readonly string[]): Promise<number>
 }
 
-/** Each is the file of its name in ./commands, loaded only when it runs. */
-const SUMMARIES: ReadonlyMap<string, string> = new Map([
-  ['shell', 'Work with a store, interactively or from a script'],
-  ['start', 'Run the store in a folder as a server'],
-  ['load', 'Load a CSV, TSV or JSON file, or a dump, into a table'],
-  ['dump', 'Write the cells of a table as JSON Lines or CSV'],
-  ['rfile-info', 'Describe RFiles, or print their cells'],
-  ['proxy', 'Serve clients in other languages over Thrift'],
-  ['mini', 'Run a whole cluster on this machine'],
-  ['init', "Create a cluster's instance"],
-  ['master', 'Run a master'],
-  ['tserver', 'Run a tablet server'],
-  ['gc', 'Run the garbage collector'],
-  ['tracer', 'Run a tracer, which stores and exports spans'],
-  ['monitor', "Serve a cluster's status page"],
-  ['nats-config', "Write NATS's users, and a settings file for each client"],
-  ['doctor', "Check a cluster's services"],
-  ['admin', 'Stop, check, back up and repair a store'],
-])
+/** Each is loaded only when it runs. */
+const COMMANDS: ReadonlyArray<readonly [name: string, summary: string, load: () => Promise<Command>]> = [
+  ['shell', 'Work with a store, interactively or from a script', () => import('./commands/shell.js')],
+  ['start', 'Run the store in a folder as a server', () => import('./commands/start.js')],
+  ['load', 'Load a CSV, TSV or JSON file, or a dump, into a table', () => import('./commands/load.js')],
+  ['dump', 'Write the cells of a table as JSON Lines or CSV', () => import('./commands/dump.js')],
+  ['rfile-info', 'Describe RFiles, or print their cells', () => import('./commands/rfile-info.js')],
+  ['proxy', 'Serve clients in other languages over Thrift', () => import('./commands/proxy.js')],
+  ['mini', 'Run a whole cluster on this machine', () => import('./commands/mini.js')],
+  ['init', "Create a cluster's instance", () => import('./commands/init.js')],
+  ['master', 'Run a master', () => import('./commands/master.js')],
+  ['tserver', 'Run a tablet server', () => import('./commands/tserver.js')],
+  ['gc', 'Run the garbage collector', () => import('./commands/gc.js')],
+  ['tracer', 'Run a tracer, which stores and exports spans', () => import('./commands/tracer.js')],
+  ['monitor', "Serve a cluster's status page", () => import('./commands/monitor.js')],
+  ['nats-config', "Write NATS's users, and a settings file for each client", () => import('./commands/nats-config.js')],
+  ['doctor', "Check a cluster's services", () => import('./commands/doctor.js')],
+  ['admin', 'Stop, check, back up and repair a store', () => import('./commands/admin.js')],
+]
 
 function helpText(): string {
-  const lines = ['Usage: moraine COMMAND [flags]', '', 'Commands:', ...definitionList([...SUMMARIES]), '']
+  const summaries = definitionList(COMMANDS.map(([name, summary]) => [name, summary]))
+  const lines = ['Usage: moraine COMMAND [flags]', '', 'Commands:', ...summaries, '']
   return `${lines.join('\n')}\nRun "moraine COMMAND --help" for a command's flags, or "moraine --version".\n`
 }
 
@@ -45,12 +46,12 @@ async function main([name, ...argv]: readonly string[]): Promise<number> {
     process.stdout.write(`${moraineVersion()}\n`)
     return 0
   }
-  const isKnown = SUMMARIES.has(name)
-  const invocation = isKnown ? `moraine ${name}` : 'moraine'
+  const [, , load] = COMMANDS.find(([known]) => known === name) ?? []
+  const invocation = load ? `moraine ${name}` : 'moraine'
   try {
-    if (!isKnown) throw new UsageError(`Unknown command "${name}".${didYouMean(name, SUMMARIES.keys())}`)
-    const command: Command = await import(`./commands/${name}.js`)
-    return await command.run(argv)
+    const names = COMMANDS.map(([known]) => known)
+    if (!load) throw new UsageError(`Unknown command "${name}".${didYouMean(name, names)}`)
+    return await (await load()).run(argv)
   } catch (error) {
     const hint = error instanceof UsageError ? `\nRun "${invocation} --help" for usage.` : ''
     process.stderr.write(safeText(`${invocation}: ${messageOf(error)}${hint}\n`))
@@ -66,4 +67,10 @@ process.stdout.on('error', (error: NodeJS.ErrnoException) => {
 })
 // There is nowhere left to report it, and the exit status still tells of a failure.
 process.stderr.on('error', ignore)
-process.exitCode = await main(process.argv.slice(2))
+// A command that has run out of work without ending has not succeeded.
+process.on('beforeExit', () => {
+  process.exitCode ??= 1
+})
+void main(process.argv.slice(2)).then((status) => {
+  process.exitCode = status
+})

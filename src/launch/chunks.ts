@@ -1,0 +1,87 @@
+// Loads the built package, which is a few CommonJS chunks. Node 20 keeps no compiled code between runs, and takes V8's
+// code cache only for scripts, so they are loaded here and not by Node. Each entry point is a stub that calls `load`.
+import { createRequire } from 'node:module'
+
+/** What scripts/bundle.ts lets a chunk refer to. */
+type ChunkBody = (
+  exports: object,
+  require: (id: string) => unknown,
+  packageRoot: URL,
+  importModule: (url: string) => Promise<unknown>,
+) => void
+
+const requirePackage = createRequire(import.meta.url)
+// An `import` of a built-in module evaluates all its lazy exports, which takes longer than loading the chunks.
+const fs: typeof import('node:fs') = requirePackage('node:fs')
+const { Script }: typeof import('node:vm') = requirePackage('node:vm')
+const { crc32 }: typeof import('node:zlib') = requirePackage('node:zlib')
+const { fileURLToPath }: typeof import('node:url') = requirePackage('node:url')
+
+const PACKAGE_ROOT = new URL('../../', import.meta.url)
+const CHUNKS: string = fileURLToPath(new URL('../chunks/', import.meta.url))
+const CACHE: string = fileURLToPath(new URL(`../.cache/${process.version}-${process.arch}/`, import.meta.url))
+const CHECKSUM_BYTES = 4
+/** Large packages that every server imports, by name, and few runs call. */
+const LOADED_ON_USE: readonly string[] = ['re2js', 'fflate', 'bcryptjs']
+
+const loaded = new Map<string, object>()
+const uncached = new Map<string, { script: InstanceType<typeof Script>; sourceChecksum: number }>()
+
+/** The exports of a chunk. It runs once in each thread, so all entry points share one copy of each class. */
+export function load(chunk: string): object {
+  const known = loaded.get(chunk)
+  if (known) return known
+  const exports = {}
+  loaded.set(chunk, exports)
+  try {
+    compile(chunk)(exports, requireFromChunk, PACKAGE_ROOT, (url) => import(url))
+  } catch (error) {
+    loaded.delete(chunk)
+    throw error
+  }
+  return exports
+}
+
+function requireFromChunk(id: string): unknown {
+  if (id.startsWith('./')) return load(id.slice('./'.length))
+  return LOADED_ON_USE.includes(id) ? new Proxy({}, { get: (_, name) => requirePackage(id)[name] }) : requirePackage(id)
+}
+
+function compile(chunk: string): ChunkBody {
+  const filename = CHUNKS + chunk
+  const source = fs.readFileSync(filename)
+  const sourceChecksum = crc32(source)
+  const cachedData = readCache(chunk, sourceChecksum)
+  const script = new Script(source.toString(), { filename, cachedData })
+  if (!cachedData || script.cachedDataRejected) uncached.set(chunk, { script, sourceChecksum })
+  return script.runInThisContext()
+}
+
+/** V8 checks its own version and flags, but would run a cache that is damaged, or made from other text as long. */
+function readCache(chunk: string, sourceChecksum: number): Buffer | undefined {
+  try {
+    const stored = fs.readFileSync(CACHE + chunk)
+    const code = stored.subarray(CHECKSUM_BYTES)
+    return stored.readUInt32BE() === crc32(code, sourceChecksum) ? code : undefined
+  } catch {
+    return undefined
+  }
+}
+
+/**
+ * Keeps the code that this run has compiled. It lies beside the chunks, so whoever can change it could change them too.
+ * Where that folder is read-only, runs go without.
+ */
+export function saveCompiledCode(): void {
+  if (uncached.size === 0) return
+  try {
+    fs.mkdirSync(CACHE, { recursive: true })
+    fs.accessSync(CACHE, fs.constants.W_OK)
+    for (const [chunk, { script, sourceChecksum }] of uncached) {
+      const code = script.createCachedData()
+      const checksum = Buffer.alloc(CHECKSUM_BYTES)
+      checksum.writeUInt32BE(crc32(code, sourceChecksum))
+      fs.writeFileSync(CACHE + chunk, Buffer.concat([checksum, code]))
+    }
+  } catch {}
+}
