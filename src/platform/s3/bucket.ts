@@ -42,6 +42,10 @@ const CODES: ReadonlyMap<string, ErrorCode> = new Map([
   ['NoSuchUpload', 'CLOSED'],
   ['InvalidRange', 'CORRUPT'],
   ['NoSuchBucket', 'MISCONFIGURED'],
+  // These three come with the status 400.
+  ['AuthorizationHeaderMalformed', 'MISCONFIGURED'],
+  ['ExpiredToken', 'MISCONFIGURED'],
+  ['InvalidToken', 'MISCONFIGURED'],
   ['QuotaExceeded', 'STORAGE_FULL'],
   ['InsufficientCapacity', 'STORAGE_FULL'],
   ['XMinioStorageFull', 'STORAGE_FULL'],
@@ -112,9 +116,7 @@ export class Bucket {
     const send = async (client: Client): Promise<S3Answer> => {
       const target = { method, bucketName: this.name, objectName: key, query, headers }
       const response = await client.makeRequestAsync(target, body ?? '', [200, 204, 206])
-      const chunks: Buffer[] = []
-      for await (const chunk of response) chunks.push(chunk)
-      return { status: response.statusCode ?? 0, headers: response.headers, body: Buffer.concat(chunks) }
+      return { status: response.statusCode ?? 0, headers: response.headers, body: await bodyOf(response) }
     }
     return this.call(key, send, body?.length ?? range?.length)
   }
@@ -158,6 +160,12 @@ export class Bucket {
     const message = `${this.service} failed on ${this.uri(key)}: ${text}`
     return new MoraineError(CODES.get(name) ?? codeOfStatus(status, text), message, { cause })
   }
+}
+
+export async function bodyOf(response: IncomingMessage): Promise<Buffer> {
+  const chunks: Buffer[] = []
+  for await (const chunk of response) chunks.push(chunk)
+  return Buffer.concat(chunks)
 }
 
 function codeOfStatus(status: number, text: string): ErrorCode {

@@ -1,10 +1,10 @@
-import { hasCode, MoraineError } from '../../base/errors.js'
+import { hasCode, type MoraineError } from '../../base/errors.js'
 import { checkPath, checkReadRange, directoryPrefix, fileNotFound, fileTooShort } from '../checks.js'
 import type { Clock, Upload, Volume, VolumeEntry } from '../ports.js'
 import { Bucket, type BucketSettings } from './bucket.js'
+import { listObjects, listUploads } from './listing.js'
 import { abortMultipart, S3Upload } from './upload.js'
 
-const PAGE_KEYS_MAX = 1000
 const PARTIAL_CONTENT = 206
 
 /** One bucket, or the part of it below `prefix`. It connects on first use. */
@@ -56,19 +56,10 @@ export class S3Volume implements Volume {
     return new S3Upload(this.#bucket, this.#key(path))
   }
 
-  /** The first version of the listing call, because the client reads the second's all-digit keys as numbers. */
   async *list(directory: string): AsyncIterable<VolumeEntry> {
-    const bucket = this.#bucket
-    const prefix = this.#root + directoryPrefix(directory)
-    const options = { Delimiter: '', MaxKeys: PAGE_KEYS_MAX, IncludeVersion: false }
-    for (let marker = '', more = true; more; ) {
-      const page = await bucket.call(prefix, (client) => client.listObjectsQuery(bucket.name, prefix, marker, options))
-      more = this.#hasMore(prefix, page.isTruncated === true, page.objects.length)
-      for (const { name = '', size = 0 } of page.objects) {
-        marker = name
-        // Consoles make such keys to stand for folders.
-        if (!name.endsWith('/')) yield { path: name.slice(this.#root.length), sizeBytes: size }
-      }
+    for await (const { key, sizeBytes } of listObjects(this.#bucket, this.#root + directoryPrefix(directory))) {
+      // Consoles make such keys to stand for folders.
+      if (!key.endsWith('/')) yield { path: key.slice(this.#root.length), sizeBytes }
     }
   }
 
@@ -83,17 +74,8 @@ export class S3Volume implements Volume {
   async discardUploads(directory: string, keep: (path: string) => boolean): Promise<void> {
     const bucket = this.#bucket
     const prefix = this.#root + directoryPrefix(directory)
-    // The client loses the page's own upload id marker, and does not escape the one that it is given.
-    for (let key = '', uploadId = '', more = true; more; ) {
-      const page = await bucket.call(prefix, (client) =>
-        client.listIncompleteUploadsQuery(bucket.name, prefix, key, encodeURIComponent(uploadId), ''),
-      )
-      more = this.#hasMore(prefix, page.isTruncated, page.uploads.length)
-      for (const upload of page.uploads) {
-        key = String(upload.key)
-        uploadId = String(upload.uploadId)
-        if (key.startsWith(prefix) && !keep(key.slice(this.#root.length))) await abortMultipart(bucket, key, uploadId)
-      }
+    for await (const { key, uploadId } of listUploads(bucket, prefix)) {
+      if (key.startsWith(prefix) && !keep(key.slice(this.#root.length))) await abortMultipart(bucket, key, uploadId)
     }
   }
 
@@ -104,10 +86,5 @@ export class S3Volume implements Volume {
   #key(path: string): string {
     checkPath(path)
     return this.#root + path
-  }
-
-  #hasMore(prefix: string, truncated: boolean, entries: number): boolean {
-    if (!truncated || entries > 0) return truncated
-    throw new MoraineError('UNAVAILABLE', `${this.#bucket.service} broke off the list of ${this.#bucket.uri(prefix)}`)
   }
 }
