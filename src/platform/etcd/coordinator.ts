@@ -4,7 +4,7 @@ import { checkCommit, checkKey } from '../checks.js'
 import { checkInstanceName, type EtcdSettings } from '../cluster/settings.js'
 import type { Clock, Commit, Coordinator, CoordinatorEntry, Lease, Subscription } from '../ports.js'
 import { retry } from '../retry.js'
-import { type CallOptions, EtcdEndpoints } from './endpoints.js'
+import { type CallOptions, type EtcdCall, EtcdEndpoints, isOutage } from './endpoints.js'
 import { type KeyRange, keepWatching } from './watch.js'
 
 export interface CoordinatorSettings extends EtcdSettings {
@@ -14,7 +14,6 @@ export interface CoordinatorSettings extends EtcdSettings {
 }
 
 const RETRY_MS = 5000
-/** Short enough to reach a second endpoint within a lease. */
 const ATTEMPT_TIMEOUT_MS = 2000
 const PAGE_TIMEOUT_MS = 5000
 /** Above the 7 s after which etcd gives a proposal up by default. */
@@ -50,7 +49,8 @@ export class EtcdCoordinator implements Coordinator {
       const entries: CoordinatorEntry[] = []
       let request = { ...this.#range(prefix), limit: PAGE_KEYS_MAX, revision: '0' }
       for (;;) {
-        const page = await this.#endpoints.call(PAGE_TIMEOUT_MS, (client, options) => client.kv.range(request, options))
+        const asked = request
+        const page = await this.#endpoints.ask(PAGE_TIMEOUT_MS, (client, options) => client.kv.range(asked, options))
         for (const stored of page.kvs) entries.push(this.#entry(stored))
         if (!page.more) return entries
         const revision = request.revision === '0' ? page.header.revision : request.revision
@@ -82,7 +82,7 @@ export class EtcdCoordinator implements Coordinator {
     return succeeded ? Number(header.revision) : undefined
   }
 
-  /** A lease that a lost answer leaves behind holds no keys, and expires. */
+  /** A lease that a lost or late answer leaves behind holds no keys, and expires. */
   async grantLease(ttlMs: number): Promise<Lease> {
     const request = { TTL: Math.ceil(ttlMs / 1000) }
     const granted = await this.#repeatable((client, options) => client.leaseClient.leaseGrant(request, options))
@@ -92,6 +92,8 @@ export class EtcdCoordinator implements Coordinator {
   async renewLease(id: string): Promise<boolean> {
     checkedLease(id)
     return this.#repeatable(async (client, options) => {
+      // A leader that was deposed while paused or cut off would renew the lease in its own memory alone.
+      await this.#catchUp(client, options)
       if (await keepAlive(client, id, options)) return true
       if (!(await this.#leaseExists(client, id, options))) return false
       throw new MoraineError('UNAVAILABLE', `etcd would not renew the lease ${id}, but has not ended it`)
@@ -134,18 +136,21 @@ export class EtcdCoordinator implements Coordinator {
 
   /** The time left proves nothing: a new leader renews even a lease that has run out, until it is revoked. */
   async #leaseExists(client: Etcd3, id: string, options: CallOptions): Promise<boolean> {
-    // A linearizable read first, so that the member has seen the grant.
-    await client.kv.range({ key: this.#key(''), count_only: true }, options)
+    await this.#catchUp(client, options)
     return Number((await client.leaseClient.leaseTimeToLive({ ID: id }, options)).grantedTTL) > 0
   }
 
-  #repeatable<T>(call: (client: Etcd3, options: CallOptions) => Promise<T>): Promise<T> {
-    return this.#retry(() => this.#endpoints.call(ATTEMPT_TIMEOUT_MS, call))
+  /** A linearizable read, after which the member knows its true leader and every lease granted so far. */
+  async #catchUp(client: Etcd3, options: CallOptions): Promise<void> {
+    await client.kv.range({ key: this.#key(''), count_only: true }, options)
+  }
+
+  #repeatable<T>(call: EtcdCall<T>): Promise<T> {
+    return this.#retry(() => this.#endpoints.ask(ATTEMPT_TIMEOUT_MS, call))
   }
 
   #retry<T>(attempt: () => Promise<T>): Promise<T> {
-    const when = (error: unknown): boolean => hasCode(error, 'TIMEOUT', 'UNAVAILABLE')
-    return retry(this.#clock, { timeoutMs: this.#retryMs, when }, attempt)
+    return retry(this.#clock, { timeoutMs: this.#retryMs, when: isOutage }, attempt)
   }
 
   #key(key: string): Buffer {

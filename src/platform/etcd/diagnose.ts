@@ -4,6 +4,8 @@ import { systemClock } from '../system.js'
 import { EtcdEndpoints } from './endpoints.js'
 
 const TIMEOUT_MS = 5000
+/** Three quarters of the default quota. etcd does not tell a client its own. */
+const LARGE_BYTES: number = 1536 * 1024 * 1024
 
 /** Asks every endpoint on its own. */
 export async function diagnoseEtcd(settings: EtcdSettings, instance: string): Promise<Finding[]> {
@@ -16,10 +18,19 @@ async function* checks(settings: EtcdSettings, endpoint: string, instance: strin
   const service = `etcd at ${withoutCredentials(endpoint)}`
   const endpoints = new EtcdEndpoints({ ...settings, endpoints: [endpoint] }, systemClock)
   try {
-    const { version } = await endpoints.call(TIMEOUT_MS, (client, options) => client.maintenance.status(options))
+    const { version, dbSize } = await endpoints.call(TIMEOUT_MS, (client, options) =>
+      client.maintenance.status(options),
+    )
     yield finding('ok', `${service} is reachable, and is version ${version}`)
     if (!versionAtLeast(version, [3, 5, 0])) {
       yield finding('warning', `etcd ${version} gets no more fixes. Upgrade to 3.5 or later.`)
+    }
+    if (Number(dbSize) > LARGE_BYTES) {
+      yield finding(
+        'warning',
+        `${service} holds ${dbSize} bytes, and by default refuses writes at 2 GiB. ` +
+          'Check that it runs with --auto-compaction-retention, and defragment it.',
+      )
     }
     const key = Buffer.from(`/moraine/${instance}/`)
     await endpoints.call(TIMEOUT_MS, (client, options) => client.kv.range({ key, count_only: true }, options))

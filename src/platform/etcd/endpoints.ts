@@ -2,12 +2,16 @@ import { rootCertificates } from 'node:tls'
 import { Etcd3, type IOptions } from 'etcd3'
 import { hasCode, MoraineError, messageOf } from '../../base/errors.js'
 import { type EtcdSettings, isTlsFailure, misconfigured, withoutCredentials } from '../cluster/settings.js'
-import type { Clock } from '../ports.js'
+import { Listeners } from '../listeners.js'
+import type { Clock, Subscription } from '../ports.js'
 import { within } from '../time.js'
+import { firstAnswer } from './first-answer.js'
 
 export interface CallOptions {
   readonly deadline: number
 }
+
+export type EtcdCall<T> = (client: Etcd3, options: CallOptions) => Promise<T>
 
 type Policy = NonNullable<NonNullable<IOptions['faultHandling']>['global']>
 
@@ -27,10 +31,11 @@ const GRPC_OPTIONS: IOptions['grpcOptions'] = {
   'grpc.keepalive_timeout_ms': 5000,
 }
 
-/** A client for each of etcd's endpoints. Calls stay with one endpoint until it fails, then move to the next. */
+/** A client for each of etcd's endpoints. Calls stay with one endpoint until it fails or another is quicker. */
 export class EtcdEndpoints {
   readonly #clock: Clock
   readonly #endpoints: ReadonlyArray<{ readonly service: string; readonly client: Etcd3 }>
+  readonly #moves = new Listeners<undefined>()
   #current = 0
   #closed = false
 
@@ -50,10 +55,39 @@ export class EtcdEndpoints {
     })
   }
 
-  /** Runs `call` once. */
-  async call<T>(timeoutMs: number, call: (client: Etcd3, options: CallOptions) => Promise<T>): Promise<T> {
-    this.#checkOpen()
+  /** Runs `call` once, on one endpoint. */
+  async call<T>(timeoutMs: number, call: EtcdCall<T>): Promise<T> {
     const index = this.#current
+    try {
+      return await this.#callAt(index, timeoutMs, call)
+    } catch (error) {
+      if (isOutage(error) && this.#current === index) this.#moveTo((index + 1) % this.#endpoints.length)
+      throw error
+    }
+  }
+
+  /** For a call that may run many times, even at once. Later calls go to the endpoint that answered first. */
+  async ask<T>(timeoutMs: number, call: EtcdCall<T>): Promise<T> {
+    const first = this.#current
+    const count = this.#endpoints.length
+    const attempt = (turn: number): Promise<T> => this.#callAt((first + turn) % count, timeoutMs, call)
+    const { turn, answer } = await firstAnswer(this.#clock, { count, timeoutMs, isOutage }, attempt)
+    if (this.#current === first) this.#moveTo((first + turn) % count)
+    return answer
+  }
+
+  /** Tells when calls go to another endpoint. */
+  onMove(listener: () => void): Subscription {
+    return this.#moves.add('', listener)
+  }
+
+  close(): void {
+    this.#closed = true
+    for (const { client } of this.#endpoints) client.close()
+  }
+
+  async #callAt<T>(index: number, timeoutMs: number, call: EtcdCall<T>): Promise<T> {
+    this.#checkOpen()
     const { service, client } = this.#endpoints[index]!
     try {
       // gRPC's deadline frees the call. Ours also covers the login before it.
@@ -62,22 +96,22 @@ export class EtcdEndpoints {
       })
     } catch (cause) {
       this.#checkOpen()
-      const error = etcdError(service, cause)
-      if (hasCode(error, 'TIMEOUT', 'UNAVAILABLE') && this.#current === index) {
-        this.#current = (index + 1) % this.#endpoints.length
-      }
-      throw error
+      throw etcdError(service, cause)
     }
   }
 
-  close(): void {
-    this.#closed = true
-    for (const { client } of this.#endpoints) client.close()
+  #moveTo(index: number): void {
+    if (index !== this.#current) this.#moves.notify(() => true, undefined)
+    this.#current = index
   }
 
   #checkOpen(): void {
     if (this.#closed) throw new MoraineError('CLOSED', 'The connection to etcd is closed')
   }
+}
+
+export function isOutage(error: unknown): boolean {
+  return hasCode(error, 'TIMEOUT', 'UNAVAILABLE')
 }
 
 function clientOptions(endpoint: string, { user, password = '', tls }: EtcdSettings, clock: Clock): IOptions {

@@ -12,7 +12,7 @@ export async function instanceNames(settings: EtcdSettings, clock: Clock): Promi
   try {
     for (let from = ROOT; ; from = `${ROOT}${names.at(-1)}0`) {
       const request = { key: Buffer.from(from), range_end: Buffer.from('/moraine0'), limit: 1, keys_only: true }
-      const { kvs } = await endpoints.call(TIMEOUT_MS, (client, options) => client.kv.range(request, options))
+      const { kvs } = await endpoints.ask(TIMEOUT_MS, (client, options) => client.kv.range(request, options))
       if (!kvs[0]) return names.sort()
       names.push(kvs[0].key.toString().slice(ROOT.length).split('/')[0]!)
     }

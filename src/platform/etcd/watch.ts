@@ -41,7 +41,7 @@ async function watchOnce(
   signal: AbortSignal,
 ): Promise<void> {
   // The read finds an endpoint that works and renews an expired login, neither of which a stream does.
-  const client = await endpoints.call(OPEN_TIMEOUT_MS, async (candidate, options) => {
+  const client = await endpoints.ask(OPEN_TIMEOUT_MS, async (candidate, options) => {
     await candidate.kv.range({ key: range.key, count_only: true }, options)
     return candidate
   })
@@ -50,10 +50,13 @@ async function watchOnce(
   stream.on('error', () => ended.resolve())
   stream.on('end', () => ended.resolve())
   stream.on('data', (response) => (response.canceled ? ended.resolve() : onAnswer()))
+  // A member that is cut off from the others keeps its streams open, and silent.
+  const moves = endpoints.onMove(() => ended.resolve())
   try {
     stream.write({ create_request: range })
     await abortable(ended.promise, signal)
   } finally {
+    moves.close()
     // The client takes the cancelling of a stream that is still writable for a failure of the endpoint.
     stream.end()
     stream.cancel()
