@@ -1,5 +1,5 @@
 // JetStream's request API, spoken over a NatsLink so that a dropped connection fails a call at once.
-import type { ApiError, Msg } from 'nats'
+import type { ApiError, Msg, StreamInfo } from 'nats'
 import { type ErrorCode, hasCode, MoraineError } from '../../base/errors.js'
 import { versionAtLeast } from '../cluster/findings.js'
 import { misconfigured } from '../cluster/settings.js'
@@ -12,6 +12,8 @@ export const WRONG_LAST_SEQUENCE = 10071
 
 const CALL_TIMEOUT_MS = 5000
 const REPLICAS_MAX = 5
+/** A leader hears from its followers each second, and they wait 4 s before they elect another. */
+const FOLLOWER_SILENCE_NANOS_MAX = 3e9
 const TOO_MANY_REQUESTS_STATUS = 429
 
 /** Any other error leaves the outcome unknown. */
@@ -61,6 +63,18 @@ export async function unlessAnswered<T>(number: number, call: Promise<T>): Promi
     if (isJetStreamError(error, number)) return undefined
     throw error
   }
+}
+
+/**
+ * Whether a stream's state is current. A leader that was paused or cut off goes on answering for up to 20 s, and so
+ * does a follower of a new stream. Whoever answers lists the other replicas, with the time since it heard from each.
+ */
+export function isFromLeader({ config, cluster }: StreamInfo): boolean {
+  if (config.num_replicas === 1) return true
+  const others = cluster?.replicas ?? []
+  if (!cluster?.leader || others.some(({ name }) => name === cluster.leader)) return false
+  const heard = others.filter(({ active }) => active > 0 && active < FOLLOWER_SILENCE_NANOS_MAX)
+  return (heard.length + 1) * 2 > config.num_replicas
 }
 
 /** What is left of a refusal once the retries have run out. */

@@ -11,6 +11,7 @@ import {
   asOutage,
   callApi,
   checkJetStream,
+  isFromLeader,
   isJetStreamError,
   NO_MESSAGE_FOUND,
   publish,
@@ -42,7 +43,7 @@ const ABSENCE_RECHECK_MS = 100
 /**
  * The journal on JetStream. A log is the stream `moraine~<instance>~<log>` on the subject
  * `moraine.<instance>.~log.<log>`, and a position is a stream sequence. A replicated log's records are fetched by
- * sequence, which only the leader answers; a consumer or a direct get may be served by a follower.
+ * sequence, which only a leader answers; a consumer or a direct get may be served by a follower.
  */
 export class NatsJournal implements Journal {
   readonly recordBytesMax: number
@@ -181,17 +182,20 @@ export class NatsJournal implements Journal {
       const found = await unlessAnswered(NO_MESSAGE_FOUND, call)
       return found && Buffer.from(found.message.data ?? '', 'base64')
     }
-    const inRange = async (): Promise<boolean> => {
-      const state = await this.#state(log)
-      return state.first_seq <= seq && seq <= state.last_seq
-    }
     return this.#retry(async () => {
-      // The record may arrive, or be trimmed, between two looks.
-      for (let look = 0; look < 2; look++) {
+      for (let look = 1; ; look++) {
         const bytes = await get()
-        if (bytes || !(await inRange())) return bytes
+        if (bytes) return bytes
+        const { state, config } = await this.#info(log)
+        if (seq < state.first_seq || seq > state.last_seq) return undefined
+        // The record may have arrived since the first look.
+        if (look === 1) continue
+        // A deposed leader denies the records that it never got, and its answer does not say who gave it.
+        if (config.num_replicas > 1 && !state.num_deleted) {
+          throw new MoraineError('UNAVAILABLE', `${this.#link.service} withholds record ${seq} of the log ${log}`)
+        }
+        throw this.#damaged(log, `the record at position ${seq} is missing`)
       }
-      throw this.#damaged(log, `the record at position ${seq} is missing`)
     })
   }
 
@@ -201,10 +205,8 @@ export class NatsJournal implements Journal {
 
   async #info(log: string): Promise<StreamInfo> {
     const info = await this.#callStream<StreamInfo>('INFO', log)
-    if (info.cluster?.replicas?.length && !info.cluster.leader) {
-      throw new MoraineError('UNAVAILABLE', `The log ${log} has no leader on ${this.#link.service}`)
-    }
-    return info
+    if (isFromLeader(info)) return info
+    throw new MoraineError('UNAVAILABLE', `The log ${log} has no leader on ${this.#link.service}`)
   }
 
   /** A server that is stopping, or a peer that is starting, denies streams that exist. The list of streams decides. */
