@@ -2,13 +2,11 @@ import { connect, credsAuthenticator, ErrorCode, type NatsConnection, type NatsE
 import { ignore } from '../../base/async.js'
 import { MoraineError, messageOf } from '../../base/errors.js'
 import { isTlsFailure, misconfigured, type NatsSettings, withoutCredentials } from '../cluster/settings.js'
+import { systemPorts } from '../cluster/system-ports.js'
+import { NatsSession } from './session.js'
 import { tlsRefusal } from './tls-refusal.js'
 
 const CONNECT_TIMEOUT_MS = 10_000
-/** Low, because it adds to every restart of NATS. */
-const RECONNECT_DELAY_MS = 100
-/** A silent server is given up after three of these. */
-const PING_INTERVAL_MS = 5000
 
 export function describeNats(settings: NatsSettings): string {
   return `NATS at ${settings.servers.map(withoutCredentials).join(', ')}`
@@ -22,23 +20,20 @@ export async function connectNats(settings: NatsSettings): Promise<NatsConnectio
     throw misconfigured('A NATS address cannot hold credentials. Use instance.nats.user and instance.nats.password.')
   }
   const wantsTls = tls !== undefined || servers.some((server) => server.startsWith('tls://'))
-  try {
-    return await connect({
+  const dial = (server: string): Promise<NatsConnection> =>
+    connect({
       name: 'moraine',
-      servers: [...servers],
+      servers: server,
       user,
       pass: password,
       token,
       ...(credentials !== undefined && { authenticator: credsAuthenticator(Buffer.from(credentials)) }),
       ...(wantsTls && { tls: { ca: tls?.ca, cert: tls?.certificate, key: tls?.key } }),
       timeout: CONNECT_TIMEOUT_MS,
-      maxReconnectAttempts: -1,
-      ignoreAuthErrorAbort: true,
-      reconnectTimeWait: RECONNECT_DELAY_MS,
-      reconnectJitter: RECONNECT_DELAY_MS,
-      reconnectJitterTLS: RECONNECT_DELAY_MS,
-      pingInterval: PING_INTERVAL_MS,
+      reconnect: false,
     })
+  try {
+    return (await NatsSession.open(servers, dial, systemPorts())) as unknown as NatsConnection
   } catch (error) {
     const failure = connectError(describeNats(settings), error)
     if (!wantsTls || failure.code === 'MISCONFIGURED') throw failure

@@ -18,12 +18,22 @@ async function* checks(settings: NatsSettings, replicas: number): AsyncIterable<
     const { version } = link.server
     yield finding('ok', `${link.service} is reachable, and is version ${version}`)
     checkJetStream(link, replicas)
+    if (replicas > 1 && settings.servers.length === 1) {
+      yield finding('warning', 'List every NATS server in instance.nats.servers: Moraine moves only to those listed')
+    }
     const { storage, limits } = await callApi<JetStreamAccountStats>(link, 'INFO')
     yield finding('ok', `JetStream is on, and this version is safe with ${replicas} journal replica(s)`)
     if (limits.max_storage > 0 && storage > limits.max_storage * NEARLY_FULL) {
       yield finding('warning', `JetStream holds ${storage} of the ${limits.max_storage} bytes that the account may use`)
     }
     yield syncFinding(version)
+    if (replicas > 1 && !versionAtLeast(version, [2, 12, 0])) {
+      yield finding(
+        'warning',
+        `NATS ${version} creates no log while a replica's server is down, so no tablet server can start then. ` +
+          'Upgrade to 2.12 or later.',
+      )
+    }
     if (version.startsWith('2.10.') && !versionAtLeast(version, [2, 10, 23])) {
       yield finding('warning', `NATS ${version} can lose acknowledged writes in a crash. Upgrade to 2.10.23 or later.`)
     }

@@ -1,0 +1,65 @@
+// Finds the servers that work, from the greeting that NATS sends on a new socket. The client cannot do this for us: it
+// tries one server at a time, and never closes the socket of a dial that timed out.
+import { connect } from 'node:net'
+import type { ServerInfo } from 'nats'
+import { deferred } from '../../base/async.js'
+import type { Cancel, Clock } from '../ports.js'
+
+const PORT_DEFAULT = 4222
+const TIMEOUT_MS = 10_000
+/** How long the others have, once one server has greeted. */
+const GRACE_MS = 500
+const GREETING_LENGTH_MAX: number = 64 * 1024
+
+export interface Sighting {
+  readonly server: string
+  readonly reach: number
+}
+
+/** How much of its cluster a server sees: it advertises its own addresses and those of the peers that it can reach. */
+export function reachOf(info: ServerInfo): number {
+  return info.connect_urls?.length ?? 1
+}
+
+/** The servers that greet, the best connected first and otherwise in the order given. Fails if none does. */
+export async function survey(servers: readonly string[], clock: Clock, signal: AbortSignal): Promise<Sighting[]> {
+  const over = deferred()
+  const end = (): void => over.resolve()
+  const cancels: Cancel[] = [clock.after(TIMEOUT_MS, end)]
+  const reaches = new Map<string, number>()
+  let failure: unknown = new Error(`no server greeted within ${TIMEOUT_MS} ms`)
+  const ask = async (server: string): Promise<void> => {
+    try {
+      reaches.set(server, reachOf(await greeting(server, cancels)))
+      if (reaches.size === 1) cancels.push(clock.after(GRACE_MS, end))
+    } catch (error) {
+      failure = error
+    }
+  }
+  signal.addEventListener('abort', end)
+  void Promise.all(servers.map(ask)).then(end)
+  await over.promise
+  signal.removeEventListener('abort', end)
+  for (const cancel of cancels) cancel()
+  if (reaches.size === 0) throw failure
+  return servers
+    .flatMap((server) => (reaches.has(server) ? [{ server, reach: reaches.get(server)! }] : []))
+    .sort((left, right) => right.reach - left.reach)
+}
+
+function greeting(server: string, cancels: Cancel[]): Promise<ServerInfo> {
+  return new Promise<string>((resolve, reject) => {
+    const { hostname, port } = new URL(`nats://${server.replace(/^\w+:\/\//, '')}`)
+    const socket = connect({ host: hostname.replace(/^\[|\]$/g, ''), port: Number(port) || PORT_DEFAULT })
+    cancels.push(() => void socket.destroy())
+    let text = ''
+    socket.setEncoding('utf8').on('error', reject)
+    socket.on('close', () => reject(new Error(`${server} sent no greeting`)))
+    socket.on('data', (chunk) => {
+      text += chunk
+      const info = /^INFO (.*)\r\n/.exec(text)?.[1]
+      if (info) resolve(info)
+      if (info || text.length > GREETING_LENGTH_MAX) socket.destroy()
+    })
+  }).then(JSON.parse)
+}

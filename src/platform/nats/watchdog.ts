@@ -1,0 +1,57 @@
+import type { NatsConnection } from 'nats'
+import { ignore } from '../../base/async.js'
+import type { Clock } from '../ports.js'
+import { sleep } from '../time.js'
+import { reachOf, survey } from './survey.js'
+
+/** Silence is counted in ticks, so that a pause of this process is not held against the server. */
+const TICK_MS = 500
+const SILENT_TICKS_SUSPECT = 2
+/** A ping can wait behind megabytes on a slow link. */
+const SILENT_TICKS_MAX = 30
+/** A server that advertises no peers looks cut off for ever, so the looks grow rare. */
+const TICKS_BETWEEN_LOOKS_MAX = 64
+
+/**
+ * Resolves once the connection to `server` should be left, or `signal` fires. It is left early only for a better
+ * server: one that greets while this one does not, or that has the peers which this one has lost.
+ */
+export async function untilUnfit(
+  connection: NatsConnection,
+  server: string,
+  servers: readonly string[],
+  clock: Clock,
+  signal: AbortSignal,
+): Promise<void> {
+  let silentTicks = 0
+  let cutOffTicks = 0
+  let reachMax = servers.length
+  let looking = false
+  const over = new AbortController()
+  signal.addEventListener('abort', () => over.abort(), { once: true })
+  const onPong = (): void => {
+    silentTicks = 0
+  }
+  const look = async (): Promise<void> => {
+    looking = true
+    const found = await survey(servers, clock, signal).catch(() => [])
+    looking = false
+    const own = found.find((sighting) => sighting.server === server)
+    const isCutOff = own && cutOffTicks > 0 && found[0]!.reach > own.reach
+    const isSilent = !own && found.length > 0 && silentTicks >= SILENT_TICKS_SUSPECT
+    if (isCutOff || isSilent) over.abort()
+  }
+  while (silentTicks < SILENT_TICKS_MAX && !over.signal.aborted) {
+    const { info } = connection
+    if (info) reachMax = Math.max(reachMax, reachOf(info))
+    cutOffTicks = info?.cluster && reachOf(info) * 2 <= reachMax ? cutOffTicks + 1 : 0
+    const suspect = silentTicks >= SILENT_TICKS_SUSPECT || isTimeToLook(cutOffTicks)
+    if (suspect && servers.length > 1 && !looking) void look()
+    if (silentTicks++ === 0) connection.flush().then(onPong, ignore)
+    await sleep(clock, TICK_MS, over.signal).catch(ignore)
+  }
+}
+
+function isTimeToLook(ticks: number): boolean {
+  return ticks > 0 && (Number.isInteger(Math.log2(ticks)) || ticks % TICKS_BETWEEN_LOOKS_MAX === 0)
+}
