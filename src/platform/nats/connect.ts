@@ -13,7 +13,7 @@ export function describeNats(settings: NatsSettings): string {
 }
 
 /** Fails if no server can be reached now. Once connected, it reconnects for as long as it is open. */
-export async function connectNats(settings: NatsSettings): Promise<NatsConnection> {
+export async function connectNats(settings: NatsSettings): Promise<NatsSession> {
   const { servers, user, password, token, credentials, tls } = settings
   if (servers.length === 0) throw misconfigured('No NATS server is configured')
   if (servers.some((server) => server.includes('@'))) {
@@ -33,7 +33,7 @@ export async function connectNats(settings: NatsSettings): Promise<NatsConnectio
       reconnect: false,
     })
   try {
-    return (await NatsSession.open(servers, dial, systemPorts())) as unknown as NatsConnection
+    return await NatsSession.open(servers, dial, systemPorts())
   } catch (error) {
     const failure = connectError(describeNats(settings), error)
     if (!wantsTls || failure.code === 'MISCONFIGURED') throw failure

@@ -1,4 +1,4 @@
-import { Events, type Msg, type MsgHdrs, type NatsConnection, headers as newHeaders, type ServerInfo } from 'nats'
+import { Events, type Msg, type MsgHdrs, headers as newHeaders, type ServerInfo } from 'nats'
 import { ignore } from '../../base/async.js'
 import { abortError, MoraineError, messageOf, throwIfAborted } from '../../base/errors.js'
 import { misconfigured, type NatsSettings } from '../cluster/settings.js'
@@ -8,6 +8,7 @@ import type { RequestOptions, Subscription } from '../ports.js'
 import { within } from '../time.js'
 import { connectNats, describeNats } from './connect.js'
 import { Outbox } from './outbox.js'
+import type { NatsSession } from './session.js'
 import { callerOfInbox, INBOX_PREFIX_DEFAULT } from './wire-subjects.js'
 
 export type Headers = Readonly<Record<string, string | number>>
@@ -51,7 +52,7 @@ export class NatsLink {
   /** Who its requests say that they are from. */
   readonly caller: string
   readonly ports: AdapterPorts
-  readonly #connection: NatsConnection
+  readonly #connection: NatsSession
   readonly #inbox: string
   readonly #waiters = new Map<string, Waiter>()
   readonly #outbox = new Outbox(() => this.#connection.flush())
@@ -75,7 +76,7 @@ export class NatsLink {
     return link
   }
 
-  private constructor(connection: NatsConnection, service: string, inboxPrefix: string, ports: AdapterPorts) {
+  private constructor(connection: NatsSession, service: string, inboxPrefix: string, ports: AdapterPorts) {
     this.service = service
     this.caller = callerOfInbox(inboxPrefix)
     this.ports = ports
