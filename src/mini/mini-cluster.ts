@@ -27,11 +27,15 @@ const TSERVERS_MAX = 64
 const DRAIN_TIMEOUT_MS = 60_000
 const STOP_CALL_TIMEOUT_MS = 5000
 
+type NamedRole = readonly [role: Role, name: string]
+
 export interface MiniClusterOptions {
   /** Holds everything. It is created if need be, and a cluster that was there before is started again. */
   readonly dir: string
   /** How many tablet servers. Default 2. */
   readonly tservers?: number | undefined
+  /** Whether a tracer runs. Without one, spans are dropped. Default true. */
+  readonly tracer?: boolean | undefined
   /** The password of `root` in a new cluster. Default: a random one, kept in the file `root-password`. */
   readonly password?: string | undefined
   /** Site settings. Without `instance.volumes`, files go to a folder in `dir`. With `instance.rpc.ssl.enabled`, NATS and etcd use TLS. */
@@ -71,11 +75,12 @@ export class MiniCluster implements AsyncDisposable {
 
   /** Resolves once the cluster serves. It needs `nats-server` and `etcd` on PATH. */
   static async start(options: MiniClusterOptions): Promise<MiniCluster> {
-    const { dir: given, tservers = 2, password, settings = {} } = options ?? {}
+    const { dir: given, tservers = 2, tracer = true, password, settings = {} } = options ?? {}
     if (typeof given !== 'string' || given === '') throw invalidArgument('A mini cluster needs a folder')
     if (!Number.isInteger(tservers) || tservers < 1 || tservers > TSERVERS_MAX) {
       throw invalidArgument(`A mini cluster has 1 to ${TSERVERS_MAX} tablet servers, not ${tservers}`)
     }
+    if (typeof tracer !== 'boolean') throw invalidArgument('tracer must be true or false')
     await mkdir(join(given, 'logs'), { recursive: true, mode: 0o700 })
     const dir = await realpath(given)
     const lock = await lockFolder(dir)
@@ -92,7 +97,7 @@ export class MiniCluster implements AsyncDisposable {
       const address = { 'instance.name': instance, 'instance.nats.servers': cluster.natsUrl }
       await identities.write({ ...address, ...tls.client })
       const login = { 'instance.nats.user': server.user, 'instance.nats.password': server.password }
-      await cluster.#launch(tservers, { ...settings, ...address, ...login })
+      await cluster.#launch(rolesOf(tservers, tracer), { ...settings, ...address, ...login })
       return cluster
     } catch (error) {
       await (cluster ? cluster.kill() : lock.release())
@@ -183,7 +188,7 @@ export class MiniCluster implements AsyncDisposable {
     return this.stop()
   }
 
-  async #launch(tservers: number, settings: Properties): Promise<void> {
+  async #launch(roles: readonly NamedRole[], settings: Properties): Promise<void> {
     const volume = join(this.dir, 'volume')
     await mkdir(volume, { recursive: true })
     // A comma would end the URI in the list.
@@ -196,12 +201,6 @@ export class MiniCluster implements AsyncDisposable {
     }
     await writeSettings(siteFileOf(this.dir), site)
     await runInit(this.dir, this.#secrets.password)
-    const roles: Array<[Role, string]> = [
-      ['master', 'master'],
-      ['gc', 'gc'],
-      ['tracer', 'tracer'],
-      ...Array.from({ length: tservers }, (_, index): [Role, string] => ['tserver', `tserver-${index + 1}`]),
-    ]
     await Promise.all(roles.map(([role, name]) => this.add(role, name)))
     // Others wait for the file, so it appears whole, and only once the metadata can be read.
     const draft = `${this.configFile}.new`
@@ -238,4 +237,12 @@ export class MiniCluster implements AsyncDisposable {
     await rm(this.configFile, { force: true })
     await this.#lock.release()
   }
+}
+
+function rolesOf(tservers: number, tracer: boolean): NamedRole[] {
+  const single: Role[] = tracer ? ['master', 'gc', 'tracer'] : ['master', 'gc']
+  return [
+    ...single.map((role): NamedRole => [role, role]),
+    ...Array.from({ length: tservers }, (_, index): NamedRole => ['tserver', `tserver-${index + 1}`]),
+  ]
 }

@@ -3,6 +3,7 @@ import { execFile } from 'node:child_process'
 import { mkdir, writeFile } from 'node:fs/promises'
 import { join, resolve } from 'node:path'
 import { promisify } from 'node:util'
+import { ignore } from '../base/async.js'
 import { messageOf } from '../base/errors.js'
 import { versionAtLeast } from '../platform/cluster/findings.js'
 import { misconfigured } from '../platform/cluster/settings.js'
@@ -46,6 +47,8 @@ export interface NatsOptions {
 export const NATS_SYNC_SETTING = 'sync_interval: always'
 export const ETCD_SETTINGS = { 'auto-compaction-mode': 'periodic', 'auto-compaction-retention': '10m' } as const
 
+/** etcd waits up to an election time-out, a second by default, before it elects itself. Alone, it has nobody to wait for. */
+const ETCD_ALONE = { 'heartbeat-interval': 50, 'election-timeout': 250 } as const
 const PORT_TRIES_MAX = 3
 const PROBE_TIMEOUT_MS = 10_000
 
@@ -56,21 +59,31 @@ export async function startServices(
   pidDirectory?: string,
 ): Promise<Services> {
   const pidFile = (name: string): string | undefined => pidDirectory && join(pidDirectory, `${name}.pid`)
-  const nats = await startNats(join(directory, 'nats'), { ...natsOptions, pidFile: pidFile('nats') })
+  const starting = [
+    startNats(join(directory, 'nats'), { ...natsOptions, pidFile: pidFile('nats') }),
+    startEtcd(join(directory, 'etcd'), { tls: natsOptions.tls, pidFile: pidFile('etcd') }),
+  ] as const
+  const stop = async (): Promise<void> => {
+    await Promise.all(starting.map((each) => each.then((service) => service.stop(), ignore)))
+  }
+  await Promise.allSettled(starting)
   try {
-    const etcd = await startEtcd(join(directory, 'etcd'), { tls: natsOptions.tls, pidFile: pidFile('etcd') })
-    return { nats, etcd, stop: async () => void (await Promise.all([nats.stop(), etcd.stop()])) }
+    return { nats: await starting[0], etcd: await starting[1], stop }
   } catch (error) {
-    await nats.stop()
+    await stop()
     throw error
   }
 }
 
-export async function startNats(directory: string, options: NatsOptions = {}): Promise<Service> {
-  const binary = requireBinary(options.binary ?? 'nats-server', 'nats-server', 'nats-server')
+/** Whether it knows NATS_SYNC_SETTING. Older versions refuse the setting. */
+export async function natsCanSync(binary: string = natsBinary()): Promise<boolean> {
   const { stdout: version } = await promisify(execFile)(binary, ['--version'], { timeout: PROBE_TIMEOUT_MS })
-  // Older versions refuse the setting.
-  const sync = versionAtLeast(version, [2, 10, 0]) ? NATS_SYNC_SETTING : ''
+  return versionAtLeast(version, [2, 10, 0])
+}
+
+export async function startNats(directory: string, options: NatsOptions = {}): Promise<Service> {
+  const binary = natsBinary(options.binary)
+  const sync = (await natsCanSync(binary)) ? NATS_SYNC_SETTING : ''
   // Given as a flag, it would make NATS refuse to reload.
   const store = `store_dir: ${JSON.stringify(resolve(directory))}`
   const configFile = resolve(directory, 'nats.conf')
@@ -108,6 +121,7 @@ export async function startEtcd(directory: string, options: EtcdOptions = {}): P
       'initial-advertise-peer-urls': peerUrl,
       'initial-cluster': `mini=${peerUrl}`,
       ...ETCD_SETTINGS,
+      ...ETCD_ALONE,
       ...(tls && { 'cert-file': tls.pairFile, 'key-file': tls.pairFile }),
       ...(tls?.clientAuth && { 'trusted-ca-file': tls.caFile, 'client-cert-auth': true }),
     }
@@ -142,6 +156,10 @@ async function startOnFreePorts(directory: string, define: (ports: number[]) => 
       if (tries === PORT_TRIES_MAX || !messageOf(error).includes('address already in use')) throw error
     }
   }
+}
+
+function natsBinary(name = 'nats-server'): string {
+  return requireBinary(name, 'nats-server', 'nats-server')
 }
 
 function requireBinary(name: string, debianPackage: string, homebrewFormula: string): string {
