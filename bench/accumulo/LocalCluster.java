@@ -1,3 +1,4 @@
+import java.io.File;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
@@ -26,17 +27,31 @@ public final class LocalCluster implements AutoCloseable {
       </configuration>
       """;
 
+  /** The default of 20 s is too short on a busy machine. */
+  private static final long ZOOKEEPER_START_MS_MAX = 180_000;
+
   private final Path folder;
   private final MiniAccumuloClusterImpl mini;
 
   /** Returns once the servers run. {@code settings} are site properties. */
   public LocalCluster(int tabletServers, int tabletServerHeapMiB, Map<String, String> settings) throws Exception {
+    this(tabletServers, tabletServerHeapMiB, settings, null);
+  }
+
+  /** {@code nativeMaps} is the folder of Accumulo's native library. Without it, the memory maps are on the heap. */
+  public LocalCluster(int tabletServers, int tabletServerHeapMiB, Map<String, String> settings, String nativeMaps)
+      throws Exception {
     folder = Files.createTempDirectory("moraine-accumulo-");
     var config = new MiniAccumuloConfigImpl(folder.toFile(), UUID.randomUUID().toString());
     config.setNumTservers(tabletServers);
     config.setMemory(ServerType.TABLET_SERVER, tabletServerHeapMiB, MemoryUnit.MEGABYTE);
+    config.setZooKeeperStartupTime(ZOOKEEPER_START_MS_MAX);
     config.setSiteConfig(settings);
     config.setProperty("instance.secret", UUID.randomUUID().toString());
+    if (nativeMaps != null) {
+      config.setNativeLibPaths(nativeMaps);
+      config.setProperty("tserver.memory.maps.native.enabled", "true");
+    }
     config.setServerClass(ServerType.TABLET_SERVER, LoopbackTabletServer.class);
     config.setServerClass(ServerType.MANAGER, LoopbackManager.class);
     config.setServerClass(ServerType.GARBAGE_COLLECTOR, LoopbackCollector.class);
@@ -59,6 +74,24 @@ public final class LocalCluster implements AutoCloseable {
   /** Every server's process, ZooKeeper's included. */
   public List<ProcessHandle> processes() {
     return mini.getProcesses().values().stream().flatMap(each -> each.stream()).map(each -> each.getProcess().toHandle()).toList();
+  }
+
+  /** Found by its open log, whose path holds the address. So it must have taken a write, and this must be Linux. */
+  public ProcessHandle tabletServerAt(String address) throws IOException {
+    var logs = "/wal/" + address.replace(':', '+') + "/";
+    for (var server : mini.getProcesses().get(ServerType.TABLET_SERVER)) {
+      for (var open : new File("/proc/" + server.getProcess().pid() + "/fd").listFiles()) {
+        if (open.getCanonicalPath().contains(logs)) return server.getProcess().toHandle();
+      }
+    }
+    throw new IllegalStateException("No tablet server has a log open in " + logs);
+  }
+
+  public void replaceDeadTabletServers() throws Exception {
+    for (var server : mini.getProcesses().get(ServerType.TABLET_SERVER)) {
+      if (!server.getProcess().isAlive()) mini.killProcess(ServerType.TABLET_SERVER, server);
+    }
+    mini.getClusterControl().start(ServerType.TABLET_SERVER);
   }
 
   @Override

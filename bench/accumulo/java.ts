@@ -37,8 +37,7 @@ export function buildJava(): string {
   const missing = missingJavaTool()
   if (missing) throw new Error(missing)
   const resolved = cached('libraries', ['pom.xml'], (folder) => {
-    const output = `-Dmdep.outputFile=${join(folder, 'classpath')}`
-    run('mvn', ['--batch-mode', '--quiet', '--file', join(HERE, 'pom.xml'), 'dependency:build-classpath', output])
+    maven('dependency:build-classpath', `-Dmdep.outputFile=${join(folder, 'classpath')}`)
   })
   const libraries = readFileSync(join(resolved, 'classpath'), 'utf8').trim()
   const sources = readdirSync(HERE).filter((name) => name.endsWith('.java'))
@@ -50,9 +49,30 @@ export function buildJava(): string {
   return classes + delimiter + libraries
 }
 
+/** Compiles the memory maps that Accumulo uses in production, which come as C++ source. Gives the library's folder. */
+export function buildNativeMaps(): string {
+  const version = /accumulo-minicluster<\/artifactId>\s*<version>(.+)</.exec(
+    readFileSync(join(HERE, 'pom.xml'), 'utf8'),
+  )![1]
+  return cached('native', ['pom.xml'], (folder) => {
+    maven(
+      'dependency:copy',
+      `-Dartifact=org.apache.accumulo:accumulo-native:${version}:tar.gz`,
+      `-DoutputDirectory=${folder}`,
+    )
+    run('tar', ['-xzf', join(folder, `accumulo-native-${version}.tar.gz`), '--strip-components=1', '-C', folder])
+    run('make', ['-C', folder])
+  })
+}
+
 /** Starts a main class, with pipes to its input and output. Its errors go to ours. */
-export function startJava(mainClass: string, args: readonly string[], jvmFlags: readonly string[] = []): JavaProcess {
-  const env = { ...process.env, CLASSPATH: buildJava() }
+export function startJava(
+  mainClass: string,
+  args: readonly string[],
+  jvmFlags: readonly string[] = [],
+  variables: NodeJS.ProcessEnv = {},
+): JavaProcess {
+  const env = { ...process.env, ...variables, CLASSPATH: buildJava() }
   return spawn('java', ['-Dlog.level=error', ...jvmFlags, mainClass, ...args], {
     env,
     stdio: ['pipe', 'pipe', 'inherit'],
@@ -87,6 +107,10 @@ function cached(name: string, inputs: readonly string[], fill: (folder: string) 
     rmSync(draft, { recursive: true, force: true })
   }
   return folder
+}
+
+function maven(...args: readonly string[]): void {
+  run('mvn', ['--batch-mode', '--quiet', '--file', join(HERE, 'pom.xml'), ...args])
 }
 
 function run(tool: string, args: readonly string[]): void {
