@@ -27,6 +27,13 @@ export const enum Flag {
   NeedsTime = 4,
 }
 
+/** The constructor behind `subarray`, which is three times as fast when it is called directly. */
+const BufferView = (Buffer as unknown as { [Symbol.species]: unknown })[Symbol.species] as new (
+  memory: ArrayBufferLike,
+  offset: number,
+  length: number,
+) => Buffer
+
 /**
  * Cells packed into one buffer, with an index beside it. A batch never changes once it is handed on, so others may
  * share its bytes: filtering or sorting only makes a new index. Cells need not be adjacent or in order in `bytes`.
@@ -38,18 +45,24 @@ export class CellBatch {
   readonly view: DataView
   readonly index: Int32Array
   readonly count: number
+  /** Known to be true: no two cells have the same row, family, qualifier and visibility. False promises nothing. */
+  readonly distinctColumns: boolean
+  #memory: ArrayBufferLike | undefined
 
-  constructor(bytes: Buffer, index: Int32Array, count: number, view: DataView = viewOf(bytes)) {
+  constructor(bytes: Buffer, index: Int32Array, count: number, view = viewOf(bytes), distinctColumns = false) {
     this.bytes = bytes
     this.view = view
     this.index = index
     this.count = count
+    this.distinctColumns = distinctColumns
   }
 
   /** A view of one field, sharing the batch's memory. */
   field(cell: number, field: Field): Buffer {
     const at = cell * Slot.Count + field
-    return this.bytes.subarray(this.index[at]!, this.index[at + 1]!)
+    const start = this.index[at]!
+    this.#memory ??= this.view.buffer
+    return new BufferView(this.#memory, this.view.byteOffset + start, this.index[at + 1]! - start)
   }
 
   fieldLength(cell: number, field: Field): number {
@@ -99,10 +112,11 @@ export class CellBatch {
   /** The cells from `start` up to but not including `end`. Copies nothing. */
   slice(start: number, end: number = this.count): CellBatch {
     if (start === 0 && end === this.count) return this
-    return new CellBatch(this.bytes, this.index.subarray(start * Slot.Count, end * Slot.Count), end - start, this.view)
+    const index = this.index.subarray(start * Slot.Count, end * Slot.Count)
+    return new CellBatch(this.bytes, index, end - start, this.view, this.distinctColumns)
   }
 
-  /** The first `count` listed cells, in the order listed. Shares the bytes. */
+  /** The first `count` listed cells, in the order listed, none of them twice. Shares the bytes. */
   select(cells: ArrayLike<number>, count: number = cells.length): CellBatch {
     const source = this.index
     const index = new Int32Array(count * Slot.Count)
@@ -110,7 +124,7 @@ export class CellBatch {
       const from = cells[listed]! * Slot.Count
       for (let slot = 0; slot < Slot.Count; slot++) index[to++] = source[from + slot]!
     }
-    return new CellBatch(this.bytes, index, count, this.view)
+    return new CellBatch(this.bytes, index, count, this.view, this.distinctColumns)
   }
 }
 

@@ -24,9 +24,9 @@ export function keeping(keep: (batch: CellBatch, cell: number) => boolean): Stag
   return { push: (batch) => keepCells(batch, keep) }
 }
 
-/** Gives the same batch if nothing is dropped, and never copies bytes. */
-export function keepCells(batch: CellBatch, keep: (batch: CellBatch, cell: number) => boolean): CellBatch {
-  let cell = 0
+/** Gives the same batch if nothing is dropped, and never copies bytes. The cells before `from` are kept unasked. */
+export function keepCells(batch: CellBatch, keep: (batch: CellBatch, cell: number) => boolean, from = 0): CellBatch {
+  let cell = from
   while (cell < batch.count && keep(batch, cell)) cell++
   if (cell === batch.count) return batch
   const kept = new Int32Array(batch.count)

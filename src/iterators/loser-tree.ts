@@ -1,11 +1,14 @@
 import { BatchBuilder } from '../data/batch-builder.js'
 import { gallop } from '../data/batch-search.js'
-import { type CellBatch, compareKeys, Slot } from '../data/cell-batch.js'
+import { CellBatch, compareKeys, Slot } from '../data/cell-batch.js'
 import { BATCH_BYTES_MAX, BATCH_CELLS_MAX } from './iterator.js'
 import { sharedBytes, wordAt } from './key-prefix.js'
+import { sameColumn } from './layer.js'
 
 /** Copying a shorter run costs less than sending it up the stack as a batch of its own. */
 const RUN_CELLS_MIN = 128
+/** The prefix of a lane that has ended, which loses every match. */
+const ENDED: number = Number.POSITIVE_INFINITY
 
 /** Merges one sorted, non-empty batch from each lane. On equal keys the lower lane comes first. */
 export class LoserTree {
@@ -16,37 +19,43 @@ export class LoserTree {
   /** The loser of each match. Node n's children are 2n and 2n+1, the leaves follow, and node 0 holds the winner. */
   readonly #nodes: number[]
   #skip = 0
-  #built = false
+  /** Its last row starts with the shared bytes. */
+  #model: CellBatch = CellBatch.EMPTY
+  /** Rows may come to share more bytes. To look once in as many refills as there are lanes costs each refill little. */
+  #refillsToRebuild = 0
 
   constructor(batches: CellBatch[]) {
     this.#batches = batches
     this.#positions = batches.map(() => 0)
     this.#nodes = batches.map(() => 0)
     this.#prefixes = new Float64Array(batches.length)
+    if (batches.length > 0) this.#build()
   }
 
-  /** The lane whose batch is used up, or -1. Refill or remove it before the next `take`. */
+  get ended(): boolean {
+    return (this.#prefixes[this.#nodes[0] ?? 0] ?? ENDED) === ENDED
+  }
+
+  /** The lane whose batch is used up, or -1. Refill it before the next `take`. */
   get emptyLane(): number {
     const lane = this.#nodes[0]!
-    return this.#built && this.#positions[lane] === this.#batches[lane]!.count ? lane : -1
+    return !this.ended && this.#positions[lane] === this.#batches[lane]!.count ? lane : -1
   }
 
-  refill(lane: number, batch: CellBatch): void {
-    this.#batches[lane] = batch
+  /** Without a batch, the lane ends. */
+  refill(lane: number, batch: CellBatch | undefined): void {
+    this.#batches[lane] = batch ?? CellBatch.EMPTY
     this.#positions[lane] = 0
-    this.#built = false
-  }
-
-  /** Later lanes move down by one. */
-  remove(lane: number): void {
-    this.#batches.splice(lane, 1)
-    this.#positions.splice(lane, 1)
-    this.#built = false
+    if (batch && (--this.#refillsToRebuild === 0 || this.#sharedBy(lane, this.#skip) < this.#skip)) this.#build()
+    else {
+      if (batch) this.#readPrefix(lane)
+      else this.#prefixes[lane] = ENDED
+      this.#replay(lane)
+    }
   }
 
   /** The next cells in order: at least one, and no further than the end of any lane's batch. */
   take(): CellBatch {
-    if (!this.#built) this.#build()
     const lane = this.#nodes[0]!
     const batch = this.#batches[lane]!
     const start = this.#positions[lane]!
@@ -57,17 +66,22 @@ export class LoserTree {
   }
 
   #build(): void {
-    const batches = this.#batches
-    const first = batches[0]!
-    let skip = first.fieldLength(first.count - 1, Slot.Row)
-    batches.forEach((batch, lane) => {
-      skip = sharedBytes(first, first.count - 1, batch, this.#positions[lane]!, Slot.Row, 0, skip)
-      skip = sharedBytes(first, first.count - 1, batch, batch.count - 1, Slot.Row, 0, skip)
-    })
-    this.#skip = skip
-    for (let lane = 0; lane < batches.length; lane++) this.#readPrefix(lane)
+    const live: number[] = []
+    for (let lane = 0; lane < this.#batches.length; lane++) if (this.#prefixes[lane] !== ENDED) live.push(lane)
+    this.#model = this.#batches[live[0]!]!
+    this.#skip = this.#model.fieldLength(this.#model.count - 1, Slot.Row)
+    for (const lane of live) this.#skip = this.#sharedBy(lane, this.#skip)
+    for (const lane of live) this.#readPrefix(lane)
     this.#nodes[0] = this.#play(1)
-    this.#built = true
+    this.#refillsToRebuild = this.#batches.length
+  }
+
+  /** How many bytes, up to `limit`, all the rows that are left in a lane share with the model. */
+  #sharedBy(lane: number, limit: number): number {
+    const model = this.#model
+    const batch = this.#batches[lane]!
+    const byFirst = sharedBytes(model, model.count - 1, batch, this.#positions[lane]!, Slot.Row, 0, limit)
+    return sharedBytes(model, model.count - 1, batch, batch.count - 1, Slot.Row, 0, byFirst)
   }
 
   /** Plays the matches below a node and gives their winner. */
@@ -92,7 +106,7 @@ export class LoserTree {
   #beats(lane: number, rival: number): boolean {
     const ours = this.#prefixes[lane]!
     const theirs = this.#prefixes[rival]!
-    return ours === theirs ? this.#precedes(lane, this.#positions[lane]!, rival) : ours < theirs
+    return ours === theirs && ours !== ENDED ? this.#precedes(lane, this.#positions[lane]!, rival) : ours < theirs
   }
 
   #precedes(lane: number, cell: number, rival: number): boolean {
@@ -104,6 +118,10 @@ export class LoserTree {
     this.#positions[lane] = position
     if (position === this.#batches[lane]!.count) return
     this.#readPrefix(lane)
+    this.#replay(lane)
+  }
+
+  #replay(lane: number): void {
     const nodes = this.#nodes
     let winner = lane
     for (let node = (lane + this.#batches.length) >> 1; node > 0; node >>= 1) {
@@ -123,29 +141,38 @@ export class LoserTree {
     for (let node = (lane + this.#batches.length) >> 1; node > 0; node >>= 1) {
       if (second < 0 || this.#beats(this.#nodes[node]!, second)) second = this.#nodes[node]!
     }
-    if (second < 0 || this.#precedes(lane, count - 1, second)) return count
+    if (second < 0 || this.#prefixes[second] === ENDED || this.#precedes(lane, count - 1, second)) return count
     return gallop(this.#positions[lane]! + 1, count - 1, (cell) => !this.#precedes(lane, cell, second))
   }
 
   /** Picks cells until a batch is full, a lane is empty or a long run shows, and then copies them. */
   #interleave(): CellBatch {
     const batches = this.#batches
-    const cursors = this.#positions.slice()
-    const picked: number[] = []
+    const lanes: number[] = []
+    const cells: number[] = []
     let bytes = 0
     let streak = 0
+    let distinctColumns = true
     let lane = this.#nodes[0]!
-    while (picked.length < BATCH_CELLS_MAX && bytes < BATCH_BYTES_MAX && streak < RUN_CELLS_MIN) {
+    while (lanes.length < BATCH_CELLS_MAX && bytes < BATCH_BYTES_MAX && streak < RUN_CELLS_MIN) {
+      const batch = batches[lane]!
       const cell = this.#positions[lane]!
-      if (cell === batches[lane]!.count) break
-      picked.push(lane)
-      bytes += batches[lane]!.cellBytes(cell)
+      const prefix = this.#prefixes[lane]!
+      lanes.push(lane)
+      cells.push(cell)
+      bytes += batch.cellBytes(cell)
       this.#advance(lane, cell + 1)
-      streak = this.#nodes[0] === lane ? streak + 1 : 0
-      lane = this.#nodes[0]!
+      if (cell + 1 === batch.count) break
+      const next = this.#nodes[0]!
+      if (distinctColumns && this.#prefixes[next] === prefix) {
+        distinctColumns = !sameColumn(batch, cell, batches[next]!, this.#positions[next]!)
+      }
+      streak = next === lane ? streak + 1 : 0
+      lane = next
     }
-    const builder = new BatchBuilder(bytes, picked.length)
-    for (const from of picked) builder.addCell(batches[from]!, cursors[from]!++)
-    return builder.build()
+    const builder = new BatchBuilder(bytes, lanes.length)
+    for (let at = 0; at < lanes.length; at++) builder.addCell(batches[lanes[at]!]!, cells[at]!)
+    const merged = builder.build()
+    return new CellBatch(merged.bytes, merged.index, merged.count, merged.view, distinctColumns)
   }
 }

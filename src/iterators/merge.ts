@@ -1,7 +1,11 @@
+import { mapConcurrently } from '../base/async.js'
 import type { CellBatch } from '../data/cell-batch.js'
 import type { Range } from '../data/range.js'
 import type { CellIterator, FamilySelection } from './iterator.js'
 import { LoserTree } from './loser-tree.js'
+
+/** A tablet may have thousands of files after a merge. */
+const PRIMING_MAX = 64
 
 /**
  * One sorted stream of all the sources' cells. On equal keys the source listed earlier comes first. Until its first
@@ -13,7 +17,7 @@ export function mergeIterators(newestFirst: readonly CellIterator[]): CellIterat
 
 class MergingIterator implements CellIterator {
   readonly #sources: readonly CellIterator[]
-  /** The sources that have not ended, one for each lane of the tree. */
+  /** The sources that had any cells, one for each lane of the tree. */
   #live: CellIterator[] = []
   #tree: LoserTree | undefined
 
@@ -30,28 +34,14 @@ class MergingIterator implements CellIterator {
     this.#tree ??= await this.#prime()
     const tree = this.#tree
     const lane = tree.emptyLane
-    if (lane >= 0) {
-      const batch = await this.#live[lane]!.nextBatch()
-      if (batch) tree.refill(lane, batch)
-      else {
-        tree.remove(lane)
-        this.#live.splice(lane, 1)
-      }
-    }
-    return this.#live.length === 0 ? undefined : tree.take()
+    if (lane >= 0) tree.refill(lane, await this.#live[lane]!.nextBatch())
+    return tree.ended ? undefined : tree.take()
   }
 
-  /** Waits for every source even when one fails, so that no read is still running when the caller moves on. */
+  /** A failure waits for the reads under way, so that none is still running when the caller moves on. */
   async #prime(): Promise<LoserTree> {
-    const results = await Promise.allSettled(this.#sources.map((source) => source.nextBatch()))
-    const batches: CellBatch[] = []
-    this.#live = []
-    for (const [position, result] of results.entries()) {
-      if (result.status === 'rejected') throw result.reason
-      if (!result.value) continue
-      batches.push(result.value)
-      this.#live.push(this.#sources[position]!)
-    }
-    return new LoserTree(batches)
+    const firsts = await mapConcurrently(this.#sources, PRIMING_MAX, (source) => source.nextBatch())
+    this.#live = this.#sources.filter((_, position) => firsts[position])
+    return new LoserTree(firsts.filter((batch) => batch !== undefined))
   }
 }

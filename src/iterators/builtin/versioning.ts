@@ -1,6 +1,6 @@
 import { type CellBatch, Flag } from '../../data/cell-batch.js'
 import { type IteratorDefinition, readOption } from '../definition.js'
-import { keeping, layer, type Stage, sameColumn, widened } from '../layer.js'
+import { keepCells, layer, type Stage, sameColumn, widened } from '../layer.js'
 import { wholeNumber } from './options.js'
 
 export const versioningIterator: IteratorDefinition = {
@@ -23,10 +23,20 @@ function versionStage(versionsMax: number): Stage {
   let lastBatch: CellBatch | undefined
   let lastCell = 0
   let versions = 0
-  return keeping((batch, cell) => {
+  const keep = (batch: CellBatch, cell: number): boolean => {
     versions = lastBatch && sameColumn(lastBatch, lastCell, batch, cell) ? versions + 1 : 1
     lastBatch = batch
     lastCell = cell
     return versions <= versionsMax || batch.has(cell, Flag.Deleted)
-  })
+  }
+  return {
+    push(batch): CellBatch {
+      if (!batch.distinctColumns || (lastBatch && sameColumn(lastBatch, lastCell, batch, 0)))
+        return keepCells(batch, keep)
+      versions = 1
+      lastBatch = batch
+      lastCell = batch.count - 1
+      return batch
+    },
+  }
 }

@@ -1,11 +1,20 @@
 import fc from 'fast-check'
 import { expect } from 'vitest'
-import type { CellBatch } from '../../../src/data/cell-batch.js'
+import { CellBatch } from '../../../src/data/cell-batch.js'
 import { Range } from '../../../src/data/range.js'
 import { ALL_FAMILIES, type CellIterator, type CellSource } from '../../../src/iterators/iterator.js'
-import { compare, type PlainCell, pack, unpack, within } from '../data/model.js'
+import { compare, compareColumn, type PlainCell, pack, unpack, within } from '../data/model.js'
 
 export const arbCuts = fc.array(fc.integer({ min: 1, max: 9 }), { minLength: 1, maxLength: 4 })
+
+export const hasDistinctColumns = (sorted: PlainCell[]) =>
+  sorted.every((each, at) => at === 0 || compareColumn(sorted[at - 1], each) !== 0)
+
+/** Like a file's decoder, it says so when the columns are distinct. Every third batch keeps that to itself. */
+function packSorted(cells: PlainCell[], turn: number) {
+  const { bytes, index, count, view } = pack(cells)
+  return new CellBatch(bytes, index, count, view, turn % 3 !== 0 && hasDistinctColumns(cells))
+}
 
 /** Sorts the cells, keeping equal keys as listed, and gives batches of the sizes in `cuts`, round and round. */
 export function sourceOf(cells: PlainCell[], cuts: number[] = [1000]): CellSource {
@@ -17,7 +26,8 @@ export function sourceOf(cells: PlainCell[], cuts: number[] = [1000]): CellSourc
       seek(range) {
         rest = within(sorted, range)
       },
-      nextBatch: async () => (rest.length > 0 ? pack(rest.splice(0, cuts[turn++ % cuts.length])) : undefined),
+      nextBatch: async () =>
+        rest.length > 0 ? packSorted(rest.splice(0, cuts[turn++ % cuts.length]), turn) : undefined,
     }
   }
 }
@@ -27,6 +37,7 @@ export async function readBatches(iterator: CellIterator, range = Range.all(), f
   iterator.seek(range, families)
   for (let batch = await iterator.nextBatch(); batch; batch = await iterator.nextBatch()) batches.push(batch)
   expect(batches.filter((batch) => batch.count === 0)).toEqual([])
+  expect(batches.filter((batch) => batch.distinctColumns && !hasDistinctColumns(unpack(batch)))).toEqual([])
   expect(await iterator.nextBatch()).toBeUndefined()
   return batches
 }

@@ -65,3 +65,30 @@ test('sources are primed together, and a failure waits for the reads under way',
   await done
   expect(events).toEqual([0, 1, 'unreadable'])
 })
+
+test('many sources of a few cells merge as their rows come to share more and fewer bytes', async () => {
+  const arbRow = fc.string({ unit: fc.constantFrom('a', 'b', 'aaaaaaaa'), maxLength: 4 })
+  const arbSource = fc.array(arbRow, { maxLength: 4 })
+  await fc.assert(
+    fc.asyncProperty(fc.array(arbSource, { maxLength: 100, size: 'max' }), arbCuts, async (sources, cuts) => {
+      const lanes = sources.map((rows, lane) => rows.map((row) => cell(row, { value: String(lane) })))
+      const merged = mergeIterators(lanes.map((cells) => sourceOf(cells, cuts)()))
+      expect(await read(merged)).toEqual(lanes.flat().sort(compare))
+    }),
+    { numRuns: 40 },
+  )
+})
+
+test('the work of merging one-cell sources grows little faster than their number', async () => {
+  const looksAtCells = async (sources: number) => {
+    let looks = 0
+    const iterators = Array.from({ length: sources }, (_, n) => {
+      const batch = pack([numbered((n * 7919) % sources)])
+      const { index } = batch
+      return new BatchIterator(Object.defineProperty(batch, 'index', { get: () => ++looks && index }))
+    })
+    expect(await readBatches(mergeIterators(iterators))).toHaveLength(sources)
+    return looks
+  }
+  expect(await looksAtCells(1000)).toBeLessThan(20 * (await looksAtCells(100)))
+})
