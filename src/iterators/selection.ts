@@ -28,15 +28,18 @@ export function selectQualifiers(source: CellIterator, columns: readonly ColumnS
 export function selectVisible(source: CellIterator, terms: readonly Buffer[], defaultLabel: Buffer): CellIterator {
   const held = new Authorizations(terms)
   const unlabelledVisible = isVisible(defaultLabel, held)
-  const verdicts = new LabelCache((label) => (label.length === 0 ? unlabelledVisible : isVisible(label, held)))
-  const keep = (batch: CellBatch, cell: number): boolean => verdicts.verdict(batch, cell)
-  const stage: Stage = { push: (batch) => (unlabelledVisible && !hasLabel(batch) ? batch : keepCells(batch, keep)) }
+  const verdicts = new LabelCache((label) => isVisible(label, held))
+  const keep = (batch: CellBatch, cell: number): boolean =>
+    batch.fieldLength(cell, Slot.Visibility) === 0 ? unlabelledVisible : verdicts.verdict(batch, cell)
+  const stage: Stage = {
+    push(batch): CellBatch {
+      // A loop of its own, in which `keep` is inlined: every cell of every scan comes through here.
+      let cell = 0
+      while (cell < batch.count && keep(batch, cell)) cell++
+      return cell === batch.count ? batch : keepCells(batch, keep, cell)
+    },
+  }
   return layer(source, () => stage)
-}
-
-function hasLabel(batch: CellBatch): boolean {
-  for (let cell = 0; cell < batch.count; cell++) if (batch.fieldLength(cell, Slot.Visibility) > 0) return true
-  return false
 }
 
 function isVisible(label: Buffer, held: Authorizations): boolean {

@@ -124,5 +124,5 @@ test('the cache decides a repeated label once, and never confuses two', () => {
   const distinct = Array.from({ length: 10_000 }, (_, n) => String(n))
   expect(verdicts([...distinct, ...distinct])).toEqual([...distinct, ...distinct].map((n) => Number(n) % 2 === 0))
   // These two have the same hash.
-  expect(verdicts(['1flcafm6', '1kfu5wj9', '1flcafm6'])).toEqual([true, false, true])
+  expect(verdicts(['gw8ypc2r', 'hmnwenqs', 'gw8ypc2r'])).toEqual([true, false, true])
 })
