@@ -19,6 +19,8 @@ export interface ScanRequest extends ScanShape {
   readonly authorizations: readonly Buffer[]
   /** Sorted, not overlapping, and within the tablet. */
   readonly ranges: readonly Range[]
+  /** The sources hold only these: see `Tablet.read`. */
+  readonly only?: readonly Range[] | undefined
   readonly span?: Span | undefined
 }
 

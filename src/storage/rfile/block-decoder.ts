@@ -9,7 +9,19 @@ const SCRATCH_KEPT_BYTES_MAX: number = 4 * 1024 * 1024
 const KNOWN_FLAGS: number = 0x0f | CellFlag.SameTime | CellFlag.Deleted | CellFlag.Extended
 const KNOWN_EXTENDED_FLAGS: number = 0x0f | ExtendedFlag.TimeDifference
 
-/** Says what is wrong with a block; `decode` adds where the block is. */
+const enum Copy {
+  /** How far `copyWords` may read and write beyond its span. */
+  OverrunBytes = 3,
+  /** Above this a native copy beats a loop. */
+  LoopBytesMax = 192,
+}
+
+export interface RawBlock {
+  readonly raw: Buffer
+  readonly cells: number
+}
+
+/** Says what is wrong with a block; `decodeAll` adds where the block is. */
 class Malformed extends Error {}
 
 /** Turns data blocks into batches. It checks every length and the order of the keys, so a block may come from anyone. */
@@ -17,17 +29,33 @@ export class BlockDecoder {
   // A block does not say how large it is once decoded. Cells are expanded here, then copied to a buffer that just fits.
   #scratch: Buffer = EMPTY
   #scratchView: DataView = viewOf(EMPTY)
+  #distinctColumns = true
   readonly #words: Words = { high: 0, low: 0 }
 
   /** The batch shares no memory with anything else. */
   decode(raw: Buffer, cells: number, path: string, offset: number): CellBatch {
+    return this.decodeAll([{ raw, cells }], path, offset)
+  }
+
+  /** Decodes consecutive blocks into one batch. A fault in any of them is reported at `offset`. */
+  decodeAll(blocks: readonly RawBlock[], path: string, offset: number): CellBatch {
     try {
-      if (cells < 1 || cells * CELL_BYTES_MIN > raw.length) throw new Malformed(`cannot hold ${cells} cells`)
-      if (cells * Slot.Count * 4 > BLOCK_BYTES_MAX) throw new Malformed('has too many cells')
-      const index = new Int32Array(cells * Slot.Count)
-      const bytes = Buffer.allocUnsafeSlow(this.#expand(viewOf(raw), index))
+      let count = 0
+      for (const { raw, cells } of blocks) {
+        if (cells < 1 || cells * CELL_BYTES_MIN > raw.length) throw new Malformed(`cannot hold ${cells} cells`)
+        count += cells
+      }
+      if (count * Slot.Count * 4 > BLOCK_BYTES_MAX) throw new Malformed('has too many cells')
+      const index = new Int32Array(count * Slot.Count)
+      this.#distinctColumns = true
+      let first = 0
+      for (const { raw, cells } of blocks) {
+        this.#expand(viewOf(raw), index, first, first + cells * Slot.Count)
+        first += cells * Slot.Count
+      }
+      const bytes = Buffer.allocUnsafeSlow(index[first - Slot.Count + Slot.End]!)
       this.#scratch.copy(bytes, 0, 0, bytes.length)
-      return new CellBatch(bytes, index, cells)
+      return new CellBatch(bytes, index, count, viewOf(bytes), this.#distinctColumns)
     } catch (error) {
       if (!(error instanceof Malformed || error instanceof RangeError)) throw error
       const problem = error instanceof Malformed ? error.message : 'is cut short'
@@ -37,55 +65,63 @@ export class BlockDecoder {
     }
   }
 
-  /** Returns the number of bytes written. Reading past the end of `input` throws a RangeError. */
-  #expand(input: DataView, index: Int32Array): number {
-    const inputBytes = input.byteLength
+  /** Fills the slots of `index` from `first` to `end`. Reading past the end of `input` throws a RangeError. */
+  #expand(input: DataView, index: Int32Array, first: number, end: number): void {
+    const inputBytes = input.byteLength | 0
     const words = this.#words
     let out = this.#scratchView
-    let capacity = this.#scratch.length
+    let capacity = (this.#scratch.length - Copy.OverrunBytes) | 0
     let at = 0
-    let size = 0
-    let high = 0
-    let low = 0
-    for (let cell = 0; cell < index.length; cell += Slot.Count) {
+    let size = first === 0 ? 0 : index[first - Slot.Count + Slot.End]!
+    for (let cell = first; cell < end; cell += Slot.Count) {
       const flags = input.getUint8(at++)
       const extended = flags & CellFlag.Extended ? input.getUint8(at++) : 0
       if (flags & ~KNOWN_FLAGS || extended & ~KNOWN_EXTENDED_FLAGS) throw new Malformed('has a cell with unknown flags')
-      if (cell === 0 && (flags | extended) & KNOWN_EXTENDED_FLAGS) throw new Malformed('starts with a partial key')
-      // The first cell stands in for its own predecessor: it copies nothing, and is in order.
+      if (cell === first && (flags | extended) & KNOWN_EXTENDED_FLAGS) throw new Malformed('starts with a partial key')
+      // The very first cell stands in for its own predecessor: it copies nothing, and is in order.
       const last = cell === 0 ? 0 : cell - Slot.Count
       let order = cell === 0 ? 1 : 0
 
+      let lastEnd = index[last]!
       for (let field = 0; field < Slot.Value; field++) {
+        const lastStart = lastEnd
+        lastEnd = index[last + field + 1]!
         index[cell + field] = size
-        const lastStart = index[last + field]!
-        const lastEnd = index[last + field + 1]!
         let shared = 0
         let rest = 0
         if (flags & (1 << field)) shared = lastEnd - lastStart
         else {
           if (extended & (1 << field)) {
-            at = readVLong(input, at, words)
-            shared = words.low
-            if (words.high !== 0 || shared < 0 || shared > lastEnd - lastStart) throw new Malformed('has a bad prefix')
+            shared = input.getInt8(at++)
+            if (shared < 0) {
+              at = readVLong(input, at - 1, words)
+              shared = words.high === 0 ? words.low : -1
+            }
+            if (shared < 0 || shared > lastEnd - lastStart) throw new Malformed('has a bad prefix')
           }
-          at = readVLong(input, at, words)
-          rest = words.low
-          if (words.high !== 0 || rest < 0 || rest > inputBytes - at) throw new Malformed('has a key that runs past it')
+          rest = input.getInt8(at++)
+          if (rest < 0) {
+            at = readVLong(input, at - 1, words)
+            rest = words.high === 0 ? words.low : -1
+          }
+          if (rest < 0 || rest > inputBytes - at) throw new Malformed('has a key that runs past it')
           if (order === 0) order = compareSpans(input, at, at + rest, out, lastStart + shared, lastEnd)
         }
         if (size + shared + rest > capacity) {
           capacity = this.#grow(size, shared + rest)
           out = this.#scratchView
         }
-        if (shared > 0) copySpan(out, lastStart, lastStart + shared, out, size)
-        if (rest > 0) copySpan(input, at, at + rest, out, size + shared)
+        copyWords(out, lastStart, shared, out, size)
+        // The length of the value follows, so the overrun stays within a sound block.
+        copyWords(input, at, rest, out, size + shared)
         at += rest
         size += shared + rest
       }
 
-      const lastHigh = high
-      const lastLow = low
+      const lastHigh = index[last + Slot.TimeHigh]!
+      const lastLow = index[last + Slot.TimeLow]!
+      let high = lastHigh
+      let low = lastLow
       if (!(flags & CellFlag.SameTime)) {
         at = readVLong(input, at, words)
         high = words.high
@@ -96,8 +132,12 @@ export class BlockDecoder {
         }
       }
       const deleted = flags & CellFlag.Deleted ? Flag.Deleted : 0
-      if (order === 0) order = lastHigh - high || (lastLow >>> 0) - (low >>> 0) || index[last + Slot.Flags]! - deleted
       if (order < 0) throw new Malformed('has keys out of order')
+      if (order === 0) {
+        this.#distinctColumns = false
+        const age = lastHigh - high || (lastLow >>> 0) - (low >>> 0) || index[last + Slot.Flags]! - deleted
+        if (age < 0) throw new Malformed('has keys out of order')
+      }
 
       const valueBytes = input.getInt32(at)
       at += 4
@@ -106,7 +146,8 @@ export class BlockDecoder {
         capacity = this.#grow(size, valueBytes)
         out = this.#scratchView
       }
-      copySpan(input, at, at + valueBytes, out, size)
+      if (valueBytes + Copy.OverrunBytes <= inputBytes - at) copyWords(input, at, valueBytes, out, size)
+      else copySpan(input, at, at + valueBytes, out, size)
       at += valueBytes
       index[cell + Slot.Value] = size
       size += valueBytes
@@ -116,20 +157,27 @@ export class BlockDecoder {
       index[cell + Slot.Flags] = deleted
     }
     if (at !== inputBytes) throw new Malformed('holds more cells than the index says')
-    return size
   }
 
   /** Returns the new capacity. */
   #grow(size: number, more: number): number {
     if (size + more > BLOCK_BYTES_MAX) throw new Malformed(`expands to more than ${BLOCK_BYTES_MAX} bytes`)
-    const grown = Buffer.allocUnsafeSlow(Math.min(2 * (size + more), BLOCK_BYTES_MAX))
+    const capacity = Math.min(2 * (size + more), BLOCK_BYTES_MAX)
+    const grown = Buffer.allocUnsafeSlow(capacity + Copy.OverrunBytes)
     this.#scratch.copy(grown, 0, 0, size)
     this.#replaceScratch(grown)
-    return grown.length
+    return capacity | 0
   }
 
   #replaceScratch(scratch: Buffer): void {
     this.#scratch = scratch
     this.#scratchView = viewOf(scratch)
   }
+}
+
+/** Copies whole words, since a loop over the last few bytes would cost as much as the rest. */
+function copyWords(source: DataView, start: number, length: number, target: DataView, at: number): void {
+  if (length > Copy.LoopBytesMax) copySpan(source, start, start + length, target, at)
+  else
+    for (let done = 0; done < length; done += 4) target.setInt32(at + done, source.getInt32(start + done, true), true)
 }

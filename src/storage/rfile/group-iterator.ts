@@ -7,15 +7,11 @@ import { corrupt } from './format.js'
 import type { IndexBlock } from './index-block.js'
 import { IndexCursor } from './index-cursor.js'
 import type { Group, Layout } from './layout.js'
-import { ReadAhead } from './read-ahead.js'
+import { type Blocks, ReadAhead, type Streak } from './read-ahead.js'
 
-interface HeldBlock {
-  readonly leaf: IndexBlock
-  readonly entry: number
-  readonly cells: CellBatch
-}
+const NO_STREAK: Streak = { blocks: 0, rawBytes: 0 }
 
-/** The cells of one locality group, a data block at a time. */
+/** The cells of one locality group, a data block or a run of them at a time. */
 export class GroupIterator implements CellIterator {
   readonly #access: FileAccess
   readonly #layout: Layout
@@ -23,9 +19,9 @@ export class GroupIterator implements CellIterator {
   #readAhead: ReadAhead | undefined
   #range: Range = Range.all()
   #state: 'sought' | 'running' | 'ended' = 'ended'
-  /** The block read last. It outlasts a seek, which often lands in it again. */
-  #held: HeldBlock | undefined
-  #streak = 0
+  /** What was read last. It outlasts a seek, which often lands in it again. */
+  #held: Blocks | undefined
+  #streak: Streak = NO_STREAK
 
   constructor(access: FileAccess, layout: Layout, group: Group) {
     this.#access = access
@@ -48,41 +44,52 @@ export class GroupIterator implements CellIterator {
       if (cursor.ended) break
       const { leaf, entry } = cursor
       let held = this.#held
-      if (held?.leaf !== leaf || held.entry !== entry) {
-        const follows = this.#state === 'running' || (held?.leaf === leaf && held.entry === entry - 1)
-        this.#streak = follows ? this.#streak + 1 : 0
-        held = { leaf, entry, cells: this.#cached(leaf, entry) ?? (await this.#read(leaf, entry)) }
+      if (held?.leaf !== leaf || entry < held.first || entry >= held.end) {
+        const follows = this.#state === 'running' || (held?.leaf === leaf && held.end === entry)
+        const streak = follows ? extended(this.#streak, held!) : NO_STREAK
+        held = this.#cached(leaf, entry) ?? (await this.#read(leaf, entry, streak))
         this.#checkOrder(held)
         this.#held = held
+        this.#streak = streak
       }
-      cursor.advance()
-      this.#state = isPastEnd(leaf.keys, entry, this.#range) ? 'ended' : 'running'
+      for (let passed = entry; passed < held.end; passed++) cursor.advance()
+      this.#state = isPastEnd(leaf.keys, held.end - 1, this.#range) ? 'ended' : 'running'
       const batch = clipBatch(held.cells, this.#range)
       if (batch.count > 0) return batch
     }
     return undefined
   }
 
-  #cached(leaf: IndexBlock, entry: number): CellBatch | undefined {
-    return this.#readAhead?.holds(leaf, entry) ? undefined : this.#access.cachedData(leaf.offset(entry))
+  #cached(leaf: IndexBlock, entry: number): Blocks | undefined {
+    const cells = this.#readAhead?.holds(leaf, entry) ? undefined : this.#access.cachedData(leaf.offset(entry))
+    return cells && { leaf, first: entry, end: entry + 1, cells }
   }
 
-  #read(leaf: IndexBlock, entry: number): Promise<CellBatch> {
+  #read(leaf: IndexBlock, entry: number, streak: Streak): Promise<Blocks> {
     this.#readAhead ??= new ReadAhead(this.#access, this.#layout)
-    return this.#readAhead.read(leaf, entry, this.#range, this.#streak)
+    return this.#readAhead.read(leaf, entry, this.#range, streak)
   }
 
-  /** The decoder checks the order within a block. This ties the block to its index entry and to the block before. */
-  #checkOrder({ leaf, entry, cells }: HeldBlock): void {
+  /** The decoder checks the order within a batch. This ties each block to its index entry and to the block before. */
+  #checkOrder({ leaf, first, end, cells }: Blocks): void {
     const before = this.#state === 'running' ? this.#held!.cells : undefined
-    if (
-      compareKeys(cells, cells.count - 1, leaf.keys, entry) > 0 ||
-      (entry > 0 && compareKeys(leaf.keys, entry - 1, cells, 0) > 0) ||
-      (before && compareKeys(before, before.count - 1, cells, 0) > 0)
-    ) {
-      throw corrupt(this.#access.path, `the keys of the block at offset ${leaf.offset(entry)} do not match its index`)
+    for (let entry = first, cell = 0; entry < end; cell += leaf.cells(entry++)) {
+      const last = entry === end - 1 ? cells.count - 1 : cell + leaf.cells(entry) - 1
+      if (
+        compareKeys(cells, last, leaf.keys, entry) > 0 ||
+        (entry > 0 && compareKeys(leaf.keys, entry - 1, cells, cell) > 0) ||
+        (before && cell === 0 && compareKeys(before, before.count - 1, cells, 0) > 0)
+      ) {
+        throw corrupt(this.#access.path, `the keys of the block at offset ${leaf.offset(entry)} do not match its index`)
+      }
     }
   }
+}
+
+function extended({ blocks, rawBytes }: Streak, { leaf, first, end }: Blocks): Streak {
+  let added = 0
+  for (let entry = first; entry < end; entry++) added += leaf.region(entry).rawBytes
+  return { blocks: blocks + end - first, rawBytes: rawBytes + added }
 }
 
 export function isPastEnd(batch: CellBatch, cell: number, range: Range): boolean {
