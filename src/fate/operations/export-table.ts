@@ -1,9 +1,11 @@
 import type { Properties } from '../../base/codec.js'
 import { invalidArgument } from '../../base/errors.js'
+import { CONSTRAINT_PREFIX } from '../../config/constraint-properties.js'
 import { isPluginName, iteratorDefinition } from '../../iterators/registry.js'
 import { fileNameOf } from '../../metadata/file-paths.js'
 import { isAtRest, type TabletRecord } from '../../metadata/tablet-record.js'
 import { parseReplacements, replaced } from '../../platform/cluster/volume-replacements.js'
+import { fullConstraintName } from '../../plugins/builtin-constraints.js'
 import * as contracts from '../../protocol/bulk.js'
 import type { ArgumentsOf } from '../../protocol/operations.js'
 import { copyFile, type Directory, directoryLock, inDirectory, type Place, writeFile } from '../bulk/directory.js'
@@ -25,9 +27,10 @@ async function tabletsAtRest(context: StepContext<Arguments>): Promise<TabletRec
   throw invalidArgument(`Table ${context.args.table} has cells in logs. Bring it online, and take it offline again.`)
 }
 
-/** Accumulo does not know our short names for its iterators. */
+/** Accumulo does not know our short names for its iterators and constraints. */
 function withJavaClasses(properties: Properties): Properties {
   const entries = Object.entries(properties).map(([name, value]) => {
+    if (name.startsWith(CONSTRAINT_PREFIX)) return [name, fullConstraintName(value)]
     const [priority, className = ''] = value.split(',').map((part) => part.trim())
     const isBuiltIn = /^table\.iterator\.\w+\.[^.]+$/.test(name) && !isPluginName(className)
     return [name, isBuiltIn ? `${priority},${iteratorDefinition(className).className}` : value]

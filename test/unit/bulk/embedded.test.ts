@@ -70,7 +70,8 @@ test("the store's folder is out of reach, also through a link", async () => {
 
 test('an export keeps assigned times, and refuses to bring deleted rows back', async () => {
   const iterators = [{ name: 'few', priority: 30, className: versioningIterator.shortName, options: {} }]
-  await db.tables.create('source', { iterators, timeType: 'logical', splits: ['b', 'd'] })
+  const properties = { 'table.constraint.2': 'visibility' }
+  await db.tables.create('source', { iterators, properties, timeType: 'logical', splits: ['b', 'd'] })
   await writeRows(at('rows', 'a.rf'), 'abcdef')
   await db.tables.importDirectory('source', at('rows'), { setTime: true })
   await expect(db.tables.export('source', at('whole'))).rejects.toThrow(/must be offline/)
@@ -78,9 +79,10 @@ test('an export keeps assigned times, and refuses to bring deleted rows back', a
   await db.tables.export('source', at('whole'))
   await expect(db.tables.export('source', at('whole'))).rejects.toThrow(/already holds/)
   await db.tables.import('copy', at('whole'))
-  expect((await db.settings.get({ table: 'copy' }))['table.iterator.scan.few']).toBe(
-    '30,org.apache.accumulo.core.iterators.user.VersioningIterator',
-  )
+  expect(await db.settings.get({ table: 'copy' })).toMatchObject({
+    'table.iterator.scan.few': '30,org.apache.accumulo.core.iterators.user.VersioningIterator',
+    'table.constraint.2': 'org.apache.accumulo.core.security.VisibilityConstraint',
+  })
   expect((await db.scan('copy').toArray()).map(({ row, timestamp }) => `${row}${timestamp}`).join()).toBe(
     'a1,b1,c1,d1,e1,f1',
   )
