@@ -4,6 +4,7 @@ import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import type { Properties } from '../base/codec.js'
 import { messageOf } from '../base/errors.js'
+import { parseJavaStore } from '../platform/cluster/java-key-store.js'
 import { misconfigured, withoutCredentials } from '../platform/cluster/settings.js'
 import { Configuration } from './configuration.js'
 import { PROPERTIES } from './properties.js'
@@ -12,6 +13,10 @@ import { readPropertiesFile } from './site-file.js'
 const SENSITIVE_NAMES: readonly string[] = Object.entries(PROPERTIES)
   .filter(([, { sensitive }]) => sensitive)
   .map(([name]) => name)
+
+/** Hadoop's two spellings of a key store on the local disk. */
+const HADOOP_STORE = /^(?:local)?jceks:\/\/file(\/.*)$/
+const HADOOP_PASSWORD_DEFAULT = 'none'
 
 /** Providers override the file, the first of them winning, and `overrides` override both. */
 export async function withSecrets(file: Properties, overrides: Properties): Promise<Properties> {
@@ -22,6 +27,8 @@ export async function withSecrets(file: Properties, overrides: Properties): Prom
 
 async function readProvider(provider: string): Promise<Properties> {
   try {
+    const store = HADOOP_STORE.exec(provider)?.[1]
+    if (store) return await readHadoopStore(decodeURIComponent(store))
     if (/^(?!file:)\w+:\/\//.test(provider)) throw new Error('it must be a local file or folder')
     const path = provider.startsWith('file:') ? fileURLToPath(provider) : provider
     return await ((await stat(path)).isDirectory() ? readFolder(path) : readSecretsFile(path))
@@ -35,6 +42,14 @@ async function readSecretsFile(path: string): Promise<Properties> {
   const plain = Object.keys(properties).find((name) => !SENSITIVE_NAMES.includes(name))
   if (plain !== undefined) throw new Error(`${plain} is no secret, and belongs in the settings file`)
   return properties
+}
+
+/** An entry for each property, as `hadoop credential create` makes them. Entries of other names are left alone. */
+async function readHadoopStore(path: string): Promise<Properties> {
+  const password = process.env.HADOOP_CREDSTORE_PASSWORD || HADOOP_PASSWORD_DEFAULT
+  const { secrets } = await parseJavaStore(await readFile(path), password)
+  const held = SENSITIVE_NAMES.filter((name) => secrets.has(name.toLowerCase()))
+  return Object.fromEntries(held.map((name) => [name, String(secrets.get(name.toLowerCase())!())]))
 }
 
 /** A file for each property, as Docker and Kubernetes mount secrets. Files of other names are left alone. */

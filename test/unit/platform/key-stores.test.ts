@@ -1,6 +1,7 @@
 import { mkdir, writeFile } from 'node:fs/promises'
 import { join } from 'node:path'
-import { describe, expect, it } from 'vitest'
+import { fileURLToPath } from 'node:url'
+import { describe, expect, it, onTestFinished, vi } from 'vitest'
 import { withSecrets } from '../../../src/config/secrets.js'
 import { findBinary } from '../../../src/mini/service-process.js'
 import { readKeyStore, readTrustStore } from '../../../src/platform/cluster/key-stores.js'
@@ -36,6 +37,23 @@ describe.skipIf(!findBinary('openssl'))('key stores', () => {
     }
     for (const [name, cause] of Object.entries(causes)) await expect(readKeyStore(at(name), 'x')).rejects.toThrow(cause)
     await expect(readTrustStore(at('host.key'), '')).rejects.toThrow('no certificate')
+  })
+})
+
+// Java 17 and Hadoop 3.3.6 wrote these files. Their key and secrets guard nothing.
+describe("Java's stores", () => {
+  const at = (name: string) => fileURLToPath(new URL(`java-stores/${name}`, import.meta.url))
+
+  it('a Hadoop credential store gives the secrets that are properties, under its password', async () => {
+    const site = { 'general.security.credential.provider.paths': `jceks://file${at('hadoop.jceks')}` }
+    expect(await withSecrets(site, {})).toEqual({
+      ...site,
+      'instance.secret': 'sésame ouvre-toi',
+      'rpc.javax.net.ssl.keyStorePassword': 'changeit',
+    })
+    vi.stubEnv('HADOOP_CREDSTORE_PASSWORD', 'another')
+    onTestFinished(() => void vi.unstubAllEnvs())
+    await expect(withSecrets(site, {})).rejects.toThrow('password is wrong')
   })
 })
 
