@@ -1,4 +1,5 @@
 import { LRUCache } from 'lru-cache'
+import { atMost } from '../base/lru.js'
 import type { Clock } from './ports.js'
 
 const KEYS_MAX = 1024
@@ -7,7 +8,7 @@ const KEYS_MAX = 1024
 export class Allowance {
   readonly #clock: Clock
   readonly #burstSeconds: number
-  readonly #buckets = new LRUCache<string, { readonly left: number; readonly at: number }>({ max: KEYS_MAX })
+  readonly #buckets = new LRUCache<string, { readonly left: number; readonly at: number }>(atMost(KEYS_MAX))
 
   constructor(clock: Clock, burstSeconds: number) {
     this.#clock = clock

@@ -1,5 +1,6 @@
 import { LRUCache } from 'lru-cache'
 import { hasCode, invalidArgument, isTransient, MoraineError, messageOf, newerFormat } from '../base/errors.js'
+import { atMost } from '../base/lru.js'
 import type { Configuration } from '../config/configuration.js'
 import { CONTEXT_PREFIX } from '../config/properties.js'
 import { list } from '../config/value-types.js'
@@ -29,7 +30,7 @@ interface Place {
 /** Finds plug-ins by class name, in the places that the operator configured and nowhere else. */
 export class PluginLibrary {
   readonly #ports: LibraryPorts
-  readonly #recent = new LRUCache<string, { readAt: number; plugin: Promise<Plugin> }>({ max: REMEMBERED_MAX })
+  readonly #recent = new LRUCache<string, { readAt: number; plugin: Promise<Plugin> }>(atMost(REMEMBERED_MAX))
 
   constructor(ports: LibraryPorts) {
     this.#ports = ports

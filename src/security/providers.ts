@@ -1,6 +1,7 @@
 import { LRUCache } from 'lru-cache'
 import type { Properties } from '../base/codec.js'
 import { MoraineError, messageOf } from '../base/errors.js'
+import { atMost } from '../base/lru.js'
 import { Configuration } from '../config/configuration.js'
 import { toBytes } from '../data/bytes.js'
 import { SERVER_AUTHORIZATION, type UserEntry } from '../metadata/users.js'
@@ -30,7 +31,7 @@ export class Providers {
   readonly #library: PluginLibrary
   /** The site's alone: no stored setting can point these at other code. */
   readonly #site: Configuration
-  readonly #answers = new LRUCache<UserEntry, { askedAt: number; overrides: Promise<Overrides> }>({ max: ANSWERS_MAX })
+  readonly #answers = new LRUCache<UserEntry, { askedAt: number; overrides: Promise<Overrides> }>(atMost(ANSWERS_MAX))
   readonly #overriding: boolean
 
   constructor(clock: Clock, library: PluginLibrary, site: Properties) {

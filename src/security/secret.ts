@@ -1,6 +1,7 @@
 import { createHmac, timingSafeEqual } from 'node:crypto'
 import { LRUCache } from 'lru-cache'
 import { MoraineError } from '../base/errors.js'
+import { atMost } from '../base/lru.js'
 import type { SystemEntry } from '../metadata/catalog.js'
 import type { Random } from '../platform/ports.js'
 
@@ -18,7 +19,7 @@ export function randomSecret(random: Random): string {
 /** `instance.secret`. Nothing gives the text back, so no log or error can hold it. */
 export class InstanceSecret {
   readonly #text: string
-  readonly #proofs = new LRUCache<string, string>({ max: PROOFS_CACHED_MAX })
+  readonly #proofs = new LRUCache<string, string>(atMost(PROOFS_CACHED_MAX))
 
   /** The least length also rules out Accumulo's default, `DEFAULT`. */
   constructor(text: string) {

@@ -1,6 +1,7 @@
 import { LRUCache } from 'lru-cache'
 import { Limiter } from '../base/async.js'
 import { MoraineError } from '../base/errors.js'
+import { atMost } from '../base/lru.js'
 import type { Clock } from '../platform/ports.js'
 
 const FREE_FAILURES = 5
@@ -17,7 +18,7 @@ const WAITING_MAX = 8
 export class Throttle {
   readonly #clock: Clock
   readonly #turns = new Limiter(1)
-  readonly #failures = new LRUCache<string, { readonly count: number; readonly at: number }>({ max: NAMES_MAX })
+  readonly #failures = new LRUCache<string, { readonly count: number; readonly at: number }>(atMost(NAMES_MAX))
 
   constructor(clock: Clock) {
     this.#clock = clock

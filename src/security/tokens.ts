@@ -1,4 +1,5 @@
 import { LRUCache } from 'lru-cache'
+import { atMost } from '../base/lru.js'
 import type { Catalog } from '../metadata/catalog.js'
 import type { UserEntry } from '../metadata/users.js'
 import type { Clock } from '../platform/ports.js'
@@ -19,7 +20,7 @@ export interface Claims {
 export class Tokens {
   readonly #secret: InstanceSecret
   readonly #clock: Clock
-  readonly #verified = new LRUCache<string, Claims>({ max: VERIFIED_MAX })
+  readonly #verified = new LRUCache<string, Claims>(atMost(VERIFIED_MAX))
 
   constructor(secret: InstanceSecret, clock: Clock) {
     this.#secret = secret
