@@ -1,4 +1,6 @@
+import * as Schema from 'effect/Schema'
 import { type Properties, type RecordCodec, recordCodec } from '../base/codec.js'
+import { sumOf } from '../base/collections.js'
 import { MoraineError } from '../base/errors.js'
 import type { Commit, Condition, Coordinator, CoordinatorEntry } from '../platform/ports.js'
 import { Catalog, NamespaceEntry, SystemEntry, TableEntry } from './catalog.js'
@@ -14,7 +16,19 @@ interface Section<T> {
   idOf(entry: T): string
 }
 
-const systemCodec = recordCodec('The system record', 1, SystemEntry)
+/** Bounds on what the system record tells of the latest edits, since every renewal of a lease reads it. */
+const RECENT_EDITS_MAX = 4
+const RECENT_KEYS_MAX = 8
+
+/** The keys that an edit wrote or removed, and the revision that it was made to. */
+const RecentEdit = Schema.Struct({ from: Schema.Int, keys: Schema.Array(Schema.String) })
+type RecentEdit = typeof RecentEdit.Type
+
+const systemCodec = recordCodec(
+  'The system record',
+  1,
+  Schema.Struct({ ...SystemEntry.fields, recentEdits: Schema.optional(Schema.Array(RecentEdit)) }),
+)
 const TABLES: Section<TableEntry> = {
   prefix: `${PREFIX}tables/`,
   codec: recordCodec('A table record', 1, TableEntry),
@@ -50,23 +64,24 @@ function keyOf(section: Section<never>['prefix'], id: string): string {
 export function catalogCommit(
   revision: number,
   edit: CatalogEdit & { readonly system: SystemEntry },
+  earlierEdits: readonly RecentEdit[] = [],
 ): Required<Commit> {
   const puts = <T>(section: Section<T>, entries: readonly T[] = []): Array<{ key: string; value: Buffer }> =>
     entries.map((entry) => ({ key: keyOf(section.prefix, section.idOf(entry)), value: section.codec.encode(entry) }))
   const deletes = (prefix: string, ids: readonly string[] = []): string[] => ids.map((id) => keyOf(prefix, id))
+  const written = [...puts(TABLES, edit.tables), ...puts(NAMESPACES, edit.namespaces), ...puts(USERS, edit.users)]
+  const removed = [
+    ...deletes(TABLES.prefix, edit.removeTables),
+    ...deletes(NAMESPACES.prefix, edit.removeNamespaces),
+    ...deletes(USERS.prefix, edit.removeUsers),
+  ]
+  const latest = { from: revision, keys: [...written.map(({ key }) => key), ...removed] }
+  const recentEdits = [...earlierEdits, latest].slice(-RECENT_EDITS_MAX)
+  while (sumOf(recentEdits, ({ keys }) => keys.length) > RECENT_KEYS_MAX) recentEdits.shift()
   return {
     conditions: [{ key: SYSTEM_KEY, revision }],
-    puts: [
-      { key: SYSTEM_KEY, value: systemCodec.encode(edit.system) },
-      ...puts(TABLES, edit.tables),
-      ...puts(NAMESPACES, edit.namespaces),
-      ...puts(USERS, edit.users),
-    ],
-    deletes: [
-      ...deletes(TABLES.prefix, edit.removeTables),
-      ...deletes(NAMESPACES.prefix, edit.removeNamespaces),
-      ...deletes(USERS.prefix, edit.removeUsers),
-    ],
+    puts: [{ key: SYSTEM_KEY, value: systemCodec.encode({ ...edit.system, recentEdits }) }, ...written],
+    deletes: removed,
   }
 }
 
@@ -80,6 +95,9 @@ export class CatalogStore {
   readonly #site: Properties
   #decoded = new Map<string, { readonly revision: number; readonly value: unknown }>()
   #current: Catalog | undefined
+  /** What `#current` was made from, by key. */
+  #entries: ReadonlyMap<string, CoordinatorEntry> = new Map()
+  #recentEdits: readonly RecentEdit[] = []
 
   constructor(coordinator: Coordinator, site: Properties) {
     this.#coordinator = coordinator
@@ -96,7 +114,7 @@ export class CatalogStore {
   async read(): Promise<Catalog> {
     const head = await this.#coordinator.get(SYSTEM_KEY)
     if (head && this.#current && this.#current.revision >= head.revision) return this.#current
-    const entries = await this.#coordinator.list(PREFIX)
+    const entries = (head && (await this.#readChanges(head))) ?? (await this.#coordinator.list(PREFIX))
     const system = entries.find((entry) => entry.key === SYSTEM_KEY)
     if (!system) throw new MoraineError('MISCONFIGURED', 'The instance does not exist. Run "moraine init" first.')
     if (!this.#current || this.#current.revision < system.revision) this.#current = this.#decode(system, entries)
@@ -108,16 +126,44 @@ export class CatalogStore {
    * error. The caller then repeats the call, so `change` must give undefined once its work is there.
    */
   async edit(guard: readonly Condition[], change: (catalog: Catalog) => CatalogEdit | undefined): Promise<Catalog> {
-    const catalog = await this.read()
+    await this.read()
+    const catalog = this.current
     const edit = change(catalog)
     if (!edit) return catalog
-    const commit = catalogCommit(catalog.revision, { ...edit, system: edit.system ?? catalog.system })
+    const commit = catalogCommit(
+      catalog.revision,
+      { ...edit, system: edit.system ?? catalog.system },
+      this.#recentEdits,
+    )
     const revision = await this.#coordinator.commit({ ...commit, conditions: [...commit.conditions, ...guard] })
     if (revision === undefined) throw new MoraineError('BUSY', 'The catalog changed during an edit')
     return this.read()
   }
 
-  #decode(system: CoordinatorEntry, entries: readonly CoordinatorEntry[]): Catalog {
+  /**
+   * All entries as of `head`, for the price of those that have changed. Undefined if the copy is too far behind, or
+   * another edit gets in the way. Otherwise each edit would have every server fetch every table.
+   */
+  async #readChanges(head: CoordinatorEntry): Promise<CoordinatorEntry[] | undefined> {
+    const { recentEdits = [] } = systemCodec.decode(head.value)
+    const first = recentEdits.findLastIndex(({ from }) => from === this.#current?.revision)
+    if (first < 0) return undefined
+    const entries = new Map(this.#entries).set(SYSTEM_KEY, head)
+    const keys = [...new Set(recentEdits.slice(first).flatMap((edit) => edit.keys))]
+    const found = await Promise.all(keys.map((key) => this.#coordinator.get(key)))
+    if (found.some((entry) => entry && entry.revision > head.revision)) return undefined
+    // An absent key does not say when it went.
+    if (found.includes(undefined) && (await this.#coordinator.get(SYSTEM_KEY))?.revision !== head.revision)
+      return undefined
+    for (const [at, entry] of found.entries()) {
+      if (entry) entries.set(entry.key, entry)
+      else entries.delete(keys[at]!)
+    }
+    return [...entries.values()].sort((a, b) => (a.key < b.key ? -1 : 1))
+  }
+
+  #decode(head: CoordinatorEntry, entries: readonly CoordinatorEntry[]): Catalog {
+    const { recentEdits = [], ...system } = systemCodec.decode(head.value)
     const known = this.#decoded
     this.#decoded = new Map()
     const section = <T>({ prefix, codec, idOf }: Section<T>): Map<string, T> => {
@@ -131,15 +177,18 @@ export class CatalogStore {
       }
       return found
     }
-    return new Catalog(
+    const catalog = new Catalog(
       {
-        revision: system.revision,
-        system: systemCodec.decode(system.value),
+        revision: head.revision,
+        system,
         namespaces: section(NAMESPACES),
         tables: section(TABLES),
         users: section(USERS),
       },
       this.#site,
     )
+    this.#entries = new Map(entries.map((entry) => [entry.key, entry]))
+    this.#recentEdits = recentEdits
+    return catalog
   }
 }
