@@ -9,6 +9,9 @@ import { internalSubject } from '../protocol/subjects.js'
 import { requireOnlineTable, type StepContext, tableIdOf, waitingFor } from './operation.js'
 
 const SERVERS_AT_ONCE = 64
+const TABLETS_PER_REQUEST = 1000
+/** An attempt starts by reading every row, so it goes on asking for a time in proportion. */
+const ASKING_MS_PER_TABLET = 2
 
 /** Throws for a span that ends before it starts. */
 export function checkSpan(span: RowSpan): void {
@@ -46,18 +49,22 @@ export async function askTablets(
   unfinished: readonly TabletRecord[],
   ask: (subject: string, assignments: string[]) => Promise<Progress>,
 ): Promise<void> {
+  const { clock } = context.ports
+  const stopAt = clock.monotonic() + unfinished.length * ASKING_MS_PER_TABLET
   const pending = unfinished.filter(({ extent }) => !context.scratch.has(extentKey(extent)))
   const byServer = groupBy(pending, ({ location }) => location?.server)
   await mapConcurrently([...byServer], SERVERS_AT_ONCE, async ([server, tablets]) => {
     if (!server) return
-    const { done, failure } = await ask(
-      internalSubject(server),
-      tablets.map(({ location }) => location!.assignment),
-    )
-    const finished = new Set(done)
-    for (const { extent, location } of tablets)
-      if (finished.has(location!.assignment)) context.scratch.add(extentKey(extent))
-    if (failure) throw fromFailure(failure)
+    const unanswered = new Map(tablets.map(({ location, extent }) => [location!.assignment, extent]))
+    for (;;) {
+      const { done, failure } = await ask(internalSubject(server), [...unanswered.keys()].slice(0, TABLETS_PER_REQUEST))
+      for (const assignment of done) {
+        context.scratch.add(extentKey(unanswered.get(assignment)!))
+        unanswered.delete(assignment)
+      }
+      if (failure) throw fromFailure(failure)
+      if (done.length === 0 || unanswered.size === 0 || clock.monotonic() >= stopAt) return
+    }
   })
   const left = pending.filter(({ extent }) => !context.scratch.has(extentKey(extent))).length
   if (left > 0) throw waitingFor(`${left} tablets`)

@@ -25,7 +25,9 @@ export class TabletSet {
 
   /** Those that have loaded, and are not yet given up. */
   open(): Tablet[] {
-    return this.all().flatMap((hosted) => (hosted.is('readable') ? hosted.tablet : []))
+    return this.all()
+      .filter((hosted) => hosted.is('readable'))
+      .map(({ tablet }) => tablet)
   }
 
   /** Those with a problem, and those given up for one that have not been tried again yet. */
