@@ -141,7 +141,7 @@ export const PROPERTIES = {
   'master.tablet.scan.interval': property(
     duration,
     '10s',
-    'How often the master reads all tablets when nothing wakes it.',
+    'How often the master reads all tablets, in case it has missed a change. It waits at least 1 ms for each tablet.',
   ),
   'master.migrations.max': property(count, '50', 'The most tablets that the balancer moves at once.'),
   'master.fate.open.max': property(

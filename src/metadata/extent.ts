@@ -40,6 +40,11 @@ export function metadataRangeFrom(tableId: string, row: Buffer): Range {
   return Range.rows(metadataRow(tableId, row), metadataRow(tableId, undefined))
 }
 
+/** The metadata rows of all tablets that end within the extent. */
+export function metadataRangeOf(extent: Extent): Range {
+  return Range.rows(metadataRow(extent.tableId, firstRowOf(extent)), metadataRow(extent.tableId, extent.through))
+}
+
 export function firstRowOf(span: RowSpan): Buffer {
   return span.after ? successor(span.after) : Buffer.alloc(0)
 }

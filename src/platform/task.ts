@@ -1,3 +1,4 @@
+import { setMaxListeners } from 'node:events'
 import { fromPromise, type PromiseActorLogic } from 'xstate'
 
 export interface Work {
@@ -6,6 +7,8 @@ export interface Work {
 }
 
 /** Lets a machine invoke any piece of asynchronous work. */
-export const task: PromiseActorLogic<unknown, Work> = fromPromise<unknown, Work>(async ({ input, signal }) =>
-  input.run(signal),
-)
+export const task: PromiseActorLogic<unknown, Work> = fromPromise<unknown, Work>(async ({ input, signal }) => {
+  // Work may call every server at once, and Node would take that for a leak.
+  setMaxListeners(0, signal)
+  return input.run(signal)
+})

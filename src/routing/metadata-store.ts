@@ -1,4 +1,4 @@
-import { type Deferred, deferred } from '../base/async.js'
+import { type Deferred, deferred, ignore } from '../base/async.js'
 import { chunksOf } from '../base/collections.js'
 import { MoraineError, throwIfAborted } from '../base/errors.js'
 import { BatchBuilder } from '../data/batch-builder.js'
@@ -29,12 +29,17 @@ import { WriterIds } from './writer-ids.js'
 const ATTEMPT_TIMEOUT_MS = 10_000
 const CHANGES_PER_ROUND = 500
 const ROUNDS_AT_ONCE = 4
+/** Where a span's last row lies is not known before it is read, so small pages keep the read from going far past it. */
+const SPAN_PAGE_CELLS = 300
 
 /** Undefined stands for "no row". */
 export interface RowChange {
   readonly previous: TabletRecord | undefined
   readonly next: TabletRecord | undefined
 }
+
+/** Hears of each round of `write` once it is over. If it `failed`, it may still land. */
+export type WriteListener = (extents: readonly Extent[], failed: boolean) => void
 
 interface Queued {
   readonly change: RowChange
@@ -50,13 +55,15 @@ export class MetadataStore {
   readonly #coordinator: Coordinator
   readonly #signal: AbortSignal
   readonly #ids: WriterIds
+  readonly #onWrite: WriteListener
   readonly #queues: Record<Level, { waiting: Queued[]; rounds: number }> = {
     root: { waiting: [], rounds: 0 },
     metadata: { waiting: [], rounds: 0 },
     user: { waiting: [], rounds: 0 },
   }
 
-  constructor(router: Router, coordinator: Coordinator, signal: AbortSignal) {
+  constructor(router: Router, coordinator: Coordinator, signal: AbortSignal, onWrite: WriteListener = ignore) {
+    this.#onWrite = onWrite
     this.#router = router
     this.#coordinator = coordinator
     this.#signal = signal
@@ -65,8 +72,13 @@ export class MetadataStore {
 
   /** Each row is read whole, but not all at one moment. */
   async readLevel(level: Level): Promise<TabletRecord[]> {
+    return this.readRanges(level, [Range.all()])
+  }
+
+  /** The level's rows in the ranges, which are sorted and do not overlap. The root tablet's is in any. */
+  async readRanges(level: Level, ranges: readonly Range[]): Promise<TabletRecord[]> {
     if (level === 'root') return [await this.#readRoot()]
-    return this.#scan(level === 'metadata' ? ROOT_TABLE_ID : METADATA_TABLE_ID, Range.all())
+    return this.#scan(level === 'metadata' ? ROOT_TABLE_ID : METADATA_TABLE_ID, ranges)
   }
 
   /** The tablets that hold any row of the span, in order. */
@@ -74,14 +86,15 @@ export class MetadataStore {
     if (tableId === ROOT_TABLE_ID) return [await this.#readRoot()]
     const isLast = ({ extent }: TabletRecord): boolean =>
       !extent.through || (span.through !== undefined && extent.through.compare(span.through) >= 0)
-    const records = await this.#scan(parentOf(tableId), metadataRangeFrom(tableId, firstRowOf(span)), isLast)
+    const ranges = [metadataRangeFrom(tableId, firstRowOf(span))]
+    const records = await this.#scan(parentOf(tableId), ranges, isLast, span.through && SPAN_PAGE_CELLS)
     return records.filter((record) => intersectSpans(record.extent, span))
   }
 
   /** The record in the extent's row. After a split or merge, it describes another extent. */
   async read({ tableId, through }: Extent): Promise<TabletRecord | undefined> {
     if (tableId === ROOT_TABLE_ID) return this.#readRoot()
-    return (await this.#scan(parentOf(tableId), Range.exact(metadataRow(tableId, through))))[0]
+    return (await this.#scan(parentOf(tableId), [Range.exact(metadataRow(tableId, through))]))[0]
   }
 
   /**
@@ -94,7 +107,12 @@ export class MetadataStore {
       changes.map((change) => this.#revise(change)),
       CHANGES_PER_ROUND,
     )) {
-      const made = await this.#swap(chunk, guard)
+      const extents = chunk.map(({ previous, next }) => (previous ?? next)!.extent)
+      const made = await this.#swap(chunk, guard).catch((error: unknown) => {
+        this.#onWrite(extents, true)
+        throw error
+      })
+      this.#onWrite(extents, false)
       stored.push(...chunk.map((change, at) => (made[at] ? change : undefined)))
     }
     return stored
@@ -170,8 +188,13 @@ export class MetadataStore {
     return (await this.#persist(() => readRoot(this.#coordinator))).record
   }
 
-  async #scan(tableId: string, range: Range, isLast?: (record: TabletRecord) => boolean): Promise<TabletRecord[]> {
-    const plan = { tableId, ranges: [range], columns: [], iterators: [], rowBufferBytes: Number.POSITIVE_INFINITY }
+  async #scan(
+    tableId: string,
+    ranges: readonly Range[],
+    isLast?: (record: TabletRecord) => boolean,
+    pageCells?: number,
+  ): Promise<TabletRecord[]> {
+    const plan = { tableId, ranges, pageCells, columns: [], iterators: [], rowBufferBytes: Number.POSITIVE_INFINITY }
     const cursor = new ScanCursor(this.#router, plan)
     const records: TabletRecord[] = []
     try {

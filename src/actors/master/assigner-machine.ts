@@ -1,11 +1,7 @@
 import { assign, setup } from 'xstate'
 import { isTransient, messageOf } from '../../base/errors.js'
 import { task } from '../../platform/task.js'
-import type { Assigner, PassResult } from './assigner.js'
-
-const UNSETTLED_INTERVAL_MS = 250
-/** A rest after each pass, in proportion to its size, so that a stream of hints cannot keep the metadata tablets busy. */
-const REST_MS_PER_TABLET = 0.02
+import { AFTER_FAILURE, type Assigner, type PassResult } from './assigner.js'
 
 interface Context extends PassResult {
   readonly assigner: Assigner
@@ -17,15 +13,12 @@ export const assignerMachine = setup({
   types: { input: {} as Assigner, context: {} as Context, events: {} as { type: 'wake' } },
   actors: { task },
   delays: {
-    rest: ({ context }) => Math.floor(context.tablets * REST_MS_PER_TABLET),
-    nextLook: ({ context: { settled, assigner } }) =>
-      settled
-        ? assigner.environment.catalog.current.configuration.get('master.tablet.scan.interval')
-        : UNSETTLED_INTERVAL_MS,
+    rest: ({ context }) => context.restMs,
+    nextLook: ({ context }) => context.nextLookMs,
   },
 }).createMachine({
   id: 'assigner',
-  context: ({ input }) => ({ assigner: input, woken: false, settled: false, tablets: 0 }),
+  context: ({ input }) => ({ assigner: input, woken: false, ...AFTER_FAILURE }),
   on: { wake: { actions: assign({ woken: true }) } },
   initial: 'assigning',
   states: {
@@ -38,7 +31,7 @@ export const assignerMachine = setup({
         onError: {
           target: 'watching',
           actions: [
-            assign({ settled: false, woken: false }),
+            assign({ ...AFTER_FAILURE, woken: false }),
             ({ context: { assigner }, event: { error } }) => {
               const fields = { level: assigner.level, error: messageOf(error) }
               assigner.environment.ports.telemetry.log(

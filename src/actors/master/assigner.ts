@@ -10,16 +10,26 @@ import { loadTablets, unloadTablets } from '../../protocol/control-calls.js'
 import { internalSubject } from '../../protocol/subjects.js'
 import { type AssignmentPlan, planAssignments } from './assignment-plan.js'
 import { tableBalancer } from './balancer.js'
+import { KnownTablets } from './known-tablets.js'
 import { PluginBalancers } from './plugin-balancer.js'
 
 const TABLETS_PER_REQUEST = 1000
 const RESEND_AFTER_MS = 1000
 const LEASE_CHECKS_AT_ONCE = 16
+const UNSETTLED_INTERVAL_MS = 250
+/** Keeps the routine reading of all rows to a thousand a second, however many there are. */
+const INTERVAL_MS_PER_TABLET = 1
+/** A rest after each pass, in proportion to its work, so that a stream of hints cannot keep anything busy. */
+const REST_MS_PER_RECORD_READ = 0.02
+const REST_MS_PER_TABLET = 0.002
 
 export interface PassResult {
-  readonly settled: boolean
-  readonly tablets: number
+  readonly restMs: number
+  /** When to look again if nothing wakes it. */
+  readonly nextLookMs: number
 }
+
+export const AFTER_FAILURE: PassResult = { restMs: 0, nextLookMs: UNSETTLED_INTERVAL_MS }
 
 /** When every server is stopping, one that still has tablets to flush takes the system tablets that this needs. */
 function eligibleServers(members: readonly Member[], level: Level): string[] {
@@ -33,27 +43,36 @@ function eligibleServers(members: readonly Member[], level: Level): string[] {
 export class Assigner {
   readonly level: Level
   readonly environment: FateEnvironment
+  readonly known: KnownTablets
   readonly #masterLock: Condition
   readonly #balancers: PluginBalancers
   #migrations: ReadonlyMap<string, string> = new Map()
   /** When each order that is still open was last sent. */
   #sentAt = new Map<string, number>()
+  #allReadAt: number = Number.NEGATIVE_INFINITY
+  /** The servers that rows named at the last pass, but that were not registered. */
+  #missing: ReadonlySet<string> = new Set()
+  #isSettled = false
 
   constructor(level: Level, environment: FateEnvironment, masterLock: Condition) {
     this.level = level
     this.environment = environment
+    this.known = new KnownTablets(level, environment.metadata)
     this.#masterLock = masterLock
     this.#balancers = new PluginBalancers(environment.ports)
   }
 
+  /** Its last pass left nothing to do, and no row has been in doubt since. */
+  get isIdle(): boolean {
+    return this.#isSettled && !this.known.hasDoubts
+  }
+
   async pass(signal: AbortSignal): Promise<PassResult> {
-    const { metadata, catalog, ports } = this.environment
-    const tablets = await metadata.readLevel(this.level)
-    const members = await listMembers(ports.coordinator, 'tserver')
-    const registered = new Set(members.map((member) => member.id))
-    const missing = [...new Set(tablets.flatMap(({ location }) => location?.server ?? []))].filter(
-      (id) => !registered.has(id),
-    )
+    const { catalog, ports } = this.environment
+    this.#isSettled = false
+    const { members, recordsRead } = await this.#survey()
+    const tablets = this.known.all
+    const missing = [...this.#missing]
     const verdicts = await mapConcurrently(missing, LEASE_CHECKS_AT_ONCE, (id) => isDead(ports.coordinator, id))
     const current = await catalog.read()
     const tableIds = new Set(tablets.map(({ extent }) => extent.tableId))
@@ -70,9 +89,42 @@ export class Assigner {
     )
     if (plan.migrations.size > 0) ports.telemetry.probe('migration')
     this.#migrations = plan.migrations
+    // Whatever is on its way somewhere is read again at the next pass.
+    const moving = [plan.loads, plan.unloads, plan.discards, plan.waiting, tablets.filter(({ operation }) => operation)]
+    this.known.doubt(moving.flat().map(({ extent }) => extent))
     const assigned = await this.#relocate(plan.relocations)
     this.#sendOrders({ ...plan, loads: [...plan.loads, ...assigned] }, signal)
-    return { settled: plan.settled, tablets: tablets.length }
+    this.#isSettled = plan.settled
+    return {
+      restMs: Math.floor(recordsRead * REST_MS_PER_RECORD_READ + tablets.length * REST_MS_PER_TABLET),
+      nextLookMs: plan.settled ? Math.max(0, Math.ceil(this.#untilAllAreDueMs())) : UNSETTLED_INTERVAL_MS,
+    }
+  }
+
+  /** The members are listed after the rows are read, so a server that has given up a tablet is seen to be stopping. */
+  async #survey(): Promise<{ members: Member[]; recordsRead: number }> {
+    const { clock, coordinator } = this.environment.ports
+    const readsAll = this.#untilAllAreDueMs() <= 0
+    if (readsAll) this.known.doubtAll()
+    const rowsRead = await this.known.refresh()
+    if (readsAll) this.#allReadAt = clock.monotonic()
+    const members = await listMembers(coordinator, 'tserver')
+    const registered = new Set(members.map(({ id }) => id))
+    const orphans = this.known.all.filter(({ location }) => location && !registered.has(location.server))
+    const fresh = orphans.filter(({ location }) => !this.#missing.has(location!.server))
+    this.#missing = new Set(orphans.map(({ location }) => location!.server))
+    if (fresh.length === 0 || rowsRead >= this.known.all.length)
+      return { members, recordsRead: rowsRead + members.length }
+    // Their owners have updated these rows since they were read, so a write would be refused.
+    this.known.doubt(fresh.map(({ extent }) => extent))
+    return this.#survey()
+  }
+
+  #untilAllAreDueMs(): number {
+    const { catalog, ports } = this.environment
+    const intervalMs = catalog.current.configuration.get('master.tablet.scan.interval')
+    const dueAt = this.#allReadAt + Math.max(intervalMs, this.known.all.length * INTERVAL_MS_PER_TABLET)
+    return dueAt - ports.clock.monotonic()
   }
 
   /** Gives the stored rows that now name a server. */

@@ -20,6 +20,8 @@ export interface AssignmentPlan {
   readonly loads: TabletRecord[]
   readonly unloads: TabletRecord[]
   readonly discards: TabletRecord[]
+  /** Those that no order can help: they wait for a server to come, to give them up or to die. */
+  readonly waiting: TabletRecord[]
   readonly migrations: Map<string, string>
   /** Nothing is left to do until something changes. */
   readonly settled: boolean
@@ -36,12 +38,11 @@ function goalOf(tablet: TabletRecord, catalog: Catalog): Goal {
 export function planAssignments(view: ClusterView, balancer: Balancer): AssignmentPlan {
   const { catalog, servers, dead } = view
   const usable = new Set(servers)
-  const plan = { relocations: [], loads: [], unloads: [], discards: [], migrations: new Map() } as Omit<
+  const plan = { relocations: [], loads: [], unloads: [], discards: [], waiting: [], migrations: new Map() } as Omit<
     AssignmentPlan,
     'settled'
   >
   const placements = new Map<Placement, TabletRecord>()
-  let waiting = 0
 
   for (const tablet of view.tablets) {
     const { extent, location, lastServer } = tablet
@@ -59,7 +60,7 @@ export function planAssignments(view: ClusterView, balancer: Balancer): Assignme
       if (goal === 'discarded') plan.discards.push(tablet)
       else if (goal === 'atRest' || leaving) plan.unloads.push(tablet)
       else if (usable.has(owner.server)) placements.set({ extent, server: owner.server, lastServer }, tablet)
-      else waiting++
+      else plan.waiting.push(tablet)
     } else if (!needsServer) {
       // A server that has not yet taken the tablet finds the row changed, and backs off.
       if (location) plan.relocations.push({ tablet, server: undefined })
@@ -70,10 +71,10 @@ export function planAssignments(view: ClusterView, balancer: Balancer): Assignme
       plan.relocations.push({ tablet, server: destination })
       placements.set({ extent, server: destination, lastServer }, tablet)
     } else if (servers.length > 0) {
-      placements.set({ extent, server: undefined, lastServer }, tablet)
+      placements.set({ extent, server: undefined, lastServer, log: tablet.logs.at(-1)?.log }, tablet)
     } else {
       if (location && !owner) plan.relocations.push({ tablet, server: undefined })
-      waiting++
+      plan.waiting.push(tablet)
     }
   }
 
@@ -83,7 +84,7 @@ export function planAssignments(view: ClusterView, balancer: Balancer): Assignme
       plan.relocations.push({ tablet: placements.get(placement)!, server })
   }
   const isQuiet = (): boolean =>
-    waiting + plan.relocations.length + plan.loads.length + plan.unloads.length + plan.discards.length === 0
+    [plan.relocations, plan.loads, plan.unloads, plan.discards, plan.waiting].every(({ length }) => length === 0)
   if (isQuiet() && servers.length > 1) {
     for (const [placement, server] of balancer.migrate(
       placed,

@@ -1,22 +1,18 @@
 import type { Actor } from 'xstate'
 import { type Deferred, deferred } from '../../base/async.js'
+import { groupBy } from '../../base/collections.js'
 import { isTransient, messageOf } from '../../base/errors.js'
 import { FateExecutor } from '../../fate/executor.js'
 import type { FateEnvironment } from '../../fate/operation.js'
-import { LEVELS } from '../../metadata/extent.js'
+import { type Extent, LEVELS, type Level, levelOf } from '../../metadata/extent.js'
 import { listMembers, membersPrefix } from '../../metadata/members.js'
 import { startActor } from '../../platform/actor-runtime.js'
 import type { Condition, ServerPorts } from '../../platform/ports.js'
 import { retry } from '../../platform/retry.js'
 import type { TransactionInfo } from '../../protocol/fate-calls.js'
 import { closeOnAbort, RpcClient } from '../../protocol/rpc.js'
-import {
-  CLUSTER_STOPPED_SUBJECT,
-  DIRECTORY_SUBJECT,
-  internalSubject,
-  publicSubject,
-  TABLETS_CHANGED_SUBJECT,
-} from '../../protocol/subjects.js'
+import { CLUSTER_STOPPED_SUBJECT, DIRECTORY_SUBJECT, internalSubject, publicSubject } from '../../protocol/subjects.js'
+import { onTabletHints, type TabletHint } from '../../protocol/tablet-hints.js'
 import { MetadataStore } from '../../routing/metadata-store.js'
 import { Router } from '../../routing/router.js'
 import { FileStore } from '../../storage/file-store.js'
@@ -38,7 +34,6 @@ export class Master implements ElectedRole {
   readonly #signal: AbortSignal
   readonly #clusterStopped: Deferred<void> = deferred()
   #fate: FateExecutor | undefined
-  #wakeAssigners: () => void = () => undefined
   #assigners: ReadonlyArray<Actor<typeof assignerMachine>> = []
   #knownServers = ''
   #sweptAt: number
@@ -80,13 +75,19 @@ export class Master implements ElectedRole {
     const environment: FateEnvironment = {
       ports,
       catalog,
-      metadata: new MetadataStore(router, ports.coordinator, signal),
+      metadata: new MetadataStore(router, ports.coordinator, signal, (extents, failed) =>
+        this.#noteWrite(extents, failed),
+      ),
       rpc: router.rpc,
       files: new FileStore({ ...ports, dataCacheBytes: () => 0, indexCacheBytes: () => INDEX_CACHE_BYTES }),
-      wakeAssigner: () => this.#wakeAssigners(),
+      // An edit of the catalog changes nothing for the system tablets.
+      wakeAssigner: () => this.#wakeAssigners(({ level, isIdle }) => level === 'user' || !isIdle),
     }
-    await broadcasts.listen(TABLETS_CHANGED_SUBJECT, environment.wakeAssigner)
-    closeOnAbort(ports.coordinator.watch(membersPrefix('tserver'), environment.wakeAssigner), signal)
+    await onTabletHints(broadcasts, (hints) => this.#noteHints(hints))
+    closeOnAbort(
+      ports.coordinator.watch(membersPrefix('tserver'), () => this.#wakeAssigners()),
+      signal,
+    )
     this.#startAssigners(environment, lock)
 
     const fate = new FateExecutor(environment, lock, signal, (error) => this.membership.fail(error))
@@ -134,9 +135,26 @@ export class Master implements ElectedRole {
       startActor(this.#ports.clock, assignerMachine, new Assigner(level, environment, lock), { onError }),
     )
     this.#assigners = assigners
-    this.#wakeAssigners = () => {
-      if (!signal.aborted) for (const assigner of assigners) assigner.send({ type: 'wake' })
-    }
     for (const assigner of assigners) signal.addEventListener('abort', () => assigner.stop(), { once: true })
+  }
+
+  #wakeAssigners(wanted: (assigner: Assigner) => boolean = () => true): void {
+    if (this.#signal.aborted) return
+    for (const actor of this.#assigners) if (wanted(actor.getSnapshot().context.assigner)) actor.send({ type: 'wake' })
+  }
+
+  #assignerOf(level: Level): Assigner | undefined {
+    return this.#assigners[LEVELS.indexOf(level)]?.getSnapshot().context.assigner
+  }
+
+  #noteWrite(extents: readonly Extent[], failed: boolean): void {
+    this.#assignerOf(levelOf(extents[0]!.tableId))?.known.doubt(extents, failed)
+  }
+
+  #noteHints(hints: readonly TabletHint[]): void {
+    const byLevel = groupBy(hints, ({ level }) => level)
+    for (const [level, own] of byLevel)
+      this.#assignerOf(level)?.known.doubtAssignments(own.map(({ assignment }) => assignment))
+    this.#wakeAssigners(({ level }) => byLevel.has(level))
   }
 }

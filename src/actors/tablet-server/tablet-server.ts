@@ -1,11 +1,13 @@
 import { type Deferred, deferred, ignore, Limiter } from '../../base/async.js'
 import { messageOf } from '../../base/errors.js'
 import type { Configuration } from '../../config/configuration.js'
+import { levelOf } from '../../metadata/extent.js'
 import type { ServerPorts } from '../../platform/ports.js'
 import { sleep } from '../../platform/time.js'
 import { PluginLibrary } from '../../plugins/library.js'
 import { RpcClient } from '../../protocol/rpc.js'
-import { DIRECTORY_SUBJECT, internalSubject, publicSubject, TABLETS_CHANGED_SUBJECT } from '../../protocol/subjects.js'
+import { DIRECTORY_SUBJECT, internalSubject, publicSubject } from '../../protocol/subjects.js'
+import { sendTabletHints, type TabletHint } from '../../protocol/tablet-hints.js'
 import { MetadataStore } from '../../routing/metadata-store.js'
 import { Router } from '../../routing/router.js'
 import { FileStore } from '../../storage/file-store.js'
@@ -35,7 +37,7 @@ export class TabletServer {
   readonly #signal: AbortSignal
   readonly #stopRequest: Deferred<void> = deferred()
   #parts: ServerParts | undefined
-  #announcing = false
+  readonly #unannounced: TabletHint[] = []
   #markedStopping: Promise<void> | undefined
   #drained = false
 
@@ -141,7 +143,7 @@ export class TabletServer {
       compactionSlots: new Limiter(() => this.configuration.get('tserver.compaction.major.concurrent.max')),
       rewrites: new Set(),
       memoryChanged: (deltaBytes) => memory.changed(deltaBytes),
-      announce: () => this.#announce(),
+      announce: ({ tableId }, assignment) => this.#announce({ level: levelOf(tableId), assignment }),
       fail,
     }
     return {
@@ -154,13 +156,12 @@ export class TabletServer {
     }
   }
 
-  /** Tablets that load together share one hint. */
-  #announce(): void {
-    if (this.#announcing) return
-    this.#announcing = true
+  /** Tablets that load together share one broadcast. */
+  #announce(hint: TabletHint): void {
+    if (this.#unannounced.push(hint) > 1) return
     void this.#ports.clock.yield().then(() => {
-      this.#announcing = false
-      if (!this.#signal.aborted) this.membership.broadcasts.send(TABLETS_CHANGED_SUBJECT)
+      const hints = this.#unannounced.splice(0)
+      if (!this.#signal.aborted) sendTabletHints(this.membership.broadcasts, hints)
     })
   }
 

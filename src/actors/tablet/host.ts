@@ -1,6 +1,7 @@
 import type { Limiter } from '../../base/async.js'
 import type { CatalogStore } from '../../metadata/catalog-store.js'
 import type { CompactionThreads } from '../../metadata/compaction-job.js'
+import type { Extent } from '../../metadata/extent.js'
 import type { ServerPorts } from '../../platform/ports.js'
 import type { PluginLibrary } from '../../plugins/library.js'
 import type { CompactionActivity } from '../../protocol/activity-calls.js'
@@ -27,7 +28,7 @@ export interface TabletHost {
   readonly rewrites: Set<RunningRewrite>
   memoryChanged(deltaBytes: number): void
   /** Tells the master that a tablet was loaded or unloaded. */
-  announce(): void
+  announce(extent: Extent, assignment: string): void
   /** Ends this incarnation of the server. Its tablets are then recovered from its log. */
   fail(error: unknown): void
 }

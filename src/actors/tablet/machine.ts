@@ -39,7 +39,7 @@ export const tabletMachine = setup({
   },
   actors: { task },
   actions: {
-    announce: ({ context }) => context.tablet.host.announce(),
+    announce: ({ context: { tablet } }) => tablet.host.announce(tablet.extent, tablet.assignment),
     keepError: assign({ error: (_, { error }: { error: unknown }) => toMoraineError(error) }),
   },
   guards: {

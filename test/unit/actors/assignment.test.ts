@@ -61,3 +61,23 @@ test('migrations even out each table and the totals, and then stop', () => {
     }),
   )
 })
+
+test('each tablet goes to a server with the fewest of its table, and then of all tables', () => {
+  const placement = fc.record({
+    tableId: fc.constantFrom('1', '2', '3'),
+    server: fc.constantFrom(undefined, ...SERVERS),
+  })
+  fc.assert(
+    fc.property(fc.array(placement, { maxLength: 30, size: 'max' }), (generated) => {
+      const tablets = generated.map(({ tableId, server }) => ({ extent: { tableId }, server, lastServer: undefined }))
+      const placed = generated.filter(({ server }) => server)
+      for (const [{ extent }, server] of tableBalancer.assign(tablets, SERVERS)) {
+        const weight = (id: string) =>
+          placed.reduce((sum, each) => sum + (each.server !== id ? 0 : each.tableId === extent.tableId ? 101 : 1), 0)
+        expect(weight(server)).toBe(Math.min(...SERVERS.map(weight)))
+        placed.push({ tableId: extent.tableId, server })
+      }
+      expect(placed).toHaveLength(tablets.length)
+    }),
+  )
+})
