@@ -1,6 +1,6 @@
 // Builds the simulation into one file and runs jobs on it. A bundle starts fast, and later edits cannot disturb it.
 import { fork } from 'node:child_process'
-import { mkdirSync, mkdtempSync, rmSync } from 'node:fs'
+import { cpSync, mkdirSync, mkdtempSync, rmSync } from 'node:fs'
 import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { build } from 'esbuild'
@@ -20,7 +20,9 @@ export function scratchFolder(): string {
 
 /** `tree` holds src/ and test/property/. */
 export async function bundle(tree: string, folder: string): Promise<string> {
-  const outfile = join(folder, 'worker.mjs')
+  // The servers read their version from two folders up.
+  const outfile = join(folder, 'dist', 'sim', 'worker.mjs')
+  cpSync(join(ROOT, 'package.json'), join(folder, 'package.json'))
   const entryPoints = [join(tree, 'test/property/worker.ts')]
   await build({ entryPoints, outfile, bundle: true, platform: 'node', format: 'esm', target: 'node20' })
   return outfile

@@ -2,7 +2,7 @@
 import { readFileSync, writeFileSync } from 'node:fs'
 import { join, relative } from 'node:path'
 import { parseArgs } from 'node:util'
-import { requiredProbes } from '../test/property/probes.js'
+import { REQUIRED_CALLS, requiredProbes } from '../test/property/probes.js'
 import type { Report } from '../test/property/worker.js'
 import { bundle, CACHE, ROOT, runJob, scratchFolder, wholeNumber } from './sim-bundle.js'
 
@@ -50,6 +50,7 @@ async function batch(worker: string): Promise<boolean> {
   const jobs = wholeNumber('jobs', options.jobs, 1)
   const runsMax = wholeNumber('shrink', options.shrink, 0)
   const reached = new Map(requiredProbes(ROOT).map((name) => [name, 0]))
+  const unsent = new Set(REQUIRED_CALLS)
   const failures: Report[] = []
   const startedAt = performance.now()
   let done = 0
@@ -57,6 +58,7 @@ async function batch(worker: string): Promise<boolean> {
   const onReport = (report: Report): boolean => {
     virtualMs += report.virtualMs
     for (const name of report.probes) reached.set(name, (reached.get(name) ?? 0) + 1)
+    for (const name of report.calls) unsent.delete(name)
     if (++done % PROGRESS_EVERY === 0) console.log(`${done} seeds`)
     if (report.failure) {
       failures.push(report)
@@ -71,10 +73,12 @@ async function batch(worker: string): Promise<boolean> {
   const seconds = (performance.now() - startedAt) / 1000
   console.log('\nSeeds that reached each rare path:')
   for (const [name, times] of reached) console.log(`${String(times).padStart(7)}  ${name}`)
+  console.log(`\nCalls and table operations that no seed sent: ${[...unsent].join(', ') || 'none'}`)
   const simulated = `${(virtualMs / 3_600_000).toFixed(2)} virtual hours`
   console.log(`\n${done} seeds from ${from}, ${failures.length} failed: ${simulated} in ${seconds.toFixed(0)} s`)
   if (failures[0] && runsMax > 0) await explain(worker, failures[0], runsMax)
-  const missed = done < SEEDS_FOR_EVERY_PROBE ? [] : [...reached].flatMap(([name, times]) => (times ? [] : name))
+  const unreached = [...reached].flatMap(([name, times]) => (times ? [] : name))
+  const missed = done < SEEDS_FOR_EVERY_PROBE ? [] : [...unreached, ...unsent]
   if (missed.length > 0) console.log(`No seed reached: ${missed.join('; ')}`)
   return failures.length + missed.length === 0
 }

@@ -67,7 +67,7 @@ const anyStep: fc.Arbitrary<Step> = fc.oneof(
 )
 
 export const anyPlan: fc.Arbitrary<Plan> = fc.record({
-  steps: fc.array(fc.noShrink(anyStep), { maxLength: 32, size: 'max' }),
+  steps: fc.array(fc.noShrink(anyStep), { maxLength: 34, size: 'max' }),
   weather: anyWeather,
   site: anySite,
   tabletServers: oneOf(1, 2, 2, 3),

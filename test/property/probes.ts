@@ -1,6 +1,14 @@
 // The rare paths that a batch of seeds must reach.
 import { readdirSync, readFileSync } from 'node:fs'
 import { join } from 'node:path'
+import { CALL_RULES } from '../../src/security/call-rules.js'
+import { OPERATION_RULES } from '../../src/security/operation-rules.js'
+
+/** Every call and table operation has a rule, so a new one is required here without anyone's doing. */
+export const REQUIRED_CALLS: readonly string[] = [
+  ...Object.keys(CALL_RULES),
+  ...Object.keys(OPERATION_RULES).map((name) => `operation ${name}`),
+]
 
 /** Probes in the code that no operation of the simulation can lead to, and why. */
 const OUT_OF_REACH: Readonly<Record<string, string>> = {}

@@ -23,6 +23,8 @@ const TURN_WAIT_MS = 1500
 export interface Result {
   readonly violation: Violation | undefined
   readonly probes: ReadonlyMap<string, number>
+  /** The names of the calls and table operations that were sent. */
+  readonly calls: ReadonlySet<string>
   readonly virtualMs: number
 }
 
@@ -32,7 +34,12 @@ export async function runPlan(plan: Plan, trace?: string[]): Promise<Result> {
   const violation = await simulate(world, (actors) => new Run(world, plan).play(actors)).catch((error) =>
     error instanceof Violation ? error : new Violation('run failed', error?.stack ?? messageOf(error)),
   )
-  return { violation: violation ?? undefined, probes: world.probes, virtualMs: world.clock.monotonic() }
+  return {
+    violation: violation ?? undefined,
+    probes: world.probes,
+    calls: world.network.calls,
+    virtualMs: world.clock.monotonic(),
+  }
 }
 
 class Run {
@@ -150,6 +157,7 @@ class Run {
 
   #contextOf(client: string): Context {
     const { db, process } = this.#cluster.client(client)
-    return { ...this.#model, cluster: this.#cluster, db, sleep: (durationMs) => sleep(process.clock, durationMs) }
+    const bus = this.#world.network.busOf(process)
+    return { ...this.#model, cluster: this.#cluster, db, bus, sleep: (durationMs) => sleep(process.clock, durationMs) }
   }
 }

@@ -12,15 +12,18 @@ export interface Report {
   readonly seed?: number
   readonly failure: { readonly check: string; readonly message: string } | undefined
   readonly probes: readonly string[]
+  readonly calls: readonly string[]
   readonly virtualMs: number
   readonly script?: string
   readonly trace?: readonly string[] | undefined
 }
 
 async function report(plan: Plan, extras: Partial<Report> & { trace?: string[] | undefined }): Promise<void> {
-  const { violation, probes, virtualMs } = await runPlan(plan, extras.trace)
+  const { violation, probes, calls, virtualMs } = await runPlan(plan, extras.trace)
   const failure = violation && { check: violation.check, message: violation.message }
-  await new Promise((sent) => process.send!({ ...extras, failure, probes: [...probes.keys()], virtualMs }, sent))
+  await new Promise((sent) =>
+    process.send!({ ...extras, failure, probes: [...probes.keys()], calls: [...calls], virtualMs }, sent),
+  )
 }
 
 async function work(job: Job): Promise<void> {

@@ -19,13 +19,15 @@ export class Ledger {
   readonly tables = new Map<string, { readonly id: string; readonly name: string; readonly state: string }>()
   readonly files = new Set<string>()
   readonly #world: World
+  readonly #checksCoverage: boolean
   readonly #rows = new Map<string, Columns>([['!0<', new Map([['~tab:~pr', '\0']])]])
   readonly #logs = new Map<string, { fenced: boolean; pieces: Buffer[] }>()
   /** The row of each assignment that has been hosted. */
   readonly #assignments = new Map<string, string>()
 
-  constructor(world: World) {
+  constructor(world: World, checksCoverage: boolean) {
     this.#world = world
+    this.#checksCoverage = checksCoverage
     this.tablets.set('!0<', parseRow('!0<', this.#rows.get('!0<')!))
   }
 
@@ -134,6 +136,7 @@ export class Ledger {
   }
 
   #checkCoverage(tableId: string): void {
+    if (!this.#checksCoverage) return
     const state = this.tables.get(tableId)?.state
     const flaw = (state === 'online' || state === 'offline') && coverageFlaw(this.tabletsOf(tableId))
     if (flaw) this.#world.violate('coverage', `table ${tableId} has ${flaw}`)

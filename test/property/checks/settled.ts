@@ -47,7 +47,7 @@ export async function shutDown(cluster: Cluster, actors: StartedActors): Promise
   const { world } = cluster
   cluster.downtimeMs = () => undefined
   for (const { db, process } of cluster.clients.values()) if (!process.crashed) await db.close()
-  for (const role of ['gc', 'tserver', 'master'] as const) {
+  for (const role of ['tracer', 'gc', 'tserver', 'master'] as const) {
     await Promise.all(cluster.named(role).map((name) => cluster.stop(name)))
   }
   const leftover = (): string | undefined => {

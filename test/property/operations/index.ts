@@ -1,6 +1,8 @@
 import { loseAccess } from './access.js'
 import { exportAndImport, importDirectory } from './bulk.js'
+import { changeConstraints, changeIterators, setLocalityGroups } from './configure.js'
 import * as faults from './faults.js'
+import { inspect } from './inspect.js'
 import { batchScan, get } from './look-up.js'
 import type { Operation } from './operation.js'
 import { cancelCompactions, clone, deleteRows, endTransaction, keepCopy, merge, mergeMetadata } from './reshape.js'
@@ -8,6 +10,7 @@ import { scan } from './scan.js'
 import { setAuthorizations, setProperty } from './settings.js'
 import { addSplits, splitMetadata } from './splits.js'
 import { createTable, deleteTable } from './tables.js'
+import { trace } from './trace.js'
 import { transfer } from './transfer.js'
 import { compact, flush, stopServer } from './upkeep.js'
 import { write } from './write.js'
@@ -38,6 +41,11 @@ export const CLIENT_OPERATIONS: ReadonlyArray<Operation<unknown>> = [
   endTransaction,
   importDirectory,
   exportAndImport,
+  setLocalityGroups,
+  changeIterators,
+  changeConstraints,
+  inspect,
+  trace,
 ]
 
 /** Each acts on the world at once. */

@@ -1,5 +1,6 @@
 import fc from 'fast-check'
 import { type Database, type ErrorCode, MoraineError } from '../../../src/index.js'
+import type { Bus } from '../../../src/platform/ports.js'
 import type { History, Interval } from '../model/history.js'
 import { ROWS, type RowState, TABLES, type TableRow } from '../model/rows.js'
 import type { Setting } from '../model/setting.js'
@@ -9,6 +10,8 @@ import { Violation } from '../world/world.js'
 export interface Context {
   readonly cluster: Cluster
   readonly db: Database
+  /** The client's own, for calls that `db` does not make. */
+  readonly bus: Bus
   readonly history: History
   readonly authorizations: Setting<readonly string[]>
   readonly properties: Map<string, Setting<string | undefined>>

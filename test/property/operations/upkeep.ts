@@ -29,8 +29,12 @@ export const compact = operation({
 export const stopServer = operation({
   name: 'stopServer',
   weight: 1,
-  arguments: fc.record({ server: fc.constantFrom('tserver1', 'tserver2') }),
-  async run({ db }, { server }) {
-    await attempt(db.servers.stop(server), ['NOT_FOUND'])
+  arguments: fc.record({ server: fc.constantFrom('tserver1', 'tserver2', 'tserver1', 'tserver2', 'all') }),
+  async run({ db, sleep }, { server }) {
+    if (server !== 'all') return void (await attempt(db.servers.stop(server), ['NOT_FOUND']))
+    // The masters stay for as long as restarted servers keep coming back.
+    const patience = new AbortController()
+    const stopping = attempt(db.servers.stopAll({ signal: patience.signal }), ['ABORTED'])
+    await Promise.all([stopping, sleep(1000).then(() => patience.abort())])
   },
 })

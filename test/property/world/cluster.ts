@@ -2,11 +2,13 @@ import type { Properties } from '../../../src/base/codec.js'
 import { hasCode, messageOf } from '../../../src/base/errors.js'
 import { Connection } from '../../../src/client/connection.js'
 import { Database } from '../../../src/client/database.js'
+import type { ServerPorts } from '../../../src/platform/ports.js'
 import { initializeInstance } from '../../../src/runtime/initialize.js'
 import { type RunningProcess, startCollector, startMaster, startTabletServer } from '../../../src/runtime/process.js'
 import { startTracer } from '../../../src/runtime/tracer.js'
 import { PasswordCredentials } from '../../../src/security/credentials.js'
 import { InstanceSecret } from '../../../src/security/secret.js'
+import type { Meter } from './meter.js'
 import { portsOf } from './ports.js'
 import { SimProcess } from './process.js'
 import type { World } from './world.js'
@@ -24,6 +26,7 @@ export interface ClusterOptions {
   timeoutMs: number
   /** The most by which a monotonic clock runs fast or slow, as a share. */
   readonly drift?: number
+  readonly meter?: Meter
 }
 
 export interface Server {
@@ -71,7 +74,12 @@ export class Cluster {
     const { world } = this
     const role = name.replace(/\d+$/, '') as Role
     const process = this.#spawn(name)
-    const running = STARTERS[role]({ name, ports: portsOf(process), site: this.options.site, secret: this.secret })
+    const running = STARTERS[role]({
+      name,
+      ports: this.#portsOf(process),
+      site: this.options.site,
+      secret: this.secret,
+    })
     this.servers.set(name, { role, process, running })
     const ended = running.ended.catch((error) => {
       if (!process.crashed && !hasCode(error, 'STORAGE_FULL'))
@@ -89,7 +97,7 @@ export class Cluster {
     const known = this.clients.get(name)
     if (known && !known.process.crashed) return known
     const process = this.#spawn(name)
-    const connection = new Connection(portsOf(process), {
+    const connection = new Connection(this.#portsOf(process), {
       credentials: new PasswordCredentials('root', ROOT_PASSWORD),
       timeoutMs: this.options.timeoutMs,
     })
@@ -118,6 +126,11 @@ export class Cluster {
     return [...this.servers.values()]
       .filter(({ process, running }) => !process.crashed && running.supervisor.getSnapshot().status === 'active')
       .map(({ process }) => `${process.name}_${process.lease}`)
+  }
+
+  #portsOf(process: SimProcess): ServerPorts {
+    const ports = portsOf(process)
+    return this.options.meter?.wrap(ports, process) ?? ports
   }
 
   #spawn(name: string): SimProcess {

@@ -15,10 +15,13 @@ interface Listener<Result> {
 type Listeners<Result> = Map<string, Array<Listener<Result>>>
 
 const CALL_FIELD = Buffer.from('"call":"')
+const OPERATION_FIELD = Buffer.from('"operation":"')
 const INTERNAL_ERROR = Buffer.from('"code":"INTERNAL"')
 
 /** The bus. Unlike `MemoryBus` it knows both ends of each message, which partitions need. */
 export class Network {
+  /** The names of the calls that were sent, and of the table operations among them. */
+  readonly calls = new Set<string>()
   readonly #world: World
   readonly #responders: Listeners<Promise<Buffer>> = new Map()
   readonly #subscribers: Listeners<void> = new Map()
@@ -31,13 +34,16 @@ export class Network {
     return {
       request: async (subject, payload, options) => {
         checkMessage(subject, payload)
+        const name = textAfter(CALL_FIELD, payload)
+        this.calls.add(name)
+        if (name === 'submitOperation') this.calls.add(`operation ${textAfter(OPERATION_FIELD, payload)}`)
         const responder = this.#world.random.pick(live(this.#responders, subject))
-        const call = { from: process, to: responder?.process.name ?? 'nobody', name: callName(payload), about: subject }
+        const call = { from: process, to: responder?.process.name ?? 'nobody', name, about: subject, payload }
         const arrive = (answer: (outcome: Promise<Buffer>) => void): void => {
           if (responder) this.#handle(responder, payload, answer)
           else answer(Promise.reject(new MoraineError('NO_RESPONDER', `Nobody serves ${subject}`)))
         }
-        return transmit({ ...call, payload }, { ...options, arrive })
+        return transmit(call, { timeoutMs: options.timeoutMs, signal: options.signal, arrive })
       },
       serve: (subject, handle) => listen(this.#responders, subject, { process, handle, what: `serves ${subject}` }),
       subscribe: (subject, handle) => listen(this.#subscribers, subject, { process, handle, what: `hears ${subject}` }),
@@ -72,7 +78,7 @@ async function listen<Result>(all: Listeners<Result>, subject: string, added: Li
   return { close: () => void added.process.holdings.delete(added) }
 }
 
-function callName(payload: Buffer): string {
-  const start = payload.indexOf(CALL_FIELD) + CALL_FIELD.length
+function textAfter(field: Buffer, payload: Buffer): string {
+  const start = payload.indexOf(field) + field.length
   return payload.toString('latin1', start, payload.indexOf(0x22, start))
 }

@@ -36,13 +36,22 @@ async function drive<T>({ clock }: World, work: Promise<T>): Promise<T> {
     settled = true
   }
   work.then(onSettled, onSettled)
-  await undefined
-  for (let events = 0; ; events++) {
+  await new Promise<void>((resolve, reject) => {
+    const now = Promise.resolve()
+    let events = 0
     // A tick asked for from a microtask runs once no microtask is left.
-    await new Promise((resolve) => process.nextTick(resolve))
-    if (settled) break
-    if (events > EVENTS_MAX || !clock.runNext()) throw new Violation('no progress', 'the run spins or is stuck')
-  }
+    const askForTick = (): void => process.nextTick(step)
+    const step = (): void => {
+      try {
+        if (settled) resolve()
+        else if (events++ <= EVENTS_MAX && clock.runNext()) void now.then(askForTick)
+        else throw new Violation('no progress', 'the run spins or is stuck')
+      } catch (error) {
+        reject(error)
+      }
+    }
+    void now.then(askForTick)
+  })
   // Node reports unhandled rejections only now.
   await setImmediate()
   return work

@@ -34,6 +34,8 @@ export interface WorldOptions {
   /** The shortest wait that a process can time. A coarse one saves most of the quick retries, and so of the work. */
   readonly tickMs?: number
   readonly trace?: string[] | undefined
+  /** Default true. The check takes the square of a table's tablets, at every write of a row. */
+  readonly checksCoverage?: boolean
 }
 
 /** Everything outside the processes: time, chance, the stores and the network. */
@@ -44,7 +46,7 @@ export class World {
   readonly journal: MemoryJournal
   readonly volume = new MemoryVolume()
   readonly network = new Network(this)
-  readonly ledger = new Ledger(this)
+  readonly ledger: Ledger
   readonly tickMs: number
   readonly rules = new Set<Rule>()
   readonly probes = new Map<string, number>()
@@ -60,9 +62,10 @@ export class World {
   readonly #cuts = new Set<{ readonly from: string; readonly to: string }>()
   readonly #violation: Deferred<never> = deferred()
 
-  constructor({ seed, recordBytesMax, tickMs = 30, trace }: WorldOptions) {
+  constructor({ seed, recordBytesMax, tickMs = 30, trace, checksCoverage = true }: WorldOptions) {
     this.random = new SeededRandom(seed)
     this.journal = new MemoryJournal(recordBytesMax === undefined ? {} : { recordBytesMax })
+    this.ledger = new Ledger(this, checksCoverage)
     this.tickMs = tickMs
     this.trace = trace
   }
