@@ -1,6 +1,6 @@
 import type { CellBatch } from '../data/cell-batch.js'
 import { type RowSpan, spanRange } from '../data/row-span.js'
-import type { IteratorEnvironment } from '../iterators/iterator.js'
+import type { CellSource, IteratorEnvironment } from '../iterators/iterator.js'
 import { BatchIterator } from '../iterators/sources.js'
 import { type Compaction, compactToFile } from '../storage/compaction.js'
 import type { FileStore } from '../storage/file-store.js'
@@ -8,9 +8,10 @@ import { fileSources } from './file-sources.js'
 import type { FileReference } from './tablet-record.js'
 
 /** A flush or compaction as plain data, so that another thread can run it. */
-export interface CompactionJob extends Omit<Compaction, 'sources' | 'range' | 'environment' | 'loadPlugin'> {
+export interface CompactionJob<Run = CellBatch>
+  extends Omit<Compaction, 'sources' | 'range' | 'environment' | 'loadPlugin'> {
   /** Sorted runs, newest first. They are newer than all the files. */
-  readonly memory: readonly CellBatch[]
+  readonly memory: readonly Run[]
   /** Oldest first. */
   readonly inputs: readonly FileReference[]
   readonly span: RowSpan
@@ -26,12 +27,12 @@ export interface CompactionThreads {
 
 export function runCompactionJob(
   files: FileStore,
-  job: CompactionJob,
+  job: CompactionJob<CellBatch | CellSource>,
   pace: IteratorEnvironment['pace'],
   loadPlugin?: Compaction['loadPlugin'],
 ): Promise<CompactionOutput> {
   const sources = [
-    ...job.memory.map((run) => () => new BatchIterator(run)),
+    ...job.memory.map((run) => (typeof run === 'function' ? run : () => new BatchIterator(run))),
     ...fileSources(files, job.inputs, { cacheData: false, cacheIndex: false }),
   ]
   return compactToFile(files, {

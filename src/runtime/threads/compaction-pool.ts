@@ -1,102 +1,72 @@
-import { Worker } from 'node:worker_threads'
-import { abortable, deferred, ignore } from '../../base/async.js'
-import { fromFailure, toFailure } from '../../base/codec.js'
-import { MoraineError, messageOf } from '../../base/errors.js'
+import { availableParallelism } from 'node:os'
 import type { CompactionJob, CompactionOutput, CompactionThreads } from '../../metadata/compaction-job.js'
 import type { Cancel, Clock, Volume } from '../../platform/ports.js'
-import { type FromThread, reviveBuffers, type ServerCalls, type ToThread } from './messages.js'
+import { CompactionThread } from './compaction-thread.js'
+import type { ServerCalls } from './messages.js'
+import { outlineOf, sliceOf } from './run-slices.js'
 
-/** Spelt from the package's root, so that it also finds the built file when this one runs as TypeScript. */
-const ENTRY: URL = new URL('../../../dist/runtime/threads/compaction-worker.js', import.meta.url)
 const IDLE_MS_MAX = 30_000
 
-/** A thread for each running job. The server's flush and compaction limits bound how many there are. */
+/**
+ * A thread for each running job, up to one for each core. Beyond that jobs share threads: more of them would do no more
+ * work, and each costs a heap and compiles the code anew.
+ */
 export class CompactionPool implements CompactionThreads {
   readonly #ports: { readonly volume: Volume; readonly clock: Clock }
-  readonly #idle = new Map<Worker, Cancel>()
+  readonly #threadsMax: number
+  /** Oldest first. An idle one has a timer that retires it. */
+  readonly #threads = new Map<CompactionThread, Cancel | undefined>()
   #closed = false
 
-  constructor(ports: { readonly volume: Volume; readonly clock: Clock }) {
+  constructor(ports: { readonly volume: Volume; readonly clock: Clock }, threadsMax: number = availableParallelism()) {
     this.#ports = ports
+    this.#threadsMax = threadsMax
   }
 
   async run({ memory, ...job }: CompactionJob, signal: AbortSignal): Promise<CompactionOutput> {
     const { volume } = this.#ports
     const upload = await volume.create(job.path)
-    const worker = this.#take()
     const calls: ServerCalls = {
-      memoryRun: async (position) => {
-        const { bytes, index, count } = memory[position]!
-        return { bytes, index, count }
-      },
+      memoryCells: async (run, start, end) => sliceOf(memory[run]!, start, end),
       read: (path, offset, length) => volume.read(path, offset, length),
       write: (bytes) => upload.write(bytes),
       finish: () => upload.finish(),
     }
+    let thread: CompactionThread | undefined
     let output: CompactionOutput
     try {
-      output = await abortable(runOn(worker, { type: 'job', job, memoryRuns: memory.length }, calls), signal)
-      this.#giveBack(worker)
+      thread = this.#take()
+      output = await thread.run({ ...job, memory: memory.map((run) => outlineOf(run)) }, calls, signal)
       return output
-    } catch (error) {
-      void worker.terminate()
-      throw error
     } finally {
+      if (thread?.jobs === 0) this.#rest(thread)
       if (!output) await upload.abort()
     }
   }
 
   close(): void {
     this.#closed = true
-    for (const worker of this.#idle.keys()) this.#retire(worker)
+    for (const thread of this.#threads.keys()) if (thread.jobs === 0) this.#retire(thread)
   }
 
-  #take(): Worker {
-    const [worker, cancelRetirement] = [...this.#idle].at(-1) ?? [this.#start(), ignore]
-    this.#idle.delete(worker)
-    cancelRetirement()
-    return worker
+  #take(): CompactionThread {
+    const [leastBusy] = [...this.#threads.keys()].sort((a, b) => a.jobs - b.jobs)
+    const isEnough = leastBusy && (leastBusy.jobs === 0 || this.#threads.size >= this.#threadsMax)
+    const thread: CompactionThread = isEnough ? leastBusy : new CompactionThread(() => this.#retire(thread))
+    this.#threads.get(thread)?.()
+    this.#threads.set(thread, undefined)
+    return thread
   }
 
-  /** A job given to a thread that has died would never be answered. */
-  #start(): Worker {
-    const worker = new Worker(ENTRY, { execArgv: [] })
-    return worker.on('error', ignore).on('exit', () => this.#retire(worker))
+  #rest(thread: CompactionThread): void {
+    const retire = (): void => this.#retire(thread)
+    if (this.#closed || !this.#threads.has(thread)) retire()
+    else if (!this.#threads.get(thread)) this.#threads.set(thread, this.#ports.clock.after(IDLE_MS_MAX, retire))
   }
 
-  #giveBack(worker: Worker): void {
-    this.#idle.set(
-      worker,
-      this.#ports.clock.after(IDLE_MS_MAX, () => this.#retire(worker)),
-    )
-    if (this.#closed) this.#retire(worker)
+  #retire(thread: CompactionThread): void {
+    this.#threads.get(thread)?.()
+    this.#threads.delete(thread)
+    thread.end()
   }
-
-  #retire(worker: Worker): void {
-    this.#idle.get(worker)?.()
-    this.#idle.delete(worker)
-    void worker.terminate()
-  }
-}
-
-function runOn(worker: Worker, job: ToThread, calls: ServerCalls): Promise<CompactionOutput> {
-  const ended = deferred<CompactionOutput>()
-  const send = (message: ToThread): void => worker.postMessage(message)
-  const onMessage = (message: FromThread): void => {
-    if (message.type === 'call') {
-      const serve = calls[message.name] as (...args: unknown[]) => Promise<unknown>
-      serve(...reviveBuffers(message.args)).then(
-        (value) => send({ type: 'answer', call: message.call, value }),
-        (error: unknown) => send({ type: 'answer', call: message.call, failure: toFailure(error) }),
-      )
-    } else if (message.failure) ended.reject(fromFailure(message.failure))
-    else ended.resolve(message.output)
-  }
-  const onDeath = (cause: unknown): void =>
-    ended.reject(new MoraineError('INTERNAL', `A compaction's thread ended: ${messageOf(cause)}`))
-  worker.on('message', onMessage).on('error', onDeath).on('exit', onDeath)
-  // After the listener, which would undo it: background work must not keep a finished program running.
-  worker.unref()
-  send(job)
-  return ended.promise.finally(() => worker.off('message', onMessage).off('error', onDeath).off('exit', onDeath))
 }

@@ -1,16 +1,21 @@
-// The entry point of a compaction thread. It runs one job at a time.
+// The entry point of a compaction thread. Its jobs take turns, as they would on a server's event loop.
 import { parentPort } from 'node:worker_threads'
 import { type Deferred, deferred } from '../../base/async.js'
 import { MoraineError, toMoraineError } from '../../base/errors.js'
-import { CellBatch } from '../../data/cell-batch.js'
 import { type CompactionOutput, runCompactionJob } from '../../metadata/compaction-job.js'
 import { inlineCompressor } from '../../platform/memory/compressor.js'
+import { systemClock } from '../../platform/system.js'
+import { pacer } from '../../platform/time.js'
 import { FileStore } from '../../storage/file-store.js'
-import { type FromThread, reviveBuffers, type ServerCalls, type ToThread } from './messages.js'
+import { BufferGarbage } from './buffer-garbage.js'
+import { type FromThread, reviveBuffers, type ServerCalls, type ThreadJob, type ToThread } from './messages.js'
+import { SlicedRunIterator } from './run-slices.js'
 
 const INDEX_CACHE_BYTES: number = 16 * 1024 * 1024
 
 const server = parentPort!
+const garbage = new BufferGarbage()
+const running = new Map<number, AbortController>()
 const waiting = new Map<number, Deferred<unknown>>()
 let calls = 0
 
@@ -19,28 +24,24 @@ function send(message: FromThread): void {
 }
 
 function call<Name extends keyof ServerCalls>(
+  id: number,
   name: Name,
   ...args: Parameters<ServerCalls[Name]>
 ): ReturnType<ServerCalls[Name]> {
   const answer = deferred<unknown>()
   waiting.set(++calls, answer)
-  send({ type: 'call', call: calls, name, args })
+  send({ type: 'call', id, call: calls, name, args })
   return answer.promise as ReturnType<ServerCalls[Name]>
 }
 
-async function run({ job, memoryRuns }: ToThread & { type: 'job' }): Promise<CompactionOutput> {
-  const memory: CellBatch[] = []
-  while (memory.length < memoryRuns) {
-    const { bytes, index, count } = await call('memoryRun', memory.length)
-    memory.push(new CellBatch(bytes, index, count))
-  }
+function write(id: number, job: ThreadJob, signal: AbortSignal): Promise<CompactionOutput> {
   const files = new FileStore({
     volume: {
-      read: (path, offset, length) => call('read', path, offset, length),
+      read: (path, offset, length) => call(id, 'read', path, offset, length),
       // The server aborts an upload that a job leaves unfinished.
       create: async () => ({
-        write: (bytes) => call('write', bytes),
-        finish: () => call('finish'),
+        write: (bytes) => call(id, 'write', bytes),
+        finish: () => call(id, 'finish'),
         abort: async () => undefined,
       }),
     },
@@ -48,22 +49,31 @@ async function run({ job, memoryRuns }: ToThread & { type: 'job' }): Promise<Com
     dataCacheBytes: () => 0,
     indexCacheBytes: () => INDEX_CACHE_BYTES,
   })
-  // Nothing else runs here, and a job is cancelled by ending the thread, so it never has to yield.
-  return runCompactionJob(files, { ...job, memory }, () => undefined)
+  const memory = job.memory.map(
+    (outline, run) => () => new SlicedRunIterator(outline, (start, end) => call(id, 'memoryCells', run, start, end)),
+  )
+  const pace = pacer(systemClock, signal)
+  return runCompactionJob(files, { ...job, memory }, () => pace()?.then(() => garbage.collectIfLarge()))
+}
+
+async function run(id: number, job: ThreadJob): Promise<void> {
+  const cancel = new AbortController()
+  running.set(id, cancel)
+  try {
+    send({ type: 'ended', id, output: await write(id, job, cancel.signal) })
+  } catch (error) {
+    const { code, message } = toMoraineError(error)
+    send({ type: 'ended', id, failure: { code, message } })
+  }
+  running.delete(id)
+  await systemClock.yield()
+  garbage.collect()
 }
 
 server.on('message', (received: ToThread) => {
   const message = reviveBuffers(received)
-  if (message.type === 'job') {
-    run(message).then(
-      (output) => send({ type: 'ended', output }),
-      (error: unknown) => {
-        const { code, message: text } = toMoraineError(error)
-        send({ type: 'ended', failure: { code, message: text } })
-      },
-    )
-    return
-  }
+  if (message.type === 'start') return void run(message.id, message.job)
+  if (message.type === 'cancel') return running.get(message.id)?.abort()
   const answer = waiting.get(message.call)
   waiting.delete(message.call)
   if (message.failure) answer?.reject(new MoraineError(message.failure.code, message.failure.message))

@@ -1,22 +1,34 @@
-// What a compaction's thread and its server say to each other. The thread has no ports: the server does its I/O.
+// What a compaction thread and its server say to each other. The thread has no ports: the server does its I/O.
 import type { Failure } from '../../base/codec.js'
 import type { CompactionJob, CompactionOutput } from '../../metadata/compaction-job.js'
+import type { PlainBatch, RunOutline } from './run-slices.js'
 
 export interface ServerCalls {
-  /** One at a time, so that copying them never holds the server's event loop for long. */
-  memoryRun(position: number): Promise<{ bytes: Buffer; index: Int32Array; count: number }>
+  memoryCells(run: number, start: number, end: number): Promise<PlainBatch>
   read(path: string, offset: number, length: number): Promise<Buffer>
   write(bytes: Buffer): Promise<void>
   finish(): Promise<void>
 }
 
+export type ThreadJob = CompactionJob<RunOutline>
+
 export type ToThread =
-  | { readonly type: 'job'; readonly job: Omit<CompactionJob, 'memory'>; readonly memoryRuns: number }
+  | { readonly type: 'start'; readonly id: number; readonly job: ThreadJob }
+  | { readonly type: 'cancel'; readonly id: number }
   | { readonly type: 'answer'; readonly call: number; readonly value?: unknown; readonly failure?: Failure }
 
+export interface ServerCall {
+  readonly type: 'call'
+  /** Of the job that calls. */
+  readonly id: number
+  readonly call: number
+  readonly name: keyof ServerCalls
+  readonly args: unknown[]
+}
+
 export type FromThread =
-  | { readonly type: 'call'; readonly call: number; readonly name: keyof ServerCalls; readonly args: unknown[] }
-  | { readonly type: 'ended'; readonly output?: CompactionOutput; readonly failure?: Failure }
+  | ServerCall
+  | { readonly type: 'ended'; readonly id: number; readonly output?: CompactionOutput; readonly failure?: Failure }
 
 /** A Buffer arrives in another thread as a plain Uint8Array. */
 export function reviveBuffers<T>(value: T): T {

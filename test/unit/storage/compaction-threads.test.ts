@@ -76,3 +76,29 @@ test('a thread that dies, idle or at work, fails no later job', async () => {
   expect(await flush('third.rf')).toMatchObject({ cells: 699 })
   pool.close()
 })
+
+test('jobs share a thread, and one that fails or is cancelled leaves the others alone', async () => {
+  const volume = new MemoryVolume()
+  const cancel = new AbortController()
+  // The only job that reads a file is cancelled while it does.
+  volume.read = () => new Promise(() => cancel.abort())
+  const pool = new CompactionPool({ volume, clock: systemClock }, 1)
+  let threads = 0
+  const count = () => threads++
+  process.on('worker', count)
+  const start = (path, fields, { signal } = new AbortController()) =>
+    pool.run(job(path, fields), signal).then(
+      ({ cells }) => cells,
+      ({ code }) => code,
+    )
+  const inputs = [{ path: 'in.rf', span: {}, order: 1, cells: 1, bytes: 1000, sizeBytes: 1000 }]
+  const outcomes = await Promise.all([
+    start('a.rf', { memory: [run('1')] }),
+    start('b.rf', { inputs }, cancel),
+    start('c.rf', { memory: [run('x')] }),
+    start('d.rf', { memory: [run('1'), run('2')], span: {} }),
+  ])
+  process.off('worker', count)
+  expect([threads, ...outcomes]).toEqual([1, 699, 'ABORTED', 'ITERATOR_FAILED', 800])
+  pool.close()
+})
