@@ -29,6 +29,8 @@ export class Flusher {
   constructor(parts: TabletParts, onFlushed: () => void) {
     this.#parts = parts
     this.#onFlushed = onFlushed
+    // An update of the row is never given up, so a flush that waits for one would never end by itself.
+    parts.ownership.onProblem = () => this.#endAttempt()
   }
 
   get hasWork(): boolean {
@@ -56,7 +58,7 @@ export class Flusher {
 
   /** Resolves once everything applied before the ticket was first seen is in files. Fails if an attempt cannot succeed. */
   async flushFor(ticket: number): Promise<void> {
-    const { state } = this.#parts
+    const { state, ownership } = this.#parts
     if (ticket > this.#ticket.number) {
       this.#ticket = { number: ticket, events: state.events }
       this.request()
@@ -64,7 +66,8 @@ export class Flusher {
     const { events } = this.#ticket
     while (state.flushedEvents < events) {
       await this.#nextAttempt()
-      if (this.problem) throw this.problem
+      const problem = ownership.problem ?? this.problem
+      if (problem) throw problem
     }
   }
 
@@ -80,9 +83,13 @@ export class Flusher {
       if (!isTransient(error) && !signal.aborted) this.problem = toMoraineError(error)
       throw error
     } finally {
-      this.#attempt?.resolve()
-      this.#attempt = undefined
+      this.#endAttempt()
     }
+  }
+
+  #endAttempt(): void {
+    this.#attempt?.resolve()
+    this.#attempt = undefined
   }
 
   #nextAttempt(): Promise<void> {

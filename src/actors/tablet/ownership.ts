@@ -1,4 +1,4 @@
-import { Limiter } from '../../base/async.js'
+import { ignore, Limiter } from '../../base/async.js'
 import { hasCode, isTransient, MoraineError, toMoraineError } from '../../base/errors.js'
 import { sameSpan } from '../../data/row-span.js'
 import { describeExtent } from '../../metadata/extent.js'
@@ -11,6 +11,8 @@ export class Ownership {
   readonly assignment: string
   /** Why the update under way has not gone through, when that needs an operator. */
   problem: MoraineError | undefined
+  /** Called each time that an attempt meets one. */
+  onProblem: () => void = ignore
   readonly #host: TabletHost
   readonly #signal: AbortSignal
   readonly #oneAtATime = new Limiter(1)
@@ -59,7 +61,10 @@ export class Ownership {
         throw new MoraineError('BUSY', `The row of ${describeExtent(previous.extent)} has changed`)
       }
       const when = (error: unknown): boolean => {
-        if (!isTransient(error)) this.problem = toMoraineError(error)
+        if (!isTransient(error)) {
+          this.problem = toMoraineError(error)
+          this.onProblem()
+        }
         return !hasCode(error, 'INTERNAL')
       }
       const policy = { timeoutMs: Number.POSITIVE_INFINITY, signal: this.#signal, when }
