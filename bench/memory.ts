@@ -1,0 +1,31 @@
+// A store's peak memory through ingest, a scan and look-ups, with some data and with ten times as much.
+// Its maps and caches are made small, so that the smaller table fills them too.
+import { execFileSync } from 'node:child_process'
+import { fileURLToPath } from 'node:url'
+import { record, type Samples } from './report.js'
+import { type Effort, inScratchFolder } from './suite.js'
+
+const CHILD: string = fileURLToPath(new URL('memory-child.ts', import.meta.url))
+const CELLS = 400_000
+const CONFIGURED_MIB = { 'tserver.memory.maps.max': 32, 'tserver.cache.data.size': 32, 'tserver.cache.index.size': 8 }
+/** What a server may take beyond its maps and caches: 300 MB. */
+const OVERHEAD_MIB: number = 300e6 / 2 ** 20
+
+/** MiB of resident memory. The process is a client too, which counts against the server. */
+export async function benchMemory({ runs, scale }: Effort): Promise<Samples> {
+  const settings = Object.fromEntries(Object.entries(CONFIGURED_MIB).map(([name, mib]) => [name, `${mib}M`]))
+  const allowed = Object.values(CONFIGURED_MIB).reduce((sum, mib) => sum + mib, OVERHEAD_MIB)
+  const peakMib = (cells: number): Promise<number> =>
+    inScratchFolder((dir) => {
+      const task = JSON.stringify({ dir, settings, cells: Math.ceil(cells) })
+      return Number(execFileSync(process.execPath, [...process.execArgv, CHILD, task], { encoding: 'utf8' }))
+    })
+  const samples: Samples = new Map()
+  for (let run = 1; run <= runs; run++) {
+    console.error(`Run ${run} of ${runs}: memory`)
+    const [some, tenfold] = [await peakMib(CELLS * scale), await peakMib(CELLS * scale * 10)]
+    record(samples, 'Moraine', { peak: some, 'peak at ten times the data': tenfold })
+    record(samples, 'Maps and caches plus 300 MB', { peak: allowed, 'peak at ten times the data': allowed })
+  }
+  return samples
+}
