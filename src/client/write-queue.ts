@@ -13,6 +13,15 @@ import { TableRound } from './table-round.js'
 import type { RejectedMutation, WriteReport } from './write-error.js'
 
 const REJECTED_LISTED_MAX = 1000
+const SPARE_BYTES_MAX: number = 4 * 1024 * 1024
+
+interface Sealed {
+  /** Those that are not settled. */
+  cells: CellBatch
+  readonly memoryBytes: number
+  /** Undefined once a rejected mutation has been handed on, which shares its memory. */
+  builder: BatchBuilder | undefined
+}
 
 /** Copies the mutation. If it throws, the builder is as it was. */
 export function packMutation(mutation: Mutation, builder: BatchBuilder): void {
@@ -33,8 +42,10 @@ export class WriteQueue {
   readonly connection: Connection
   readonly #table: NamedTable
   #open = new BatchBuilder()
-  /** The unsettled cells of each batch. A round takes those of the first, or as many as its servers can take at once. */
-  readonly #sealed: Array<{ cells: CellBatch; readonly memoryBytes: number }> = []
+  /** That of a settled batch. Buffers that die after waiting in a queue bring on collections of the whole heap. */
+  #spare: BatchBuilder | undefined
+  /** A round takes the cells of the first, or as many as its servers can take at once. */
+  readonly #sealed: Sealed[] = []
   #sealedBytes = 0
   #sending: TableRound | undefined
   #settledBatches = 0
@@ -78,10 +89,11 @@ export class WriteQueue {
   seal(): void {
     const { count, sizeBytes } = this.#open
     if (count === 0) return
-    this.#sealed.push({ cells: this.#open.build(), memoryBytes: memoryOf(count, sizeBytes) })
+    this.#sealed.push({ cells: this.#open.build(), memoryBytes: memoryOf(count, sizeBytes), builder: this.#open })
     this.#sealedBytes += memoryOf(count, sizeBytes)
     // The next batch is likely to be much like this one.
-    this.#open = new BatchBuilder(Math.min(sizeBytes, 2 ** 22) + 1024, Math.min(count, 2 ** 16) + 16)
+    this.#open = this.#spare ?? new BatchBuilder(Math.min(sizeBytes, 2 ** 22) + 1024, Math.min(count, 2 ** 16) + 16)
+    this.#spare = undefined
   }
 
   /** One attempt at the oldest round. */
@@ -96,11 +108,15 @@ export class WriteQueue {
     if (signal.aborted) return
     this.#tally(round)
     this.#sending = undefined
+    if (round.rejections.length > 0) batch.builder = undefined
     batch.cells = batch.cells.slice(round.contents.cells.count)
     if (batch.cells.count > 0) return
     this.#sealed.shift()
     this.#sealedBytes -= batch.memoryBytes
     this.#settledBatches++
+    if (!batch.builder || batch.builder.capacityBytes > SPARE_BYTES_MAX) return
+    batch.builder.truncate(0)
+    this.#spare = batch.builder
   }
 
   /** The mutations that constraints have refused since they were last taken, if any. */
@@ -136,7 +152,7 @@ export class WriteQueue {
   }
 
   #tally({ outcomes, rejections, starts, contents }: Round): void {
-    for (const outcome of outcomes) if (outcome === Outcome.Written) this.#written++
+    for (let at = 0; at < outcomes.length; at++) if (outcomes[at] === Outcome.Written) this.#written++
     this.#rejectedCount += rejections.length
     for (const { ordinal, violations = [] } of rejections.slice(0, REJECTED_LISTED_MAX - this.#rejected.length)) {
       this.#rejected.push({

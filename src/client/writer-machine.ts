@@ -75,6 +75,15 @@ function take({ queue, limits, closing }: WriterContext, mutations: readonly Mut
   return notices
 }
 
+/** Sends rounds until none is waiting. To start a task for each would cost as much as the round itself. */
+async function sendAll(queue: WriteQueue, signal: AbortSignal, onRound: () => void): Promise<void> {
+  await queue.send(signal)
+  while (queue.waitingBatches > 0 && !signal.aborted) {
+    onRound()
+    if (!signal.aborted) await queue.send(signal)
+  }
+}
+
 function outputOf({ queue: { written, rejections }, error }: WriterContext): WriterOutput {
   return { written, error: error ?? (rejections && new WriteError(rejections)) }
 }
@@ -84,8 +93,8 @@ export const writerMachine = setup({
   types: {
     input: {} as WriterInput,
     context: {} as WriterContext,
-    // A `Writer` puts mutations straight into the queue, and tells the machine only of the first in each batch.
-    events: {} as WriterEvent | { readonly type: 'started' },
+    // A `Writer` works on the queue itself, and tells the machine only when the timer or the sender has to start.
+    events: {} as WriterEvent | { readonly type: 'started' | 'roundEnded' },
     emitted: {} as WriterNotice,
     output: {} as WriterOutput,
   },
@@ -95,6 +104,11 @@ export const writerMachine = setup({
     seal: assign(({ context }) => {
       context.queue.seal()
       return {}
+    }),
+    report: enqueueActions(({ context, enqueue }) => {
+      const progress = progressOf(context.queue)
+      enqueue.assign({ ...progress, setback: undefined })
+      announce(enqueue, context.listener, { type: 'written', ...progress })
     }),
     giveUp: assign(({ context: { queue } }, reason: MoraineError) => ({
       error: new WriteError(queue.abandon(), reason),
@@ -154,17 +168,13 @@ export const writerMachine = setup({
               ],
             },
             sending: {
+              on: { roundEnded: { actions: 'report' } },
               invoke: {
                 src: 'task',
-                input: ({ context }) => ({ run: (signal) => context.queue.send(signal) }),
-                onDone: {
-                  target: 'idle',
-                  actions: enqueueActions(({ context, enqueue }) => {
-                    const progress = progressOf(context.queue)
-                    enqueue.assign({ ...progress, setback: undefined })
-                    announce(enqueue, context.listener, { type: 'written', ...progress })
-                  }),
-                },
+                input: ({ context, self }) => ({
+                  run: (signal) => sendAll(context.queue, signal, () => self.send({ type: 'roundEnded' })),
+                }),
+                onDone: { target: 'idle', actions: 'report' },
                 onError: {
                   target: 'backingOff',
                   actions: assign({

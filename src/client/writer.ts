@@ -10,6 +10,7 @@ import { writerMachine } from './writer-machine.js'
 import { type WriterOptions, writerLimits } from './writer-options.js'
 
 const ACCEPTED: Promise<void> = Promise.resolve()
+const UNTIMED = { open: { buffer: 'empty' } } as const
 
 function isEmptyReport(error: MoraineError): boolean {
   return error instanceof WriteError && error.notWritten.length + error.unknown.length + error.rejectedCount === 0
@@ -76,10 +77,12 @@ export class Writer implements AsyncDisposable {
     } catch (error) {
       return Promise.reject(error)
     }
-    if (wasEmpty) this.#actor.send({ type: 'started' })
+    if (wasEmpty && this.#actor.getSnapshot().matches(UNTIMED)) this.#actor.send({ type: 'started' })
     // Batches that the latency timer seals count toward the limit too.
     if (queue.openBytes < this.#batchBytes && queue.memoryBytes < this.#memoryBytes) return ACCEPTED
-    this.#actor.send({ type: 'flush' })
+    // A sender that is at work finds the batch by itself.
+    if (queue.waitingBatches > 0) queue.seal()
+    else this.#actor.send({ type: 'flush' })
     return this.#makeRoom()
   }
 

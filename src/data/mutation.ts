@@ -29,7 +29,8 @@ function checked(what: string, value: BytesLike): BytesLike {
 /** Changes to one row that apply together or not at all. */
 export class Mutation {
   readonly #row: BytesLike
-  readonly #updates: ColumnUpdate[] = []
+  /** Made by the first update. A push onto an empty list makes room for 17, and most mutations have one. */
+  #updates: ColumnUpdate[] | undefined
 
   constructor(row: BytesLike) {
     this.#row = checked('The row', row)
@@ -39,7 +40,7 @@ export class Mutation {
   static unpack(batch: CellBatch, start: number, end: number): Mutation {
     const mutation = new Mutation(batch.field(start, Slot.Row))
     for (let cell = start; cell < end; cell++) {
-      mutation.#updates.push({
+      mutation.#push({
         family: batch.field(cell, Slot.Family),
         qualifier: batch.field(cell, Slot.Qualifier),
         visibility: batch.field(cell, Slot.Visibility),
@@ -55,7 +56,7 @@ export class Mutation {
   }
 
   get updates(): readonly ColumnUpdate[] {
-    return this.#updates
+    return this.#updates ?? []
   }
 
   put(family: BytesLike, qualifier: BytesLike, value: BytesLike, options?: CellOptions): this {
@@ -68,7 +69,7 @@ export class Mutation {
 
   /** @internal */
   packInto(builder: BatchBuilder): void {
-    if (this.#updates.length === 0) throw invalidArgument('A mutation needs at least one put or delete')
+    if (!this.#updates) throw invalidArgument('A mutation needs at least one put or delete')
     let first: number = Flag.StartsMutation
     for (const { family, qualifier, visibility, value, timestamp } of this.#updates) {
       const flags = value === undefined ? first | Flag.Deleted : first
@@ -90,7 +91,7 @@ export class Mutation {
   }
 
   #add(family: BytesLike, qualifier: BytesLike, value: BytesLike | undefined, options: CellOptions | undefined): this {
-    this.#updates.push({
+    this.#push({
       family: checked('The family', family),
       qualifier: checked('The qualifier', qualifier),
       visibility: options?.visibility === undefined ? EMPTY : labelBytes(options.visibility),
@@ -98,6 +99,11 @@ export class Mutation {
       timestamp: options?.timestamp === undefined ? undefined : toTimestamp(options.timestamp),
     })
     return this
+  }
+
+  #push(update: ColumnUpdate): void {
+    if (this.#updates) this.#updates.push(update)
+    else this.#updates = [update]
   }
 }
 

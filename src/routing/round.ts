@@ -47,6 +47,7 @@ export class Round {
   readonly #locator: Locator
   readonly #ids: WriterIds
   readonly #id: RoundId
+  #attempts = 0
   #requests = 0
 
   constructor(locator: Locator, ids: WriterIds, contents: RoundContents) {
@@ -60,6 +61,7 @@ export class Round {
 
   /** Sends what has no outcome yet, and resolves if all then has one. After a transient error, call it again. */
   async attempt(signal: AbortSignal | undefined, tableName?: string): Promise<void> {
+    this.#attempts++
     const errors: unknown[] = []
     const byServer = groupBy(await this.#bin(signal), ([location]) => location.server)
     await mapConcurrently([...byServer], SERVERS_AT_ONCE, async ([server, parts]) => {
@@ -80,19 +82,29 @@ export class Round {
     const { tableId, cells } = this.contents
     const bins = new Map<TabletLocation, number[]>()
     const view = new LocationCache()
-    for (let mutation = 0; mutation < this.outcomes.length; mutation++) {
-      if (this.outcomes[mutation]! >= Outcome.Written) continue
-      const cell = this.starts[mutation]!
-      let location = view.findCell(cells, cell)
-      if (!location) {
-        location = await this.#locator.locate(tableId, cells.field(cell, Slot.Row), signal)
-        if (view.add(location) > 0)
-          throw new MoraineError('NOT_SERVING', `The tablets of table ${tableId} are being reshaped`)
-        bins.set(location, [])
-      }
-      bins.get(location)!.push(mutation)
+    for (let next = this.#fill(bins, view, 0); next < this.outcomes.length; next = this.#fill(bins, view, next + 1)) {
+      const location = await this.#locator.locate(tableId, cells.field(this.starts[next]!, Slot.Row), signal)
+      if (view.add(location) > 0)
+        throw new MoraineError('NOT_SERVING', `The tablets of table ${tableId} are being reshaped`)
+      bins.set(location, [next])
     }
     return bins
+  }
+
+  /** Bins mutations until one's tablet is not in the view, and returns that one. */
+  #fill(bins: Map<TabletLocation, number[]>, view: LocationCache, from: number): number {
+    const { outcomes, starts, contents } = this
+    let last: TabletLocation | undefined
+    let bin: number[] | undefined
+    for (let mutation = from; mutation < outcomes.length; mutation++) {
+      if (outcomes[mutation]! >= Outcome.Written) continue
+      const location = view.findCell(contents.cells, starts[mutation]!)
+      if (!location) return mutation
+      if (location !== last) bin = bins.get(location)
+      last = location
+      bin!.push(mutation)
+    }
+    return outcomes.length
   }
 
   async #send(
@@ -110,9 +122,10 @@ export class Round {
       batchPieces(selectMutations(cells, this.starts, mutations)),
       encodeOrdinals(mutations),
     ])
+    const isFirst = this.#attempts === 1
     // Marked first, so that a report made while the request is in flight is right too.
     const certain = parts.map(([, mutations]) =>
-      mutations.filter((mutation) => this.outcomes[mutation] === Outcome.NotWritten),
+      isFirst ? mutations : mutations.filter((mutation) => this.outcomes[mutation] === Outcome.NotWritten),
     )
     for (const mutations of certain) this.#mark(mutations, Outcome.Unknown)
     const request = { round: this.#id, attempt: ++this.#requests, tableName, tablets, authorizations, guard }

@@ -107,7 +107,8 @@ export class WritePath {
   }
 
   #separateResent({ round, cells, starts, ordinalOf }: IncomingWrite): { fresh: number[]; earlier: Rejection[] } {
-    const all = starts.slice(1).map((_, mutation) => mutation)
+    const all = new Array<number>(starts.length - 1)
+    for (let mutation = 0; mutation < all.length; mutation++) all[mutation] = mutation
     const latest = this.#target.state.writers.latest(round.writer)
     if (!latest || latest.sequence < round.sequence) return { fresh: all, earlier: [] }
     if (latest.sequence > round.sequence)
@@ -147,17 +148,18 @@ export class WritePath {
     const { cells, starts, heldAuthorizations, ordinalOf } = write
     const judge = await judgeOf(this.#host.plugins, this.#target.configuration, heldAuthorizations)
     const violated: Rejection[] = []
-    const allowed = mutations.filter((mutation) => {
+    const refused = new Set<number>()
+    for (const mutation of mutations) {
       const violations = judge(cells, starts[mutation]!, starts[mutation + 1]!)
-      if (!violations) return true
+      if (!violations) continue
+      refused.add(mutation)
       violated.push({
         ordinal: ordinalOf(mutation),
         status: 'violated',
         ...(violated.length < EXPLAINED_MAX && { violations }),
       })
-      return false
-    })
-    return { allowed, violated }
+    }
+    return { allowed: refused.size === 0 ? mutations : mutations.filter((each) => !refused.has(each)), violated }
   }
 
   #accept({ cells, starts }: IncomingWrite, mutations: readonly number[]): Decision {

@@ -8,7 +8,8 @@ import { encodeGroup, encodeRecord, type LogEntry, RECORD_HEADER_BYTES, RecordFl
 
 /** Outlasts an election among the journal's replicas. */
 const APPEND_TIMEOUT_MS = 30_000
-const GROUP_BYTES_TARGET: number = 4 * 1024 * 1024
+/** A group is applied in one step of the event loop. */
+const GROUP_BYTES_TARGET: number = 1024 * 1024
 const QUEUED_BYTES_MAX: number = 256 * 1024 * 1024
 
 /** A place in the log: a record's position, and how many bytes the log took before it. */
