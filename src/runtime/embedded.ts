@@ -1,12 +1,14 @@
 import { setMaxListeners } from 'node:events'
 import { Sweeper } from '../actors/gc/sweeper.js'
-import { ignore } from '../base/async.js'
+import { deferred, ignore } from '../base/async.js'
 import type { Properties } from '../base/codec.js'
 import { checkProperty, propertyWarnings } from '../config/check-property.js'
 import { Configuration } from '../config/configuration.js'
 import { otlpSettings } from '../config/otlp.js'
 import { ROOT_USER } from '../metadata/catalog.js'
 import { CatalogStore } from '../metadata/catalog-store.js'
+import { readRoot } from '../metadata/root-record.js'
+import { isAtRest } from '../metadata/tablet-record.js'
 import { hostFolders } from '../platform/local/host-folders.js'
 import { folderLayer } from '../platform/local/layer.js'
 import type { Admit } from '../platform/local/lock.js'
@@ -24,6 +26,7 @@ import { initializeInstance } from './initialize.js'
 import { type ProcessOptions, type RunningProcess, startCollector, startMaster, startTabletServer } from './process.js'
 import { CompactionPool } from './threads/compaction-pool.js'
 import { tracerOnDemand } from './tracer-on-demand.js'
+import { WakeUp } from './wake-up.js'
 import { openWorld } from './world.js'
 
 const LAST_SWEEP_TIMEOUT_MS = 2000
@@ -35,6 +38,8 @@ export interface EmbeddedOptions {
   readonly instanceName: string
   readonly site: Properties
   readonly telemetry: Telemetry
+  /** Owns the folder or fails. Its attached clients end with it, so that the folder is free for its restart. */
+  readonly isServer: boolean
   readonly admit?: Admit | undefined
 }
 
@@ -53,6 +58,7 @@ export async function startEmbedded({
   instanceName,
   site,
   telemetry,
+  isServer,
   admit,
 }: EmbeddedOptions): Promise<EmbeddedStore> {
   for (const [name, value] of Object.entries(site)) checkProperty(name, value, 'site')
@@ -61,8 +67,10 @@ export async function startEmbedded({
   const layer = directory === undefined ? memoryLayer({ telemetry }) : folderLayer({ directory, telemetry, admit })
   const world = await openWorld(layer, serverPorts)
   const ports: ServerPorts = { ...world.ports, modules: nodeModules }
+  let wasClosed: boolean
   try {
-    await initializeInstance(ports, { name: instanceName, site })
+    const isNew = await initializeInstance(ports, { name: instanceName, site })
+    wasClosed = !isNew && isAtRest((await readRoot(ports.coordinator)).record)
     // The folder has one owner, so any upload there was left by a process that was killed.
     await ports.volume.discardUploads('', () => false)
   } catch (error) {
@@ -76,23 +84,37 @@ export async function startEmbedded({
   })
   const threads = new CompactionPool(ports)
   const server = startTabletServer({ name: 'tserver', ports, site, secret, threads })
-  const master = startMaster({ name: 'master', ports: { ...ports, folders: hostFolders(directory) }, site, secret })
-  const collector = startCollector({ name: 'gc', ports, site, secret })
+  const failure = deferred<never>()
+  server.ended.catch(failure.reject)
+  let master: RunningProcess | undefined
+  let collector: RunningProcess | undefined
+  const wakeUp = new WakeUp(ports.clock, () => {
+    master = startMaster({ name: 'master', ports: { ...ports, folders: hostFolders(directory) }, site, secret })
+    collector = startCollector({ name: 'gc', ports, site, secret })
+    for (const role of [master, collector]) role.ended.catch(failure.reject)
+  })
+  if (isServer || !wasClosed) wakeUp.now()
   const tracer = await tracerOnDemand({ name: 'tracer', ports, site, secret }, otlp)
   const close = async (): Promise<void> => {
-    await Promise.all([server, master].map((role) => role.telemetry.spans?.flush()))
+    await Promise.all([server, master].map((role) => role?.telemetry.spans?.flush()))
     await tracer.stop()
-    await collector.stop()
-    if (directory !== undefined) await sweepOnce(ports, site, secret)
+    wakeUp.cancel()
+    await collector?.stop()
+    if (master && directory !== undefined) await sweepOnce(ports, site, secret)
     await server.stop()
-    await master.stop()
+    await master?.stop()
     threads.close()
     await world.close()
   }
   return {
-    ports: { ...ports, clock: systemClock, bus: keepingAlive(ports.bus) },
-    host: { ports, site, secret, processes: () => [server, master, collector].concat(tracer.running ?? []) },
-    failed: Promise.all([server.ended, master.ended, collector.ended]),
+    ports: { ...ports, clock: systemClock, bus: keepingAlive(ports.bus, wakeUp.watching(ports.bus)) },
+    host: {
+      ports,
+      site,
+      secret,
+      processes: () => [server, master, collector, tracer.running].flatMap((role) => role ?? []),
+    },
+    failed: failure.promise,
     close: () => whileAlive(close()),
   }
 }
@@ -118,9 +140,9 @@ function whileAlive<T>(work: Promise<T>): Promise<T> {
   return work.finally(systemClock.after(KEEP_ALIVE_MS, ignore))
 }
 
-function keepingAlive(bus: Bus): Bus {
+function keepingAlive(bus: Bus, request: Bus['request']): Bus {
   return {
-    request: (subject, payload, options) => whileAlive(bus.request(subject, payload, options)),
+    request: (subject, payload, options) => whileAlive(request(subject, payload, options)),
     serve: (subject, handler) => bus.serve(subject, handler),
     publish: (subject, payload) => bus.publish(subject, payload),
     subscribe: (subject, listener) => bus.subscribe(subject, listener),

@@ -13,8 +13,6 @@ import { PUBLIC_PREFIX } from '../protocol/subjects.js'
 import { type EmbeddedOptions, type EmbeddedStore, startEmbedded } from './embedded.js'
 
 export interface StoreOptions extends EmbeddedOptions {
-  /** Owns the folder or fails. Its attached clients end with it, so that the folder is free for its restart. */
-  readonly isServer: boolean
   /** How long to wait for an owner that is opening, closing or silent. */
   readonly timeoutMs: number
 }
