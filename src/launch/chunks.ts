@@ -21,8 +21,8 @@ const PACKAGE_ROOT = new URL('../../', import.meta.url)
 const CHUNKS: string = fileURLToPath(new URL('../chunks/', import.meta.url))
 const CACHE: string = fileURLToPath(new URL(`../.cache/${process.version}-${process.arch}/`, import.meta.url))
 const CHECKSUM_BYTES = 4
-/** Large packages that every server imports, by name, and few runs call. */
-const LOADED_ON_USE: readonly string[] = ['re2js', 'fflate', 'bcryptjs']
+/** Large packages that every server imports, and many never call. */
+const LOADED_ON_USE: readonly string[] = ['re2js', 'fflate', 'bcryptjs', 'minio']
 
 const loaded = new Map<string, object>()
 const uncached = new Map<string, { script: InstanceType<typeof Script>; sourceChecksum: number }>()
@@ -44,7 +44,21 @@ export function load(chunk: string): object {
 
 function requireFromChunk(id: string): unknown {
   if (id.startsWith('./')) return load(id.slice('./'.length))
-  return LOADED_ON_USE.includes(id) ? new Proxy({}, { get: (_, name) => requirePackage(id)[name] }) : requirePackage(id)
+  return LOADED_ON_USE.includes(id) ? onUse(() => requirePackage(id)) : requirePackage(id)
+}
+
+function onUse(exports: () => object): object {
+  return new Proxy(
+    {},
+    {
+      get: (_, name) => Reflect.get(exports(), name),
+      ownKeys: () => Reflect.ownKeys(exports()),
+      getOwnPropertyDescriptor: (_, name) => ({
+        ...Reflect.getOwnPropertyDescriptor(exports(), name),
+        configurable: true,
+      }),
+    },
+  )
 }
 
 function compile(chunk: string): ChunkBody {

@@ -9,6 +9,7 @@ import { listMembers, nameOf, type Role } from '../metadata/members.js'
 import { clusterLayer } from '../platform/cluster/layer.js'
 import { misconfigured } from '../platform/cluster/settings.js'
 import { EtcdCoordinator } from '../platform/etcd/coordinator.js'
+import { shrinkHeapWhenIdle } from '../platform/heap.js'
 import { nodeModules } from '../platform/local/modules.js'
 import { type ListenAddress, serveMetrics } from '../platform/metrics-server.js'
 import type { ServerPorts, Telemetry } from '../platform/ports.js'
@@ -87,6 +88,7 @@ async function runOnServices({ role, start, name, site, telemetry, stop }: RoleO
       site,
     )
     telemetry.log('info', 'The process has started', { role, instance: site.services.instance })
+    shrinkHeapWhenIdle()
     await abortable(running.ended, stop).catch((error: unknown) => {
       if (!hasCode(error, 'ABORTED')) throw error
       telemetry.log('info', 'The process is stopping')

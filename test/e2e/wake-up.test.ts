@@ -63,6 +63,6 @@ test('a store wakes by itself, and at once as a server or after a crash', async 
   const server = await visit(dir, true)
   expect(server.roles()).toEqual(all)
   await server.db.close()
-  await crashAfter(dir, `await db.writer('t').add(new Mutation('b').put('f', 'q', 'v'))`)
+  await crashAfter(dir, `await db.tables.create('u')`)
   expect((await visit(dir)).roles()).toEqual(all)
 })
