@@ -1,17 +1,15 @@
-// Key stores and trust stores, in PEM or PKCS#12. Both come out as PEM, which every client library takes.
+// Key stores and trust stores, in PEM, PKCS#12 or Java's formats. All come out as PEM, which every client library takes.
 import { createPrivateKey, type KeyObject, X509Certificate } from 'node:crypto'
 import { readFile } from 'node:fs/promises'
 import type { asn1 as Asn1 } from 'node-forge'
 import { messageOf } from '../../base/errors.js'
+import { isJavaStore, parseJavaStore } from './java-key-store.js'
 import { misconfigured } from './settings.js'
 
 interface Store {
   readonly certificates: X509Certificate[]
   readonly keys: KeyObject[]
 }
-
-/** JKS and JCEKS. */
-const JAVA_MAGICS: readonly string[] = ['feedfeed', 'cececece']
 
 /** The certificate of the key comes first, then the rest of the chain. */
 export function readKeyStore(path: string, password: string): Promise<{ certificate: string; key: string }> {
@@ -34,12 +32,18 @@ export function readTrustStore(path: string, password: string): Promise<string> 
 async function readStore<T>(kind: string, path: string, password: string, take: (store: Store) => T): Promise<T> {
   try {
     const bytes = await readFile(path)
-    if (JAVA_MAGICS.includes(bytes.toString('hex', 0, 4))) {
-      throw new Error('it is a Java key store. Convert it with "keytool -importkeystore -deststoretype pkcs12".')
-    }
+    if (isJavaStore(bytes)) return take(await parseJava(bytes, password))
     return take(bytes.includes('-----BEGIN ') ? parsePem(String(bytes), password) : await parsePkcs12(bytes, password))
   } catch (error) {
     throw misconfigured(`Cannot use the ${kind} ${path}: ${messageOf(error)}`)
+  }
+}
+
+async function parseJava(bytes: Buffer, password: string): Promise<Store> {
+  const { certificates, keys } = await parseJavaStore(bytes, password)
+  return {
+    certificates: certificates.map((der) => new X509Certificate(der)),
+    keys: keys.map((key) => createPrivateKey({ key, format: 'der', type: 'pkcs8' })),
   }
 }
 
@@ -76,7 +80,7 @@ async function parsePkcs12(bytes: Buffer, password: string): Promise<Store> {
         )
     }
   } catch {
-    throw new Error('the password is wrong, or it is neither PEM nor PKCS#12')
+    throw new Error('the password is wrong, or it is no PEM, PKCS#12 or Java key store')
   }
   return store
 }

@@ -1,3 +1,4 @@
+import { X509Certificate } from 'node:crypto'
 import { mkdir, writeFile } from 'node:fs/promises'
 import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
@@ -32,7 +33,7 @@ describe.skipIf(!findBinary('openssl'))('key stores', () => {
       'locked.key': 'password is wrong',
       'ca.pem': 'one private key',
       'mixed.pem': 'no certificate for its private key',
-      'java.jks': 'keytool',
+      'java.jks': 'cut short',
       absent: 'ENOENT',
     }
     for (const [name, cause] of Object.entries(causes)) await expect(readKeyStore(at(name), 'x')).rejects.toThrow(cause)
@@ -43,6 +44,17 @@ describe.skipIf(!findBinary('openssl'))('key stores', () => {
 // Java 17 and Hadoop 3.3.6 wrote these files. Their key and secrets guard nothing.
 describe("Java's stores", () => {
   const at = (name: string) => fileURLToPath(new URL(`java-stores/${name}`, import.meta.url))
+
+  it.each(['server.jks', 'server.jceks'])('%s gives its key and certificate', async (name) => {
+    const { certificate } = await readKeyStore(at(name), 'changeit')
+    expect(new X509Certificate(certificate).subject).toBe('CN=test-only')
+    await expect(readKeyStore(at(name), 'another')).rejects.toThrow('password is wrong')
+  })
+
+  it('a trust store gives its certificates, and a key does not open without a password', async () => {
+    expect(await readTrustStore(at('server.jks'), 'changeit')).toMatch(/^-----BEGIN CERTIFICATE/)
+    await expect(readKeyStore(at('server.jks'), '')).rejects.toThrow('password is wrong')
+  })
 
   it('a Hadoop credential store gives the secrets that are properties, under its password', async () => {
     const site = { 'general.security.credential.provider.paths': `jceks://file${at('hadoop.jceks')}` }
