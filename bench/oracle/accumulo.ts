@@ -2,11 +2,14 @@
 import { once } from 'node:events'
 import { createInterface } from 'node:readline'
 import type { Readable, Writable } from 'node:stream'
+import { setTimeout as sleep } from 'node:timers/promises'
 import { startJava } from '../accumulo/java.js'
-import type { System } from './operations.js'
+import type { Operation, System } from './operations.js'
 
 /** The first operation also waits for the cluster to start. */
 const ANSWER_MS_MAX = 300_000
+const RETRIES_MAX = 5
+const RETRY_MS = 500
 
 interface Answer {
   readonly id: string
@@ -30,7 +33,7 @@ export function converse(requests: Writable, answers: Readable): System {
       ended = true
       for (const settle of waiting.values()) settle(undefined)
     })
-  return async (operation) => {
+  const send = async (operation: Operation): Promise<Answer> => {
     if (ended) throw new NoAnswer('Accumulo has ended')
     const id = String(asked++)
     const timer = setTimeout(() => waiting.get(id)?.(undefined), ANSWER_MS_MAX)
@@ -41,6 +44,15 @@ export function converse(requests: Writable, answers: Readable): System {
     clearTimeout(timer)
     waiting.delete(id)
     if (!answer) throw new NoAnswer(`Accumulo did not answer ${operation.op}`)
+    return answer
+  }
+  return async (operation) => {
+    let answer = await send(operation)
+    // Accumulo's manager can be late to learn the name of a table that it has just made.
+    for (let retry = 0; retry < RETRIES_MAX && answer.error?.includes('TableNotFoundException'); retry++) {
+      await sleep(RETRY_MS)
+      answer = await send(operation)
+    }
     if (answer.error !== undefined) throw new Error(answer.error)
     return answer.result
   }

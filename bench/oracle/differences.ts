@@ -1,4 +1,5 @@
 // Where the two are known to differ. Each is a row of docs/compatibility.md, and must go on differing in just this way.
+import { VISIBILITY_CONSTRAINT } from '../../src/config/constraint-properties.js'
 import { iterators } from '../../src/index.js'
 import { NoAnswer } from './accumulo.js'
 import { type Bench, requireSame } from './compare.js'
@@ -130,6 +131,17 @@ export const KNOWN_DIFFERENCES: readonly KnownDifference[] = [
     operations: (table) => [{ op: 'configure', table, properties: { 'table.file.compress.type': 'bzip2' } }],
     accumulo: null,
     moraine: FAILS,
+  },
+  {
+    title: 'The name of `VisibilityConstraint`',
+    operations: (table) => [
+      { op: 'configure', table, properties: { 'table.constraint.2': VISIBILITY_CONSTRAINT } },
+      // It takes a moment for a property to reach Accumulo's tablets.
+      { op: 'compact', table, span: {}, iterators: [] },
+      write(table, 'r f q v'),
+    ],
+    accumulo: 1,
+    moraine: 0,
   },
   {
     title: 'Properties of later releases',

@@ -49,13 +49,9 @@ export async function checkMove(bench: Bench): Promise<string[]> {
   const { table } = script
   // Moraine refuses to export a tablet that uses only a part of a file.
   if (script.hasDeletedRows) await compare(bench, [{ op: 'compact', table, span: {}, iterators: [] }])
-  const constraint = (className: string): Operation => ({
-    op: 'configure',
-    table,
-    properties: { 'table.constraint.2': className },
-  })
-  await ask(bench, 'accumulo', constraint('org.apache.accumulo.core.security.VisibilityConstraint'))
-  await ask(bench, 'moraine', constraint('visibility'))
+  const properties = { 'table.constraint.2': 'org.apache.accumulo.core.constraints.VisibilityConstraint' }
+  await compare(bench, [{ op: 'configure', table, properties }])
+  await ask(bench, 'moraine', { op: 'configure', table, properties: { 'table.constraint.1': 'keysize' } })
 
   script.moveTo(`${table}moved`)
   await swap(bench, table, script.table)

@@ -57,7 +57,11 @@ const BUILT_IN: readonly BuiltInConstraint[] = [
   },
   {
     className: VISIBILITY_CONSTRAINT,
-    aliases: ['visibility', 'org.apache.accumulo.core.data.constraints.VisibilityConstraint'],
+    aliases: [
+      'visibility',
+      'org.apache.accumulo.core.constraints.VisibilityConstraint',
+      'org.apache.accumulo.core.data.constraints.VisibilityConstraint',
+    ],
     // Its code 1 never arises: a label that does not parse is refused before any constraint runs.
     create({ authorizations }) {
       const held = new Authorizations(authorizations)

@@ -30,7 +30,8 @@ async function tabletsAtRest(context: StepContext<Arguments>): Promise<TabletRec
 /** Accumulo does not know our short names for its iterators and constraints. */
 function withJavaClasses(properties: Properties): Properties {
   const entries = Object.entries(properties).map(([name, value]) => {
-    if (name.startsWith(CONSTRAINT_PREFIX)) return [name, fullConstraintName(value)]
+    // A name with a package stays as it is, since Accumulo's releases differ in which they know.
+    if (name.startsWith(CONSTRAINT_PREFIX)) return [name, value.includes('.') ? value : fullConstraintName(value)]
     const [priority, className = ''] = value.split(',').map((part) => part.trim())
     const isBuiltIn = /^table\.iterator\.\w+\.[^.]+$/.test(name) && !isPluginName(className)
     return [name, isBuiltIn ? `${priority},${iteratorDefinition(className).className}` : value]

@@ -70,7 +70,8 @@ test("the store's folder is out of reach, also through a link", async () => {
 
 test('an export keeps assigned times, and refuses to bring deleted rows back', async () => {
   const iterators = [{ name: 'few', priority: 30, className: versioningIterator.shortName, options: {} }]
-  const properties = { 'table.constraint.2': 'visibility' }
+  const laterName = 'org.apache.accumulo.core.constraints.VisibilityConstraint'
+  const properties = { 'table.constraint.1': 'keysize', 'table.constraint.2': laterName }
   await db.tables.create('source', { iterators, properties, timeType: 'logical', splits: ['b', 'd'] })
   await writeRows(at('rows', 'a.rf'), 'abcdef')
   await db.tables.importDirectory('source', at('rows'), { setTime: true })
@@ -81,7 +82,8 @@ test('an export keeps assigned times, and refuses to bring deleted rows back', a
   await db.tables.import('copy', at('whole'))
   expect(await db.settings.get({ table: 'copy' })).toMatchObject({
     'table.iterator.scan.few': '30,org.apache.accumulo.core.iterators.user.VersioningIterator',
-    'table.constraint.2': 'org.apache.accumulo.core.security.VisibilityConstraint',
+    'table.constraint.1': 'org.apache.accumulo.core.constraints.DefaultKeySizeConstraint',
+    'table.constraint.2': laterName,
   })
   expect((await db.scan('copy').toArray()).map(({ row, timestamp }) => `${row}${timestamp}`).join()).toBe(
     'a1,b1,c1,d1,e1,f1',
