@@ -32,7 +32,8 @@ export async function* readPages(
     },
   )
   actor.on('page', ({ batches }) => {
-    pages.push(batches)
+    // Emptied, because the machine's spent events outlive minor collections, and would take the pages with them.
+    pages.push(batches.splice(0))
     arrival.resolve()
   })
   const stopListening = connection.onEnd(signal, (reason) => {
