@@ -40,15 +40,19 @@ function drawContent(draw: Draw, seed: number): Content {
     'table.bloom.key.functor': `org.apache.accumulo.core.file.keyfunctor.${draw.pick(BLOOM_FUNCTORS)}Functor`,
   }
   // Past 1,000 families, a file no longer lists those of its default group.
-  const familyShare = draw.pick([0, 0, 0.7])
-  const drawn = draw.several(1, draw.pick([50, 3000, 3000]), (): PlainCell => {
-    const { family, qualifier, visibility } = draw.column()
-    const row = draw.row() + draw.pick(['', '', 'x'.repeat(200), String(draw.integer(0, 99))])
-    const size = draw.chance(0.001) ? 300_000 : draw.integer(0, 300)
-    const value = draw.pick([draw.value(family), draw.bytes(size).toString('latin1'), 'z'.repeat(size)])
-    const column = [draw.chance(familyShare) ? `n${draw.integer(0, 1e6)}` : family, qualifier, visibility] as const
-    return [row, ...column, String(draw.pick(TIMES)), draw.chance(0.1) ? null : value]
-  })
+  const familyShare = seed % 5 === 0 ? 0.7 : 0
+  const drawn = draw.several(
+    familyShare > 0 ? 2000 : 1,
+    familyShare > 0 ? 3000 : draw.pick([50, 3000]),
+    (): PlainCell => {
+      const { family, qualifier, visibility } = draw.column()
+      const row = draw.row() + draw.pick(['', '', 'x'.repeat(200), String(draw.integer(0, 99))])
+      const size = draw.chance(0.001) ? 300_000 : draw.integer(0, 300)
+      const value = draw.pick([draw.value(family), draw.bytes(size).toString('latin1'), 'z'.repeat(size)])
+      const column = [draw.chance(familyShare) ? `n${draw.integer(0, 1e6)}` : family, qualifier, visibility] as const
+      return [row, ...column, String(draw.pick(TIMES)), draw.chance(0.1) ? null : value]
+    },
+  )
   const byKey = new Map(drawn.map((cell) => [JSON.stringify([cell.slice(0, 5), cell[5] === null]), cell]))
   const keyed = [...byKey.values()].map((cell) => ({ cell, key: toKey(cell) }))
   const cells = keyed.sort((a, b) => Key.compare(a.key, b.key)).map(({ cell }) => cell)
