@@ -11,6 +11,14 @@ import { scanTable } from './table-scan.js'
 
 export type GetOptions = Pick<ScanOptions, 'columns' | 'authorizations' | 'signal'>
 
+interface Route {
+  readonly subject: string
+  readonly request: ReturnType<typeof readRow.request.decode>
+}
+
+/** A request that is the same object as before need not be encoded again. */
+const routes: WeakMap<TabletLocation, Route> = new WeakMap()
+
 /** Usually one exchange with the row's server. Whatever is out of the ordinary is left to a scan. */
 export async function getRow(
   connection: Connection,
@@ -26,15 +34,32 @@ export async function getRow(
   const tableId = tableIds.guess(table)
   let location: TabletLocation | undefined
   try {
-    location = tableId === undefined ? undefined : await router.locate(tableId, row, signal)
+    if (tableId !== undefined) location = router.located(tableId, row) ?? (await router.locate(tableId, row, signal))
     if (location?.server) {
-      const request = { extent: location.extent, tableName: table, row, columns, authorizations }
-      const { value, parts } = await router.rpc.exchange(publicSubject(location.server), readRow, request, { signal })
-      if (value.complete) return parts.flatMap((part) => cellsOf(decodeBatch(part)))
+      const only = columns.length === 1 ? columns[0] : undefined
+      const parts = only ? (only.qualifier ? [row, only.family, only.qualifier] : [row, only.family]) : [row]
+      const { subject, request: usual } = routeTo(location, table)
+      const request =
+        authorizations || columns.length > 1 ? { ...usual, authorizations, columns: only ? [] : columns } : usual
+      const reply = await router.rpc.exchange(subject, readRow, request, { parts, signal })
+      if (reply.value.complete) return cellsIn(reply.parts)
     }
   } catch (error) {
     if (!isTransient(error) && !hasCode(error, 'TABLE_NOT_FOUND', 'TABLE_OFFLINE', 'CLOSED')) throw error
     if (location) router.forget(location)
   }
   return scanTable(connection, table, { range: rangeOfRead(row, columns), columns, authorizations, signal }).toArray()
+}
+
+function routeTo(location: TabletLocation, tableName: string): Route {
+  let route = routes.get(location)
+  if (route?.request.tableName !== tableName) {
+    route = { subject: publicSubject(location.server!), request: { extent: location.extent, tableName, columns: [] } }
+    routes.set(location, route)
+  }
+  return route
+}
+
+function cellsIn(parts: readonly Buffer[]): Cell[] {
+  return parts.length === 1 ? cellsOf(decodeBatch(parts[0]!)) : parts.flatMap((part) => cellsOf(decodeBatch(part)))
 }

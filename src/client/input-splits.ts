@@ -2,7 +2,8 @@ import * as Schema from 'effect/Schema'
 import { jsonCodec } from '../base/codec.js'
 import { newerFormat } from '../base/errors.js'
 import { spanRange } from '../data/row-span.js'
-import { fromScanRange, ScanRange, ScanShape, toScanRange } from '../protocol/data-calls.js'
+import { ScanShape } from '../protocol/data-calls.js'
+import { PackedRanges } from '../protocol/packed-ranges.js'
 import type { Connection } from './connection.js'
 import type { Scan } from './scan.js'
 import { type ScanOptions, toReadPlan } from './scan-options.js'
@@ -26,7 +27,7 @@ export type InputSplitOptions = Pick<ScanOptions, Selection | 'signal'>
 export type SplitScanOptions = Omit<ScanOptions, Selection>
 
 const selectionCodec = jsonCodec(
-  Schema.Struct({ ranges: Schema.Array(ScanRange), offline: Schema.optional(Schema.Boolean), ...ScanShape.fields }),
+  Schema.Struct({ ranges: PackedRanges, offline: Schema.optional(Schema.Boolean), ...ScanShape.fields }),
   'The input split',
   'INVALID_ARGUMENT',
 )
@@ -45,7 +46,7 @@ export async function inputSplits(
     const inside = []
     for (; next < ranges.length; next++) {
       const range = ranges[next]!.intersect(within)
-      if (range) inside.push(toScanRange(range))
+      if (range) inside.push(range)
       if (within.end && !ranges[next]!.endsBefore(within.end)) break
     }
     if (inside.length === 0) return []
@@ -57,5 +58,5 @@ export async function inputSplits(
 export function scanSplit(connection: Connection, split: InputSplit, options: SplitScanOptions): Scan {
   if (split?.version > VERSION) throw newerFormat('The input split', split.version, VERSION)
   const { ranges, ...selection } = selectionCodec.decode(split?.selection)
-  return scanTable(connection, split.table, options, { ...selection, range: ranges.map(fromScanRange) })
+  return scanTable(connection, split.table, options, { ...selection, range: ranges })
 }

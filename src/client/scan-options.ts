@@ -60,7 +60,7 @@ export function toSelection(options: ScanOptions): Pick<ScanPlan, 'columns' | 'a
 
 /** Sorted, and not overlapping. */
 export function toRanges(range: ScanOptions['range']): Range[] {
-  const ranges = [range ?? Range.all()].flat()
+  const ranges: readonly unknown[] = Array.isArray(range) ? range : [range ?? Range.all()]
   if (!ranges.every((each) => each instanceof Range))
     throw invalidArgument('range must be a Range, or an array of them')
   return Range.merge(ranges)

@@ -4,7 +4,6 @@ import { invalidArgument } from '../base/errors.js'
 export type BytesLike = string | Uint8Array
 
 export const EMPTY: Buffer = Buffer.alloc(0)
-const ZERO: Buffer = Buffer.alloc(1)
 
 /** Shares the memory of a byte array. */
 export function toBytes(value: BytesLike): Buffer {
@@ -24,7 +23,10 @@ export function viewOf(bytes: Uint8Array): DataView {
 
 /** The smallest byte string that sorts after `bytes`. */
 export function successor(bytes: Uint8Array): Buffer {
-  return Buffer.concat([bytes, ZERO])
+  const next = Buffer.allocUnsafe(bytes.length + 1)
+  next.set(bytes)
+  next[bytes.length] = 0
+  return next
 }
 
 /** The smallest byte string after all that start with `prefix`, or undefined when there is none. */
@@ -34,6 +36,26 @@ export function prefixEnd(prefix: Uint8Array): Buffer | undefined {
   const end = Buffer.from(prefix.subarray(0, last + 1))
   end[last]!++
   return end
+}
+
+/** Beyond this many equal bytes a native comparison beats a loop. */
+const LOOP_COMPARE_BYTES_MAX = 48
+
+/** The sign of `Buffer.compare`, whose call alone costs more than comparing most keys. */
+export function compareBytes(a: Uint8Array, b: Uint8Array): number {
+  const shared = Math.min(a.length, b.length)
+  for (let at = 0; at < shared; at++) {
+    if (a[at] !== b[at]) return a[at]! < b[at]! ? -1 : 1
+    if (at === LOOP_COMPARE_BYTES_MAX) return Buffer.compare(a, b)
+  }
+  return Math.sign(a.length - b.length)
+}
+
+/** Whether `next` is `successor(bytes)`. */
+export function isSuccessor(next: Uint8Array, bytes: Uint8Array): boolean {
+  if (next.length !== bytes.length + 1 || next[bytes.length] !== 0) return false
+  for (let at = 0; at < bytes.length; at++) if (next[at] !== bytes[at]) return false
+  return true
 }
 
 /** Unsigned byte order of two spans, without the cost of a native call. */

@@ -1,4 +1,4 @@
-import { type BytesLike, EMPTY, escapeBytes, successor, toBytes } from './bytes.js'
+import { type BytesLike, compareBytes, EMPTY, escapeBytes, successor, toBytes } from './bytes.js'
 import { TIMESTAMP_MAX, TIMESTAMP_MIN, toTimestamp } from './timestamp.js'
 
 export interface KeyParts {
@@ -39,12 +39,22 @@ export class Key {
 
   static compare(a: Key, b: Key): number {
     return (
-      Buffer.compare(a.row, b.row) ||
-      Buffer.compare(a.family, b.family) ||
-      Buffer.compare(a.qualifier, b.qualifier) ||
-      Buffer.compare(a.visibility, b.visibility) ||
+      compareBytes(a.row, b.row) ||
+      compareBytes(a.family, b.family) ||
+      compareBytes(a.qualifier, b.qualifier) ||
+      compareBytes(a.visibility, b.visibility) ||
       (a.timestamp === b.timestamp ? Number(b.deleted) - Number(a.deleted) : a.timestamp > b.timestamp ? -1 : 1)
     )
+  }
+
+  /** Whether no key of the column is before this one. */
+  get opensColumn(): boolean {
+    return this.deleted && this.timestamp === TIMESTAMP_MAX
+  }
+
+  /** Whether no key of the row is before this one. */
+  get opensRow(): boolean {
+    return this.family.length + this.qualifier.length + this.visibility.length === 0 && this.opensColumn
   }
 
   /** The first key after all that equal this one down to `depth`. */

@@ -1,5 +1,5 @@
 import { invalidArgument } from '../base/errors.js'
-import { type BytesLike, escapeBytes, prefixEnd, successor, toBytes } from './bytes.js'
+import { type BytesLike, escapeBytes, isSuccessor, prefixEnd, successor, toBytes } from './bytes.js'
 import { Key } from './key.js'
 
 export interface RangeBounds {
@@ -71,6 +71,13 @@ export class Range {
       else if (compareEnds(last, range) < 0) merged[merged.length - 1] = span(last, range)
     }
     return merged
+  }
+
+  /** The row, if the range is all of one row and nothing else. */
+  get wholeRow(): Buffer | undefined {
+    const { start, end } = this
+    const isRows = start?.opensRow && end?.opensRow && this.startInclusive && !this.endInclusive
+    return isRows && isSuccessor(end.row, start.row) ? start.row : undefined
   }
 
   isEmpty(): boolean {

@@ -1,6 +1,7 @@
 import type { Configuration } from '../config/configuration.js'
 import { spanRange } from '../data/row-span.js'
 import type { CellSource } from '../iterators/iterator.js'
+import type { LookUp } from '../iterators/look-up.js'
 import { clipSource, withTimestamp } from '../iterators/sources.js'
 import type { Compaction } from '../storage/compaction.js'
 import type { FileStore } from '../storage/file-store.js'
@@ -8,9 +9,14 @@ import type { CacheUse } from '../storage/rfile/file-access.js'
 import type { FileReference } from './tablet-record.js'
 
 /** The cells that references stand for, newest file first. */
-export function fileSources(files: FileStore, oldestFirst: readonly FileReference[], caching: CacheUse): CellSource[] {
+export function fileSources(
+  files: FileStore,
+  oldestFirst: readonly FileReference[],
+  caching: CacheUse,
+  lookUp?: LookUp,
+): CellSource[] {
   return oldestFirst.toReversed().map((reference) => {
-    const whole = files.source(reference, caching)
+    const whole = lookUp ? files.lookUp(reference, caching, lookUp) : files.source(reference, caching)
     const timed = reference.time === undefined ? whole : withTimestamp(whole, BigInt(reference.time))
     return reference.span.after || reference.span.through ? clipSource(timed, spanRange(reference.span)) : timed
   })

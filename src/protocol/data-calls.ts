@@ -1,13 +1,12 @@
 // Reads and writes: the public calls of a tablet server.
 import * as Schema from 'effect/Schema'
 import { Bytes, Failure, Token } from '../base/codec.js'
-import { successor } from '../data/bytes.js'
-import { Key } from '../data/key.js'
 import { Range } from '../data/range.js'
 import { Extent } from '../metadata/extent.js'
 import { Rejection, RoundId } from '../metadata/writer-memory.js'
+import { PackedRanges } from './packed-ranges.js'
 import { defineCall, Nothing } from './rpc.js'
-import { ColumnShape, Guard, IteratorShape, RangeShape, Timestamp, toRange } from './shapes.js'
+import { ColumnShape, Guard, IteratorShape, Timestamp } from './shapes.js'
 
 /** Keys and values together, counting the row once for each cell. */
 export const MUTATION_BYTES_MAX: number = 65 * 1024 * 1024
@@ -61,28 +60,13 @@ export type ScanShape = typeof ScanShape.Type
 /** Its parts are cell batches, and there may be none yet. Without `session`, the tablet has nothing more. */
 const Page = Schema.Struct({ session: Schema.optional(Token) })
 
-/** One whole row is just its name, which makes thousands of look-ups cheap to send. */
-export const ScanRange = Schema.Union([Bytes, RangeShape])
-type ScanRange = typeof ScanRange.Type
-
-export function toScanRange(range: Range): ScanRange {
-  const { start, end } = range
-  if (!start || !end?.row.equals(successor(start.row)) || !range.startInclusive || range.endInclusive) return range
-  const startsRow = (key: Key): boolean => Key.compare(key, Key.first({ row: key.row })) === 0
-  return startsRow(start) && startsRow(end) ? start.row : range
-}
-
-export function fromScanRange(range: ScanRange): Range {
-  return Buffer.isBuffer(range) ? Range.exact(range) : toRange(range)
-}
-
 /** The whole session reads one snapshot of the tablet. The ranges are sorted and do not overlap. */
 export const startScan = defineCall(
   'startScan',
   Schema.Struct({
     extent: Extent,
     tableName: TableName,
-    ranges: Schema.Array(ScanRange),
+    ranges: PackedRanges,
     /** The table is offline, and this server is to read its files. */
     offline: Schema.optional(Schema.Boolean),
     ...ScanShape.fields,
@@ -95,17 +79,20 @@ export const continueScan = defineCall('continueScan', Schema.Struct({ session: 
 
 export const closeScan = defineCall('closeScan', Schema.Struct({ session: Token }), Nothing)
 
-/** A row, or one column of it, in one exchange. It gives no cells unless they are `complete`: the row then needs a scan. */
+/**
+ * A row in one exchange. The request's parts are the row, and then the family and perhaps the qualifier if one column is
+ * wanted. Several are listed in `columns`. It gives no cells unless they are `complete`: the row then needs a scan.
+ */
 export const readRow = defineCall(
   'readRow',
   Schema.Struct({
     extent: Extent,
     tableName: Schema.String,
-    row: Bytes,
     columns: ScanShape.fields.columns,
     authorizations: ScanShape.fields.authorizations,
   }),
   Schema.Struct({ complete: Schema.Boolean }),
+  { repeats: true },
 )
 
 /** The least range that holds the columns of the row. */

@@ -4,7 +4,7 @@ import * as Schema from 'effect/Schema'
 import { abortable } from '../base/async.js'
 import { Failure, fromFailure, type JsonCodec, jsonCodec } from '../base/codec.js'
 import { hasCode } from '../base/errors.js'
-import { decodeFrame, encodeFrame } from '../base/frame.js'
+import { encodeHeader, type FrameHeader, joinFrame, parseHeader, splitFrame } from '../base/frame.js'
 import type { Pieces } from '../base/pieces.js'
 import type { Bus, Subscription } from '../platform/ports.js'
 import { type Span, spanning } from '../platform/span.js'
@@ -12,12 +12,15 @@ import type { CallRules } from '../security/call-rules.js'
 import type { Caller } from '../security/caller.js'
 import type { Credentials } from '../security/credentials.js'
 import type { Inspected } from '../security/rule.js'
+import { DecodedHeaders, EncodedHeaders } from './repeats.js'
 
 /** Requests can be repeated or arrive late, so every call is idempotent. */
 export interface Call<Request, Response> {
   readonly name: string
   readonly request: JsonCodec<Request>
   readonly response: JsonCodec<Response>
+  /** Its requests and replies are objects that never change, and the same ones are sent again and again. */
+  readonly repeats: boolean
 }
 
 /** The name must have a rule in CALL_RULES, and the request must hold what that rule looks at. */
@@ -25,9 +28,11 @@ export function defineCall<Name extends keyof CallRules, Request extends Inspect
   name: Name,
   request: Schema.Codec<Request, unknown>,
   response: Schema.Codec<Response, unknown>,
+  { repeats = false } = {},
 ): Call<Request, Response> {
   return {
     name,
+    repeats,
     request: jsonCodec(request, `The ${name} request`, 'INVALID_ARGUMENT'),
     response: jsonCodec(response, `The ${name} reply`, 'INTERNAL'),
   }
@@ -70,6 +75,8 @@ const failureCodec = jsonCodec(Failure, 'The error in a reply', 'INTERNAL')
 
 export class RpcClient {
   readonly #bus: Bus
+  readonly #requests = new EncodedHeaders()
+  readonly #replies = new Map<Call<unknown, unknown>, DecodedHeaders<unknown>>()
   readonly #credentials: Credentials
   readonly #tracing: { readonly current: Span | undefined } | undefined
   /** How often in a row each call has timed out at each subject. A slow one gets longer each time, so big replies arrive. */
@@ -131,7 +138,7 @@ export class RpcClient {
     request: Request,
     { parts = [], signal, timeouts: callersTimeouts = 0, traceparent }: SendOptions,
   ): Promise<Message<Response>> {
-    const payload = encodeFrame({ call: call.name, token, traceparent, value: call.request.encode(request) }, parts)
+    const payload = joinFrame(this.#headerOf(call, request, token, traceparent), parts)
     const slow = this.#slow
     const timeouts = Math.max(callersTimeouts, (slow.size > 0 && slow.get(`${call.name} ${subject}`)) || 0)
     // The first few stay short, to span a lease: if the server is dead, its successor is then found at once.
@@ -146,10 +153,34 @@ export class RpcClient {
       throw error
     }
     if (timeouts > 0) slow.delete(`${call.name} ${subject}`)
-    const frame = decodeFrame(reply)
-    const { error, value } = frame.header as { error?: unknown; value?: unknown }
+    const frame = splitFrame(reply)
+    return { value: this.#valueOf(call, frame.text), parts: frame.parts }
+  }
+
+  #headerOf<Request>(
+    call: Call<Request, unknown>,
+    request: Request,
+    token: string | undefined,
+    traceparent: string | undefined,
+  ): FrameHeader {
+    const repeats = call.repeats && traceparent === undefined
+    const known = repeats && this.#requests.get(request as object, token)
+    if (known) return known
+    const json = { call: call.name, token, traceparent, value: call.request.encode(request) }
+    return repeats ? this.#requests.set(request as object, token, json) : encodeHeader(json)
+  }
+
+  #valueOf<Response>(call: Call<unknown, Response>, text: string): Response {
+    const known = call.repeats && this.#replies.get(call)?.get(text)
+    if (known) return known as Response
+    const { error, value } = parseHeader(text) as { error?: unknown; value?: unknown }
     if (error !== undefined) throw fromFailure(failureCodec.decode(error))
-    return { value: call.response.decode(value), parts: frame.parts }
+    const response = call.response.decode(value)
+    if (call.repeats) {
+      if (!this.#replies.has(call)) this.#replies.set(call, new DecodedHeaders())
+      this.#replies.get(call)!.set(text, response)
+    }
+    return response
   }
 }
 

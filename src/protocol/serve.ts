@@ -2,13 +2,14 @@
 import * as Schema from 'effect/Schema'
 import { jsonCodec, toFailure } from '../base/codec.js'
 import { invalidArgument, MoraineError } from '../base/errors.js'
-import { decodeFrame, encodeFrame } from '../base/frame.js'
+import { encodeFrame, encodeHeader, type FrameHeader, joinFrame, parseHeader, splitFrame } from '../base/frame.js'
 import type { Catalog } from '../metadata/catalog.js'
 import type { Bus, Telemetry } from '../platform/ports.js'
 import type { Span } from '../platform/span.js'
 import { CALL_RULES } from '../security/call-rules.js'
 import type { Gate } from '../security/gate.js'
 import { enforce } from '../security/rule.js'
+import { DecodedHeaders, EncodedHeaders } from './repeats.js'
 import { closeOnAbort, type Handler, logIn } from './rpc.js'
 
 const requestEnvelope = jsonCodec(
@@ -21,6 +22,8 @@ const requestEnvelope = jsonCodec(
   'The request',
   'INVALID_ARGUMENT',
 )
+
+type Envelope = ReturnType<typeof requestEnvelope.decode>
 
 export interface Entrance {
   readonly bus: Bus
@@ -38,21 +41,32 @@ export async function serveCalls(
   signal: AbortSignal,
 ): Promise<void> {
   const byName = new Map(handlers.map((handler) => [handler.call.name, handler]))
+  const requests = new DecodedHeaders<{ readonly envelope: Envelope; readonly request: unknown }>()
+  const replies = new EncodedHeaders()
+  const headerOf = ({ call }: Handler, value: unknown): FrameHeader => {
+    const known = call.repeats && replies.get(value as object, undefined)
+    if (known) return known
+    const json = { value: call.response.encode(value) }
+    return call.repeats ? replies.set(value as object, undefined, json) : encodeHeader(json)
+  }
   const subscription = await bus.serve(subject, async (payload) => {
     let span: Span | undefined
     try {
       if (signal.aborted) throw new MoraineError('NOT_SERVING', 'The server has stopped')
-      const { header, parts } = decodeFrame(payload)
-      const { call, token = '', traceparent, value } = requestEnvelope.decode(header)
+      const { text, parts } = splitFrame(payload)
+      const known = requests.get(text)
+      const envelope = known?.envelope ?? requestEnvelope.decode(parseHeader(text))
+      const { call, token = '', traceparent, value } = envelope
       if (call === logIn.name) return encodeFrame({ value: await gate.logIn(logIn.request.decode(value)) }, [])
       const caller = await gate.identify(subject, token, catalogNow)
       const handler = byName.get(call)
       if (!handler) throw invalidArgument(`There is no call ${JSON.stringify(call.slice(0, 64))} on this subject`)
       if (traceparent !== undefined) span = telemetry.spans?.begin(call, traceparent, caller.name)
-      const request = handler.call.request.decode(value)
+      const request = known ? known.request : handler.call.request.decode(value)
+      if (!known && handler.call.repeats && traceparent === undefined) requests.set(text, { envelope, request })
       enforce(CALL_RULES, call, caller, request)
       const reply = await handler.run(request, { caller, parts, span })
-      const frame = encodeFrame({ value: handler.call.response.encode(reply.value) }, reply.parts)
+      const frame = joinFrame(headerOf(handler, reply.value), reply.parts)
       span?.end()
       return frame
     } catch (error) {

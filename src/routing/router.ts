@@ -39,6 +39,11 @@ export class Router implements Locator {
     return cache
   }
 
+  /** From the cache alone. */
+  located(tableId: string, row: Buffer): TabletLocation | undefined {
+    return this.#caches.get(tableId)?.find(row)
+  }
+
   async locate(tableId: string, row: Buffer, signal: AbortSignal | undefined): Promise<TabletLocation> {
     const running = this.#lookups.get(tableId)
     // Another caller's look-up often brings in this row's tablet too.

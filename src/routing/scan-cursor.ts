@@ -8,7 +8,7 @@ import { type CellBatch, compareFields, compareKeys, Slot } from '../data/cell-b
 import { Key } from '../data/key.js'
 import { Range } from '../data/range.js'
 import { spanRange } from '../data/row-span.js'
-import { closeScan, continueScan, type ScanShape, startScan, toScanRange } from '../protocol/data-calls.js'
+import { closeScan, continueScan, type ScanShape, startScan } from '../protocol/data-calls.js'
 import type { Message } from '../protocol/rpc.js'
 import { publicSubject } from '../protocol/subjects.js'
 import type { TabletLocation } from './location-cache.js'
@@ -127,7 +127,7 @@ export class ScanCursor {
     const request = {
       extent,
       tableName,
-      ranges: inside.map(toScanRange),
+      ranges: inside,
       offline,
       columns,
       authorizations,

@@ -1,11 +1,13 @@
 import type { RowSpan } from '../data/row-span.js'
 import type { CellSource } from '../iterators/iterator.js'
+import type { LookUp } from '../iterators/look-up.js'
 import type { Compressor, Volume } from '../platform/ports.js'
 import { BlockCache } from './block-cache.js'
 import { BlockDecoder } from './rfile/block-decoder.js'
 import type { StoredFile } from './rfile/container-reader.js'
 import { type CacheUse, FileAccess, type ReadContext } from './rfile/file-access.js'
 import { FileIterator } from './rfile/file-iterator.js'
+import { FileLookUp } from './rfile/file-look-up.js'
 import { describeLayout, type FileDescription, type RowSample, sampleIndex } from './rfile/inspect.js'
 import { readLayout } from './rfile/layout.js'
 import { RFileWriter, type WriteOptions } from './rfile/writer.js'
@@ -13,7 +15,7 @@ import { RFileWriter, type WriteOptions } from './rfile/writer.js'
 export type { FileDescription, RFileWriter, StoredFile, WriteOptions }
 
 export interface FileStoreOptions {
-  readonly volume: Pick<Volume, 'read' | 'create'>
+  readonly volume: Pick<Volume, 'read' | 'readNow' | 'create'>
   readonly compressor: Compressor
   /** Both are asked at every use of their cache, so they must be cheap. */
   readonly dataCacheBytes: () => number
@@ -45,6 +47,12 @@ export class FileStore {
   source(file: StoredFile, options: CacheUse): CellSource {
     const access = new FileAccess(this.#context, file, options)
     return () => new FileIterator(access)
+  }
+
+  /** Only the cells that the look-up asks for. */
+  lookUp(file: StoredFile, options: CacheUse, lookUp: LookUp): CellSource {
+    const access = new FileAccess(this.#context, file, options)
+    return () => new FileLookUp(access, lookUp)
   }
 
   /** From the index alone: the row and the stored size of each data block that ends within the span, in row order. */

@@ -21,7 +21,7 @@ export function activityHandlers({ membership, host, sessions, tablets }: Server
         ageMs: since(startedAt),
         idleMs: since(lastUsedAt),
         running,
-        ranges: request.ranges.length,
+        ranges: (request.only ?? request.ranges).length,
         columns: request.columns,
         authorizations: request.authorizations,
         iterators: request.iterators,

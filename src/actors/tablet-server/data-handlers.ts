@@ -4,23 +4,18 @@ import { Range } from '../../data/range.js'
 import { spanContains, spanRange } from '../../data/row-span.js'
 import { type Extent, levelOf } from '../../metadata/extent.js'
 import type { Rejection } from '../../metadata/writer-memory.js'
-import {
-  closeScan,
-  continueScan,
-  fromScanRange,
-  rangeOfRead,
-  readRow,
-  startScan,
-  write,
-} from '../../protocol/data-calls.js'
+import { closeScan, continueScan, rangeOfRead, readRow, startScan, write } from '../../protocol/data-calls.js'
 import { type Handler, handle, handleWithParts, type Incoming } from '../../protocol/rpc.js'
 import { decodeWrite } from '../tablet/incoming-write.js'
 import type { Tablet } from '../tablet/tablet.js'
 import { openOffline } from './offline-tablet.js'
 import { RecentReplies } from './recent-replies.js'
+import { RowReads } from './row-reads.js'
 import type { ServerParts } from './server-parts.js'
 
 const WRITER_LENGTH_MAX = 128
+const COMPLETE = { complete: true } as const
+const INCOMPLETE = { complete: false } as const
 
 type WriteRequest = ReturnType<typeof write.request.decode>
 type WriteReply = ReturnType<typeof write.response.decode>
@@ -39,6 +34,7 @@ export function dataHandlers({ membership, host, tablets, sessions, memory }: Se
     return tablets.serving(extent, tag)
   }
 
+  const rowReads = new RowReads(host.ports, sessions)
   const replies = new RecentReplies<WriteReply>()
   const applyWrite = async (
     { round, tableName, tablets: parts, authorizations: asked, guard }: WriteRequest,
@@ -80,26 +76,32 @@ export function dataHandlers({ membership, host, tablets, sessions, memory }: Se
     handleWithParts(startScan, async ({ extent, tableName, ranges, offline, ...shape }, { caller, span }) => {
       const authorizations = caller.using(shape.authorizations)
       const within = spanRange(extent)
-      const clipped = Range.merge(ranges.flatMap((range) => fromScanRange(range).intersect(within) ?? []))
+      const clipped = Range.merge(ranges.flatMap((range) => range.intersect(within) ?? []))
       const request = { ...shape, user: caller.name, authorizations, ranges: clipped, span }
-      if (!offline) return sessions.start(serving(extent, 'readable', tableName), request)
+      if (!offline) {
+        const tablet = serving(extent, 'readable', tableName)
+        const asLookUp = tablet.mayLookUp(request) && { ...request, ranges: [Range.all()], only: clipped }
+        return sessions.start(tablet, asLookUp || request)
+      }
       membership.requireAlive()
       return sessions.startOffline(await openOffline(host, extent), request)
     }),
 
-    handleWithParts(readRow, async ({ extent, tableName, row, columns, authorizations: asked }, { caller, span }) => {
-      const authorizations = caller.using(asked)
-      if (!spanContains(extent, row)) throw invalidArgument('A read was sent to a tablet that does not hold its row')
-      const request = {
-        user: caller.name,
-        authorizations,
+    handleWithParts(readRow, async (request, { caller, parts, span }) => {
+      const authorizations = caller.using(request.authorizations)
+      const { extent, tableName } = request
+      const row = parts[0]
+      if (!row || !spanContains(extent, row))
+        throw invalidArgument('A read was sent to a tablet that does not hold its row')
+      const columns = parts.length > 1 ? [{ family: parts[1]!, qualifier: parts[2] }] : request.columns
+      const tablet = serving(extent, 'readable', tableName)
+      const cells = await rowReads.read(tablet, caller.name, {
+        range: rangeOfRead(row, columns),
         columns,
-        iterators: [],
-        ranges: [rangeOfRead(row, columns)],
+        authorizations,
         span,
-      }
-      const parts = await sessions.readOnce(serving(extent, 'readable', tableName), request)
-      return { value: { complete: parts !== undefined }, parts: parts ?? [] }
+      })
+      return cells ? { value: COMPLETE, parts: cells } : { value: INCOMPLETE, parts: [] }
     }),
 
     handleWithParts(continueScan, ({ session, page }, { caller, span }) => {

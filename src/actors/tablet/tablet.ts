@@ -1,7 +1,9 @@
 import { sumOf } from '../../base/collections.js'
 import { MoraineError } from '../../base/errors.js'
 import type { Configuration } from '../../config/configuration.js'
+import type { Range } from '../../data/range.js'
 import type { CellIterator, CellSource, ColumnSelector, IteratorSetting } from '../../iterators/iterator.js'
+import { isColumnWise, isLookUp, type LookUp, lookUpIn } from '../../iterators/look-up.js'
 import { scanStack } from '../../iterators/stack.js'
 import { describeExtent, type Extent, ROOT_TABLE_ID } from '../../metadata/extent.js'
 import { fileSources } from '../../metadata/file-sources.js'
@@ -32,7 +34,11 @@ export interface Lifecycle {
 export interface ReadOptions {
   readonly columns: readonly ColumnSelector[]
   readonly authorizations: readonly Buffer[]
-  readonly signal: AbortSignal
+  readonly signal?: AbortSignal
+  /** The stacks hold only these ranges, and one seek reads them all. Ask `mayLookUp` first. */
+  readonly only?: readonly Range[] | undefined
+  /** Takes the place of `only` and `signal`, for ranges that change from seek to seek. */
+  readonly lookUp?: LookUp
   /** Fails on an unreadable file even under `table.failures.ignore`. */
   readonly exact?: boolean
   readonly currentSpan?: CacheUse['currentSpan']
@@ -145,9 +151,20 @@ export class Tablet implements WriteTarget {
     queueMicrotask(() => this.flusher.request())
   }
 
+  /** Whether reading `only` these ranges gives what a scan of each would. A skipped file would be lost to all of them. */
+  mayLookUp({ ranges, iterators }: { ranges: readonly Range[]; iterators: readonly IteratorSetting[] }): boolean {
+    const { configuration } = this
+    return (
+      ranges.every(isLookUp) &&
+      iterators.every(isColumnWise) &&
+      configuration.iterators('scan').every(isColumnWise) &&
+      !configuration.get('table.failures.ignore')
+    )
+  }
+
   /** Takes a snapshot now. The stacks made from it may be used for as long as `files` are kept from the collector. */
   read(
-    { columns, authorizations, signal, exact, currentSpan }: ReadOptions,
+    { columns, authorizations, signal, exact, currentSpan, only, lookUp: given }: ReadOptions,
     newer: readonly CellSource[] = [],
   ): { readonly files: readonly FileReference[]; stackWith(iterators: readonly IteratorSetting[]): CellIterator } {
     this.#lifecycle.require('readable')
@@ -160,16 +177,19 @@ export class Tablet implements WriteTarget {
       currentSpan,
     }
     const lenient = !exact && configuration.get('table.failures.ignore')
-    const stored = fileSources(this.host.files, files, caching).map((file) =>
+    const pace = given?.pace ?? pacer(clock, signal)
+    const lookUp = given ?? (only && { ranges: only, pace })
+    const inMemory = [...newer, ...this.state.sources()].map((source) => (lookUp ? lookUpIn(source, lookUp) : source))
+    const stored = fileSources(this.host.files, files, caching, lookUp).map((file) =>
       lenient ? skippingFailures(file, telemetry) : file,
     )
     const shared = {
       loadPlugin: this.host.plugins.iterators(configuration),
-      sources: [...newer, ...this.state.sources(), ...stored],
+      sources: [...inMemory, ...stored],
       columns,
       authorizations,
       defaultVisibility: configuration.get('table.security.scan.visibility.default'),
-      environment: { scope: 'scan', fullCompaction: false, now: clock.now(), pace: pacer(clock, signal) } as const,
+      environment: { scope: 'scan', fullCompaction: false, now: clock.now(), pace } as const,
     }
     return {
       files,

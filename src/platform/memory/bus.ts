@@ -3,6 +3,7 @@ import { abortError, MoraineError, throwIfAborted } from '../../base/errors.js'
 import { checkMessage, checkSubject } from '../checks.js'
 import { Listeners } from '../listeners.js'
 import type { Bus, Clock, RequestOptions, Subscription } from '../ports.js'
+import { SharedTimer } from '../shared-timer.js'
 
 interface Responder {
   readonly handler: (payload: Buffer) => Promise<Buffer>
@@ -10,7 +11,7 @@ interface Responder {
 
 /** An in-process bus. Payloads are handed over without a copy, one microtask after they are sent. */
 export class MemoryBus implements Bus {
-  readonly #clock: Clock
+  readonly #timer: SharedTimer
   readonly #pace: () => Promise<void> | undefined
   readonly #responders = new Map<string, Responder[]>()
   readonly #listeners = new Listeners<Buffer>()
@@ -20,7 +21,7 @@ export class MemoryBus implements Bus {
 
   /** A request is delivered once the promise from `pace`, if any, has resolved. */
   constructor(clock: Clock, pace: () => Promise<void> | undefined = () => undefined) {
-    this.#clock = clock
+    this.#timer = new SharedTimer(clock)
     this.#pace = pace
   }
 
@@ -49,7 +50,7 @@ export class MemoryBus implements Bus {
         release()
         resolve(reply)
       }
-      const cancelTimer = this.#clock.after(timeoutMs, () =>
+      const cancelTimer = this.#timer.after(timeoutMs, () =>
         fail(new MoraineError('TIMEOUT', `No reply on ${subject} within ${timeoutMs} ms`)),
       )
       signal?.addEventListener('abort', onAbort)

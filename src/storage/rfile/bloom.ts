@@ -1,11 +1,10 @@
 // The meta block `moraine.bloom`. Each group has a run of filters, stored among its data blocks and found through an
 // index of their last keys, so that neither the writer nor a lookup ever holds more than one.
 import { newerFormat } from '../../base/errors.js'
-import { viewOf } from '../../data/bytes.js'
+import { isSuccessor, viewOf } from '../../data/bytes.js'
 import { CellBatch, compareFields, Slot } from '../../data/cell-batch.js'
 import type { Key } from '../../data/key.js'
 import type { Range } from '../../data/range.js'
-import { TIMESTAMP_MAX } from '../../data/timestamp.js'
 import type { ByteReader } from './byte-reader.js'
 import { ByteWriter, encodeFullKey } from './byte-writer.js'
 import type { ContainerWriter } from './container-writer.js'
@@ -63,14 +62,11 @@ export function hashOfRange(range: Range, depth: BloomDepth): number | undefined
 
 /** Whether `end` is `start.following(depth)`, given that their earlier fields are equal. Making that key costs more. */
 function isFirstAfter(start: Key, end: Key, depth: BloomDepth): boolean {
-  const [before, after] = [start[depth], end[depth]]
-  if (after.length !== before.length + 1 || after[before.length] !== 0) return false
-  for (let at = 0; at < before.length; at++) if (before[at] !== after[at]) return false
   const laterBytes =
     (depth === 'row' ? end.family.length : 0) +
     (depth === 'qualifier' ? 0 : end.qualifier.length) +
     end.visibility.length
-  return laterBytes === 0 && end.timestamp === TIMESTAMP_MAX && end.deleted
+  return laterBytes === 0 && end.opensColumn && isSuccessor(end[depth], start[depth])
 }
 
 export function mayContain(filter: Buffer, probes: number, hash: number): boolean {

@@ -19,7 +19,7 @@ export interface StoredFile {
 }
 
 export interface FilePorts {
-  readonly volume: Pick<Volume, 'read' | 'create'>
+  readonly volume: Pick<Volume, 'read' | 'readNow' | 'create'>
   readonly compressor: Compressor
 }
 
@@ -47,6 +47,14 @@ export class BlockReader {
       throw corrupt(this.path, `it lists ${length} bytes at offset ${offset}, but has only ${this.#sizeBytes}`)
     }
     return this.#ports.volume.read(this.path, offset, length)
+  }
+
+  /** Fetches and checks a block into the start of `target`, or gives false if that would mean waiting. */
+  fetchNow(offset: number, length: number, target: Buffer): boolean {
+    if (offset + length > this.#sizeBytes || !this.#ports.volume.readNow?.(this.path, offset, length, target))
+      return false
+    this.checksums?.verify(offset, target.subarray(0, length))
+    return true
   }
 
   async unpack(stored: Buffer, region: Region, codec: Codec): Promise<Buffer> {

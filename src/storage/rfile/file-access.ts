@@ -7,6 +7,7 @@ import { detach, type FilePorts, type StoredFile } from './container-reader.js'
 import type { Region } from './format.js'
 import { IndexBlock } from './index-block.js'
 import { type Layout, readLayout } from './layout.js'
+import { SmallBlock } from './small-block.js'
 
 /** What all the files of a store share. */
 export interface ReadContext extends FilePorts {
@@ -25,6 +26,11 @@ export interface CacheUse {
 
 function placeOf(offset: number, kind: Kind): number {
   return offset * Kind.Count + kind
+}
+
+/** The data cache holds a decoded block at its offset. */
+function smallPlaceOf(offset: number): number {
+  return -1 - offset
 }
 
 interface Sized<T> {
@@ -142,6 +148,42 @@ export class FileAccess {
       return { value, memoryBytes: value.bytes.length + value.index.byteLength }
     }
     return (await this.#context.dataCache.load(this.#key, region.offset, this.#use.cacheData, load)).value
+  }
+
+  hasSmall(offset: number): boolean {
+    return this.#use.cacheData && this.#context.dataCache.has(this.#key, smallPlaceOf(offset))
+  }
+
+  /** Use the block before the next `await`. */
+  cachedSmall(offset: number): SmallBlock | undefined {
+    return this.#use.cacheData ? this.#context.dataCache.get<SmallBlock>(this.#key, smallPlaceOf(offset)) : undefined
+  }
+
+  /** Undefined if it would mean waiting, or if the read is to show in a trace. Use the block before the next `await`. */
+  readSmallNow({ blocks, codec }: Layout, region: Region): SmallBlock | undefined {
+    if (codec === 'gz' || !this.#context.volume.readNow || this.#use.currentSpan?.()) return undefined
+    const cache = this.#use.cacheData ? this.#context.dataCache : undefined
+    const memoryBytes = SmallBlock.memoryFor(region.storedBytes)
+    const block = SmallBlock.blank(memoryBytes, cache?.makeRoom(memoryBytes))
+    if (!blocks.fetchNow(region.offset, region.storedBytes, block.bytes) || !block.describe(region, codec))
+      return undefined
+    cache?.add(this.#key, smallPlaceOf(region.offset), block)
+    return block
+  }
+
+  loadSmall(layout: Layout, region: Region): Promise<SmallBlock> {
+    const { blocks, codec } = layout
+    return this.#context.dataCache.load(this.#key, smallPlaceOf(region.offset), this.#use.cacheData, async () => {
+      const stored = await this.fetch(layout, region.offset, region.storedBytes)
+      if (codec !== 'gz') {
+        blocks.checksums?.verify(region.offset, stored)
+        const block = SmallBlock.holding(stored)
+        if (block.describe(region, codec)) return block
+      }
+      const block = SmallBlock.holding(await blocks.unpack(stored, region, codec))
+      block.describe({ ...region, storedBytes: region.rawBytes }, 'none')
+      return block
+    })
   }
 
   async #read(layout: Layout, region: Region): Promise<Buffer> {

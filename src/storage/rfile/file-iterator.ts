@@ -61,7 +61,7 @@ export class FileIterator implements CellIterator {
   }
 }
 
-function isWanted(group: Group, groups: readonly Group[], { families, include }: FamilySelection): boolean {
+export function isWanted(group: Group, groups: readonly Group[], { families, include }: FamilySelection): boolean {
   if (families.length === 0) return !include
   if (group.families) {
     return group.families.some(

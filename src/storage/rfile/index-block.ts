@@ -1,7 +1,9 @@
 import { CellBatch, compareKeys, Slot } from '../../data/cell-batch.js'
+import type { Range } from '../../data/range.js'
 import type { ByteReader } from './byte-reader.js'
 import { ByteWriter } from './byte-writer.js'
 import { BLOCK_BYTES_MAX, type Region } from './format.js'
+import { ROW_SEARCH_BYTES_PER_KEY, RowSearch } from './row-search.js'
 
 const LEVEL_MAX = 64
 /** An empty key and a cell count. */
@@ -15,7 +17,7 @@ const enum Column {
   Count = 4,
 }
 
-const ENTRY_MEMORY_BYTES: number = Slot.Count * 4 + Column.Count * 8
+const ENTRY_MEMORY_BYTES: number = Slot.Count * 4 + Column.Count * 8 + ROW_SEARCH_BYTES_PER_KEY
 
 /** One decoded block of an index. Each entry has a key that no key of the block or subtree it points to exceeds. */
 export class IndexBlock {
@@ -23,6 +25,7 @@ export class IndexBlock {
   readonly level: number
   readonly keys: CellBatch
   readonly #columns: Float64Array
+  #search: RowSearch | undefined
 
   /** The form of version 6 and later. */
   static parse(input: ByteReader): IndexBlock {
@@ -93,6 +96,27 @@ export class IndexBlock {
       storedBytes: this.#columns[at + Column.StoredBytes]!,
       rawBytes: this.#columns[at + Column.RawBytes]!,
     }
+  }
+
+  /** Of the stored size and the raw one. */
+  largerSize(entry: number): number {
+    const at = entry * Column.Count
+    return Math.max(this.#columns[at + Column.StoredBytes]!, this.#columns[at + Column.RawBytes]!)
+  }
+
+  /** The first entry whose key is not before the range, or `count`. */
+  find(range: Range): number {
+    if (!range.start || this.count === 0) return 0
+    this.#search ??= new RowSearch(this.keys)
+    return this.#search.findStart(range)
+  }
+
+  /** Whether the cells of a data block lie between the entry's key and the one before it. */
+  brackets(entry: number, cells: CellBatch): boolean {
+    return (
+      compareKeys(cells, cells.count - 1, this.keys, entry) <= 0 &&
+      (entry === 0 || compareKeys(this.keys, entry - 1, cells, 0) <= 0)
+    )
   }
 
   cells(entry: number): number {

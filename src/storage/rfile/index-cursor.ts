@@ -1,4 +1,3 @@
-import { findStart } from '../../data/batch-search.js'
 import { compareKeys } from '../../data/cell-batch.js'
 import { Range } from '../../data/range.js'
 import type { FileAccess } from './file-access.js'
@@ -44,7 +43,7 @@ export class IndexCursor {
   /** Goes to the first entry whose key is not before the range. */
   seek(range: Range): void {
     const root = this.#steps[0]!
-    root.entry = findStart(root.block.keys, range)
+    root.entry = root.block.find(range)
     this.#depth = 0
     this.#range = range
     this.#offsetMin = 0
@@ -89,6 +88,6 @@ export class IndexCursor {
       block.count > 0 &&
       compareKeys(block.keys, block.count - 1, parent.keys, entry) === 0
     if (!fits) throw corrupt(this.#access.path, `the index block at offset ${offset} does not match its parent`)
-    this.#steps[++this.#depth] = { block, offset, entry: findStart(block.keys, this.#range) }
+    this.#steps[++this.#depth] = { block, offset, entry: block.find(this.#range) }
   }
 }

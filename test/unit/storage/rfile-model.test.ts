@@ -3,6 +3,8 @@ import { expect, test } from 'vitest'
 import { Key } from '../../../src/data/key.js'
 import { Range } from '../../../src/data/range.js'
 import { TIMESTAMP_MAX, TIMESTAMP_MIN } from '../../../src/data/timestamp.js'
+import { isLookUp, lookUpIn } from '../../../src/iterators/look-up.js'
+import { clipSource } from '../../../src/iterators/sources.js'
 import { drain, lines, Rig, selecting, sorted } from './rfile-support.js'
 
 const FAMILIES = ['', 'a', 'ab', 'abc', 'b']
@@ -106,3 +108,50 @@ test('a file gives what a sorted list gives, under any settings and seeks', asyn
     { numRuns: 250 },
   )
 })
+
+test('a look-up gives what a sorted list has in its ranges, whichever way the blocks are read', async () => {
+  const plan = fc.record({
+    seeks: fc.array(
+      fc.array(fc.record({ start: fc.oneof(fc.nat(), key), exactFields: fc.integer({ min: 1, max: 4 }) }), {
+        size: 'medium',
+      }),
+      { minLength: 1, maxLength: 3 },
+    ),
+    grouped: fc.subarray(FAMILIES),
+    within: fc.option(seek, { freq: 2 }),
+    cacheBytes: fc.constantFrom(0, 3000, 1 << 20),
+    cacheData: fc.boolean(),
+    scannedFirst: fc.boolean(),
+    readsNow: fc.infiniteStream(fc.boolean()),
+  })
+  let found = 0
+  await fc.assert(
+    fc.asyncProperty(cells, options, plan, async (all, options, plan) => {
+      const rig = new Rig()
+      rig.dataCacheBytes = plan.cacheBytes
+      rig.readsNow = () => plan.readsNow.next().value
+      const inGroup = ({ key }) => plan.grouped.includes(String(key.family))
+      const named = plan.grouped.length > 0 ? [{ name: 'g', families: plan.grouped, cells: all.filter(inGroup) }] : []
+      const file = await rig.write([...named, { cells: all.filter((each) => !inGroup(each)) }], options)
+      if (plan.scannedFirst) await rig.scan(file)
+      const within = plan.within ? rangeOf(plan.within, all) : Range.all()
+      const lookUp = { ranges: [], pace: () => Promise.resolve() }
+      const use = { cacheData: plan.cacheData, cacheIndex: true }
+      const aligned = Range.rows(within.start?.row, within.end?.row)
+      const sources = [rig.store.lookUp(file, use, lookUp), lookUpIn(rig.store.source(file, use), lookUp)]
+      const iterators = sources.map((source) => clipSource(source, aligned)())
+      for (const asked of plan.seeks) {
+        const ranges = Range.merge(asked.map((each) => rangeOf(each, all))).filter(isLookUp)
+        lookUp.ranges = ranges
+        const expected = all.filter(({ key }) => aligned.contains(key) && ranges.some((range) => range.contains(key)))
+        found += expected.length
+        for (const iterator of iterators) {
+          iterator.seek(Range.all(), selecting(false))
+          expect(lines(await drain(iterator))).toEqual(lines(expected))
+        }
+      }
+    }),
+    { numRuns: 150 },
+  )
+  expect(found).toBeGreaterThan(1000)
+}, 60_000)

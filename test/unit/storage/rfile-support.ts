@@ -61,6 +61,7 @@ export class Rig {
   readonly store: FileStore
   reads: Array<{ offset: number; length: number }> = []
   beforeRead: (offset: number, length: number) => unknown = () => {}
+  readsNow = () => true
   wrapUpload = (upload) => upload
   dataCacheBytes = 1 << 26
   indexCacheBytes = 1 << 26
@@ -68,6 +69,7 @@ export class Rig {
   constructor(compressor = inlineCompressor) {
     const volume = {
       create: async (path) => this.wrapUpload(await this.memory.create(path)),
+      readNow: (path, offset, length, target) => this.readsNow() && this.memory.readNow(path, offset, length, target),
       read: async (path, offset, length) => {
         this.reads.push({ offset, length })
         await this.beforeRead(offset, length)

@@ -1,0 +1,67 @@
+import type { Pieces } from '../../base/pieces.js'
+import type { Clock, Telemetry } from '../../platform/ports.js'
+import { SharedTimer } from '../../platform/shared-timer.js'
+import { SERVER_WAIT_MS } from '../../protocol/rpc.js'
+import { RowReader, type RowRequest } from '../tablet/row-reader.js'
+import type { Tablet } from '../tablet/tablet.js'
+import type { ScanSessions } from './scan-sessions.js'
+
+/** Any more at once become sessions, which the server bounds in its own way. */
+const RUNNING_MAX = 256
+/** An idle reader keeps a memtable and some blocks alive, and nothing counts those. */
+const IDLE_READERS_MAX = 64
+const IDLE_MS_MAX = 100
+
+/**
+ * Reads single rows without a session, whose upkeep would cost more than the read. Nothing keeps such a read's files
+ * from the collector, so whatever goes wrong leaves the row to a scan, which either succeeds or names the cause.
+ */
+export class RowReads {
+  readonly #clock: Clock
+  readonly #telemetry: Telemetry
+  readonly #timer: SharedTimer
+  readonly #sessions: ScanSessions
+  /** Each tablet's reader, or undefined while that is at work. */
+  readonly #idle = new Map<Tablet, RowReader | undefined>()
+  #running = 0
+
+  constructor({ clock, telemetry }: { clock: Clock; telemetry: Telemetry }, sessions: ScanSessions) {
+    this.#clock = clock
+    this.#telemetry = telemetry
+    this.#timer = new SharedTimer(clock)
+    this.#sessions = sessions
+  }
+
+  /** All the cells, or undefined if the row needs a scan. */
+  read(tablet: Tablet, user: string, request: RowRequest): Promise<readonly Pieces[] | undefined> {
+    const reader = this.#running < RUNNING_MAX ? this.#readerFor(tablet, request) : undefined
+    if (!reader) return this.#sessions.readOnce(tablet, { ...request, user, ranges: [request.range], iterators: [] })
+    this.#running++
+    return new Promise((resolve) => {
+      const cancel = this.#timer.after(SERVER_WAIT_MS, () => resolve(undefined))
+      const end = (parts: Pieces[] | undefined): void => {
+        cancel()
+        this.#running--
+        if (parts) this.#keep(tablet, reader)
+        resolve(parts)
+      }
+      reader.read(request, SERVER_WAIT_MS).then(end, () => end(undefined))
+    })
+  }
+
+  #readerFor(tablet: Tablet, request: RowRequest): RowReader | undefined {
+    const idle = this.#idle.get(tablet)
+    if (idle?.suits(request)) {
+      this.#idle.set(tablet, undefined)
+      this.#telemetry.probe('row reader used again')
+      return idle
+    }
+    return tablet.mayLookUp({ ranges: [request.range], iterators: [] }) ? new RowReader(tablet, request) : undefined
+  }
+
+  #keep(tablet: Tablet, reader: RowReader): void {
+    const idle = this.#idle
+    if (idle.size === 0) this.#clock.after(IDLE_MS_MAX, () => idle.clear())
+    if (idle.size < IDLE_READERS_MAX || idle.has(tablet)) idle.set(tablet, reader)
+  }
+}

@@ -1,0 +1,153 @@
+import { ignore } from '../../base/async.js'
+import type { BatchBuilder } from '../../data/batch-builder.js'
+import { findEnd, findStart } from '../../data/batch-search.js'
+import { CellBatch } from '../../data/cell-batch.js'
+import type { Range } from '../../data/range.js'
+import type { CellIterator } from '../../iterators/iterator.js'
+import { builderFor, isFull, type LookUp, rangesWithin, STEP_RANGES } from '../../iterators/look-up.js'
+import type { FileAccess } from './file-access.js'
+import { corrupt } from './format.js'
+import { isPastEnd } from './group-iterator.js'
+import type { IndexBlock } from './index-block.js'
+import { IndexCursor } from './index-cursor.js'
+import type { Group, Layout } from './layout.js'
+import { findRow } from './row-finder.js'
+import { SMALL_BLOCK_BYTES_MAX, type SmallBlock } from './small-block.js'
+
+/** When a block has to be waited for, those that the next ranges need are asked for with it. */
+const WAVE_BLOCKS_MAX = 32
+const WAVE_BYTES_MAX: number = 4 * 1024 * 1024
+const WAVE_RANGES_MAX = 512
+
+type Block = SmallBlock | CellBatch
+
+/** The cells of one locality group that lie in the ranges of a look-up. It waits only for blocks that it has to. */
+export class GroupLookUp implements CellIterator {
+  /** Set these before a seek. */
+  ranges: readonly Range[] = []
+  readonly #access: FileAccess
+  readonly #layout: Layout
+  readonly #cursor: IndexCursor
+  readonly #pace: LookUp['pace']
+  #ranges: readonly Range[] = []
+  #current = 0
+  /** Whether the cursor is within the current range. */
+  #sought = false
+  /** By offset. */
+  #wave: Map<number, Promise<Block>> | undefined
+  /** The block that was waited for last. The next range often lies in it too, and the cache may be off. */
+  #held: { readonly offset: number; readonly block: Block } | undefined
+
+  constructor(access: FileAccess, layout: Layout, group: Group, pace: LookUp['pace']) {
+    this.#access = access
+    this.#layout = layout
+    this.#cursor = new IndexCursor(access, layout, group.root)
+    this.#pace = pace
+  }
+
+  seek(range: Range): void {
+    this.#ranges = rangesWithin(this.ranges, range)
+    this.#wave = undefined
+    this.#held = undefined
+    this.#current = 0
+    this.#sought = false
+  }
+
+  async nextBatch(): Promise<CellBatch | undefined> {
+    if (this.#current === this.#ranges.length) return undefined
+    const out = builderFor(this.#ranges.length - this.#current)
+    for (let wait = this.#gather(out); wait; wait = this.#gather(out)) await wait
+    return out.count === 0 ? undefined : out.build()
+  }
+
+  /** Goes on until the batch is full or the ranges end. If it gives a promise, call it again after that. */
+  #gather(out: BatchBuilder): Promise<void> | undefined {
+    const cursor = this.#cursor
+    while (this.#current < this.#ranges.length && !isFull(out)) {
+      const range = this.#ranges[this.#current]!
+      if (!this.#sought) cursor.seek(range)
+      this.#sought = true
+      const settling = cursor.settle()
+      if (settling) return settling
+      if (cursor.ended) {
+        this.#current = this.#ranges.length
+        break
+      }
+      const { leaf, entry } = cursor
+      const block = this.#blockNow(leaf, entry)
+      if (!block) return this.#waitFor(leaf, entry)
+      if (!this.#take(block, leaf, entry, range, out) && !isPastEnd(leaf.keys, entry, range)) {
+        cursor.advance()
+        continue
+      }
+      this.#sought = false
+      const turn = ++this.#current % STEP_RANGES === 0 ? this.#pace() : undefined
+      if (turn) return turn
+    }
+    return undefined
+  }
+
+  /** Returns whether the block goes on beyond the range. */
+  #take(block: Block, leaf: IndexBlock, entry: number, range: Range, out: BatchBuilder): boolean {
+    if (block instanceof CellBatch) {
+      if (!leaf.brackets(entry, block)) throw this.#corrupt(leaf, entry, 'does not match its index')
+      const start = findStart(block, range)
+      const end = findEnd(block, range, start)
+      out.addBatch(block, start, end)
+      return end < block.count
+    }
+    const finding = findRow(block, range, out)
+    if (finding === 'malformed') throw this.#corrupt(leaf, entry, 'is malformed')
+    return finding === 'passed'
+  }
+
+  #corrupt(leaf: IndexBlock, entry: number, problem: string): Error {
+    return corrupt(this.#access.path, `the block at offset ${leaf.offset(entry)} ${problem}`)
+  }
+
+  #isSmall(leaf: IndexBlock, entry: number): boolean {
+    return this.#layout.blocks.checksums !== undefined && leaf.largerSize(entry) <= SMALL_BLOCK_BYTES_MAX
+  }
+
+  #blockNow(leaf: IndexBlock, entry: number): Block | undefined {
+    const access = this.#access
+    const offset = leaf.offset(entry)
+    if (this.#held?.offset === offset) return this.#held.block
+    if (this.#wave?.has(offset)) return undefined
+    if (!this.#isSmall(leaf, entry)) return access.cachedData(offset)
+    return (
+      access.cachedSmall(offset) ?? access.cachedData(offset) ?? access.readSmallNow(this.#layout, leaf.region(entry))
+    )
+  }
+
+  async #waitFor(leaf: IndexBlock, entry: number): Promise<void> {
+    const offset = leaf.offset(entry)
+    if (!this.#wave?.has(offset)) this.#wave = this.#startWave(leaf, entry)
+    const loading = this.#wave.get(offset)!
+    this.#wave.delete(offset)
+    this.#held = { offset, block: await loading }
+  }
+
+  /** A failure ahead surfaces only when that block is wanted. */
+  #startWave(leaf: IndexBlock, first: number): Map<number, Promise<Block>> {
+    const access = this.#access
+    const wave = new Map<number, Promise<Block>>()
+    let bytes = 0
+    let entry = first
+    for (const range of this.#ranges.slice(this.#current, this.#current + WAVE_RANGES_MAX)) {
+      entry = Math.max(entry, leaf.find(range))
+      for (const last = findEnd(leaf.keys, range); entry <= last; entry++) {
+        if (entry === leaf.count || wave.size === WAVE_BLOCKS_MAX || bytes > WAVE_BYTES_MAX) return wave
+        const offset = leaf.offset(entry)
+        if (entry !== first && (access.hasSmall(offset) || access.hasData(offset))) continue
+        const loading = this.#isSmall(leaf, entry)
+          ? access.loadSmall(this.#layout, leaf.region(entry))
+          : access.loadData(this.#layout, leaf, entry)
+        loading.catch(ignore)
+        wave.set(offset, loading)
+        bytes += leaf.largerSize(entry)
+      }
+    }
+    return wave
+  }
+}
