@@ -10,9 +10,10 @@ import { fileURLToPath, pathToFileURL } from 'node:url'
 const ROOT: string = fileURLToPath(new URL('..', import.meta.url))
 const STEP_TIMEOUT_MS = 600_000
 const { devDependencies } = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'))
+/** Without `skipLibCheck`, Effect's declarations need the DOM's. */
 const CONSUMER_OPTIONS = {
   target: 'ES2023',
-  lib: ['ES2023', 'ESNext.Disposable'],
+  lib: ['ES2023', 'ESNext.Disposable', 'DOM'],
   module: 'NodeNext',
   types: ['node'],
   strict: true,

@@ -75,7 +75,7 @@ async function monitorAndProxy(): Promise<void> {
       said += `${line}\n`
       if (line.startsWith('Serving')) break
     }
-    const [monitor] = /http:\S+/.exec(said)!
+    const [, monitor] = /monitor is at (\S+)/.exec(said)!
     for (const path of ['/', '/main.js', '/style.css', '/icon.svg']) {
       const response = await fetch(new URL(path, monitor))
       assert.equal(response.status, 200, path)
