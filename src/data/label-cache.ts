@@ -1,4 +1,3 @@
-import { viewOf } from './bytes.js'
 import { type CellBatch, Slot } from './cell-batch.js'
 
 /** When either is reached the cache starts over. */
@@ -8,10 +7,15 @@ const enum Recent {
   Bits = 8,
 }
 
+/** A label as 32-bit words: two at its start and two at its end, as far as it needs them, and any in between. */
 interface Entry {
-  /** The label, as `wordOf` reads it. */
-  readonly words: Int32Array
+  readonly hash: number
   readonly length: number
+  readonly first: number
+  readonly second: number
+  readonly nextToLast: number
+  readonly last: number
+  readonly middle: readonly number[]
   readonly verdict: boolean
 }
 
@@ -31,48 +35,67 @@ export class LabelCache {
     const { view, index } = batch
     const start = index[cell * Slot.Count + Slot.Visibility]!
     const end = index[cell * Slot.Count + Slot.Value]!
-    let hash = 0
-    for (let at = start; at < end; at += 4) {
-      hash = Math.imul((hash >>> 15) ^ hash ^ wordOf(view, start, at, end), 0x2c1b3c6d)
-    }
-    this.#recent ??= new Array(1 << Recent.Bits)
+    const length = end - start
+    const first = length >= 4 ? view.getInt32(start, true) : shortWord(view, start, end)
+    const last = length > 4 ? view.getInt32(end - 4, true) : 0
+    const second = length > 8 ? view.getInt32(start + 4, true) : 0
+    const nextToLast = length > 12 ? view.getInt32(end - 8, true) : 0
+    let hash = mix(mix(mix(mix(0, first), second), nextToLast), last)
+    for (let at = start + 8; at < end - 8; at += 4) hash = mix(hash, view.getInt32(at, true))
+
     const slot = hash >>> (32 - Recent.Bits)
-    const recent = this.#recent[slot]
-    if (recent && matches(recent, view, start, end)) return recent.verdict
-    // 30 bits, which a Map holds without boxing.
-    const known = this.#byHash.get(hash >> 2)
-    const entry =
-      known && matches(known, view, start, end) ? known : this.#learn(hash >> 2, batch.field(cell, Slot.Visibility))
-    this.#recent[slot] = entry
-    return entry.verdict
+    this.#recent ??= new Array(1 << Recent.Bits)
+    let entry = this.#recent[slot]
+    if (entry?.hash !== hash) {
+      entry = this.#byHash.get(hash)
+      this.#recent[slot] = entry
+    }
+    if (
+      entry !== undefined &&
+      entry.length === length &&
+      entry.first === first &&
+      entry.second === second &&
+      entry.nextToLast === nextToLast &&
+      entry.last === last &&
+      (length <= 16 || hasMiddle(view, start, entry.middle))
+    ) {
+      return entry.verdict
+    }
+    const verdict = this.#decide(batch.field(cell, Slot.Visibility))
+    this.#learn({ hash, length, first, second, nextToLast, last, middle: middleOf(view, start, end), verdict })
+    return verdict
   }
 
-  #learn(hash: number, label: Buffer): Entry {
+  #learn(entry: Entry): void {
     if (this.#byHash.size >= ENTRIES_MAX || this.#bytes >= BYTES_MAX) {
       this.#byHash.clear()
-      this.#recent?.fill(undefined)
+      this.#recent = undefined
       this.#bytes = 0
     }
-    const { length } = label
-    const view = viewOf(label)
-    const words = new Int32Array(Math.ceil(length / 4)).map((_, word) => wordOf(view, 0, 4 * word, length))
-    const entry = { words, length, verdict: this.#decide(label) }
-    this.#byHash.set(hash, entry)
-    this.#bytes += length
-    return entry
+    this.#byHash.set(entry.hash, entry)
+    this.#bytes += entry.length
   }
 }
 
-/** The four bytes at `at`. Near the end of the label they are its last four, or all of a shorter one. */
-function wordOf(view: DataView, start: number, at: number, end: number): number {
-  if (end - start >= 4) return view.getInt32(Math.min(at, end - 4), true)
+function mix(hash: number, word: number): number {
+  return Math.imul((hash >>> 15) ^ hash ^ word, 0x2c1b3c6d)
+}
+
+function shortWord(view: DataView, start: number, end: number): number {
   let word = 0
-  for (let each = start; each < end; each++) word = (word << 8) | view.getUint8(each)
+  for (let at = start; at < end; at++) word = (word << 8) | view.getUint8(at)
   return word
 }
 
-function matches({ words, length }: Entry, view: DataView, start: number, end: number): boolean {
-  if (length !== end - start) return false
-  for (let at = start, word = 0; at < end; at += 4) if (words[word++] !== wordOf(view, start, at, end)) return false
+function middleOf(view: DataView, start: number, end: number): number[] {
+  const words: number[] = []
+  for (let at = start + 8; at < end - 8; at += 4) words.push(view.getInt32(at, true))
+  return words
+}
+
+function hasMiddle(view: DataView, start: number, middle: readonly number[]): boolean {
+  for (let word = 0; word < middle.length; word++) {
+    if (view.getInt32(start + 8 + 4 * word, true) !== middle[word]) return false
+  }
   return true
 }

@@ -124,5 +124,17 @@ test('the cache decides a repeated label once, and never confuses two', () => {
   const distinct = Array.from({ length: 10_000 }, (_, n) => String(n))
   expect(verdicts([...distinct, ...distinct])).toEqual([...distinct, ...distinct].map((n) => Number(n) % 2 === 0))
   // These two have the same hash.
-  expect(verdicts(['gw8ypc2r', 'hmnwenqs', 'gw8ypc2r'])).toEqual([true, false, true])
+  expect(verdicts(['y9abuf5b', 'sphe25po', 'y9abuf5b'])).toEqual([true, false, true])
+})
+
+test('the cache tells apart labels of any length that differ in one byte, or only in length', () => {
+  const labels = Array.from({ length: 40 }, (_, length) => '\0'.repeat(length)).flatMap((zeros) => [
+    zeros,
+    ...[...zeros].map((_, at) => `${zeros.slice(0, at)}x${zeros.slice(at + 1)}`),
+  ])
+  const decided = new Set()
+  const cache = new LabelCache((label) => decided.add(label.toString()).size > 0)
+  const batch = labelled(labels)
+  for (let at = 0; at < batch.count; at++) cache.verdict(batch, at)
+  expect([...decided]).toEqual(labels)
 })
