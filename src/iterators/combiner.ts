@@ -25,11 +25,16 @@ export interface Reducer {
   add(cell: CellView): void
   /** The column's value. It is copied at once, so a buffer may be reused. */
   result(): BytesLike
+  /** A shortcut: true only if a column with this cell as its one version would get the value that it has. */
+  keepsAlone?(cell: CellView): boolean
 }
 
 export interface CombinerDefinition extends Omit<IteratorDefinition, 'create'> {
   reducer(options: IteratorOptions, environment: IteratorEnvironment): Reducer
 }
+
+/** Room for the column that the batch before left open. */
+const SPARE_BYTES = 256
 
 const COMBINER_OPTIONS: readonly OptionDescription[] = [
   { name: 'all', help: 'true combines every column, and ignores columns' },
@@ -77,19 +82,18 @@ class CombinerStage implements Stage {
   }
 
   push(batch: CellBatch): CellBatch {
-    let cell = 0
-    if (!this.#openBatch) while (cell < batch.count && !this.#combines(batch, cell)) cell++
+    let cell = this.#openBatch ? 0 : this.#unchangedEnd(batch, 0)
     if (cell === batch.count) return batch
-    const output = new BatchBuilder(batch.payloadBytes(), batch.count + 1)
+    const output = new BatchBuilder(batch.payloadBytes() + SPARE_BYTES, batch.count + 1)
     output.addBatch(batch, 0, cell)
     for (; cell < batch.count; cell++) {
       const open = this.#openBatch
       if (!open || batch.has(cell, Flag.Deleted) || !sameColumn(open, this.#openCell, batch, cell)) {
         this.#close(output)
-        if (!this.#combines(batch, cell)) {
-          output.addCell(batch, cell)
-          continue
-        }
+        const end = this.#unchangedEnd(batch, cell)
+        output.addBatch(batch, cell, end)
+        cell = end
+        if (cell === batch.count) break
         this.#openBatch = batch
         this.#openCell = cell
         this.#reducer.reset()
@@ -103,6 +107,18 @@ class CombinerStage implements Stage {
     const output = new BatchBuilder()
     this.#close(output)
     return output.build()
+  }
+
+  /** The first cell from `start` on that has to be folded. After a compaction, most columns have one version. */
+  #unchangedEnd(batch: CellBatch, start: number): number {
+    let cell = start
+    while (cell < batch.count && (!this.#combines(batch, cell) || this.#staysAsItIs(batch, cell))) cell++
+    return cell
+  }
+
+  #staysAsItIs(batch: CellBatch, cell: number): boolean {
+    const isAlone = cell + 1 < batch.count && (batch.distinctColumns || !sameColumn(batch, cell, batch, cell + 1))
+    return isAlone && this.#reducer.keepsAlone?.(this.#view.moveTo(batch, cell)) === true
   }
 
   #combines(batch: CellBatch, cell: number): boolean {

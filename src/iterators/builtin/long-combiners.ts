@@ -16,6 +16,7 @@ import { longEncoding } from './long-encodings.js'
 import { USER, wholeNumber } from './options.js'
 
 interface Fold {
+  /** A step from here gives the term itself. */
   readonly start: Readonly<Words>
   step(total: Words, term: Words): void
 }
@@ -84,6 +85,7 @@ export function longReducer(
     reset: () => takeIf(true, total, fold.start),
     add: (cell) => (encoding.decode(cell, term) ? fold.step(total, term) : bad()),
     result: () => encoding.encode(total),
+    keepsAlone: encoding.isCanonical,
   }
 }
 

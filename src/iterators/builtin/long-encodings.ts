@@ -1,6 +1,6 @@
 // The three ways in which a value holds a signed 64-bit integer.
 import { invalidArgument } from '../../base/errors.js'
-import { type BytesLike, viewOf } from '../../data/bytes.js'
+import { type BytesLike, compareSpans, viewOf } from '../../data/bytes.js'
 import { Slot } from '../../data/cell-batch.js'
 import { fromWords, highWord, lowWord } from '../../data/timestamp.js'
 import { readVLong, VLONG_BYTES_MAX, vlongLength, type Words, writeVLong } from '../../data/varint.js'
@@ -11,6 +11,8 @@ export interface LongEncoding {
   decode(cell: CellView, into: Words): boolean
   /** The result is good until the next call. */
   encode(words: Words): BytesLike
+  /** True only if the cell's value is a number that `encode` spells in the same way. */
+  isCanonical(cell: CellView): boolean
 }
 
 const WORD = 2 ** 32
@@ -18,7 +20,7 @@ const LONG_DIGITS_MAX = 19
 
 /** `type` is the option of that name. */
 export function longEncoding(type: string): LongEncoding {
-  if (type === 'STRING') return { decode: decodeDecimal, encode: encodeDecimal }
+  if (type === 'STRING') return { decode: decodeDecimal, encode: encodeDecimal, isCanonical: isCanonicalDecimal }
   if (type === 'FIXEDLEN') return fixedLength()
   if (type === 'VARLEN') return variableLength()
   throw invalidArgument(`${JSON.stringify(type)} is not STRING, FIXEDLEN or VARLEN`)
@@ -53,6 +55,17 @@ function decodeDecimal(cell: CellView, into: Words): boolean {
   return true
 }
 
+function isCanonicalDecimal(cell: CellView): boolean {
+  const { bytes } = cell
+  const start = cell.start(Slot.Value)
+  const end = cell.end(Slot.Value)
+  const first = bytes[start] === 0x2d ? start + 1 : start
+  if (first >= end || end - first >= LONG_DIGITS_MAX) return false
+  if (bytes[first] === 0x30) return end - start === 1
+  for (let at = first; at < end; at++) if (bytes[at]! < 0x30 || bytes[at]! > 0x39) return false
+  return true
+}
+
 function encodeDecimal({ high, low }: Words): string {
   const value = high * WORD + (low >>> 0)
   return String(Number.isSafeInteger(value) ? value : fromWords(high, low))
@@ -74,6 +87,7 @@ function fixedLength(): LongEncoding {
       view.setInt32(4, low)
       return scratch
     },
+    isCanonical: (cell) => cell.end(Slot.Value) - cell.start(Slot.Value) === 8,
   }
 }
 
@@ -81,14 +95,21 @@ function variableLength(): LongEncoding {
   const scratch = Buffer.allocUnsafe(VLONG_BYTES_MAX)
   const view = viewOf(scratch)
   const byLength = Array.from({ length: VLONG_BYTES_MAX + 1 }, (_, length) => scratch.subarray(0, length))
+  const words: Words = { high: 0, low: 0 }
+  const decode = (cell: CellView, into: Words): boolean => {
+    const start = cell.start(Slot.Value)
+    const end = cell.end(Slot.Value)
+    if (start === end || start + vlongLength(cell.view.getInt8(start)) > end) return false
+    readVLong(cell.view, start, into)
+    return true
+  }
   return {
-    decode(cell, into): boolean {
-      const start = cell.start(Slot.Value)
-      const end = cell.end(Slot.Value)
-      if (start === end || start + vlongLength(cell.view.getInt8(start)) > end) return false
-      readVLong(cell.view, start, into)
-      return true
-    },
+    decode,
     encode: ({ high, low }) => byLength[writeVLong(view, 0, high, low)]!,
+    isCanonical(cell): boolean {
+      if (!decode(cell, words)) return false
+      const length = writeVLong(view, 0, words.high, words.low)
+      return compareSpans(view, 0, length, cell.view, cell.start(Slot.Value), cell.end(Slot.Value)) === 0
+    },
   }
 }

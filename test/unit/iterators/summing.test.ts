@@ -79,3 +79,21 @@ test.each([
   const options = { all: 'true', type: 'STRING', reduceOnFullCompactionOnly: 'true' }
   expect(await run(versions(['1', '2']), options, { scope, full })).toEqual(expected)
 })
+
+test.each(Object.keys(ENCODINGS))('%s columns that are passed on unfolded get what folding gives', async (type) => {
+  const arbValue = fc.oneof(
+    fc.oneof(fc.bigInt(MIN, MAX), fc.bigInt(-300n, 300n)).map(ENCODINGS[type]),
+    fc.string({ unit: fc.constantFrom('0', '7', '-', '+', 'x', '\x8f', '\x87', '\0', '999999999'), maxLength: 4 }),
+  )
+  const arbCells = fc.array(fc.tuple(fc.nat(15), arbValue), { maxLength: 20, size: 'max' })
+  await fc.assert(
+    fc.asyncProperty(arbCells, fc.constantFrom('sum', 'min', 'max'), arbCuts, async (written, className, cuts) => {
+      const cells = written.map(([row, value]) => cell(`r${row}`, { value }))
+      const iterators = [setting(className, 10, { all: 'true', type, lossy: 'true' })]
+      const combine = (sizes: number[]) =>
+        read(compactionStack({ sources: [sourceOf(cells, sizes)], iterators, environment: environment() }))
+      // The last cell of a batch is always folded, since its column may go on.
+      expect(await combine(cuts)).toEqual(await combine([1]))
+    }),
+  )
+})
