@@ -8,8 +8,8 @@ import { MoraineError } from '../base/errors.js'
 import type { Authorizations } from './authorizations.js'
 import { escapeBytes } from './bytes.js'
 
-export const LABEL_BYTES_MAX: number = 1024 * 1024
-export const LABEL_DEPTH_MAX = 1000
+const LABEL_BYTES_MAX: number = 1024 * 1024
+const LABEL_DEPTH_MAX = 1000
 const SHOWN_BYTES_MAX = 100
 
 const enum Char {

@@ -22,7 +22,7 @@ export type FileReference = typeof FileReference.Type
 /** It lets a restore find the root tablet's entries in the logs, when the coordinator that named them is lost. */
 export const ROOT_ASSIGNMENT_PREFIX = 'root-'
 
-export const Location = Schema.Struct({
+const Location = Schema.Struct({
   server: Token,
   /** New for each time that the tablet is given to a server. It also tags the tablet's entries in that server's log. */
   assignment: Token,
@@ -30,7 +30,6 @@ export const Location = Schema.Struct({
   /** How many updates the owner has made. It tells the owner whether an update with a lost reply went through. */
   commits: Schema.Int,
 })
-export type Location = typeof Location.Type
 
 /** The tablet's files cover its entries in `log` up to and including `position`. */
 export const Checkpoint = Schema.Struct({ log: Token, assignment: Token, position: Schema.Int })

@@ -20,7 +20,7 @@ function shareOf(status: ProcessStatus | undefined, tableId: string): TableLoad 
   return status?.load?.tables.find((table) => table.tableId === tableId)
 }
 
-export function catalogOf({ catalog, outages }: Observer): Catalog {
+function catalogOf({ catalog, outages }: Observer): Catalog {
   if (catalog) return catalog
   throw new MoraineError('UNAVAILABLE', `The catalog cannot be read: ${outages.get('coordinator')}`)
 }

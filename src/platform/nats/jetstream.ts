@@ -31,7 +31,7 @@ const CODES: ReadonlyMap<number, ErrorCode> = new Map([
   [10164, 'BUSY'], // Another append is in flight, so the condition was not judged.
 ])
 
-export class JetStreamError extends MoraineError {
+class JetStreamError extends MoraineError {
   readonly number: number
 
   constructor(service: string, { err_code = 0, description }: ApiError) {

@@ -44,7 +44,7 @@ function caller(from: SimProcess, to: string) {
   return { call, stream }
 }
 
-export async function collect<T>(source: AsyncIterable<T>): Promise<T[]> {
+async function collect<T>(source: AsyncIterable<T>): Promise<T[]> {
   const items: T[] = []
   for await (const item of source) items.push(item)
   return items

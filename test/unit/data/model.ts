@@ -81,7 +81,7 @@ export const arbField = fc
   .tuple(fc.constantFrom('', '', '', 'aaa', 'row_0000', 'row_0000000\0\0'), arbTail(3))
   .map(([head, tail]) => head + tail)
 
-export const arbTimestamp = fc.oneof(
+const arbTimestamp = fc.oneof(
   fc.bigInt(-1n, 3n),
   fc.constantFrom(MIN, MIN + 1n, -(2n ** 32n), 2n ** 31n - 1n, 2n ** 31n, 2n ** 32n - 1n, 2n ** 32n, MAX - 1n, MAX),
 )
@@ -94,7 +94,7 @@ export function arbCellOf(fields: Partial<Record<keyof PlainCell, fc.Arbitrary<u
 }
 
 /** Few columns, so that versions, equal keys and deletes meet. */
-export const arbCrowdedCell = arbCellOf({
+const arbCrowdedCell = arbCellOf({
   row: fc.constantFrom('', 'r', 'r\0'),
   family: fc.constantFrom('', 'f'),
   qualifier: fc.constantFrom('', 'f'),

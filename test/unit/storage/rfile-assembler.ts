@@ -22,7 +22,7 @@ export function plainBlock(cells: TestCell[]): Buffer {
   return out.build()
 }
 
-export function entryList(entries: Entry[], positions = true): Buffer {
+function entryList(entries: Entry[], positions = true): Buffer {
   const list = new ByteWriter().int32(entries.length)
   const body = new ByteWriter()
   for (const { last, cells, region } of entries) {
