@@ -1,10 +1,13 @@
 // Measures Moraine and its peers, one after the other. docs/performance.md has the method.
 import { cpus } from 'node:os'
 import { parseArgs } from 'node:util'
-import { atLeast, type Bar, verdicts } from './bars.js'
+import { atLeast, atMost, type Bar, verdicts } from './bars.js'
+import { benchCluster, CLUSTER_BARS } from './cluster/index.js'
 import { benchEmbedded } from './embedded/index.js'
+import { benchMemory } from './memory.js'
 import { type Samples, table } from './report.js'
 import { benchScanKinds } from './scan-kinds.js'
+import { benchShellStart } from './shell-start.js'
 import type { Effort } from './suite.js'
 
 interface Suite {
@@ -12,6 +15,8 @@ interface Suite {
   run(effort: Effort): Promise<Samples>
   readonly bars: readonly Bar[]
 }
+
+const SHELL_STARTS_PER_RUN = 7
 
 const SUITES: Record<string, Suite> = {
   embedded: {
@@ -44,17 +49,38 @@ const SUITES: Record<string, Suite> = {
       atLeast(0.5, 'summed, four versions', 'Moraine', 'plain'),
     ],
   },
+  cluster: {
+    title: 'A cluster of two tablet servers',
+    run: (effort) => benchCluster({ ...effort, s3SiteFile: flags['s3-site-file'] }),
+    bars: CLUSTER_BARS,
+  },
+  shell: {
+    title: 'One shell command on a folder: milliseconds',
+    run: ({ runs }) => benchShellStart(runs * SHELL_STARTS_PER_RUN),
+    bars: [atMost(8, 'tables', 'node -e 0')],
+  },
+  memory: {
+    title: "A store's resident memory: MiB",
+    run: benchMemory,
+    bars: [atMost(1, 'peak at ten times the data', 'Maps and caches plus 300 MB')],
+  },
 }
 
 const { values: flags, positionals } = parseArgs({
   allowPositionals: true,
-  options: { runs: { type: 'string', default: '3' }, scale: { type: 'string', default: '1' } },
+  options: {
+    runs: { type: 'string', default: '3' },
+    scale: { type: 'string', default: '1' },
+    's3-site-file': { type: 'string' },
+  },
 })
 const effort: Effort = { runs: Number(flags.runs), scale: Number(flags.scale) }
 const names = positionals.length > 0 ? positionals : Object.keys(SUITES)
 const usable = Number.isInteger(effort.runs) && effort.runs > 0 && effort.scale > 0
 if (!usable || !names.every((name) => Object.hasOwn(SUITES, name))) {
-  console.error(`Usage: npm run bench -- [--runs 3] [--scale 1] [${Object.keys(SUITES).join(' | ')}]...`)
+  console.error(
+    `Usage: npm run bench -- [--runs 3] [--scale 1] [--s3-site-file FILE] [${Object.keys(SUITES).join(' | ')}]...`,
+  )
   process.exit(2)
 }
 
