@@ -8,7 +8,8 @@ import { systemPorts } from '../../src/platform/cluster/system-ports.js'
 import { NatsBus } from '../../src/platform/nats/bus.js'
 import { NatsJournal } from '../../src/platform/nats/journal.js'
 import { NatsLink, NO_BYTES } from '../../src/platform/nats/link.js'
-import { available, currentNatsBinary, NATS_ROUTE_PINGS, startNatsCluster, useServer } from '../support/services.js'
+import { currentNatsBinary, NATS_ROUTE_PINGS, startNatsCluster } from '../support/nats-cluster.js'
+import { available, useServer } from '../support/services.js'
 import { bytesOf, collect, PATIENCE, uniqueName } from './fixture.js'
 
 function pause(...nodes: Service[]) {

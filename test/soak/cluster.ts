@@ -9,7 +9,7 @@ import { connect, type Database } from '../../dist/index.js'
 import { formatProperties } from '../../src/config/site-file.js'
 import { findBinary, ServiceProcess } from '../../src/mini/service-process.js'
 import { ETCD_SETTINGS, NATS_SYNC_SETTING } from '../../src/mini/services.js'
-import { currentNatsBinary } from '../support/nats-binary.js'
+import { currentNatsBinary, NATS_ROUTE_PINGS } from '../support/nats-cluster.js'
 import { type S3Server, startS3 } from '../support/services-s3.js'
 import type { Host, Network } from './network.js'
 
@@ -128,7 +128,7 @@ export class SoakCluster {
         `server_name: ${host.name}`,
         `listen: "${host.address}:4222"`,
         `jetstream { store_dir: ${JSON.stringify(this.dataOf(host))}, ${NATS_SYNC_SETTING} }`,
-        `cluster { name: soak, listen: "${host.address}:6222", routes: ${routes} }`,
+        `cluster { name: soak, listen: "${host.address}:6222", routes: ${routes}, ${NATS_ROUTE_PINGS} }`,
       ]
       await writeFile(file, `${lines.join('\n')}\n`)
       await this.#run('nats', host, [required(currentNatsBinary, 'a current nats-server'), '--config', file])
