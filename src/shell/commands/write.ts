@@ -8,7 +8,7 @@ import { formatKey } from '../cell-format.js'
 import type { Command, Context } from '../command.js'
 import { flag } from '../flags.js'
 import { cellJson, SELECTION, SHOW_TIMESTAMPS, selectedCells } from './scan.js'
-import { FORCE, OUTPUT, TIMEOUT, tableOf, timeoutOf } from './shared-flags.js'
+import { FORCE, OUTPUT, TABLE, TIMEOUT, tableOf, timeoutOf } from './shared-flags.js'
 
 const LABEL = flag('-l --visibility-label <label>', "the cell's label, such as 'hr&(us|uk)'")
 const TIMESTAMP = flag('-ts --timestamp <number>', 'the timestamp (default: the store assigns one)')
@@ -53,9 +53,9 @@ function constraintFailures({ message, rejected }: WriteError): MoraineError {
 
 const insert: Command = {
   name: 'insert',
-  summary: 'write a cell to the current table',
+  summary: 'write a cell',
   parameters: ['<row>', '<family>', '<qualifier>', '<value>'],
-  flags: [LABEL, TIMESTAMP, TIMEOUT],
+  flags: [TABLE, LABEL, TIMESTAMP, TIMEOUT],
   async run(context) {
     const { args, db, session, out, signal } = context
     const [row, family, qualifier, value] = args.words
@@ -72,7 +72,7 @@ const deleteCell: Command = {
   name: 'delete',
   summary: 'delete the cell with exactly this key and label',
   parameters: ['<row>', '<family>', '<qualifier>'],
-  flags: [LABEL, TIMESTAMP, TIMEOUT],
+  flags: [TABLE, LABEL, TIMESTAMP, TIMEOUT],
   run(context) {
     const [row, family, qualifier] = context.args.words
     return write(context, [new Mutation(row!).delete(family!, qualifier!, cellOptions(context))])
