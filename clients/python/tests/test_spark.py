@@ -6,6 +6,7 @@ import pytest
 from pyspark import TaskContext
 from pyspark.sql import SparkSession, functions
 from servers import PASSWORD
+from test_docs import run_sample
 from word_count import count_words
 
 from moraine import Mutation, Range, Selection, iterators
@@ -174,3 +175,11 @@ def test_the_password_is_in_no_plan_or_event_log(spark, source, events, document
     for text in (capsys.readouterr().out, logged):
         assert "BatchScan moraine" in text
         assert PASSWORD not in text
+
+
+def test_the_sample_of_the_docs(spark, proxy, client):
+    client.tables.create("notes")
+    client.tables.create("mail")
+    client.write("mail", [Mutation(row).put("body", "", "text") for row in ("2023-12", "2024-01")])
+    run_sample(1, proxy, spark=spark)
+    assert [cell.row for cell in client.scan("archive")] == [b"2024-01"]
