@@ -45,7 +45,7 @@ function transactionsOf({ roster, transactions }: Observer): unknown {
 }
 
 /** Every second part of a path is a name or an id. */
-const ROUTES = new Map<string, (observer: Observer, first: string, second: string) => unknown>([
+export const ROUTES = new Map<string, (observer: Observer, first: string, second: string) => unknown>([
   ['overview', overviewOf],
   ['tables', tablesOf],
   ['tables/*', tableDetail],

@@ -21,6 +21,14 @@ const ASSETS = [
 ] as const
 /** Where Accumulo's manual sends the operator. */
 const OLD_PATHS: readonly string[] = ['/status', '/monitor']
+const LOGIN = '/api/login'
+const LOGOUT = '/api/logout'
+const STATUS = '/api/status'
+/** What people and scripts ask for, beside the routes of ./routes.ts. */
+export const SITE_ROUTES: readonly string[] = [
+  ...['/', ...OLD_PATHS, STATUS].map((path) => `GET ${path}`),
+  ...[LOGIN, LOGOUT].map((path) => `POST ${path}`),
+]
 const HEADERS: OutgoingHttpHeaders = {
   'content-security-policy':
     "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'; require-trusted-types-for 'script'",
@@ -103,11 +111,11 @@ export async function monitorSite(
     // Cookies do not tell ports apart.
     const cookie = `moraine-${socket.localPort}`
     const session = new RegExp(`(?:^|; )${cookie}=([\\w-]+)`).exec(headers.cookie ?? '')?.[1] ?? ''
-    if (sessions && method === 'POST' && (path === '/api/login' || path === '/api/logout')) {
+    if (sessions && method === 'POST' && (path === LOGIN || path === LOGOUT)) {
       // Another site's form cannot send this type.
       if (!headers['content-type']?.startsWith('application/json')) return refusal(415, 'Send application/json')
       sessions.logOut(session)
-      const login = path === '/api/login' ? await readLogin(request) : undefined
+      const login = path === LOGIN ? await readLogin(request) : undefined
       const id = login ? await sessions.logIn(login.user, login.password) : ''
       const secure = headers['x-forwarded-proto'] === 'https' ? '; Secure' : ''
       return {
@@ -122,7 +130,7 @@ export async function monitorSite(
     const user = await sessions?.userOf(session)
     if (sessions && user === undefined) return refusal(401, 'Log in first')
     await observer.look()
-    if (path === '/api/status') return { status: 200, body: JSON.stringify(statusOf(observer, version, user)) }
+    if (path === STATUS) return { status: 200, body: JSON.stringify(statusOf(observer, version, user)) }
     return { status: 200, body: await answer(observer, partsOf(path.slice('/api/'.length))) }
   }
 

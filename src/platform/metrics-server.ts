@@ -26,13 +26,17 @@ export interface MetricsServer {
   close(): void
 }
 
+type Answer = readonly [status: number, body: string]
+
+export const PROBES = new Map<string, (observed: Observed) => Answer>([
+  ['/metrics', (observed) => [200, prometheusText(observed.snapshots())]],
+  ['/healthz', () => [200, 'alive\n']],
+  ['/readyz', (observed) => (observed.isReady() ? [200, 'ready\n'] : [503, 'not ready\n'])],
+])
+
 export async function serveMetrics({ host, port }: ListenAddress, observed: Observed): Promise<MetricsServer> {
-  const answer = (path: string): readonly [status: number, body: string] => {
-    if (path === '/metrics') return [200, prometheusText(observed.snapshots())]
-    if (path === '/healthz') return [200, 'alive\n']
-    if (path === '/readyz') return observed.isReady() ? [200, 'ready\n'] : [503, 'not ready\n']
-    return [404, 'There are /metrics, /healthz and /readyz\n']
-  }
+  const answer = (path: string): Answer =>
+    PROBES.get(path)?.(observed) ?? [404, `The paths are ${[...PROBES.keys()].join(', ')}\n`]
   const server = createServer(
     { requestTimeout: TIMEOUT_MS, headersTimeout: TIMEOUT_MS },
     ({ method, url = '' }, response) => {

@@ -1,0 +1,62 @@
+// Each release left a store here, killed in the middle of its work (write-store.ts). Every build must open them whole.
+import { mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
+import { tmpdir } from 'node:os'
+import { dirname, join } from 'node:path'
+import { unzipSync } from 'fflate'
+import { expect, onTestFinished, test } from 'vitest'
+import { moraineVersion } from '../../src/base/version.js'
+import { type Database, Mutation, open } from '../../src/index.js'
+import { openWithFilter } from './store-plugin.js'
+
+const STORES = new URL('stores/', import.meta.url)
+const stores = readdirSync(STORES)
+
+function unpack(name: string): string {
+  const folder = mkdtempSync(join(tmpdir(), 'moraine-store-'))
+  onTestFinished(() => rmSync(folder, { recursive: true }))
+  for (const [path, bytes] of Object.entries(unzipSync(readFileSync(new URL(name, STORES))))) {
+    const target = join(folder, 'store', path)
+    mkdirSync(path.endsWith('/') ? target : dirname(target), { recursive: true, mode: 0o700 })
+    if (!path.endsWith('/')) writeFileSync(target, bytes)
+  }
+  return folder
+}
+
+async function cells(db: Database, table: string, offline = false): Promise<string[]> {
+  const found = await db.scan(table, { offline }).toArray()
+  return found.map(({ row, family, value }) => [row, family, value].map((bytes) => bytes.toString('latin1')).join(' '))
+}
+
+test('this version has left a store', () => {
+  expect(stores).toContain(`${moraineVersion()}.zip`)
+})
+
+test.each(stores)('%s opens whole, and its compaction goes on', async (name) => {
+  await using db = await openWithFilter(open, unpack(name), '(cell) => cell.value % 2 === 0')
+  const [ada, zoe, raw] = ['ada name Ada', 'zoe name Zo\xc3\xab', '\xff\0 raw \0\x80']
+  expect(await cells(db, 'people')).toEqual([ada, 'cy name Cy', zoe, raw])
+  expect(await cells(db, 'archive', true)).toEqual([ada, zoe, raw])
+  expect(await cells(db, 'shop.sales')).toEqual(['boots sold 7'])
+  expect((await db.get('people', Buffer.from([0xff, 0])))[0]!.timestamp).toBe(2n ** 62n)
+  expect((await db.tables.splits('people')).map(String)).toEqual(['m'])
+  expect(Object.keys(await db.tables.localityGroups('people'))).toEqual(['money'])
+  expect(await db.settings.get({ table: 'shop.sales' })).toMatchObject({
+    'table.file.max': '20',
+    'table.file.compress.type': 'snappy',
+  })
+
+  const ann = await db.login('ann', 'secret')
+  expect(await cells(ann, 'people')).toContain('ada pay 100')
+  await expect(cells(ann, 'shop.sales')).rejects.toMatchObject({ code: 'PERMISSION_DENIED' })
+  await expect(db.login('ann', 'wrong')).rejects.toMatchObject({ code: 'BAD_CREDENTIALS' })
+
+  await expect.poll(() => db.fate.list(), { timeout: 120_000 }).toEqual([])
+  expect(await cells(db, 'numbers')).toEqual(['2 n 2', '4 n 4'])
+
+  // Logical time goes on from where it was, or the delete in the journal would hide this.
+  const writer = db.writer('people')
+  await writer.add(new Mutation('ben').put('name', '', 'Ben'))
+  await writer.close()
+  await db.tables.compact('people')
+  expect(await cells(db, 'people')).toEqual([ada, 'ben name Ben', 'cy name Cy', zoe, raw])
+})
