@@ -40,8 +40,22 @@ export function newImportPath(instance: Instance, random: Random, tableId: strin
 
 /** The sequence number in a name from `newImportPath`. */
 export function importSequenceOf(path: string): number | undefined {
-  const [, sequence] = /^I(\d+)_/.exec(fileNameOf(path)) ?? []
-  return sequence === undefined ? undefined : Number(sequence)
+  return numberInName(/^I(\d+)_/, path)
+}
+
+/** For a system table written anew. The name carries the greatest timestamp of the cells that it was made from. */
+export function newRebuildPath(instance: Instance, random: Random, tableId: string, baseTime: number): string {
+  return placeFile(instance, random, tableId, `R${baseTime}_`)
+}
+
+/** The timestamp in a name from `newRebuildPath`. */
+export function rebuildBaseOf(path: string): number | undefined {
+  return numberInName(/^R(\d+)_/, path)
+}
+
+function numberInName(pattern: RegExp, path: string): number | undefined {
+  const [, digits] = pattern.exec(fileNameOf(path)) ?? []
+  return digits === undefined ? undefined : Number(digits)
 }
 
 function placeFile(instance: Instance, random: Random, tableId: string, prefix: string): string {

@@ -155,6 +155,22 @@ test('an old dump restores a lost coordinator with all newer cells, and uses no 
   })
 })
 
+test.each([
+  ['took effect', true],
+  ['was cut off before its commit', false],
+])('a restore keeps what was written after one that %s', async (_, commits) => {
+  const { dir, tool } = await store()
+  const dump = join(await temporaryFolder(), 'dump')
+  const coordinator = join(dir, 'coordinator.log')
+  await tool('dumpCoordinator', dump)
+  await tool('restoreCoordinator', dump, '--yes')
+  if (!commits) await cp(`${coordinator}.old`, coordinator)
+  await crashAfter(dir, `${ADD_TO_A} await db.tables.flush('t'); ${ADD_TO_A}`)
+  await rm(coordinator)
+  expect(await tool('restoreCoordinator', dump, '--yes')).toMatchObject({ status: 0 })
+  expect(await contents(dir)).toEqual(['a=3', 'z=1'])
+})
+
 test('with the journal lost as well, a restore keeps the newer files, even of tables that nothing names', async () => {
   const { dir, id, tool } = await store()
   const dump = join(await temporaryFolder(), 'dump')

@@ -2,7 +2,7 @@ import { TabletState } from '../../actors/tablet/tablet-state.js'
 import { hasCode, MoraineError } from '../../base/errors.js'
 import { readOpenTransactions } from '../../fate/store.js'
 import { CatalogStore } from '../../metadata/catalog-store.js'
-import { lostFilePath } from '../../metadata/file-paths.js'
+import { lostFilePath, newFilePath } from '../../metadata/file-paths.js'
 import { lockKey } from '../../metadata/members.js'
 import { readRoot, rootEntry } from '../../metadata/root-record.js'
 import type { TabletRecord } from '../../metadata/tablet-record.js'
@@ -72,7 +72,8 @@ async function withoutLogs(stored: StoredMetadata, tablet: TabletRecord): Promis
   const windowMs = stored.catalog.configuration.get('instance.retry.window')
   for (const checkpoint of tablet.logs) await stored.logs.replay(checkpoint, (event) => state.apply(event, windowMs))
   const order = Math.max(0, ...tablet.files.map((file) => file.order)) + 1
-  const file = state.events > 0 && (await stored.writeFile(tablet.extent.tableId, 'F', state.sources(), order))
+  const path = newFilePath(stored.catalog, stored.ports.random, tablet.extent.tableId, 'F')
+  const file = state.events > 0 && (await stored.writeFile(path, state.sources(), order))
   return {
     ...tablet,
     files: file

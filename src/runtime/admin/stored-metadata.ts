@@ -8,9 +8,9 @@ import { withTimestamp } from '../../iterators/sources.js'
 import type { Catalog } from '../../metadata/catalog.js'
 import { METADATA_TABLE_ID, ROOT_TABLE_ID } from '../../metadata/extent.js'
 import {
-  type FileKind,
   fileNameOf,
-  newFilePath,
+  newRebuildPath,
+  rebuildBaseOf,
   tableDirectories,
   tableDirectoriesOf,
 } from '../../metadata/file-paths.js'
@@ -31,6 +31,8 @@ import { damageOf, StoredLogs } from './stored-logs.js'
 import { SystemCells } from './system-cells.js'
 
 const UNCACHED = { cacheData: false, cacheIndex: false } as const
+/** Keeps a rebuild's timestamp beyond the reach of the old table, which counts on if the rebuild is not committed. */
+const REBUILD_LEAD_MIN = 1_000_000
 
 export class StoredMetadata {
   readonly ports: ServerPorts
@@ -39,7 +41,8 @@ export class StoredMetadata {
   /** What could not be read of the system tables. With any, the rows may be out of date. */
   readonly damage: Set<string> = new Set()
   readonly #files: FileStore
-  #time = 0
+  /** The greatest timestamp read, by system table. */
+  readonly #times = new Map<string, number>()
 
   constructor(ports: ServerPorts, catalog: Catalog) {
     this.ports = ports
@@ -54,20 +57,20 @@ export class StoredMetadata {
     if (root) await this.#addTablets(rootCells, [root])
     else await this.#addRootEntries(rootCells)
     if (!root || this.damage.size > 0) await this.#addDirectory(rootCells, ROOT_TABLE_ID)
-    const metadataTablets = this.#decode(rootCells)
+    const metadataTablets = this.#decode(rootCells, ROOT_TABLE_ID)
     // In the middle of a split or merge, rows overlap.
     if (!metadataTablets.some(({ operation }) => operation) && !covers(metadataTablets.map(({ extent }) => extent)))
       this.damage.add('The root table does not describe the whole metadata table')
     const cells = new SystemCells()
     await this.#addTablets(cells, metadataTablets)
     if (this.damage.size > 0) await this.#addDirectory(cells, METADATA_TABLE_ID)
-    return this.#decode(cells)
+    return this.#decode(cells, METADATA_TABLE_ID)
   }
 
-  /** Writes both system tables anew. Nothing changes until the root tablet's record, which it gives, is stored. */
+  /** After `read`, writes both system tables anew. Nothing changes until the root record that it gives is stored. */
   async write(tablets: readonly TabletRecord[]): Promise<TabletRecord> {
     // Later than any cell of the old files, even one that could not be read.
-    const time = { type: 'logical', last: Math.max(this.#time + 1, Math.ceil(this.ports.clock.now())) } as const
+    const last = Math.max(Math.max(...this.#times.values()) + REBUILD_LEAD_MIN, Math.ceil(this.ports.clock.now()))
     const describing = async (tableId: string, rows: readonly TabletRecord[]): Promise<TabletRecord> => {
       const sorted = new Memtable()
       for (const row of rows) {
@@ -75,12 +78,13 @@ export class StoredMetadata {
         addRowChange(builder, undefined, { ...row, revision: randomId(this.ports.random) }, 0)
         sorted.append(builder.build())
       }
-      const file = await this.writeFile(tableId, 'A', [withTimestamp(sorted.snapshot(), BigInt(time.last))], 1)
+      const path = newRebuildPath(this.catalog, this.ports.random, tableId, this.#times.get(tableId)!)
+      const file = await this.writeFile(path, [withTimestamp(sorted.snapshot(), BigInt(last))], 1)
       assert(file || rows.length === 0, 'A system table came out empty')
       return {
         ...emptyTablet({ tableId }, 'logical'),
         revision: randomId(this.ports.random),
-        time,
+        time: { type: 'logical', last },
         files: file ? [file] : [],
       }
     }
@@ -88,19 +92,12 @@ export class StoredMetadata {
   }
 
   /** Keeps every cell, delete markers too. Undefined if there is none. */
-  async writeFile(
-    tableId: string,
-    kind: FileKind,
-    sources: readonly CellSource[],
-    order: number,
-  ): Promise<FileReference | undefined> {
-    const { random, clock } = this.ports
-    const path = newFilePath(this.catalog, random, tableId, kind)
+  async writeFile(path: string, sources: readonly CellSource[], order: number): Promise<FileReference | undefined> {
     const written = await compactToFile(this.#files, {
       sources,
       range: Range.all(),
       iterators: [],
-      environment: { scope: 'minc', fullCompaction: false, now: clock.now(), pace: () => undefined },
+      environment: { scope: 'minc', fullCompaction: false, now: this.ports.clock.now(), pace: () => undefined },
       groups: [],
       path,
       format: fileFormat(this.catalog.configuration),
@@ -144,18 +141,24 @@ export class StoredMetadata {
   }
 
   async #addDirectory(cells: SystemCells, tableId: string): Promise<void> {
-    const compacted: SystemCells[] = []
+    const complete: Array<{ own: SystemCells; base: number | undefined }> = []
     for (const file of await this.filesOf(tableId)) {
-      const target = fileNameOf(file.path).startsWith('A') ? new SystemCells() : cells
-      await target
+      const base = rebuildBaseOf(file.path)
+      const own = base !== undefined || fileNameOf(file.path).startsWith('A') ? new SystemCells() : cells
+      await own
         .addSource(this.#files.source(file, UNCACHED))
-        .then(() => target !== cells && compacted.push(target), this.#note)
+        .then(() => own !== cells && complete.push({ own, base }), this.#note)
     }
-    for (const each of compacted.sort((a, b) => a.time - b.time)) cells.supersedeWith(each, tableId === ROOT_TABLE_ID)
+    const written = Math.max(cells.time, ...complete.map(({ own, base }) => (base === undefined ? own.time : 0)))
+    for (const { own, base } of complete.sort((a, b) => a.own.time - b.own.time)) {
+      // Servers went on from the old cells, not from these: the repair or restore that wrote them never took effect.
+      const isAbandoned = base !== undefined && base < written && written < own.time
+      if (!isAbandoned) cells.supersedeWith(own, tableId === ROOT_TABLE_ID)
+    }
   }
 
-  #decode(cells: SystemCells): TabletRecord[] {
-    this.#time = Math.max(this.#time, cells.time)
+  #decode(cells: SystemCells, tableId: string): TabletRecord[] {
+    this.#times.set(tableId, cells.time)
     return cells.rows().flatMap((row) => {
       try {
         return decodeTablet(row)
