@@ -4,6 +4,7 @@ const ENTRY_OVERHEAD_BYTES = 640
 export interface Cacheable {
   /** The memory that keeping this alive holds on to. */
   readonly memoryBytes: number
+  readonly onDrop?: () => void
 }
 
 interface Entry {
@@ -49,9 +50,9 @@ export class BlockCache {
     return this.#files.get(file)?.has(place) === true
   }
 
-  /** Counts a hit; a miss is counted by the `load` or `add` that follows. */
+  /** Counts a hit; a miss is counted by the `load` that follows. */
   get<T extends Cacheable>(file: string, place: number): T | undefined {
-    this.makeRoom(undefined)
+    this.trim()
     const entry = this.#files.get(file)?.get(place)
     if (!entry) return undefined
     this.#hits++
@@ -72,37 +73,38 @@ export class BlockCache {
       this.#loading.set(key, loading)
     }
     const value = await loading
-    if (keep) this.#keep(file, place, value)
+    if (keep) this.add(file, place, value)
     return value
   }
 
-  /** For a block that was read without waiting. */
-  add(file: string, place: number, value: Cacheable): void {
-    this.#misses++
-    this.#keep(file, place, value)
-  }
-
-  /** Drops blocks until one of this size would fit. It gives the last that it dropped, whose memory may be used again. */
-  makeRoom(memoryBytes: number | undefined): Cacheable | undefined {
-    const bytesMax = this.#bytesMax() - (memoryBytes === undefined ? 0 : memoryBytes + ENTRY_OVERHEAD_BYTES)
-    let dropped: Entry | undefined
-    while (this.#oldest && this.#bytes > bytesMax) {
-      dropped = this.#oldest
-      this.#drop(dropped)
-    }
-    return dropped?.value
-  }
-
-  #keep(file: string, place: number, value: Cacheable): void {
+  /** False if the block is too large to keep, or is there already. */
+  add(file: string, place: number, value: Cacheable): boolean {
     const bytes = value.memoryBytes + ENTRY_OVERHEAD_BYTES
-    if (bytes > this.#bytesMax() || this.has(file, place)) return
-    this.makeRoom(value.memoryBytes)
+    if (bytes > this.#bytesMax() || this.has(file, place)) return false
+    this.trim(bytes)
     const entry: Entry = { file, place, value, older: undefined, newer: undefined }
     const entries = this.#files.get(file)
     if (entries) entries.set(place, entry)
     else this.#files.set(file, new Map([[place, entry]]))
     this.#link(entry)
     this.#bytes += bytes
+    return true
+  }
+
+  /** For memory that an entry takes on later. It must give that back when it is dropped. */
+  charge(bytes: number): void {
+    this.#bytes += bytes
+  }
+
+  /** For a block that was looked for inside an entry. */
+  count(outcome: 'hit' | 'miss'): void {
+    if (outcome === 'hit') this.#hits++
+    else this.#misses++
+  }
+
+  trim(roomBytes = 0): void {
+    const bytesMax = this.#bytesMax() - roomBytes
+    while (this.#oldest && this.#bytes > bytesMax) this.#drop(this.#oldest)
   }
 
   #drop(entry: Entry): void {
@@ -111,6 +113,7 @@ export class BlockCache {
     if (entries.size === 0) this.#files.delete(entry.file)
     this.#unlink(entry)
     this.#bytes -= entry.value.memoryBytes + ENTRY_OVERHEAD_BYTES
+    entry.value.onDrop?.()
   }
 
   #link(entry: Entry): void {

@@ -10,6 +10,7 @@ import { FileIterator } from './rfile/file-iterator.js'
 import { FileLookUp } from './rfile/file-look-up.js'
 import { describeLayout, type FileDescription, type RowSample, sampleIndex } from './rfile/inspect.js'
 import { readLayout } from './rfile/layout.js'
+import { SmallBlocks } from './rfile/small-block.js'
 import { RFileWriter, type WriteOptions } from './rfile/writer.js'
 
 export type { FileDescription, RFileWriter, StoredFile, WriteOptions }
@@ -34,11 +35,13 @@ export class FileStore {
   readonly #context: ReadContext
 
   constructor(options: FileStoreOptions) {
+    const dataCache = new BlockCache(options.dataCacheBytes)
     this.#context = {
       volume: options.volume,
       compressor: options.compressor,
       decoder: new BlockDecoder(),
-      dataCache: new BlockCache(options.dataCacheBytes),
+      dataCache,
+      smallBlocks: new SmallBlocks(dataCache),
       indexCache: new BlockCache(options.indexCacheBytes),
     }
   }

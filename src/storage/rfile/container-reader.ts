@@ -49,11 +49,12 @@ export class BlockReader {
     return this.#ports.volume.read(this.path, offset, length)
   }
 
-  /** Fetches and checks a block into the start of `target`, or gives false if that would mean waiting. */
-  fetchNow(offset: number, length: number, target: Buffer): boolean {
+  /** Fetches and checks a block the size of `target`, or gives false if that would mean waiting. */
+  fetchNow(offset: number, target: Buffer): boolean {
+    const { length } = target
     if (offset + length > this.#sizeBytes || !this.#ports.volume.readNow?.(this.path, offset, length, target))
       return false
-    this.checksums?.verify(offset, target.subarray(0, length))
+    this.checksums?.verify(offset, target)
     return true
   }
 

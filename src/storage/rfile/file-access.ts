@@ -7,13 +7,14 @@ import { detach, type FilePorts, type StoredFile } from './container-reader.js'
 import type { Region } from './format.js'
 import { IndexBlock } from './index-block.js'
 import { type Layout, readLayout } from './layout.js'
-import { SmallBlock } from './small-block.js'
+import type { SmallBlock, SmallBlocks } from './small-block.js'
 
 /** What all the files of a store share. */
 export interface ReadContext extends FilePorts {
   readonly decoder: BlockDecoder
   readonly dataCache: BlockCache
   readonly indexCache: BlockCache
+  readonly smallBlocks: SmallBlocks
 }
 
 /** Whether to use each cache. A file's layout and its bloom filters go through the index cache either way. */
@@ -26,11 +27,6 @@ export interface CacheUse {
 
 function placeOf(offset: number, kind: Kind): number {
   return offset * Kind.Count + kind
-}
-
-/** The data cache holds a decoded block at its offset. */
-function smallPlaceOf(offset: number): number {
-  return -1 - offset
 }
 
 interface Sized<T> {
@@ -151,39 +147,44 @@ export class FileAccess {
   }
 
   hasSmall(offset: number): boolean {
-    return this.#use.cacheData && this.#context.dataCache.has(this.#key, smallPlaceOf(offset))
+    return this.#use.cacheData && this.#context.smallBlocks.get(this.#key, offset) !== undefined
   }
 
-  /** Use the block before the next `await`. */
   cachedSmall(offset: number): SmallBlock | undefined {
-    return this.#use.cacheData ? this.#context.dataCache.get<SmallBlock>(this.#key, smallPlaceOf(offset)) : undefined
-  }
-
-  /** Undefined if it would mean waiting, or if the read is to show in a trace. Use the block before the next `await`. */
-  readSmallNow({ blocks, codec }: Layout, region: Region): SmallBlock | undefined {
-    if (codec === 'gz' || !this.#context.volume.readNow || this.#use.currentSpan?.()) return undefined
-    const cache = this.#use.cacheData ? this.#context.dataCache : undefined
-    const memoryBytes = SmallBlock.memoryFor(region.storedBytes)
-    const block = SmallBlock.blank(memoryBytes, cache?.makeRoom(memoryBytes))
-    if (!blocks.fetchNow(region.offset, region.storedBytes, block.bytes) || !block.describe(region, codec))
-      return undefined
-    cache?.add(this.#key, smallPlaceOf(region.offset), block)
+    const block = this.#use.cacheData ? this.#context.smallBlocks.get(this.#key, offset) : undefined
+    if (block) this.#context.dataCache.count('hit')
     return block
   }
 
-  loadSmall(layout: Layout, region: Region): Promise<SmallBlock> {
+  /** Undefined if it would mean waiting, or if the read is to show in a trace. */
+  readSmallNow({ blocks, codec }: Layout, region: Region): SmallBlock | undefined {
+    if (codec === 'gz' || !this.#context.volume.readNow || this.#use.currentSpan?.()) return undefined
+    const isRead = blocks.fetchNow(region.offset, this.#context.smallBlocks.reserve(region.storedBytes))
+    return isRead ? this.#commit(region, region.storedBytes, codec === 'snappy') : undefined
+  }
+
+  async loadSmall(layout: Layout, region: Region): Promise<SmallBlock> {
     const { blocks, codec } = layout
-    return this.#context.dataCache.load(this.#key, smallPlaceOf(region.offset), this.#use.cacheData, async () => {
+    const take = (bytes: Buffer, isSnappy: boolean): SmallBlock | undefined => {
+      this.#context.smallBlocks.reserve(bytes.length).set(bytes)
+      return this.#commit(region, bytes.length, isSnappy)
+    }
+    const load = async (): Promise<Sized<SmallBlock>> => {
       const stored = await this.fetch(layout, region.offset, region.storedBytes)
-      if (codec !== 'gz') {
-        blocks.checksums?.verify(region.offset, stored)
-        const block = SmallBlock.holding(stored)
-        if (block.describe(region, codec)) return block
-      }
-      const block = SmallBlock.holding(await blocks.unpack(stored, region, codec))
-      block.describe({ ...region, storedBytes: region.rawBytes }, 'none')
-      return block
-    })
+      if (codec === 'snappy') blocks.checksums?.verify(region.offset, stored)
+      const value =
+        (codec === 'snappy' && take(stored, true)) || take(await blocks.unpack(stored, region, codec), false)!
+      return { value, memoryBytes: 0 }
+    }
+    // The cache only joins concurrent loads here, at a place that no decoded block has.
+    return (await this.#context.dataCache.load(this.#key, -1 - region.offset, false, load)).value
+  }
+
+  #commit({ offset, rawBytes }: Region, length: number, isSnappy: boolean): SmallBlock | undefined {
+    const { cacheData } = this.#use
+    const block = this.#context.smallBlocks.commit(this.#key, offset, length, rawBytes, isSnappy, cacheData)
+    if (block && cacheData) this.#context.dataCache.count('miss')
+    return block
   }
 
   async #read(layout: Layout, region: Region): Promise<Buffer> {

@@ -18,6 +18,9 @@ import { SMALL_BLOCK_BYTES_MAX, type SmallBlock } from './small-block.js'
 const WAVE_BLOCKS_MAX = 32
 const WAVE_BYTES_MAX: number = 4 * 1024 * 1024
 const WAVE_RANGES_MAX = 512
+/** The batches of successive small look-ups share one builder up to these sizes. */
+const SHARING_CELLS = 24
+const SHARING_BYTES = 2048
 
 type Block = SmallBlock | CellBatch
 
@@ -30,6 +33,7 @@ export class GroupLookUp implements CellIterator {
   readonly #cursor: IndexCursor
   readonly #pace: LookUp['pace']
   #ranges: readonly Range[] = []
+  #spare: BatchBuilder | undefined
   #current = 0
   /** Whether the cursor is within the current range. */
   #sought = false
@@ -55,9 +59,12 @@ export class GroupLookUp implements CellIterator {
 
   async nextBatch(): Promise<CellBatch | undefined> {
     if (this.#current === this.#ranges.length) return undefined
-    const out = builderFor(this.#ranges.length - this.#current)
+    const out = this.#spare ?? builderFor(Math.max(SHARING_CELLS, this.#ranges.length - this.#current))
+    const first = out.count
+    this.#spare = undefined
     for (let wait = this.#gather(out); wait; wait = this.#gather(out)) await wait
-    return out.count === 0 ? undefined : out.build()
+    if (out.count < SHARING_CELLS && out.sizeBytes < SHARING_BYTES) this.#spare = out
+    return out.count === first ? undefined : out.build().slice(first)
   }
 
   /** Goes on until the batch is full or the ranges end. If it gives a promise, call it again after that. */

@@ -30,9 +30,9 @@ export type Finding = 'passed' | 'exhausted' | 'malformed'
  */
 export function findRow(block: SmallBlock, range: Range, out: BatchBuilder): Finding {
   try {
-    if (!block.isSnappy) return walk(block, block.rawBytes, block.rawBytes, range, out)
-    snappy.begin(block.view, SNAPPY_FRAME_BYTES, block.length, block.rawBytes)
-    return walk(snappy, 0, block.rawBytes, range, out)
+    if (!block.isSnappy) return walk(block, block.start, block.end, block.end, range, out)
+    snappy.begin(block.view, block.start + SNAPPY_FRAME_BYTES, block.end, block.rawBytes)
+    return walk(snappy, 0, 0, block.rawBytes, range, out)
   } catch (error) {
     if (error instanceof RangeError) return 'malformed'
     throw error
@@ -47,12 +47,13 @@ function decodeTo(at: number, end: number): number {
 
 function walk(
   { bytes, view }: Pick<SmallBlock, 'bytes' | 'view'>,
-  readyBytes: number,
+  start: number,
+  readyEnd: number,
   end: number,
   range: Range,
   out: BatchBuilder,
 ): Finding {
-  let ready = readyBytes
+  let ready = readyEnd
   const row = range.start!.row
   const isWholeRow = range.start!.opensRow && range.end!.row.length > row.length
   // The row at hand is never put together. It is enough to know how much of it matches the one sought.
@@ -60,12 +61,12 @@ function walk(
   let isSought = false
   let high = 0
   let low = 0
-  let at = 0
+  let at = start
   for (let field = 0; field < Slot.Value; field++) lengths[field] = 0
   while (at < end) {
     if (at >= ready) ready = decodeTo(at, end)
     const flags = view.getUint8(at++)
-    if (at === 1 && flags & 0x0f) return 'malformed'
+    if (at === start + 1 && flags & 0x0f) return 'malformed'
     const extended = flags & CellFlag.Extended ? view.getUint8(at++) : 0
     for (let field = 0, changed = ~flags & 0x0f; changed !== 0; field++, changed >>= 1) {
       if ((changed & 1) === 0) continue

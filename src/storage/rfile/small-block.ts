@@ -1,62 +1,109 @@
 // Small data blocks as look-ups keep them. A look-up wants one row of many, so a block is never decoded. A Snappy block
 // even stays compressed: a row takes half of the work on average, and the cache holds twice as many blocks.
 import { viewOf } from '../../data/bytes.js'
-import type { Cacheable } from '../block-cache.js'
-import type { Region } from './format.js'
+import type { BlockCache, Cacheable } from '../block-cache.js'
 import { SNAPPY_SLACK_BYTES } from './snappy.js'
 
 /** A row is found by walking from the start of its block. Beyond this size, decoding the block once is better. */
 export const SMALL_BLOCK_BYTES_MAX: number = 17 * 1024
 /** Hadoop's framing of one piece: the raw length and the stored one. */
 export const SNAPPY_FRAME_BYTES = 8
-/** Blocks of one table differ a little in size, and rounding up lets one take over another's memory. */
-const CAPACITY_STEP_BYTES = 128
+const SLAB_BYTES: number = 120 * 1024
+/** Each block is taken to need at least this much, which bounds the objects of a slab. */
+const SLOT_BYTES_MIN = 512
+const BLOCK_OVERHEAD_BYTES = 128
+/** No file has this name. */
+const SLABS = ''
 
-export class SmallBlock {
+/** It never changes. */
+export interface SmallBlock {
+  readonly file: string
+  readonly offset: number
   readonly bytes: Buffer
   readonly view: DataView
-  /** The block is this much of the start of `bytes`. */
-  length = 0
-  rawBytes = 0
-  isSnappy = false
-  /** Its memory goes to another block once the cache drops it, so it must not be held across an `await`. */
-  readonly #reusable: boolean
+  readonly start: number
+  readonly end: number
+  readonly rawBytes: number
+  /** Otherwise it is not compressed. */
+  readonly isSnappy: boolean
+}
 
-  static memoryFor(bytes: number): number {
-    return Math.ceil((bytes + SNAPPY_SLACK_BYTES) / CAPACITY_STEP_BYTES) * CAPACITY_STEP_BYTES
+interface Slab extends Cacheable {
+  readonly bytes: Buffer
+  readonly view: DataView
+  readonly blocks: SmallBlock[]
+  used: number
+}
+
+/**
+ * Packs small blocks into slabs, since a buffer for each costs as much as reading it. The data cache holds the slabs,
+ * and drops each with all its blocks, oldest first: a use does not count, or one busy block would keep fifty idle ones.
+ */
+export class SmallBlocks {
+  readonly #cache: BlockCache
+  readonly #files = new Map<string, Map<number, SmallBlock>>()
+  #slab: Slab | undefined
+  #slabs = 0
+
+  constructor(cache: BlockCache) {
+    this.#cache = cache
   }
 
-  /** A reusable block to read into, made of `dropped` if that suits. */
-  static blank(memoryBytes: number, dropped: Cacheable | undefined): SmallBlock {
-    const spareBytes = dropped instanceof SmallBlock && dropped.#reusable ? dropped.memoryBytes - memoryBytes : -1
-    if (spareBytes >= 0 && spareBytes <= memoryBytes / 4) return dropped as SmallBlock
-    return new SmallBlock(memoryBytes, true)
+  get(file: string, offset: number): SmallBlock | undefined {
+    this.#cache.trim()
+    return this.#files.get(file)?.get(offset)
   }
 
-  /** A block that lasts. */
-  static holding(bytes: Buffer): SmallBlock {
-    const block = new SmallBlock(SmallBlock.memoryFor(bytes.length), false)
-    block.bytes.set(bytes)
+  /** Where the next block is to be written, before `commit` and with no `await` between. */
+  reserve(length: number): Buffer {
+    if (!this.#slab || this.#slab.used + length + SNAPPY_SLACK_BYTES > SLAB_BYTES) this.#slab = this.#newSlab()
+    const { bytes, used } = this.#slab
+    return bytes.subarray(used, used + length)
+  }
+
+  /** Undefined if what was written is not in a form that `findRow` can read. */
+  commit(
+    file: string,
+    offset: number,
+    length: number,
+    rawBytes: number,
+    isSnappy: boolean,
+    keep: boolean,
+  ): SmallBlock | undefined {
+    const slab = this.#slab!
+    const { bytes, view, used: start } = slab
+    const pieceBytes = length - SNAPPY_FRAME_BYTES
+    const fits = isSnappy
+      ? pieceBytes > 0 && view.getInt32(start) === rawBytes && view.getInt32(start + 4) === pieceBytes
+      : length === rawBytes
+    if (!fits) return undefined
+    const block = { file, offset, bytes, view, start, end: start + length, rawBytes, isSnappy }
+    slab.used += Math.max(length, SLOT_BYTES_MIN)
+    if (keep) this.#keep(slab, block)
     return block
   }
 
-  private constructor(memoryBytes: number, reusable: boolean) {
-    this.bytes = Buffer.allocUnsafeSlow(memoryBytes)
-    this.view = viewOf(this.bytes)
-    this.#reusable = reusable
+  #keep(slab: Slab, block: SmallBlock): void {
+    if (slab.blocks.length === 0 && !this.#cache.add(SLABS, this.#slabs++, slab)) return
+    slab.blocks.push(block)
+    this.#cache.charge(BLOCK_OVERHEAD_BYTES)
+    const blocks = this.#files.get(block.file)
+    if (blocks) blocks.set(block.offset, block)
+    else this.#files.set(block.file, new Map([[block.offset, block]]))
   }
 
-  get memoryBytes(): number {
-    return this.bytes.length
+  #newSlab(): Slab {
+    const bytes = Buffer.allocUnsafeSlow(SLAB_BYTES)
+    const blocks: SmallBlock[] = []
+    return { bytes, view: viewOf(bytes), blocks, used: 0, memoryBytes: SLAB_BYTES, onDrop: () => this.#forget(blocks) }
   }
 
-  /** Says what `bytes` holds. False if that is not a form that `findRow` can read. */
-  describe({ storedBytes, rawBytes }: Region, codec: 'snappy' | 'none'): boolean {
-    this.length = storedBytes
-    this.rawBytes = rawBytes
-    this.isSnappy = codec === 'snappy'
-    if (!this.isSnappy) return storedBytes === rawBytes
-    const pieceBytes = storedBytes - SNAPPY_FRAME_BYTES
-    return pieceBytes > 0 && this.view.getInt32(0) === rawBytes && this.view.getInt32(4) === pieceBytes
+  #forget(dropped: SmallBlock[]): void {
+    this.#cache.charge(-dropped.length * BLOCK_OVERHEAD_BYTES)
+    for (const block of dropped.splice(0)) {
+      const blocks = this.#files.get(block.file)
+      if (blocks?.get(block.offset) === block) blocks.delete(block.offset)
+      if (blocks?.size === 0) this.#files.delete(block.file)
+    }
   }
 }

@@ -9,6 +9,7 @@ import { BLOCK_BYTES_MAX, corrupt, type Region } from './format.js'
 import { GroupIterator } from './group-iterator.js'
 import type { IndexBlock } from './index-block.js'
 import type { Group, Layout } from './layout.js'
+import { SmallBlocks } from './small-block.js'
 
 export interface FileContents {
   readonly cells: number
@@ -57,7 +58,8 @@ export async function verifyFile(
   pace: () => Promise<void> | undefined,
   heldBytesMax: number = BLOCK_BYTES_MAX,
 ): Promise<FileContents | undefined> {
-  const caches = { dataCache: new BlockCache(() => 0), indexCache: new BlockCache(() => 0) }
+  const none = new BlockCache(() => 0)
+  const caches = { dataCache: none, indexCache: new BlockCache(() => 0), smallBlocks: new SmallBlocks(none) }
   const context = { volume: ports.volume, compressor: ports.compressor, decoder: new BlockDecoder(), ...caches }
   const access = new MeteredAccess(context, file, { cacheData: false, cacheIndex: false })
   access.bytesMax = heldBytesMax

@@ -7,7 +7,6 @@ import { Range } from '../../../src/data/range.js'
 import { ALL_FAMILIES } from '../../../src/iterators/iterator.js'
 import { BlockEncoder } from '../../../src/storage/rfile/block-encoder.js'
 import { findRow } from '../../../src/storage/rfile/row-finder.js'
-import { SmallBlock } from '../../../src/storage/rfile/small-block.js'
 import { SNAPPY_SLACK_BYTES, SnappyDecoder } from '../../../src/storage/rfile/snappy.js'
 import { batchOf, CACHED, cell, drain, lines, Rig, rowName, rows } from './rfile-support.js'
 
@@ -61,9 +60,8 @@ test('a damaged block is reported or read, but never gives a cell of another row
   const findings = new Set<string>()
   fc.assert(
     fc.property(fc.nat(raw.length - 1), fc.nat(255), fc.nat(45), (at, byte, row) => {
-      const block = SmallBlock.holding(raw)
-      block.describe({ offset: 0, storedBytes: raw.length, rawBytes: raw.length }, 'none')
-      block.bytes[at] = byte
+      const bytes = Buffer.concat([raw, raw]).fill(byte, at, at + 1)
+      const block = { bytes, view: viewOf(bytes), start: 0, end: raw.length, rawBytes: raw.length, isSnappy: false }
       const out = new BatchBuilder()
       findings.add(findRow(block, Range.exact(rowName(row)), out))
       const batch = out.build()
@@ -121,6 +119,25 @@ describe('a look-up in a file', () => {
     ).toEqual(lines(wanted))
     expect(waitingMax).toBe(32)
     expect(new Set(rig.reads.map(({ offset }) => offset)).size).toBe(rig.reads.length)
+  })
+
+  test('keeps blocks within the bound of the data cache, and lets them go when that shrinks', async () => {
+    const rig = new Rig()
+    const all = rows(6000)
+    const file = await rig.write([{ cells: all }], SMALL)
+    const missesOf = async (cells) => {
+      const before = rig.store.cacheStatistics().dataMisses
+      const names = cells.map(({ key }) => String(key.row))
+      expect(lines(await drain(lookUp(rig, file, names)))).toEqual(lines(cells))
+      return rig.store.cacheStatistics().dataMisses - before
+    }
+    const blocks = await missesOf(all)
+    expect(await missesOf(all)).toBe(0)
+    rig.dataCacheBytes = 200_000
+    expect(await missesOf(all.slice(-10))).toBe(0)
+    expect(await missesOf(all)).toBe(blocks)
+    rig.dataCacheBytes = 0
+    expect(await missesOf(all.slice(-1))).toBe(1)
   })
 
   test('hands on a wide row in bounded batches', async () => {
