@@ -19,6 +19,11 @@ export class Configuration {
   }
 
   get<Name extends PropertyName>(name: Name): PropertyValue<Name> {
+    // Hot paths ask for settings, and must not pay for a closure.
+    return (this.#parsed.get(name) as PropertyValue<Name> | undefined) ?? this.#parse(name)
+  }
+
+  #parse<Name extends PropertyName>(name: Name): PropertyValue<Name> {
     return this.#remember(name, () => {
       const { type, fallback } = PROPERTIES[name]
       const text = this.properties[name] ?? fallback

@@ -2,7 +2,7 @@
 // every layer a seek for each. That is the same as a scan of each range only while no iterator looks beyond a column.
 import { BatchBuilder } from '../data/batch-builder.js'
 import { isSuccessor } from '../data/bytes.js'
-import type { CellBatch } from '../data/cell-batch.js'
+import { type CellBatch, Flag, Slot } from '../data/cell-batch.js'
 import type { Range } from '../data/range.js'
 import { versioningIterator } from './builtin/versioning.js'
 import {
@@ -15,6 +15,7 @@ import {
   type IteratorEnvironment,
   type IteratorSetting,
 } from './iterator.js'
+import { sameColumn } from './layer.js'
 import { isPluginName, iteratorDefinition } from './registry.js'
 
 export interface LookUp {
@@ -46,9 +47,18 @@ export function isColumnWise({ className }: IteratorSetting): boolean {
   }
 }
 
-/** Whether an iterator that `isColumnWise` may depend on when its stack was built. */
-export function mayReadClock({ className }: IteratorSetting): boolean {
-  return iteratorDefinition(className) !== versioningIterator
+/** For an iterator that `isColumnWise`. */
+export function isVersioning({ className }: IteratorSetting): boolean {
+  return iteratorDefinition(className) === versioningIterator
+}
+
+/** Whether the cells have no label, no delete marker and one version each. */
+export function isPlain(batch: CellBatch): boolean {
+  for (let cell = 0; cell < batch.count; cell++) {
+    if (batch.fieldLength(cell, Slot.Visibility) > 0 || batch.has(cell, Flag.Deleted)) return false
+    if (cell > 0 && sameColumn(batch, cell - 1, batch, cell)) return false
+  }
+  return true
 }
 
 /** The parts of the ranges that lie within the one sought. */

@@ -3,6 +3,8 @@ import type { Cancel, Clock } from './ports.js'
 interface Waiter {
   readonly dueAt: number
   readonly callback: () => void
+  /** In the list of waiters, or -1. */
+  position: number
 }
 
 /**
@@ -12,7 +14,7 @@ interface Waiter {
  */
 export class SharedTimer {
   readonly #clock: Clock
-  readonly #waiters = new Set<Waiter>()
+  readonly #waiters: Waiter[] = []
   #firesAt: number = Number.POSITIVE_INFINITY
   #cancel: Cancel | undefined
 
@@ -21,10 +23,19 @@ export class SharedTimer {
   }
 
   after(delayMs: number, callback: () => void): Cancel {
-    const waiter = { dueAt: this.#clock.monotonic() + delayMs, callback }
-    this.#waiters.add(waiter)
+    const waiter = { dueAt: this.#clock.monotonic() + delayMs, callback, position: this.#waiters.length }
+    this.#waiters.push(waiter)
     if (waiter.dueAt < this.#firesAt) this.#set(waiter.dueAt)
-    return () => this.#waiters.delete(waiter)
+    return () => this.#remove(waiter)
+  }
+
+  #remove(waiter: Waiter): boolean {
+    if (waiter.position < 0) return false
+    const last = this.#waiters.pop()!
+    if (last !== waiter) this.#waiters[waiter.position] = last
+    last.position = waiter.position
+    waiter.position = -1
+    return true
   }
 
   #set(firesAt: number): void {
@@ -37,9 +48,9 @@ export class SharedTimer {
     const now = Math.max(this.#firesAt, this.#clock.monotonic())
     this.#firesAt = Number.POSITIVE_INFINITY
     let next = Number.POSITIVE_INFINITY
-    for (const waiter of this.#waiters) {
+    for (const waiter of this.#waiters.toSorted((a, b) => a.dueAt - b.dueAt)) {
       if (waiter.dueAt > now) next = Math.min(next, waiter.dueAt)
-      else if (this.#waiters.delete(waiter)) waiter.callback()
+      else if (this.#remove(waiter)) waiter.callback()
     }
     if (next < this.#firesAt) this.#set(next)
   }

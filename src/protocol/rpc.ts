@@ -111,18 +111,26 @@ export class RpcClient {
   }
 
   /** A request with a refused token was not acted on, so it goes once more with a new one. */
-  async #exchange<Request, Response>(
+  #exchange<Request, Response>(
     subject: string,
     call: Call<Request, Response>,
     request: Request,
     options: SendOptions,
   ): Promise<Message<Response>> {
     const token = this.#credentials.tokenFor(subject)
-    try {
-      if (token !== undefined) return await this.#send(subject, token, call, request, options)
-    } catch (error) {
+    if (token === undefined) return this.#logInAndSend(subject, call, request, options)
+    return this.#send(subject, token, call, request, options).catch((error: unknown) => {
       if (!hasCode(error, 'BAD_TOKEN')) throw error
-    }
+      return this.#logInAndSend(subject, call, request, options)
+    })
+  }
+
+  async #logInAndSend<Request, Response>(
+    subject: string,
+    call: Call<Request, Response>,
+    request: Request,
+    options: SendOptions,
+  ): Promise<Message<Response>> {
     // Other calls share the login, so this one's signal only ends its own wait.
     const renewal = this.#credentials.renew(
       subject,

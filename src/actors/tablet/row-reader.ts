@@ -1,10 +1,14 @@
+import { ignore } from '../../base/async.js'
+import { sumOf } from '../../base/collections.js'
 import { MoraineError } from '../../base/errors.js'
 import { lengthOf, type Pieces } from '../../base/pieces.js'
 import type { Configuration } from '../../config/configuration.js'
 import { batchPieces } from '../../data/batch-codec.js'
+import type { CellBatch } from '../../data/cell-batch.js'
 import { Range } from '../../data/range.js'
 import type { CellIterator, ColumnSelector } from '../../iterators/iterator.js'
-import { type LookUp, mayReadClock } from '../../iterators/look-up.js'
+import { isPlain, isVersioning, type LookUp } from '../../iterators/look-up.js'
+import { mergeIterators } from '../../iterators/merge.js'
 import { familiesOf } from '../../iterators/stack.js'
 import { levelOf } from '../../metadata/extent.js'
 import type { FileReference } from '../../metadata/tablet-record.js'
@@ -12,6 +16,7 @@ import type { Metrics } from '../../platform/metrics.js'
 import type { Clock } from '../../platform/ports.js'
 import type { Span } from '../../platform/span.js'
 import { pacer } from '../../platform/time.js'
+import { DEFAULT_LABEL } from '../../security/label-rules.js'
 import type { Tablet } from './tablet.js'
 
 export interface RowRequest {
@@ -31,13 +36,20 @@ export class RowReader implements LookUp {
   readonly #clock: Clock
   readonly #metrics: Metrics | undefined
   readonly #step: LookUp['pace']
+  /** What lies beneath the stack. */
+  readonly #cells: CellIterator
+  /** Taken from `#cells`, for the stack to have first. */
+  #taken: Array<CellBatch | undefined> = []
   readonly #stack: CellIterator
+  /** Whether the stack would hand on a row that `isPlain` unchanged. */
+  readonly #passesPlain: boolean
   // What the stack was built from.
   readonly #configuration: Configuration
   readonly #files: readonly FileReference[]
   readonly #events: number
   readonly #columns: readonly ColumnSelector[]
   readonly #authorizations: readonly Buffer[]
+  /** Filters may go by it. */
   readonly #now: number | undefined
   #span: Span | undefined
   #deadline = 0
@@ -53,15 +65,21 @@ export class RowReader implements LookUp {
     this.#events = tablet.state.events
     this.#columns = columnsToFilter(request)
     this.#authorizations = request.authorizations
-    this.#now = this.#configuration.iterators('scan').some(mayReadClock) ? clock.now() : undefined
-    const { files, stackWith } = tablet.read({
+    const onlyVersions = this.#configuration.iterators('scan').every(isVersioning)
+    this.#now = onlyVersions ? undefined : clock.now()
+    this.#passesPlain =
+      onlyVersions && this.#columns.length === 0 && this.#configuration.get(DEFAULT_LABEL).length === 0
+    const { files, sources, stackWith } = tablet.read({
       columns: this.#columns,
       authorizations: this.#authorizations,
       lookUp: this,
       currentSpan: () => this.#span,
     })
     this.#files = files
-    this.#stack = stackWith([])
+    this.#cells = mergeIterators(sources.map((source) => source()))
+    const nextBatch = (): Promise<CellBatch | undefined> =>
+      this.#taken.length > 0 ? Promise.resolve(this.#taken.shift()) : this.#cells.nextBatch()
+    this.#stack = stackWith([], [() => ({ seek: ignore, nextBatch })])
   }
 
   readonly pace = (): Promise<void> | undefined =>
@@ -85,29 +103,45 @@ export class RowReader implements LookUp {
   /** Undefined if the cells take more than a page. Calls do not overlap. */
   async read({ range, columns, span }: RowRequest, timeoutMs: number): Promise<Pieces[] | undefined> {
     const startedAt = this.#clock.monotonic()
-    const stack = this.#stack
-    const parts: Pieces[] = []
-    let bytes = 0
-    let cells = 0
+    const families = familiesOf(columns)
     this.ranges = [range]
     this.#span = span
     this.#deadline = startedAt + timeoutMs
-    stack.seek(Range.all(), familiesOf(columns))
-    for (let batch = await stack.nextBatch(); batch; batch = await stack.nextBatch()) {
-      const pieces = batchPieces(batch)
-      parts.push(pieces)
-      cells += batch.count
-      bytes += lengthOf(pieces)
-      if (bytes >= this.#configuration.get('table.scan.max.memory')) return undefined
+    this.#cells.seek(Range.all(), families)
+    const first = await this.#cells.nextBatch()
+    const second = first && (await this.#cells.nextBatch())
+    let batches: CellBatch[] | undefined = first ? [first] : []
+    if (first && (second || !this.#passesPlain || !isPlain(first))) {
+      this.#taken = [first, second]
+      this.#stack.seek(Range.all(), families)
+      batches = await this.#drainStack()
+      if (!batches) return undefined
     }
+    const parts = batches.map(batchPieces)
+    const cells = sumOf(batches, countOf)
     span?.set('table', this.#tablet.extent.tableId)
     span?.set('cells', cells)
     this.#metrics?.add('scans')
     this.#metrics?.add('cellsScanned', cells)
-    this.#metrics?.add('bytesScanned', bytes)
+    this.#metrics?.add('bytesScanned', sumOf(parts, lengthOf))
     this.#metrics?.observe('scan', this.#clock.monotonic() - startedAt)
     return parts
   }
+
+  async #drainStack(): Promise<CellBatch[] | undefined> {
+    const batches: CellBatch[] = []
+    let room = this.#configuration.get('table.scan.max.memory')
+    for (let batch = await this.#stack.nextBatch(); batch; batch = await this.#stack.nextBatch()) {
+      if (room <= 0) return undefined
+      batches.push(batch)
+      room -= batch.payloadBytes() + batch.index.byteLength
+    }
+    return batches
+  }
+}
+
+function countOf(batch: CellBatch): number {
+  return batch.count
 }
 
 function columnsToFilter({ columns }: RowRequest): readonly ColumnSelector[] {

@@ -44,6 +44,13 @@ export interface ReadOptions {
   readonly currentSpan?: CacheUse['currentSpan']
 }
 
+interface Snapshot {
+  readonly files: readonly FileReference[]
+  /** Newest first. They hold every version, marker and label. */
+  readonly sources: readonly CellSource[]
+  stackWith(iterators: readonly IteratorSetting[], sources?: readonly CellSource[]): CellIterator
+}
+
 /** One run of one tablet: its state, and the work that its machine calls for. */
 export class Tablet implements WriteTarget {
   readonly extent: Extent
@@ -166,7 +173,7 @@ export class Tablet implements WriteTarget {
   read(
     { columns, authorizations, signal, exact, currentSpan, only, lookUp: given }: ReadOptions,
     newer: readonly CellSource[] = [],
-  ): { readonly files: readonly FileReference[]; stackWith(iterators: readonly IteratorSetting[]): CellIterator } {
+  ): Snapshot {
     this.#lifecycle.require('readable')
     const { clock, telemetry } = this.host.ports
     const { configuration } = this
@@ -193,7 +200,9 @@ export class Tablet implements WriteTarget {
     }
     return {
       files,
-      stackWith: (iterators) => scanStack({ ...shared, iterators: [...iterators, ...configuration.iterators('scan')] }),
+      sources: shared.sources,
+      stackWith: (iterators, sources = shared.sources) =>
+        scanStack({ ...shared, sources, iterators: [...iterators, ...configuration.iterators('scan')] }),
     }
   }
 

@@ -21,6 +21,7 @@ const WAVE_RANGES_MAX = 512
 /** The batches of successive small look-ups share one builder up to these sizes. */
 const SHARING_CELLS = 24
 const SHARING_BYTES = 2048
+const ENDED: Promise<undefined> = Promise.resolve(undefined)
 
 type Block = SmallBlock | CellBatch
 
@@ -57,8 +58,11 @@ export class GroupLookUp implements CellIterator {
     this.#sought = false
   }
 
-  async nextBatch(): Promise<CellBatch | undefined> {
-    if (this.#current === this.#ranges.length) return undefined
+  nextBatch(): Promise<CellBatch | undefined> {
+    return this.#current === this.#ranges.length ? ENDED : this.#nextBatch()
+  }
+
+  async #nextBatch(): Promise<CellBatch | undefined> {
     const out = this.#spare ?? builderFor(Math.max(SHARING_CELLS, this.#ranges.length - this.#current))
     const first = out.count
     this.#spare = undefined
