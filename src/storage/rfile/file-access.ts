@@ -1,13 +1,16 @@
+import { viewOf } from '../../data/bytes.js'
 import type { CellBatch } from '../../data/cell-batch.js'
 import { type Span, spanning } from '../../platform/span.js'
 import type { BlockCache } from '../block-cache.js'
 import type { BlockDecoder } from './block-decoder.js'
 import { ByteReader } from './byte-reader.js'
 import { detach, type FilePorts, type StoredFile } from './container-reader.js'
-import type { Region } from './format.js'
+import { corrupt, type Region } from './format.js'
 import { IndexBlock } from './index-block.js'
 import { type Layout, readLayout } from './layout.js'
-import type { SmallBlock, SmallBlocks } from './small-block.js'
+import type { RawBlock } from './raw-block.js'
+import { markBlock } from './row-finder.js'
+import type { SmallBlocks } from './small-block.js'
 
 /** What all the files of a store share. */
 export interface ReadContext extends FilePorts {
@@ -28,6 +31,14 @@ export interface CacheUse {
 function placeOf(offset: number, kind: Kind): number {
   return offset * Kind.Count + kind
 }
+
+/** The data cache holds a decoded block at its offset. */
+function rawPlaceOf(offset: number): number {
+  return -1 - offset
+}
+
+/** Keeping this much beyond a block alive is better than copying the block. */
+const SPARE_BYTES_MAX = 1024
 
 interface Sized<T> {
   readonly value: T
@@ -146,41 +157,65 @@ export class FileAccess {
     return (await this.#context.dataCache.load(this.#key, region.offset, this.#use.cacheData, load)).value
   }
 
-  hasSmall(offset: number): boolean {
-    return this.#use.cacheData && this.#context.smallBlocks.get(this.#key, offset) !== undefined
+  hasRaw(offset: number): boolean {
+    const { smallBlocks, dataCache } = this.#context
+    return (
+      this.#use.cacheData &&
+      (smallBlocks.get(this.#key, offset) !== undefined || dataCache.has(this.#key, rawPlaceOf(offset)))
+    )
   }
 
-  cachedSmall(offset: number): SmallBlock | undefined {
+  cachedMarked(offset: number): RawBlock | undefined {
+    return this.#use.cacheData
+      ? this.#context.dataCache.get<Sized<RawBlock>>(this.#key, rawPlaceOf(offset))?.value
+      : undefined
+  }
+
+  async loadMarked(layout: Layout, region: Region): Promise<RawBlock> {
+    const { offset, rawBytes } = region
+    const load = async (): Promise<Sized<RawBlock>> => {
+      const raw = await layout.blocks.unpack(await this.fetch(layout, offset, region.storedBytes), region, layout.codec)
+      const bytes = raw.buffer.byteLength > rawBytes + SPARE_BYTES_MAX ? detach(raw) : raw
+      const block = { bytes, view: viewOf(bytes), start: 0, end: rawBytes, rawBytes, isSnappy: false, marks: undefined }
+      const marks = markBlock(block)
+      if (!marks) throw corrupt(this.path, `the block at offset ${offset} is malformed`)
+      const markBytes = marks.keys.bytes.length + marks.keys.index.byteLength + marks.ends.byteLength
+      return { value: { ...block, marks }, memoryBytes: bytes.buffer.byteLength + markBytes }
+    }
+    return (await this.#context.dataCache.load(this.#key, rawPlaceOf(offset), this.#use.cacheData, load)).value
+  }
+
+  cachedSmall(offset: number): RawBlock | undefined {
     const block = this.#use.cacheData ? this.#context.smallBlocks.get(this.#key, offset) : undefined
     if (block) this.#context.dataCache.count('hit')
     return block
   }
 
   /** Undefined if it would mean waiting, or if the read is to show in a trace. */
-  readSmallNow({ blocks, codec }: Layout, region: Region): SmallBlock | undefined {
+  readSmallNow({ blocks, codec }: Layout, region: Region): RawBlock | undefined {
     if (codec === 'gz' || !this.#context.volume.readNow || this.#use.currentSpan?.()) return undefined
     const isRead = blocks.fetchNow(region.offset, this.#context.smallBlocks.reserve(region.storedBytes))
     return isRead ? this.#commit(region, region.storedBytes, codec === 'snappy') : undefined
   }
 
-  async loadSmall(layout: Layout, region: Region): Promise<SmallBlock> {
+  async loadSmall(layout: Layout, region: Region): Promise<RawBlock> {
     const { blocks, codec } = layout
-    const take = (bytes: Buffer, isSnappy: boolean): SmallBlock | undefined => {
+    const take = (bytes: Buffer, isSnappy: boolean): RawBlock | undefined => {
       this.#context.smallBlocks.reserve(bytes.length).set(bytes)
       return this.#commit(region, bytes.length, isSnappy)
     }
-    const load = async (): Promise<Sized<SmallBlock>> => {
+    const load = async (): Promise<Sized<RawBlock>> => {
       const stored = await this.fetch(layout, region.offset, region.storedBytes)
       if (codec === 'snappy') blocks.checksums?.verify(region.offset, stored)
       const value =
         (codec === 'snappy' && take(stored, true)) || take(await blocks.unpack(stored, region, codec), false)!
       return { value, memoryBytes: 0 }
     }
-    // The cache only joins concurrent loads here, at a place that no decoded block has.
-    return (await this.#context.dataCache.load(this.#key, -1 - region.offset, false, load)).value
+    // The cache only joins concurrent loads here.
+    return (await this.#context.dataCache.load(this.#key, rawPlaceOf(region.offset), false, load)).value
   }
 
-  #commit({ offset, rawBytes }: Region, length: number, isSnappy: boolean): SmallBlock | undefined {
+  #commit({ offset, rawBytes }: Region, length: number, isSnappy: boolean): RawBlock | undefined {
     const { cacheData } = this.#use
     const block = this.#context.smallBlocks.commit(this.#key, offset, length, rawBytes, isSnappy, cacheData)
     if (block && cacheData) this.#context.dataCache.count('miss')

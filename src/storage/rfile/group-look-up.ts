@@ -11,8 +11,9 @@ import { isPastEnd } from './group-iterator.js'
 import type { IndexBlock } from './index-block.js'
 import { IndexCursor } from './index-cursor.js'
 import type { Group, Layout } from './layout.js'
+import { RAW_BLOCK_BYTES_MAX, type RawBlock } from './raw-block.js'
 import { findRow } from './row-finder.js'
-import { SMALL_BLOCK_BYTES_MAX, type SmallBlock } from './small-block.js'
+import { SMALL_BLOCK_BYTES_MAX } from './small-block.js'
 
 /** When a block has to be waited for, those that the next ranges need are asked for with it. */
 const WAVE_BLOCKS_MAX = 32
@@ -23,7 +24,7 @@ const SHARING_CELLS = 24
 const SHARING_BYTES = 2048
 const ENDED: Promise<undefined> = Promise.resolve(undefined)
 
-type Block = SmallBlock | CellBatch
+type Block = RawBlock | CellBatch
 
 /** The cells of one locality group that lie in the ranges of a look-up. It waits only for blocks that it has to. */
 export class GroupLookUp implements CellIterator {
@@ -116,8 +117,20 @@ export class GroupLookUp implements CellIterator {
     return corrupt(this.#access.path, `the block at offset ${leaf.offset(entry)} ${problem}`)
   }
 
-  #isSmall(leaf: IndexBlock, entry: number): boolean {
-    return this.#layout.blocks.checksums !== undefined && leaf.largerSize(entry) <= SMALL_BLOCK_BYTES_MAX
+  /** Only decoding checks the order of keys, so a block is searched raw only if it has a checksum. */
+  #formOf(leaf: IndexBlock, entry: number): 'small' | 'marked' | 'decoded' {
+    const bytes = leaf.largerSize(entry)
+    if (!this.#layout.blocks.checksums || bytes > RAW_BLOCK_BYTES_MAX) return 'decoded'
+    return bytes > SMALL_BLOCK_BYTES_MAX ? 'marked' : 'small'
+  }
+
+  #load(leaf: IndexBlock, entry: number): Promise<Block> {
+    const form = this.#formOf(leaf, entry)
+    if (form === 'decoded') return this.#access.loadData(this.#layout, leaf, entry)
+    const region = leaf.region(entry)
+    return form === 'small'
+      ? this.#access.loadSmall(this.#layout, region)
+      : this.#access.loadMarked(this.#layout, region)
   }
 
   #blockNow(leaf: IndexBlock, entry: number): Block | undefined {
@@ -125,7 +138,7 @@ export class GroupLookUp implements CellIterator {
     const offset = leaf.offset(entry)
     if (this.#held?.offset === offset) return this.#held.block
     if (this.#wave?.has(offset)) return undefined
-    if (!this.#isSmall(leaf, entry)) return access.cachedData(offset)
+    if (this.#formOf(leaf, entry) !== 'small') return access.cachedMarked(offset) ?? access.cachedData(offset)
     return (
       access.cachedSmall(offset) ?? access.cachedData(offset) ?? access.readSmallNow(this.#layout, leaf.region(entry))
     )
@@ -150,10 +163,8 @@ export class GroupLookUp implements CellIterator {
       for (const last = findEnd(leaf.keys, range); entry <= last; entry++) {
         if (entry === leaf.count || wave.size === WAVE_BLOCKS_MAX || bytes > WAVE_BYTES_MAX) return wave
         const offset = leaf.offset(entry)
-        if (entry !== first && (access.hasSmall(offset) || access.hasData(offset))) continue
-        const loading = this.#isSmall(leaf, entry)
-          ? access.loadSmall(this.#layout, leaf.region(entry))
-          : access.loadData(this.#layout, leaf, entry)
+        if (entry !== first && (access.hasRaw(offset) || access.hasData(offset))) continue
+        const loading = this.#load(leaf, entry)
         loading.catch(ignore)
         wave.set(offset, loading)
         bytes += leaf.largerSize(entry)

@@ -1,21 +1,24 @@
 // Finds one row in a data block without decoding the others. Everything here is synchronous, so one workspace serves all.
-import type { BatchBuilder } from '../../data/batch-builder.js'
-import { compareCellToKey } from '../../data/batch-search.js'
+import { BatchBuilder } from '../../data/batch-builder.js'
+import { bisect, compareCellToKey } from '../../data/batch-search.js'
 import { copySpan, viewOf } from '../../data/bytes.js'
 import { CellBatch, Flag, Slot } from '../../data/cell-batch.js'
-import type { Range } from '../../data/range.js'
+import { Range } from '../../data/range.js'
 import { readVLong, type Words } from '../../data/varint.js'
-import { CellFlag, ExtendedFlag } from './format.js'
-import { SMALL_BLOCK_BYTES_MAX, type SmallBlock, SNAPPY_FRAME_BYTES } from './small-block.js'
+import { BLOCK_BYTES_MAX, CellFlag, ExtendedFlag } from './format.js'
+import { type Marks, RAW_BLOCK_BYTES_MAX, type RawBlock } from './raw-block.js'
+import { SMALL_BLOCK_BYTES_MAX, SNAPPY_FRAME_BYTES } from './small-block.js'
 import { SnappyDecoder } from './snappy.js'
 
 /** Between the bytes of two fields lie at most the flags and two lengths, or a timestamp and a length. */
 const FRAMING_BYTES_MAX = 32
 const DECODE_STEP_BYTES = 256
+const CELLS_PER_MARK = 32
 /** Each byte of a cell is spelt out somewhere in its block, so neither a field nor a cell is longer than the block. */
-const FIELD_BYTES: number = SMALL_BLOCK_BYTES_MAX
-/** The family, qualifier and visibility at hand, each at its slot times `FIELD_BYTES`. */
-const fields: DataView = viewOf(Buffer.allocUnsafeSlow(Slot.Value * FIELD_BYTES))
+const FIELD_BYTES: number = RAW_BLOCK_BYTES_MAX
+/** The key fields at hand, each at its slot times `FIELD_BYTES`. */
+const fieldBytes: Buffer = Buffer.allocUnsafeSlow(Slot.Value * FIELD_BYTES)
+const fields: DataView = viewOf(fieldBytes)
 const lengths: Int32Array = new Int32Array(Slot.Value)
 const found: CellBatch = new CellBatch(Buffer.allocUnsafeSlow(FIELD_BYTES), new Int32Array(Slot.Count), 1)
 const snappy: SnappyDecoder = new SnappyDecoder(SMALL_BLOCK_BYTES_MAX)
@@ -28,11 +31,24 @@ export type Finding = 'passed' | 'exhausted' | 'malformed'
  * Adds the block's cells within `range`, for which `isLookUp` must hold. It checks lengths but not the order of keys, so
  * the block must have passed a checksum.
  */
-export function findRow(block: SmallBlock, range: Range, out: BatchBuilder): Finding {
+export function findRow(block: RawBlock, range: Range, out: BatchBuilder): Finding {
+  return walkChecked(block, range, out, undefined)
+}
+
+/** For a block that is not compressed. Undefined if it is malformed. */
+export function markBlock(block: RawBlock): Marks | undefined {
+  const keys = new BatchBuilder()
+  const ends: number[] = []
+  if (walkChecked(block, Range.exact(''), keys, ends) === 'malformed') return undefined
+  const exact = new BatchBuilder(keys.sizeBytes, keys.count, Buffer.allocUnsafeSlow)
+  exact.addBatch(keys.build())
+  return { keys: exact.build(), ends: Int32Array.from(ends) }
+}
+
+function walkChecked(block: RawBlock, range: Range, out: BatchBuilder, markEnds: number[] | undefined): Finding {
   try {
-    if (!block.isSnappy) return walk(block, block.start, block.end, block.end, range, out)
-    snappy.begin(block.view, block.start + SNAPPY_FRAME_BYTES, block.end, block.rawBytes)
-    return walk(snappy, 0, 0, block.rawBytes, range, out)
+    if (block.isSnappy) snappy.begin(block.view, block.start + SNAPPY_FRAME_BYTES, block.end, block.rawBytes)
+    return walk(block, range, out, markEnds)
   } catch (error) {
     if (error instanceof RangeError) return 'malformed'
     throw error
@@ -45,25 +61,32 @@ function decodeTo(at: number, end: number): number {
   return ready === end ? end : ready - FRAMING_BYTES_MAX
 }
 
-function walk(
-  { bytes, view }: Pick<SmallBlock, 'bytes' | 'view'>,
-  start: number,
-  readyEnd: number,
-  end: number,
-  range: Range,
-  out: BatchBuilder,
-): Finding {
-  let ready = readyEnd
+/** Given `markEnds`, it seeks no row. It adds the key of every so many cells, and notes where each of those ends. */
+function walk(block: RawBlock, range: Range, out: BatchBuilder, markEnds: number[] | undefined): Finding {
+  const { isSnappy, marks } = block
+  const bytes = isSnappy ? snappy.bytes : block.bytes
+  const view = isSnappy ? snappy.view : block.view
+  const start = isSnappy ? 0 : block.start
+  const end = start + block.rawBytes
   const row = range.start!.row
   const isWholeRow = range.start!.opensRow && range.end!.row.length > row.length
-  // The row at hand is never put together. It is enough to know how much of it matches the one sought.
+  let ready = isSnappy ? 0 : end
+  // The row at hand is not put together. It is enough to know how much of it matches the one sought.
   let matched = 0
   let isSought = false
   let high = 0
   let low = 0
   let at = start
   for (let field = 0; field < Slot.Value; field++) lengths[field] = 0
-  while (at < end) {
+  const mark = marks ? lastMarkBefore(marks.keys, range) : -1
+  if (marks && mark >= 0) {
+    matched = resume(marks.keys, mark, row)
+    isSought = matched === row.length
+    high = marks.keys.index[mark * Slot.Count + Slot.TimeHigh]!
+    low = marks.keys.index[mark * Slot.Count + Slot.TimeLow]!
+    at = marks.ends[mark]!
+  }
+  for (let cell = 1; at < end; cell++) {
     if (at >= ready) ready = decodeTo(at, end)
     const flags = view.getUint8(at++)
     if (at === start + 1 && flags & 0x0f) return 'malformed'
@@ -87,7 +110,7 @@ function walk(
       if (at + rest > ready) ready = decodeTo(at + rest, end)
       const length = shared + rest
       lengths[field] = length
-      if (field !== Slot.Row) copySpan(view, at, at + rest, fields, field * FIELD_BYTES + shared)
+      if (field !== Slot.Row || markEnds) copySpan(view, at, at + rest, fields, field * FIELD_BYTES + shared)
       else if (shared <= matched) {
         const common = Math.min(length, row.length)
         const shift = at - shared
@@ -114,24 +137,43 @@ function walk(
     const valueBytes = view.getInt32(at)
     at += 4
     if (valueBytes < 0 || valueBytes > end - at) return 'malformed'
-    if (isSought) {
-      if (at + valueBytes > ready) ready = decodeTo(at + valueBytes, end)
-      assemble(row, view, at, at + valueBytes)
-      found.index[Slot.TimeHigh] = high
-      found.index[Slot.TimeLow] = low
-      found.index[Slot.Flags] = flags & CellFlag.Deleted ? Flag.Deleted : 0
-      if (!isWholeRow && compareCellToKey(found, 0, range.end!) >= 0) return 'passed'
-      if (isWholeRow || compareCellToKey(found, 0, range.start!) >= 0) out.addCell(found, 0)
-    }
+    const valueStart = at
     at += valueBytes
+    if (markEnds ? cell % CELLS_PER_MARK !== 0 : !isSought) continue
+    if (at > ready) ready = decodeTo(at, end)
+    assemble(markEnds ? fieldBytes : row, view, valueStart, markEnds ? valueStart : at)
+    found.index[Slot.TimeHigh] = high
+    found.index[Slot.TimeLow] = low
+    found.index[Slot.Flags] = flags & CellFlag.Deleted ? Flag.Deleted : 0
+    if (!isWholeRow && compareCellToKey(found, 0, range.end!) >= 0) return 'passed'
+    if (isWholeRow || compareCellToKey(found, 0, range.start!) >= 0) out.addCell(found, 0)
+    if (out.sizeBytes > BLOCK_BYTES_MAX) return 'malformed'
+    markEnds?.push(at)
   }
   return 'exhausted'
 }
 
+function lastMarkBefore(keys: CellBatch, range: Range): number {
+  return bisect(0, keys.count, (mark) => compareCellToKey(keys, mark, range.start!) >= 0) - 1
+}
+
+/** Makes the mark's key the one at hand. Returns how much of its row matches `row`, which it is not after. */
+function resume({ bytes, view, index }: CellBatch, mark: number, row: Buffer): number {
+  const at = mark * Slot.Count
+  for (let field = 0; field < Slot.Value; field++) {
+    lengths[field] = index[at + field + 1]! - index[at + field]!
+    if (field !== Slot.Row) copySpan(view, index[at + field]!, index[at + field + 1]!, fields, field * FIELD_BYTES)
+  }
+  let matched = 0
+  while (matched < lengths[Slot.Row]! && bytes[index[at]! + matched] === row[matched]) matched++
+  return matched
+}
+
+/** Puts the cell at hand into `found`, but for its timestamp and flags. */
 function assemble(row: Buffer, block: DataView, valueStart: number, valueEnd: number): void {
   const { bytes, view, index } = found
   let size = 0
-  for (; size < row.length; size++) bytes[size] = row[size]!
+  for (; size < lengths[Slot.Row]!; size++) bytes[size] = row[size]!
   for (let field: number = Slot.Family; field < Slot.Value; field++) {
     index[field] = size
     copySpan(fields, field * FIELD_BYTES, field * FIELD_BYTES + lengths[field]!, view, size)

@@ -1,10 +1,10 @@
-// Small data blocks as look-ups keep them. A look-up wants one row of many, so a block is never decoded. A Snappy block
-// even stays compressed: a row takes half of the work on average, and the cache holds twice as many blocks.
+// Small Snappy blocks stay compressed: a row takes half of the work on average, and the cache holds twice as many.
 import { viewOf } from '../../data/bytes.js'
 import type { BlockCache, Cacheable } from '../block-cache.js'
+import type { RawBlock } from './raw-block.js'
 import { SNAPPY_SLACK_BYTES } from './snappy.js'
 
-/** A row is found by walking from the start of its block. Beyond this size, decoding the block once is better. */
+/** A row is found by walking from the start of its block. A larger one is worth its marks. */
 export const SMALL_BLOCK_BYTES_MAX: number = 17 * 1024
 /** Hadoop's framing of one piece: the raw length and the stored one. */
 export const SNAPPY_FRAME_BYTES = 8
@@ -15,17 +15,9 @@ const BLOCK_OVERHEAD_BYTES = 128
 /** No file has this name. */
 const SLABS = ''
 
-/** It never changes. */
-export interface SmallBlock {
+interface SmallBlock extends RawBlock {
   readonly file: string
   readonly offset: number
-  readonly bytes: Buffer
-  readonly view: DataView
-  readonly start: number
-  readonly end: number
-  readonly rawBytes: number
-  /** Otherwise it is not compressed. */
-  readonly isSnappy: boolean
 }
 
 interface Slab extends Cacheable {
@@ -77,7 +69,7 @@ export class SmallBlocks {
       ? pieceBytes > 0 && view.getInt32(start) === rawBytes && view.getInt32(start + 4) === pieceBytes
       : length === rawBytes
     if (!fits) return undefined
-    const block = { file, offset, bytes, view, start, end: start + length, rawBytes, isSnappy }
+    const block = { file, offset, bytes, view, start, end: start + length, rawBytes, isSnappy, marks: undefined }
     slab.used += Math.max(length, SLOT_BYTES_MIN)
     if (keep) this.#keep(slab, block)
     return block

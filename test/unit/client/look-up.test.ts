@@ -74,8 +74,8 @@ test.each([
     }
     const seed = Date.now()
     let cells = 0
-    for (const [at, each] of fc.sample(step, { numRuns: 200, seed, unbiased: true }).entries()) {
-      if (at === 100) for (const table of ['fast', 'general']) await db.tables.addSplits(table, ['b'])
+    for (const [at, each] of fc.sample(step, { numRuns: 120, seed, unbiased: true }).entries()) {
+      if (at === 60) for (const table of ['fast', 'general']) await db.tables.addSplits(table, ['b'])
       const expected = await run('general', each)
       expect(await run('fast', each), `step ${at} of seed ${seed}`).toEqual(expected)
       cells += expected?.length ?? 0

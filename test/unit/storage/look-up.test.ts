@@ -8,7 +8,7 @@ import { ALL_FAMILIES } from '../../../src/iterators/iterator.js'
 import { BlockEncoder } from '../../../src/storage/rfile/block-encoder.js'
 import { findRow } from '../../../src/storage/rfile/row-finder.js'
 import { SNAPPY_SLACK_BYTES, SnappyDecoder } from '../../../src/storage/rfile/snappy.js'
-import { batchOf, CACHED, cell, drain, lines, Rig, rowName, rows } from './rfile-support.js'
+import { batchOf, CACHED, cell, drain, lines, Rig, rowName, rows, sorted } from './rfile-support.js'
 
 function decode(packed: Buffer, length: number, step = length): Buffer {
   const decoder = new SnappyDecoder(length)
@@ -139,6 +139,30 @@ describe('a look-up in a file', () => {
     rig.dataCacheBytes = 0
     expect(await missesOf(all.slice(-1))).toBe(1)
   })
+
+  test.each(['gz', 'snappy', 'none'])(
+    'finds every row and column of large %s blocks, through their marks',
+    async (codec) => {
+      const rig = new Rig()
+      const columns = (at: number) => (at % 97 === 0 ? 150 : 1 + (at % 3))
+      const all = Array.from({ length: 900 }, (_, at) => at).flatMap((at) =>
+        Array.from({ length: columns(at) }, (_, column) =>
+          cell(`r${at}`, `family${column % 2}`, rowName(column), `${at}`, at * 7919 - column, column === 2),
+        ),
+      )
+      const file = await rig.write([{ cells: sorted(all) }], { codec, blockBytes: 20_000 })
+      for (const depth of [1, 2, 3]) {
+        const wanted = sorted(all).filter(
+          ({ key }) => depth === 1 || (depth === 2 ? key.family.at(-1) === 49 : key.qualifier.at(-1)! % 2 === 0),
+        )
+        const present = wanted.map(({ key }) => Range.exact(...[key.row, key.family, key.qualifier].slice(0, depth)))
+        const ranges = Range.merge([...present, ...['', 'r', 'r1!', 's'].map((name) => Range.exact(name))])
+        const iterator = rig.store.lookUp(file, CACHED, { ranges, pace: () => undefined })()
+        iterator.seek(Range.all(), ALL_FAMILIES)
+        expect(lines(await drain(iterator))).toEqual(lines(wanted))
+      }
+    },
+  )
 
   test('hands on a wide row in bounded batches', async () => {
     const rig = new Rig()

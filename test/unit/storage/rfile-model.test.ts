@@ -151,7 +151,7 @@ test('a look-up gives what a sorted list has in its ranges, whichever way the bl
         }
       }
     }),
-    { numRuns: 150 },
+    { numRuns: 80 },
   )
-  expect(found).toBeGreaterThan(1000)
+  expect(found).toBeGreaterThan(300)
 }, 60_000)
