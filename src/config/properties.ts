@@ -166,7 +166,7 @@ export const PROPERTIES = {
   ),
   'tserver.compaction.warn.time': property(timeLimit, '10m', 'A flush or compaction that runs this long is logged.'),
   'tserver.memory.tablet.max': property(size, '48M', 'A tablet flushes when it holds this much in memory.'),
-  'tserver.cache.data.size': property(cacheSize, '128M', 'Memory for decoded data blocks.'),
+  'tserver.cache.data.size': property(cacheSize, '128M', 'Memory for data blocks.'),
   'tserver.cache.index.size': property(cacheSize, '64M', 'Memory for file indexes and bloom filters.'),
   'tserver.compaction.minor.concurrent.max': property(count, '4', 'The most flushes of user tablets at once.'),
   'tserver.compaction.major.concurrent.max': property(count, '2', 'The most major compactions at once.'),
