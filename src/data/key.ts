@@ -24,9 +24,9 @@ export class Key {
 
   constructor(parts: KeyParts) {
     this.row = toBytes(parts.row)
-    this.family = toBytes(parts.family ?? EMPTY)
-    this.qualifier = toBytes(parts.qualifier ?? EMPTY)
-    this.visibility = toBytes(parts.visibility ?? EMPTY)
+    this.family = bytesOrEmpty(parts.family)
+    this.qualifier = bytesOrEmpty(parts.qualifier)
+    this.visibility = bytesOrEmpty(parts.visibility)
     this.timestamp = parts.timestamp === undefined ? TIMESTAMP_MAX : toTimestamp(parts.timestamp)
     this.deleted = parts.deleted ?? false
   }
@@ -73,4 +73,9 @@ export class Key {
     const column = `${escapeBytes(this.family)}:${escapeBytes(this.qualifier)}`
     return `${escapeBytes(this.row)} ${column} [${escapeBytes(this.visibility)}] ${this.timestamp}`
   }
+}
+
+/** Most keys of ranges have only a row, and `toBytes` is slow to recognise a buffer. */
+function bytesOrEmpty(field: BytesLike | undefined): Buffer {
+  return field === undefined || field === null ? EMPTY : toBytes(field)
 }

@@ -35,6 +35,19 @@ export function volumeContract(name: string, factory: () => Promise<Fixture<Volu
       expect(ranges).toEqual(['0123456789', '34', '9', '', ''])
     })
 
+    it('reads at once either the right bytes or none, and never throws', async () => {
+      await store(path, bytesOf('0123456789'))
+      await volume.read(path, 0, 1)
+      const readNow = (at: string, offset: number, length: number) => {
+        const target = Buffer.alloc(4, '.')
+        return volume.readNow?.(at, offset, length, target) ? String(target) : undefined
+      }
+      expect(['345.', undefined]).toContain(readNow(path, 3, 3))
+      const refused = [readNow(path, 8, 3), readNow(path, -1, 3), readNow(`${path}x`, 0, 3), readNow('../x', 0, 3)]
+      await volume.remove(path)
+      expect([...refused, readNow(path, 3, 3)]).toEqual(Array(5).fill(undefined))
+    })
+
     it('keeps an empty file', async () => {
       await store(path)
       expect(await volume.size(path)).toBe(0)

@@ -43,6 +43,15 @@ export class VolumeSet implements Volume {
     return volume.read(path, offset, length)
   }
 
+  readNow(uri: string, offset: number, length: number, target: Buffer): boolean {
+    try {
+      const { volume, path } = this.#route(uri)
+      return volume.readNow?.(path, offset, length, target) === true
+    } catch {
+      return false
+    }
+  }
+
   async size(uri: string): Promise<number> {
     const { volume, path } = this.#route(uri)
     return volume.size(path)
