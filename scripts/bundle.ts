@@ -81,7 +81,8 @@ function writeStub({ name, fileName, exports }: OutputChunk): void {
           '#!/usr/bin/env node',
           `import { load, saveCompiledCode } from '${loader}'`,
           // The shell runs most of the code that other commands and programs start with.
-          `if (process.argv[2] === 'shell') process.on('exit', (status) => status || saveCompiledCode())`,
+          `if (process.argv[2] === 'shell' && !process.argv.includes('--help'))`,
+          `  process.on('exit', (status) => status || saveCompiledCode())`,
           loading,
         ]
       : [

@@ -12,26 +12,27 @@ async function copyOfPackage() {
   for (const part of ['package.json', 'dist/cli/main.js', 'dist/launch', 'dist/chunks'])
     cpSync(join(ROOT, part), join(root, part), { recursive: true })
   symlinkSync(join(ROOT, 'node_modules'), join(root, 'node_modules'))
-  const help = () => execFileSync(process.execPath, [join(root, 'dist/cli/main.js'), 'shell', '--help']).toString()
+  const help = () =>
+    execFileSync(process.execPath, [join(root, 'dist/cli/main.js'), 'shell', '--fake', '-e', 'help']).toString()
   return { help, chunks: join(root, 'dist/chunks'), cache: join(root, 'dist/.cache') }
 }
 
 test('compiled code is not used once its source has changed, or it is damaged, or it cannot be kept', async () => {
   const { help, chunks, cache } = await copyOfPackage()
-  expect(help()).toContain('Works with a store')
-  const source = join(chunks, 'shell.js')
-  writeFileSync(source, readFileSync(source, 'utf8').replace('Works with a store', 'Plays with a store'))
-  expect(help()).toContain('Plays with a store')
+  expect(help()).toContain('list the tables')
+  const source = join(chunks, 'shell-commands.js')
+  writeFileSync(source, readFileSync(source, 'utf8').replace('list the tables', 'show the tables'))
+  expect(help()).toContain('show the tables')
 
-  const compiled = join(cache, readdirSync(cache)[0]!, 'shell.js')
+  const compiled = join(cache, readdirSync(cache)[0]!, 'shell-commands.js')
   const bytes = readFileSync(compiled)
-  bytes.write('Fails', bytes.indexOf('Plays with a store'))
+  bytes.write('hide', bytes.indexOf('show the tables'))
   writeFileSync(compiled, bytes)
-  expect(help()).toContain('Plays with a store')
+  expect(help()).toContain('show the tables')
 
   rmSync(cache, { recursive: true })
   writeFileSync(cache, 'not a folder')
-  expect(help()).toContain('Plays with a store')
+  expect(help()).toContain('show the tables')
 })
 
 test('a compaction thread loads neither Effect nor the servers', () => {
