@@ -106,5 +106,5 @@ test.each([
 test('every command that --help lists has its file', async () => {
   const names = (await runCli(['--help'])).stdout.match(/(?<=^ {2})[\w-]+/gm) ?? []
   expect(names).toContain('shell')
-  expect(names.filter((name) => !existsSync(join(CLI_PATH, `../commands/${name}.js`)))).toEqual([])
+  expect(names.filter((name) => !existsSync(join(CLI_PATH, `../../../src/cli/commands/${name}.ts`)))).toEqual([])
 })
