@@ -30,7 +30,7 @@ export async function benchShellStart(runs: number): Promise<Samples> {
     for (let start = 0; start < runs * STARTS_PER_RUN; start++) {
       record(samples, 'Moraine', {
         tables: shell('tables', 'accumulo.metadata\naccumulo.root\npeople\n'),
-        scan: shell('scan -t people', 'ada name:first []    Ada\n'),
+        scan: shell('scan -t people', 'ada name:first []\tAda\n'),
       })
       const bare = timeNode(['-e', '0'], '')
       record(samples, 'node -e 0', { tables: bare, scan: bare })
