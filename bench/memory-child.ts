@@ -3,12 +3,12 @@ import { Mutation, open } from '../dist/index.js'
 import { drawing, FAMILY, keyBuffer, QUALIFIER, ROW_BYTES, ScanCheck, scattered, setKey, valueSource } from './data.js'
 
 const VALUE_BYTES = 50
-const LOOK_UPS = 3000
+const LOOK_UPS = 1000
 /** A server would not hold its client's queue. */
 const WRITER_BYTES: number = 4 * 2 ** 20
 
 const { dir, settings, cells }: { dir: string; settings: Record<string, string>; cells: number } = JSON.parse(
-  process.argv[2]!,
+  process.argv.at(-1)!,
 )
 const valueFor = valueSource(VALUE_BYTES)
 const row = keyBuffer(ROW_BYTES)
