@@ -10,7 +10,6 @@ import { writerMachine } from './writer-machine.js'
 import { type WriterOptions, writerLimits } from './writer-options.js'
 
 const ACCEPTED: Promise<void> = Promise.resolve()
-const UNTIMED = { open: { buffer: 'empty' } } as const
 
 function isEmptyReport(error: MoraineError): boolean {
   return error instanceof WriteError && error.notWritten.length + error.unknown.length + error.rejectedCount === 0
@@ -77,7 +76,7 @@ export class Writer implements AsyncDisposable {
     } catch (error) {
       return Promise.reject(error)
     }
-    if (wasEmpty && this.#actor.getSnapshot().matches(UNTIMED)) this.#actor.send({ type: 'started' })
+    if (wasEmpty && !this.#isTimed()) this.#actor.send({ type: 'started' })
     // Batches that the latency timer seals count toward the limit too.
     if (queue.openBytes < this.#batchBytes && queue.memoryBytes < this.#memoryBytes) return ACCEPTED
     // A sender that is at work finds the batch by itself.
@@ -96,7 +95,8 @@ export class Writer implements AsyncDisposable {
   /** @internal Like `flush`, but it leaves rejections for that to report. */
   send(): Promise<void> {
     const queue = this.#queue
-    if (queue.openBytes > 0) this.#actor.send({ type: 'flush' })
+    // The timer would keep a finished program running.
+    if (queue.openBytes > 0 || this.#isTimed()) this.#actor.send({ type: 'flush' })
     const batches = queue.settledBatches + queue.waitingBatches
     return this.#until(() => queue.settledBatches >= batches)
   }
@@ -112,6 +112,11 @@ export class Writer implements AsyncDisposable {
 
   [Symbol.asyncDispose](): Promise<void> {
     return this.close()
+  }
+
+  /** The timer may be that of an earlier batch, and then only fires sooner. */
+  #isTimed(): boolean {
+    return this.#actor.getSnapshot().matches({ open: { buffer: 'filling' } })
   }
 
   async #makeRoom(): Promise<void> {
