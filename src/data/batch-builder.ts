@@ -16,11 +16,16 @@ export class BatchBuilder {
   #size = 0
   #count = 0
 
-  constructor(bytesHint = 256, cellsHint = 4, allocate: (bytes: number) => Buffer = Buffer.allocUnsafe) {
+  constructor(
+    bytesHint = 256,
+    cellsHint = 4,
+    allocate: (bytes: number) => Buffer = Buffer.allocUnsafe,
+    index?: Int32Array,
+  ) {
     this.#allocate = allocate
     this.#bytes = allocate(bytesHint)
     this.#view = viewOf(this.#bytes)
-    this.#index = new Int32Array(cellsHint * Slot.Count)
+    this.#index = index ?? new Int32Array(cellsHint * Slot.Count)
   }
 
   get count(): number {
@@ -78,7 +83,28 @@ export class BatchBuilder {
 
   /** Copies a cell of another batch. */
   addCell(batch: CellBatch, cell: number): void {
-    this.#copy(batch, cell, 1, Slot.End)
+    // Sorts and merges spend much of their time here, so it is spelt out.
+    const source = batch.index
+    const from = cell * Slot.Count
+    const start = source[from]!
+    const end = source[from + Slot.End]!
+    const size = this.#size
+    const to = this.#count * Slot.Count
+    if (size + end - start > this.#bytes.length || to === this.#index.length) this.#reserve(end - start, 1)
+    const index = this.#index
+    const shift = size - start
+    index[to + Slot.Row] = size
+    index[to + Slot.Family] = source[from + Slot.Family]! + shift
+    index[to + Slot.Qualifier] = source[from + Slot.Qualifier]! + shift
+    index[to + Slot.Visibility] = source[from + Slot.Visibility]! + shift
+    index[to + Slot.Value] = source[from + Slot.Value]! + shift
+    index[to + Slot.End] = end + shift
+    index[to + Slot.TimeHigh] = source[from + Slot.TimeHigh]!
+    index[to + Slot.TimeLow] = source[from + Slot.TimeLow]!
+    index[to + Slot.Flags] = source[from + Slot.Flags]!
+    copySpan(batch.view, start, end, this.#view, size)
+    this.#size = end + shift
+    this.#count++
   }
 
   /** Copies the key of a cell and gives it another value. */

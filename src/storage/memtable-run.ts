@@ -6,6 +6,7 @@ import type { Range } from '../data/range.js'
 import type { CellIterator } from '../iterators/iterator.js'
 import { mergeIterators } from '../iterators/merge.js'
 import { BatchIterator } from '../iterators/sources.js'
+import type { Slabs } from './memtable-slabs.js'
 import { sortedOrder } from './memtable-sort.js'
 
 /** A smaller run is searched about as fast as its filter would be asked. */
@@ -23,9 +24,12 @@ export class Run {
   #rows: Int32Array | undefined
 
   /** `written` is in write order, and fills its buffer. */
-  constructor(written: CellBatch) {
+  constructor(written: CellBatch, slabs?: Slabs) {
     const order = sortedOrder(written)
-    const builder = unpooledBuilder(written.bytes.length, written.count)
+    const { bytes, count } = written
+    const builder = slabs
+      ? new BatchBuilder(bytes.length, count, (size) => slabs.take(size), slabs.takeIndex(count * Slot.Count))
+      : unpooledBuilder(bytes.length, count)
     for (let at = 0; at < order.length; at++) builder.addCell(written, order[at]!)
     this.batch = builder.build()
     const { index } = this.batch

@@ -2,6 +2,7 @@ import { BatchBuilder } from '../data/batch-builder.js'
 import type { CellBatch } from '../data/cell-batch.js'
 import type { CellSource } from '../iterators/iterator.js'
 import { Run, RunsIterator, unpooledBuilder } from './memtable-run.js'
+import { Slabs } from './memtable-slabs.js'
 
 interface RunLimits {
   readonly cellsMax: number
@@ -15,6 +16,8 @@ const RUN_LIMITS: RunLimits = { cellsMax: 16_384, bytesMax: 2 * 1024 * 1024 }
 const RUN_GROWTH = 4
 /** The objects around the buffers of a run or of the arena. */
 const OBJECT_BYTES = 640
+/** A memtable with no more full runs than this is not worth a slab. */
+const SLAB_RUNS_MIN = 3
 const ARENA_KEPT_BYTES_MAX: number = 5 * 1024 * 1024
 
 /**
@@ -23,10 +26,12 @@ const ARENA_KEPT_BYTES_MAX: number = 5 * 1024 * 1024
  */
 export class Memtable {
   readonly #limits: RunLimits
+  #slabs: Slabs | undefined
   #arena: BatchBuilder | undefined
   /** Newest first. Snapshots share the list, so it is replaced and never changed. */
   #runs: readonly Run[] = []
   #runBytes = 0
+  #fullRuns = 0
   #count = 0
 
   constructor(limits: RunLimits = RUN_LIMITS) {
@@ -89,7 +94,10 @@ export class Memtable {
       absorbed++
     }
     const unsorted = absorbed === 0 ? fresh : inWriteOrder(this.#runs.slice(0, absorbed), fresh, bytes, cells)
-    this.#runs = [new Run(unsorted), ...this.#runs.slice(absorbed)]
+    // A slab's space is never reused, so it is only for runs that no later one can take in.
+    const isFull = cells >= this.#limits.cellsMax || bytes >= this.#limits.bytesMax
+    if (isFull && ++this.#fullRuns > SLAB_RUNS_MIN) this.#slabs ??= new Slabs()
+    this.#runs = [new Run(unsorted, isFull ? this.#slabs : undefined), ...this.#runs.slice(absorbed)]
     this.#runBytes = this.#runs.reduce((sum, run) => sum + run.sizeBytes + OBJECT_BYTES, 0)
   }
 }

@@ -3,6 +3,7 @@ import { abortable, type Deferred, deferred } from '../../base/async.js'
 import { fromFailure, toFailure } from '../../base/codec.js'
 import { MoraineError, messageOf } from '../../base/errors.js'
 import type { CompactionOutput } from '../../metadata/compaction-job.js'
+import { BufferGarbage } from './buffer-garbage.js'
 import {
   type FromThread,
   reviveBuffers,
@@ -16,11 +17,14 @@ import {
 const ENTRY: URL = new URL('../../../dist/runtime/threads/compaction-worker.js', import.meta.url)
 /** A job's garbage is buffers behind a few objects. The sooner those fill this space, the sooner both are freed. */
 const YOUNG_HEAP_MIB = 3
+/** Serving a job leaves short-lived buffers. At about 8 MiB of them V8 would go through the server's whole heap. */
+const YOUNG_GARBAGE_BYTES_MAX: number = 3 * 1024 * 1024
 
 /** The server's end of one thread. */
 export class CompactionThread {
   readonly #worker: Worker
   readonly #jobs = new Map<number, { readonly calls: ServerCalls; readonly ended: Deferred<CompactionOutput> }>()
+  readonly #garbage = new BufferGarbage('young', YOUNG_GARBAGE_BYTES_MAX)
   #jobsStarted = 0
 
   /** A job that is given to the thread after `onDeath` would never be answered. */
@@ -64,6 +68,7 @@ export class CompactionThread {
 
   #receive(message: FromThread): void {
     if (message.type === 'call') {
+      this.#garbage.collectIfLarge()
       this.#serve(message).then(
         (value) => this.#send({ type: 'answer', call: message.call, value }),
         (error: unknown) => this.#send({ type: 'answer', call: message.call, failure: toFailure(error) }),

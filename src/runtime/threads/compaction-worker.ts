@@ -1,4 +1,5 @@
 // The entry point of a compaction thread. Its jobs take turns, as they would on a server's event loop.
+import { constants, getPriority, setPriority } from 'node:os'
 import { parentPort } from 'node:worker_threads'
 import { type Deferred, deferred } from '../../base/async.js'
 import { MoraineError, toMoraineError } from '../../base/errors.js'
@@ -12,9 +13,16 @@ import { type FromThread, reviveBuffers, type ServerCalls, type ThreadJob, type 
 import { SlicedRunIterator } from './run-slices.js'
 
 const INDEX_CACHE_BYTES: number = 16 * 1024 * 1024
+/**
+ * Left to itself, V8 would keep up to 64 MiB of dead buffers here, and keep them while the thread idles. The heap is
+ * small, so to collect it takes a few milliseconds.
+ */
+const GARBAGE_BYTES_MAX: number = 16 * 1024 * 1024
+/** Against a thread that answers requests, this one then gets a third as much of a core. */
+const NICENESS = 5
 
 const server = parentPort!
-const garbage = new BufferGarbage()
+const garbage = new BufferGarbage('all', GARBAGE_BYTES_MAX)
 const running = new Map<number, AbortController>()
 const waiting = new Map<number, Deferred<unknown>>()
 let calls = 0
@@ -70,6 +78,17 @@ async function run(id: number, job: ThreadJob): Promise<void> {
   garbage.collect()
 }
 
+/** Only Linux gives each thread a priority of its own. */
+function giveWayToRequests(): void {
+  if (process.platform !== 'linux') return
+  try {
+    setPriority(Math.min(getPriority() + NICENESS, constants.priority.PRIORITY_LOW))
+  } catch {
+    // A sandbox may forbid it, which costs only latency.
+  }
+}
+
+giveWayToRequests()
 server.on('message', (received: ToThread) => {
   const message = reviveBuffers(received)
   if (message.type === 'start') return void run(message.id, message.job)

@@ -13,6 +13,8 @@ const CELL_BYTES_MAX: number = BLOCK_BYTES_MAX - 2 * FULL_BYTES_MAX
 /** Long keys that repeat take almost no room in a block, but do once it is decoded. */
 const DECODED_RATIO_MAX = 16
 const FIRST_BUFFER_BYTES_MAX: number = 1024 * 1024
+/** Small blocks lie side by side in a buffer of this size: one of their own would cost more than encoding them. */
+const SHARED_BUFFER_BYTES: number = 128 * 1024
 const PREFIX_BYTES_MIN = 2
 
 export interface EncodedBlock {
@@ -33,6 +35,7 @@ export class BlockEncoder {
   #size = 0
   #decodedBytes = 0
   #cells = 0
+  #blocks = 0
   /** Where the last cell added lies. */
   #last: CellBatch = CellBatch.EMPTY
   #lastCell = 0
@@ -64,10 +67,13 @@ export class BlockEncoder {
       cells: this.#cells,
       lastKey: encodeFullKey(this.#last, this.#lastCell),
     }
-    this.#bytes = EMPTY
+    const rest = this.#bytes.subarray(this.#size)
+    this.#bytes = rest.length > this.#size ? rest : EMPTY
+    this.#view = viewOf(this.#bytes)
     this.#size = 0
     this.#decodedBytes = 0
     this.#cells = 0
+    this.#blocks++
     return block
   }
 
@@ -158,7 +164,10 @@ export class BlockEncoder {
     const needed = this.#size + cellBytes + CELL_OVERHEAD_BYTES_MAX
     // A block ends with the cell that takes it past its size, so there is room for one more like this one.
     const usual = Math.min(this.#fullBytes + needed, FIRST_BUFFER_BYTES_MAX)
-    const grown = Buffer.allocUnsafe(this.#size === 0 ? Math.max(needed, usual) : needed + this.#size)
+    const wanted = this.#size === 0 ? Math.max(needed, usual) : needed + this.#size
+    // Most files of a small tablet have one block.
+    const shares = this.#blocks > 0 && wanted * 4 <= SHARED_BUFFER_BYTES
+    const grown = Buffer.allocUnsafe(shares ? SHARED_BUFFER_BYTES : wanted)
     this.#bytes.copy(grown, 0, 0, this.#size)
     this.#bytes = grown
     this.#view = viewOf(grown)

@@ -22,16 +22,19 @@ export function codecNamed(name: string, path: string): Codec {
 export async function compressBlock(compressor: Compressor, codec: Codec, raw: Buffer): Promise<Buffer> {
   if (codec === 'none') return raw
   if (codec === 'gz') return compressor.compress('deflate', raw)
+  if (raw.length > 0 && raw.length <= SNAPPY_PIECE_BYTES) return snappyFrame(compressor, raw)
   const pieces: Buffer[] = []
   for (let at = 0; at < raw.length; at += SNAPPY_PIECE_BYTES) pieces.push(raw.subarray(at, at + SNAPPY_PIECE_BYTES))
-  const frames = await mapConcurrently(pieces, SNAPPY_PIECES_AT_ONCE, async (piece) => {
-    const packed = await compressor.compress('snappy', piece)
-    const header = Buffer.allocUnsafe(8)
-    header.writeInt32BE(piece.length, 0)
-    header.writeInt32BE(packed.length, 4)
-    return [header, packed]
-  })
-  return Buffer.concat(frames.flat())
+  return Buffer.concat(await mapConcurrently(pieces, SNAPPY_PIECES_AT_ONCE, (piece) => snappyFrame(compressor, piece)))
+}
+
+async function snappyFrame(compressor: Compressor, piece: Buffer): Promise<Buffer> {
+  const packed = await compressor.compress('snappy', piece)
+  const frame = Buffer.allocUnsafe(8 + packed.length)
+  frame.writeInt32BE(piece.length, 0)
+  frame.writeInt32BE(packed.length, 4)
+  frame.set(packed, 8)
+  return frame
 }
 
 /** Gives exactly `region.rawBytes` bytes. */
