@@ -51,6 +51,14 @@ describe.skipIf(noServices)('moraine mini', () => {
     expect(await readFile(join(dir, 'site.conf'), 'utf8')).toBe('instance.name=prod')
   })
 
+  it('can do without a tracer', async () => {
+    const dir = join(folder().dir, 'untraced')
+    await expect(MiniCluster.start({ dir, tracer: 'no' })).rejects.toThrow('tracer must be true or false')
+    const cluster = await MiniCluster.start({ dir, tservers: 1, tracer: false })
+    onTestFinished(() => cluster.kill())
+    expect(cluster.names).toEqual(['nats', 'etcd', 'master', 'gc', 'tserver-1'])
+  })
+
   it('leaves nothing to recover and no process behind, however it is stopped', async () => {
     const written = new Map<string, string[][]>()
     const stops: Record<string, (run: Awaited<ReturnType<typeof startMini>>) => unknown> = {

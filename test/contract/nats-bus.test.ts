@@ -101,6 +101,15 @@ describe.skipIf(!available.nats)('The bus on NATS', () => {
     await expectFailure(confined.serve('public.a', echo), 'MISCONFIGURED', 'moraine.i.~by.*.public.a')
   })
 
+  describe('with room for one connection', () => {
+    const small = useServer((directory) => startNats(directory, { config: 'max_connections: 1' }))
+
+    it('tells the second why it is turned away', async () => {
+      await open({ servers: [small().url] })
+      await expectFailure(open({ servers: [small().url] }), 'UNAVAILABLE', 'maximum connections')
+    })
+  })
+
   it('ignores a request whose reply subject is no inbox, or whose headers are bad', async () => {
     const [bus, plain] = [await open(), await openPlain()]
     const handler = vi.fn(echo)

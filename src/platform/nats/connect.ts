@@ -1,12 +1,8 @@
-import { connect, credsAuthenticator, ErrorCode, type NatsConnection, type NatsError } from 'nats'
-import { ignore } from '../../base/async.js'
 import { MoraineError, messageOf } from '../../base/errors.js'
 import { isTlsFailure, misconfigured, type NatsSettings, withoutCredentials } from '../cluster/settings.js'
 import { systemPorts } from '../cluster/system-ports.js'
+import { DialRefused, dial } from './dial.js'
 import { NatsSession } from './session.js'
-import { tlsRefusal } from './tls-refusal.js'
-
-const CONNECT_TIMEOUT_MS = 10_000
 
 export function describeNats(settings: NatsSettings): string {
   return `NATS at ${settings.servers.map(withoutCredentials).join(', ')}`
@@ -14,46 +10,22 @@ export function describeNats(settings: NatsSettings): string {
 
 /** Fails if no server can be reached now. Once connected, it reconnects for as long as it is open. */
 export async function connectNats(settings: NatsSettings): Promise<NatsSession> {
-  const { servers, user, password, token, credentials, tls } = settings
+  const { servers } = settings
   if (servers.length === 0) throw misconfigured('No NATS server is configured')
   if (servers.some((server) => server.includes('@'))) {
     throw misconfigured('A NATS address cannot hold credentials. Use instance.nats.user and instance.nats.password.')
   }
-  const wantsTls = tls !== undefined || servers.some((server) => server.startsWith('tls://'))
-  const dial = (server: string): Promise<NatsConnection> =>
-    connect({
-      name: 'moraine',
-      servers: server,
-      user,
-      pass: password,
-      token,
-      ...(credentials !== undefined && { authenticator: credsAuthenticator(Buffer.from(credentials)) }),
-      ...(wantsTls && { tls: { ca: tls?.ca, cert: tls?.certificate, key: tls?.key } }),
-      timeout: CONNECT_TIMEOUT_MS,
-      reconnect: false,
-    })
+  const ports = systemPorts()
   try {
-    return await NatsSession.open(servers, dial, systemPorts())
+    return await NatsSession.open(servers, (server) => dial(server, settings, ports.clock), ports)
   } catch (error) {
-    const failure = connectError(describeNats(settings), error)
-    if (!wantsTls || failure.code === 'MISCONFIGURED') throw failure
-    const alerts = await Promise.all(servers.map((server) => tlsRefusal(server, tls ?? {}).catch(ignore)))
-    const alert = alerts.find(Boolean)
-    if (!alert) throw failure
-    const cause = tls?.certificate
-      ? 'does not accept our certificate'
-      : 'wants a certificate: set instance.rpc.ssl.clientAuth'
-    throw misconfigured(`${describeNats(settings)} ${cause} (${alert})`, error)
+    throw connectError(describeNats(settings), error)
   }
 }
 
 function connectError(service: string, error: unknown): MoraineError {
-  const { code, chainedError } = (error ?? {}) as Partial<NatsError>
-  const cause = messageOf(chainedError ?? error)
-  if (code === ErrorCode.AuthorizationViolation || code === ErrorCode.BadCreds) {
-    return misconfigured(`${service} does not accept the credentials: ${cause}`, error)
-  }
-  if (code === ErrorCode.ServerOptionNotAvailable) return misconfigured(`${service} does not offer TLS`, error)
-  if (code === ErrorCode.Tls || isTlsFailure(cause)) return misconfigured(`TLS with ${service} failed: ${cause}`, error)
+  const cause = messageOf(error)
+  if (error instanceof DialRefused) return misconfigured(`${service} ${cause}`, error)
+  if (isTlsFailure(cause)) return misconfigured(`TLS with ${service} failed: ${cause}`, error)
   return new MoraineError('UNAVAILABLE', `Cannot connect to ${service}: ${cause}`, { cause: error })
 }

@@ -1,4 +1,3 @@
-import type { Msg } from 'nats'
 import { hasCode, MoraineError } from '../../base/errors.js'
 import { MESSAGE_BYTES_MAX, type RequestOptions } from '../ports.js'
 import {
@@ -12,7 +11,8 @@ import {
   textHeader,
   transferSubject,
 } from './chunks.js'
-import { bytesOf, type NatsLink, NO_BYTES } from './link.js'
+import { type NatsLink, NO_BYTES } from './link.js'
+import type { Msg } from './wire.js'
 
 /**
  * The calling side of the protocol in chunks.ts. The time-out holds for each chunk: a caller cannot know how large a
@@ -47,7 +47,7 @@ export async function request(
   }
 
   const replyBytes = numberHeader(answer, SIZE)
-  if (replyBytes === undefined) return bytesOf(answer)
+  if (replyBytes === undefined) return answer.data
   const assembly = new Assembly(replyBytes)
   let reply = assembly.add(answer)
   while (!reply) reply = assembly.add(await follow(answer, assembly.receivedBytes, NO_BYTES))

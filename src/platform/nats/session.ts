@@ -1,42 +1,28 @@
 import { Readable } from 'node:stream'
-import {
-  Events,
-  type NatsConnection,
-  type PublishOptions,
-  type ServerInfo,
-  type Status,
-  type Subscription,
-  type SubscriptionOptions,
-} from 'nats'
+import type { ServerInfo } from 'nats'
 import { ignore } from '../../base/async.js'
 import type { AdapterPorts } from '../cluster/system-ports.js'
 import { sleep } from '../time.js'
+import type { Interest, NatsConnection } from './connection.js'
 import { survey } from './survey.js'
 import { untilUnfit } from './watchdog.js'
+import type { Headers } from './wire.js'
 
 /** Low, because it adds to every restart of NATS. Up to as much again is added at random. */
 const REDIAL_DELAY_MS = 100
 
-/** Connects to one server, with the client's own reconnecting turned off. */
 type Dial = (server: string) => Promise<NatsConnection>
 
-interface Interest {
-  readonly subject: string
-  readonly options: SubscriptionOptions
-  current?: Subscription
-}
+export type Status =
+  { readonly type: 'disconnected' | 'reconnected' } | { readonly type: 'error'; readonly error: string }
 
-/**
- * Stays connected to one of the servers, through a new connection of the client's each time. The client's own
- * reconnecting does not survive a paused server: it waits for the old socket to drain, and a dial that timed out comes
- * alive when the server does, after which two sockets feed one parser.
- */
+/** Stays connected to one of the servers, and takes its subscriptions along to each new connection. */
 export class NatsSession {
   readonly #servers: readonly string[]
   readonly #dial: Dial
   readonly #ports: AdapterPorts
-  readonly #interests = new Set<Interest>()
-  readonly #failFlushes = new Set<(error: Error) => void>()
+  /** With the function that ends each on the present connection. */
+  readonly #interests = new Map<Interest, () => void>()
   readonly #statuses = new Readable({ objectMode: true, read: ignore })
   readonly #closing = new AbortController()
   #connection!: NatsConnection
@@ -53,37 +39,28 @@ export class NatsSession {
     this.#ports = ports
   }
 
-  /** Undefined between connections. */
-  get info(): ServerInfo | undefined {
+  /** What the server last connected to says of itself. */
+  get info(): ServerInfo {
     return this.#connection.info
   }
 
   /** Throws between connections. */
-  publish(subject: string, bytes: Uint8Array, options?: PublishOptions): void {
-    this.#connection.publish(subject, bytes, options)
+  publish(subject: string, bytes: Buffer, reply = '', headers?: Headers): void {
+    this.#connection.publish(subject, bytes, reply, headers)
   }
 
-  subscribe(subject: string, options: SubscriptionOptions): { unsubscribe(): void } {
-    const interest: Interest = { subject, options }
-    if (!this.#connection.isClosed()) interest.current = this.#connection.subscribe(subject, options)
-    this.#interests.add(interest)
-    return {
-      unsubscribe: () => {
-        this.#interests.delete(interest)
-        interest.current?.unsubscribe()
-      },
+  /** Gives the function that unsubscribes. */
+  subscribe(interest: Interest): () => void {
+    this.#interests.set(interest, this.#connection.subscribe(interest))
+    return () => {
+      this.#interests.get(interest)?.()
+      this.#interests.delete(interest)
     }
   }
 
-  /** Unlike the client's, it fails when the connection ends. */
+  /** Fails when the connection ends. */
   flush(): Promise<void> {
-    return new Promise<void>((resolve, reject) => {
-      this.#failFlushes.add(reject)
-      this.#connection
-        .flush()
-        .then(resolve, reject)
-        .finally(() => this.#failFlushes.delete(reject))
-    })
+    return this.#connection.flush()
   }
 
   /** For one reader. It ends when the session is closed. */
@@ -100,11 +77,9 @@ export class NatsSession {
   async #stayConnected(first: string): Promise<void> {
     for (let server: string | undefined = first; server !== undefined; ) {
       await this.#use(this.#connection, server)
-      for (const fail of this.#failFlushes) fail(new Error('The connection has ended'))
-      this.#failFlushes.clear()
-      this.#report({ type: Events.Disconnect, data: server })
+      this.#report({ type: 'disconnected' })
       server = await this.#reconnect()
-      if (server !== undefined) this.#report({ type: Events.Reconnect, data: server })
+      if (server !== undefined) this.#report({ type: 'reconnected' })
     }
   }
 
@@ -112,14 +87,10 @@ export class NatsSession {
   async #use(connection: NatsConnection, server: string): Promise<void> {
     const ended = new AbortController()
     void connection.closed().then(() => ended.abort())
-    void this.#forwardErrors(connection)
+    connection.onError = (error) => this.#report({ type: 'error', error })
     await untilUnfit(connection, server, this.#servers, this.#ports.clock, ended.signal)
     ended.abort()
     await connection.close()
-  }
-
-  async #forwardErrors(connection: NatsConnection): Promise<void> {
-    for await (const status of connection.status()) if (status.type === Events.Error) this.#report(status)
   }
 
   /** Undefined once the session is closed. */
@@ -143,9 +114,7 @@ export class NatsSession {
       try {
         this.#connection = await this.#dial(server)
         if (signal.aborted) await this.#connection.close()
-        for (const interest of this.#interests) {
-          interest.current = this.#connection.subscribe(interest.subject, interest.options)
-        }
+        for (const interest of this.#interests.keys()) this.subscribe(interest)
         return server
       } catch (error) {
         failure = error
