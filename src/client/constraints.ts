@@ -1,7 +1,7 @@
 import { MoraineError } from '../base/errors.js'
 import { CONSTRAINT_PREFIX, type ConstraintSetting, constraintsOf } from '../config/constraint-properties.js'
 import { fullConstraintName } from '../plugins/builtin-constraints.js'
-import { addConstraint } from '../protocol/constraint-operations.js'
+import { addConstraint } from '../protocol/operations.js'
 import type { CallOptions, Connection } from './connection.js'
 import { runOperation } from './run-operation.js'
 import { Settings } from './settings.js'

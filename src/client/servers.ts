@@ -1,4 +1,3 @@
-import { mapConcurrently } from '../base/async.js'
 import { MoraineError } from '../base/errors.js'
 import { sleep } from '../platform/time.js'
 import {
@@ -9,13 +8,13 @@ import {
   type ScanActivity,
 } from '../protocol/activity-calls.js'
 import { listTabletServers } from '../protocol/directory-calls.js'
+import { askEach } from '../protocol/fan-out.js'
 import { stopMasters, stopServers } from '../protocol/master-calls.js'
 import type { Call } from '../protocol/rpc.js'
 import { publicSubject } from '../protocol/subjects.js'
 import type { CallOptions, Connection } from './connection.js'
 
 const POLL_MS = 50
-const SERVERS_AT_ONCE = 32
 
 export interface ServerInfo {
   /** New for each start. */
@@ -92,7 +91,7 @@ export class Servers {
     return this.#connection.persist(async (signal) => {
       const all = await router.askDirectory(listTabletServers, {}, signal)
       const servers = options.server === undefined ? all : named(all, options.server)
-      const lists = await mapConcurrently(servers, SERVERS_AT_ONCE, async ({ id, name }) =>
+      const lists = await askEach(servers, async ({ id, name }) =>
         (await router.rpc.call(publicSubject(id), call, {}, signal)).map((item) => ({ ...item, server: name })),
       )
       return lists.flat()

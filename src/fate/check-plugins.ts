@@ -16,6 +16,14 @@ export function checkNewTable(
   return checkChange(new PluginLibrary(ports), inherited, new Configuration(inherited.properties, properties))
 }
 
+export function checkNewNamespace(
+  { ports, catalog: { current } }: FateEnvironment,
+  properties: Properties,
+): Promise<void> {
+  const inherited = current.configuration
+  return checkChange(new PluginLibrary(ports), inherited, new Configuration(inherited.properties, properties))
+}
+
 /** Only what is set is checked: a setting can always be removed, since it may be what stops a table's flushes. */
 export async function checkPropertyChange(
   { ports, catalog: store, transaction }: StepContext<unknown>,

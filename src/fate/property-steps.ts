@@ -10,7 +10,7 @@ import type { OperationContract } from '../protocol/operations.js'
 import { checkPropertyChange } from './check-plugins.js'
 import { checkSettings } from './check-settings.js'
 import { type Operation, type Step, type StepContext, turnLock } from './operation.js'
-import { publishCatalog } from './publish-catalog.js'
+import { TELL_SERVERS } from './publish-catalog.js'
 
 const PropertyChanges = Schema.Struct({ set: Properties, remove: Schema.Array(Schema.String) })
 export type PropertyChanges = typeof PropertyChanges.Type
@@ -73,7 +73,7 @@ export function changeSteps<Arguments>(
         })
       },
     },
-    { name: 'tell the servers', pointOfNoReturn: true, run: publishCatalog },
+    TELL_SERVERS,
   ]
 }
 

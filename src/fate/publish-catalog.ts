@@ -1,11 +1,10 @@
-import { mapConcurrently } from '../base/async.js'
 import { listLeaseHolders } from '../metadata/members.js'
 import { sleep } from '../platform/time.js'
 import { refreshCatalog } from '../protocol/control-calls.js'
+import { askEach } from '../protocol/fan-out.js'
 import { internalSubject } from '../protocol/subjects.js'
-import type { StepContext } from './operation.js'
+import type { Step, StepContext } from './operation.js'
 
-const SERVERS_AT_ONCE = 64
 const RETRY_MS = 100
 
 /**
@@ -21,8 +20,10 @@ export async function publishCatalog({ ports, rpc, signal, wakeAssigner }: StepC
     const untold = servers.filter(({ id, leaseMs }) => !told.has(id) && ports.clock.monotonic() < startedAt + leaseMs)
     const tell = (id: string): Promise<unknown> =>
       rpc.call(internalSubject(id), refreshCatalog, {}, signal).then(() => told.add(id))
-    await mapConcurrently(untold, SERVERS_AT_ONCE, ({ id }) => tell(id).catch(() => undefined))
+    await askEach(untold, ({ id }) => tell(id).catch(() => undefined))
     if (untold.every(({ id }) => told.has(id))) return
     await sleep(ports.clock, RETRY_MS, signal)
   }
 }
+
+export const TELL_SERVERS: Step<unknown> = { name: 'tell the servers', pointOfNoReturn: true, run: publishCatalog }

@@ -21,6 +21,12 @@ export const CHECK_TABLE: Step<unknown> = {
   run: async (context) => void (await context.catalog.read()).table(tableIdOf(context)),
 }
 
+export const BRING_ONLINE: Step<unknown> = {
+  name: 'bring the table online',
+  pointOfNoReturn: true,
+  run: (context) => setTableState(context, 'online'),
+}
+
 /** The namespace that a new table of this name goes into. */
 export function namespaceFor(catalog: Catalog, table: string): NamespaceEntry {
   const namespace = catalog.namespaceNamed(splitTableName(table).namespace)

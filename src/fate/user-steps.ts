@@ -5,12 +5,10 @@ import type { CatalogEdit } from '../metadata/catalog-store.js'
 import type { UserEntry } from '../metadata/users.js'
 import { securityError } from '../security/errors.js'
 import type { Step, StepContext } from './operation.js'
-import { publishCatalog } from './publish-catalog.js'
+import { TELL_SERVERS } from './publish-catalog.js'
 import type { Lock } from './transaction.js'
 
 type AboutUser = { readonly user: string }
-
-export const TELL_SERVERS: Step<unknown> = { name: 'tell the servers', pointOfNoReturn: true, run: publishCatalog }
 
 export function userLock(name: string): Lock {
   return { name: `user ${name}`, exclusive: true }

@@ -1,5 +1,7 @@
 // What is wrong, and what to do about it.
+
 import { isVisible } from '../metadata/catalog.js'
+import { counted } from '../transfer/input-error.js'
 import type { Problem, Service } from './api.js'
 import type { Observer, ServiceName } from './observer.js'
 import { collectorOf, stateOf } from './process-views.js'
@@ -25,10 +27,6 @@ const SERVICES: Readonly<Record<ServiceName, readonly [name: string, effect: str
 
 function problem(severity: Problem['severity'], page: string, title: string, advice: string, detail?: string): Problem {
   return { severity, page, title, advice, detail }
-}
-
-function plural(count: number, noun: string): string {
-  return `${count.toLocaleString('en-US')} ${noun}${count === 1 ? '' : 's'}`
 }
 
 export function servicesOf({ outages }: Observer): Service[] {
@@ -157,7 +155,7 @@ function* tabletProblems(observer: Observer): Iterable<Problem> {
       yield problem(
         'error',
         'recoveries',
-        `Recovering ${plural(waiting, 'tablet')} of ${server}`,
+        `Recovering ${counted(waiting, 'tablet')} of ${server}`,
         'Requests for them wait. It ends by itself if a master and a tablet server run.',
       )
   }
@@ -172,7 +170,7 @@ function* tabletProblems(observer: Observer): Iterable<Problem> {
       yield problem(
         'error',
         page,
-        `Table ${name} has ${plural(troubles.length, 'tablet')} in trouble`,
+        `Table ${name} has ${counted(troubles.length, 'tablet')} in trouble`,
         'Mend the cause above, and servers try again. For lost or damaged data, start with `moraine admin check`.',
         troubles[0],
       )
@@ -180,7 +178,7 @@ function* tabletProblems(observer: Observer): Iterable<Problem> {
       yield problem(
         'error',
         page,
-        `Table ${name} has ${plural(unserved.length, 'tablet')} that no server hosts`,
+        `Table ${name} has ${counted(unserved.length, 'tablet')} that no server hosts`,
         'Check that a master and a tablet server run, and that no transaction is held up.',
       )
   }

@@ -1,18 +1,21 @@
-import { mapConcurrently } from '../base/async.js'
 import { sumOf } from '../base/collections.js'
 import { messageOf } from '../base/errors.js'
 import { describeSpan } from '../data/row-span.js'
 import { type CompactionActivity, listCompactions, listScans, type ScanActivity } from '../protocol/activity-calls.js'
+import { askEach } from '../protocol/fan-out.js'
 import { actorTree } from '../protocol/status-calls.js'
 import { publicSubject, statusSubject } from '../protocol/subjects.js'
 import type { Activity, ActorNode, Collector, Server, ServerState, Warning, Work } from './api.js'
 import type { Observer } from './observer.js'
 import { counter, rateOf } from './rates.js'
-import { type Known, PROCESSES_AT_ONCE } from './roster.js'
+import type { KnownProcess } from './roster.js'
 
 const WARNINGS_MAX = 1000
 
-export function stateOf({ outages }: Observer, { departedAt, saidFarewell, silence, standing }: Known): ServerState {
+export function stateOf(
+  { outages }: Observer,
+  { departedAt, saidFarewell, silence, standing }: KnownProcess,
+): ServerState {
   if (departedAt !== undefined) return saidFarewell ? 'stopped' : 'dead'
   if (saidFarewell) return 'stopping'
   if (!silence) return standing
@@ -67,37 +70,33 @@ function workOf(server: string, { table, tablet, ageMs, iterators }: ScanActivit
 }
 
 export async function activityOf({ roster, rpc }: Observer): Promise<Activity> {
-  const replies = await mapConcurrently(
-    roster.present('tserver'),
-    PROCESSES_AT_ONCE,
-    async ({ id, name }): Promise<Activity> => {
-      try {
-        const subject = publicSubject(id)
-        const [scans, compactions] = await Promise.all([
-          rpc.call(subject, listScans, {}),
-          rpc.call(subject, listCompactions, {}),
-        ])
-        return {
-          scans: scans.map((scan) => ({
-            ...workOf(name, scan),
-            user: scan.user,
-            running: scan.running,
-            idleMs: scan.idleMs,
-          })),
-          compactions: compactions.map((each) => ({
-            ...workOf(name, each),
-            type: each.type,
-            reason: each.reason,
-            cells: each.cells,
-            inputs: each.inputs.length,
-          })),
-          missing: [],
-        }
-      } catch {
-        return { scans: [], compactions: [], missing: [name] }
+  const replies = await askEach(roster.present('tserver'), async ({ id, name }): Promise<Activity> => {
+    try {
+      const subject = publicSubject(id)
+      const [scans, compactions] = await Promise.all([
+        rpc.call(subject, listScans, {}),
+        rpc.call(subject, listCompactions, {}),
+      ])
+      return {
+        scans: scans.map((scan) => ({
+          ...workOf(name, scan),
+          user: scan.user,
+          running: scan.running,
+          idleMs: scan.idleMs,
+        })),
+        compactions: compactions.map((each) => ({
+          ...workOf(name, each),
+          type: each.type,
+          reason: each.reason,
+          cells: each.cells,
+          inputs: each.inputs.length,
+        })),
+        missing: [],
       }
-    },
-  )
+    } catch {
+      return { scans: [], compactions: [], missing: [name] }
+    }
+  })
   return {
     scans: replies.flatMap(({ scans }) => scans),
     compactions: replies.flatMap(({ compactions }) => compactions),
@@ -106,7 +105,7 @@ export async function activityOf({ roster, rpc }: Observer): Promise<Activity> {
 }
 
 export function actorsOf({ roster, rpc }: Observer): Promise<ActorNode[]> {
-  return mapConcurrently(roster.present(), PROCESSES_AT_ONCE, ({ id, name, standing }) =>
+  return askEach(roster.present(), ({ id, name, standing }) =>
     rpc.call(statusSubject(id), actorTree, {}).then(
       (tree) => ({ name, state: standing, children: [tree] }),
       (error: unknown) => ({ name, state: 'silent', problem: messageOf(error), children: [] }),

@@ -3,12 +3,12 @@ import { sumOf } from '../base/collections.js'
 import { BUCKET_BOUNDS_MS, type CounterName } from '../platform/metrics.js'
 import type { ProcessStatus } from '../protocol/status-calls.js'
 import type { Sample } from './api.js'
-import type { Known } from './roster.js'
+import type { KnownProcess } from './roster.js'
 
 type Total = (status: ProcessStatus) => number | undefined
 
 /** Per second. A total that fell, as when a tablet has moved, counts as no work. */
-export function rateOf({ status, earlier, silence }: Known, total: Total): number {
+export function rateOf({ status, earlier, silence }: KnownProcess, total: Total): number {
   if (!status || !earlier || silence || status.uptimeMs <= earlier.uptimeMs) return 0
   return (1000 * Math.max(0, (total(status) ?? 0) - (total(earlier) ?? 0))) / (status.uptimeMs - earlier.uptimeMs)
 }
@@ -28,7 +28,7 @@ export function quantileMs(counts: readonly number[], share: number): number | u
   return undefined
 }
 
-export function sampleOf(at: number, servers: readonly Known[]): Sample {
+export function sampleOf(at: number, servers: readonly KnownProcess[]): Sample {
   const answering = servers.filter(({ silence }) => !silence)
   const rate = (total: Total): number => sumOf(answering, (server) => rateOf(server, total))
   const measured = (name: CounterName): number | undefined =>

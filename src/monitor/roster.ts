@@ -1,20 +1,19 @@
-import { mapConcurrently } from '../base/async.js'
 import { messageOf } from '../base/errors.js'
 import { electedMember, listMembers, type Member, nameOf, ROLES, type Role } from '../metadata/members.js'
 import type { ServerPorts } from '../platform/ports.js'
 import { Broadcasts } from '../protocol/broadcasts.js'
+import { askEach } from '../protocol/fan-out.js'
 import type { RpcClient } from '../protocol/rpc.js'
 import { type ProcessStatus, processStatus } from '../protocol/status-calls.js'
 import { farewellSubject, statusSubject } from '../protocol/subjects.js'
 import type { InstanceSecret } from '../security/secret.js'
 
-export const PROCESSES_AT_ONCE = 64
 const ELECTED: readonly Role[] = ['master', 'gc', 'monitor']
 const DEPARTED_MAX = 200
 const DEPARTED_KEPT_MS = 86_400_000
 
 /** One incarnation, as the monitor knows it. */
-export interface Known {
+export interface KnownProcess {
   readonly id: string
   readonly name: string
   readonly role: Role
@@ -39,7 +38,7 @@ export class Roster {
   readonly #ports: ServerPorts
   readonly #rpc: RpcClient
   readonly #secret: InstanceSecret
-  readonly #known = new Map<string, Known>()
+  readonly #known = new Map<string, KnownProcess>()
 
   constructor(ports: ServerPorts, rpc: RpcClient, secret: InstanceSecret) {
     this.#ports = ports
@@ -47,19 +46,19 @@ export class Roster {
     this.#secret = secret
   }
 
-  get all(): Known[] {
+  get all(): KnownProcess[] {
     return [...this.#known.values()].sort((a, b) => a.name.localeCompare(b.name, 'en', { numeric: true }))
   }
 
-  present(role?: Role): Known[] {
+  present(role?: Role): KnownProcess[] {
     return this.all.filter((each) => each.departedAt === undefined && (!role || each.role === role))
   }
 
-  leader(role: Role): Known | undefined {
+  leader(role: Role): KnownProcess | undefined {
     return this.present(role).find(({ standing }) => standing === 'leading')
   }
 
-  get dead(): Known[] {
+  get dead(): KnownProcess[] {
     return this.all.filter(({ departedAt, saidFarewell }) => departedAt !== undefined && !saidFarewell)
   }
 
@@ -88,7 +87,7 @@ export class Roster {
 
   async ask(signal: AbortSignal): Promise<void> {
     const { clock } = this.#ports
-    await mapConcurrently(this.present(), PROCESSES_AT_ONCE, async (each) => {
+    await askEach(this.present(), async (each) => {
       const askedAt = clock.now()
       try {
         const request = { warningCount: each.status?.warningCount ?? 0 }
@@ -109,17 +108,17 @@ export class Roster {
     for (const { listening } of this.#known.values()) listening.abort()
   }
 
-  #note(role: Role, { id, draining }: Member, leader: Member | undefined): Known {
+  #note(role: Role, { id, draining }: Member, leader: Member | undefined): KnownProcess {
     const known = this.#known.get(id) ?? this.#meet(role, id)
     if (ELECTED.includes(role)) known.standing = leader?.id === id ? 'leading' : 'standby'
     else known.standing = draining ? 'stopping' : 'serving'
     return known
   }
 
-  #meet(role: Role, id: string): Known {
+  #meet(role: Role, id: string): KnownProcess {
     const { bus, clock, telemetry } = this.#ports
     const listening = new AbortController()
-    const known: Known = {
+    const known: KnownProcess = {
       id,
       name: nameOf(id),
       role,

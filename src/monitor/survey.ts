@@ -8,7 +8,7 @@ import { NO_WRITERS } from '../metadata/writer-memory.js'
 import type { ServerPorts } from '../platform/ports.js'
 import type { MetadataStore } from '../routing/metadata-store.js'
 import type { Recovery, TabletState } from './api.js'
-import type { Known } from './roster.js'
+import type { KnownProcess } from './roster.js'
 
 const QUIET_REST_MS = 5000
 /** The rests grow with the size of the metadata: for 10,000 tablets they are 30 s, or 5 s while something changes. */
@@ -76,7 +76,7 @@ export class Survey {
   }
 
   /** A recovery can end between two reads, so it is recorded as soon as the death is known. */
-  noteDeaths(dead: readonly Known[]): void {
+  noteDeaths(dead: readonly KnownProcess[]): void {
     this.#deadLogs = new Set([...this.#deadLogs, ...dead.map(({ id }) => id)])
     for (const { id, status } of dead) {
       const tablets = sumOf(status?.load?.tables ?? [], (table) => table.tablets)

@@ -1,5 +1,4 @@
 import { createHash } from 'node:crypto'
-import { mapConcurrently } from '../base/async.js'
 import { sumOf } from '../base/collections.js'
 import { MoraineError } from '../base/errors.js'
 import { describeSpan } from '../data/row-span.js'
@@ -7,12 +6,12 @@ import { type Catalog, isVisible, SYSTEM_NAMESPACE_ID, type TableEntry } from '.
 import { extentKey } from '../metadata/extent.js'
 import { nameOf } from '../metadata/members.js'
 import type { TabletRecord } from '../metadata/tablet-record.js'
+import { askEach } from '../protocol/fan-out.js'
 import { type ProcessStatus, type ServerLoad, tabletMemory } from '../protocol/status-calls.js'
 import { statusSubject } from '../protocol/subjects.js'
 import type { Table, TableDetail, Tablet, TabletDetail } from './api.js'
 import type { Observer } from './observer.js'
 import { rateOf } from './rates.js'
-import { PROCESSES_AT_ONCE } from './roster.js'
 
 type TableLoad = ServerLoad['tables'][number]
 
@@ -82,7 +81,7 @@ async function describer(observer: Observer, tableId: string): Promise<(record: 
     const holders = roster
       .present('tserver')
       .filter(({ status, silence }) => !silence && shareOf(status, tableId)?.memoryCells)
-    const replies = await mapConcurrently(holders, PROCESSES_AT_ONCE, ({ id }) =>
+    const replies = await askEach(holders, ({ id }) =>
       rpc.call(statusSubject(id), tabletMemory, { tableId }).catch(() => []),
     )
     return new Map(replies.flat().map(({ assignment, cells }) => [assignment, cells]))

@@ -85,6 +85,12 @@ export const removeIterator = defineContract(
   Schema.Struct({ target: PropertyTarget, name: Schema.String, scopes }),
 )
 
+/** The master picks the number, so that two clients cannot take the same one. */
+export const addConstraint = defineContract(
+  'addConstraint',
+  Schema.Struct({ target: PropertyTarget, className: Schema.String }),
+)
+
 export const setLocalityGroups = defineContract(
   'setLocalityGroups',
   Schema.Struct({

@@ -6,18 +6,15 @@ import type { Site } from '../config/site.js'
 import { CatalogStore } from '../metadata/catalog-store.js'
 import { LEVELS } from '../metadata/extent.js'
 import { diagnoseVolumes } from '../platform/cluster/diagnose.js'
-import { clusterLayer } from '../platform/cluster/layer.js'
 import { misconfigured } from '../platform/cluster/settings.js'
 import { isWithin, replaced, rootUri } from '../platform/cluster/volume-replacements.js'
 import type { ServerPorts } from '../platform/ports.js'
-import { serverPorts } from '../platform/services.js'
-import { silentTelemetry } from '../platform/telemetry.js'
 import { RpcClient } from '../protocol/rpc.js'
 import { MetadataStore } from '../routing/metadata-store.js'
 import { Router } from '../routing/router.js'
 import { serverCredentials } from '../security/credentials.js'
 import { InstanceSecret } from '../security/secret.js'
-import { openWorld } from './world.js'
+import { onInstance } from './admin/instance.js'
 
 export interface VolumeUse {
   /** As tablets name it. */
@@ -28,18 +25,16 @@ export interface VolumeUse {
   readonly readFrom: string | undefined
 }
 
-async function onInstance<T>(site: Site, use: (ports: ServerPorts, instanceId: string) => Promise<T>): Promise<T> {
-  const { ports, close } = await openWorld(clusterLayer({ ...site.services, telemetry: silentTelemetry }), serverPorts)
-  try {
-    return await use(ports, (await new CatalogStore(ports.coordinator, site.properties).read()).system.instanceId)
-  } finally {
-    await close()
-  }
+/** Fails if the instance does not exist. */
+function onExisting<T>(site: Site, use: (ports: ServerPorts, instanceId: string) => Promise<T>): Promise<T> {
+  return onInstance({ site }, async ({ ports }) =>
+    use(ports, (await new CatalogStore(ports.coordinator, site.properties).read()).system.instanceId),
+  )
 }
 
 /** An instance keeps no list of its volumes, so adding one takes only the proof that it works. Gives them all. */
 export function checkVolumes(site: Site): Promise<string[]> {
-  return onInstance(site, async () => {
+  return onExisting(site, async () => {
     const faults = (await diagnoseVolumes(site.services)).filter(({ level }) => level === 'error')
     if (faults.length > 0) throw misconfigured(faults.map(({ message }) => message).join('; '))
     return site.services.volumes.map(rootUri)
@@ -48,7 +43,7 @@ export function checkVolumes(site: Site): Promise<string[]> {
 
 /** Every volume that is configured, or that a tablet refers to. */
 export function volumesInUse(site: Site): Promise<VolumeUse[]> {
-  return onInstance(site, async (ports, instanceId) => {
+  return onExisting(site, async (ports, instanceId) => {
     const { signal } = new AbortController()
     setMaxListeners(0, signal)
     const router = new Router(ports, new RpcClient(ports.bus, serverCredentials(new InstanceSecret(site.secret))))

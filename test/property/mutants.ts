@@ -74,7 +74,7 @@ export const MUTANTS: readonly Mutant[] = [
   },
   {
     name: 'servers are not told of revoked authorizations',
-    file: 'src/fate/user-steps.ts',
+    file: 'src/fate/publish-catalog.ts',
     edits: [['run: publishCatalog', 'run: async () => {}']],
   },
   {

@@ -1,4 +1,3 @@
-import { mapConcurrently } from '../../base/async.js'
 import { groupBy } from '../../base/collections.js'
 import { MoraineError } from '../../base/errors.js'
 import type { RowSpan } from '../../data/row-span.js'
@@ -11,11 +10,10 @@ import { listMembers } from '../../metadata/members.js'
 import type { TabletRecord } from '../../metadata/tablet-record.js'
 import type { ServerPorts } from '../../platform/ports.js'
 import { filesInUse } from '../../protocol/control-calls.js'
+import { askEach } from '../../protocol/fan-out.js'
 import type { RpcClient } from '../../protocol/rpc.js'
 import { internalSubject } from '../../protocol/subjects.js'
 import type { MetadataStore } from '../../routing/metadata-store.js'
-
-const SERVERS_AT_ONCE = 64
 
 export interface CensusSources {
   readonly ports: ServerPorts
@@ -41,7 +39,7 @@ export async function takeCensus(
   const fileNames = new Set<string>()
   const answered = new Set<string>()
   const askServers = async (): Promise<void> => {
-    await mapConcurrently(await listMembers(coordinator, 'tserver'), SERVERS_AT_ONCE, async ({ id }) => {
+    await askEach(await listMembers(coordinator, 'tserver'), async ({ id }) => {
       for (const path of await rpc.call(internalSubject(id), filesInUse, {}, signal)) fileNames.add(fileNameOf(path))
       answered.add(id)
     })

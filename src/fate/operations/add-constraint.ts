@@ -1,8 +1,8 @@
 import { invalidArgument } from '../../base/errors.js'
 import { CONSTRAINT_PREFIX } from '../../config/constraint-properties.js'
 import { fullConstraintName } from '../../plugins/builtin-constraints.js'
-import * as contracts from '../../protocol/constraint-operations.js'
 import type { ArgumentsOf } from '../../protocol/operations.js'
+import * as contracts from '../../protocol/operations.js'
 import type { Operation } from '../operation.js'
 import { plannedChange } from '../property-steps.js'
 

@@ -8,10 +8,10 @@ import { namespaceLock, type Operation, onTable, tableIdOf } from '../operation.
 import { withChanges } from '../property-steps.js'
 import {
   addTablets,
+  BRING_ONLINE,
   namespaceFor,
   registerTable,
   removeTablets,
-  setTableState,
   unregisterTable,
 } from '../table-steps.js'
 import { coveringTablets, flushEach } from '../tablet-work.js'
@@ -69,6 +69,6 @@ export const cloneTable: Operation<contracts.ArgumentsOf<typeof contracts.cloneT
       },
       undo: removeTablets,
     },
-    { name: 'bring the table online', pointOfNoReturn: true, run: (context) => setTableState(context, 'online') },
+    BRING_ONLINE,
   ],
 }

@@ -1,14 +1,13 @@
-import { ignore, mapConcurrently } from '../../base/async.js'
+import { ignore } from '../../base/async.js'
 import { checkIterator } from '../../iterators/registry.js'
 import { listMembers } from '../../metadata/members.js'
 import { cancelCompactions, compactTablets } from '../../protocol/control-calls.js'
+import { askEach } from '../../protocol/fan-out.js'
 import * as contracts from '../../protocol/operations.js'
 import { internalSubject } from '../../protocol/subjects.js'
 import { checkExtraIterators } from '../check-plugins.js'
 import { type Operation, onTable, requireOnlineTable, tableIdOf } from '../operation.js'
 import { askTablets, checkSpan, coveringTablets, flushSpan, notShowing } from '../tablet-work.js'
-
-const SERVERS_AT_ONCE = 64
 
 export const compactTable: Operation<contracts.ArgumentsOf<typeof contracts.compactTable>> = {
   contract: contracts.compactTable,
@@ -43,7 +42,7 @@ export const compactTable: Operation<contracts.ArgumentsOf<typeof contracts.comp
       // Only to save work: a server that does not hear this finds the guard broken before it commits.
       async undo(context) {
         const request = { tableId: tableIdOf(context), ticket: context.transaction.sequence }
-        await mapConcurrently(await listMembers(context.ports.coordinator, 'tserver'), SERVERS_AT_ONCE, ({ id }) =>
+        await askEach(await listMembers(context.ports.coordinator, 'tserver'), ({ id }) =>
           context.rpc.call(internalSubject(id), cancelCompactions, request, context.signal).catch(ignore),
         )
       },

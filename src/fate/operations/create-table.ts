@@ -7,10 +7,10 @@ import { namespaceLock, type Operation, tableIdOf } from '../operation.js'
 import { piecesOf, sortedSplits } from '../split-points.js'
 import {
   addTablets,
+  BRING_ONLINE,
   namespaceFor,
   registerTable,
   removeTablets,
-  setTableState,
   unregisterTable,
 } from '../table-steps.js'
 
@@ -50,6 +50,6 @@ export const createTable: Operation<contracts.ArgumentsOf<typeof contracts.creat
       },
       undo: removeTablets,
     },
-    { name: 'bring the table online', pointOfNoReturn: true, run: (context) => setTableState(context, 'online') },
+    BRING_ONLINE,
   ],
 }

@@ -15,10 +15,10 @@ import { namespaceLock, type Operation, type StepContext, tableIdOf } from '../o
 import { sortedSplits } from '../split-points.js'
 import {
   addTablets,
+  BRING_ONLINE,
   namespaceFor,
   registerTable,
   removeTablets,
-  setTableState,
   unregisterTable,
 } from '../table-steps.js'
 
@@ -99,7 +99,7 @@ export const importTable: Operation<Arguments> = {
       run: async (context) => addTablets(context, (await readPlan(context)).tablets),
       undo: removeTablets,
     },
-    { name: 'bring the table online', pointOfNoReturn: true, run: (context) => setTableState(context, 'online') },
+    BRING_ONLINE,
     { name: 'remove the originals', run: removeSources },
   ],
 }

@@ -2,9 +2,10 @@ import { invalidArgument, MoraineError } from '../../base/errors.js'
 import { type Catalog, DEFAULT_NAMESPACE_ID, SYSTEM_NAMESPACE_ID } from '../../metadata/catalog.js'
 import { NAMESPACE_PERMISSIONS } from '../../metadata/users.js'
 import * as contracts from '../../protocol/operations.js'
+import { checkNewNamespace } from '../check-plugins.js'
 import { checkSettings } from '../check-settings.js'
 import { namespaceLock, type Operation } from '../operation.js'
-import { publishCatalog } from '../publish-catalog.js'
+import { TELL_SERVERS } from '../publish-catalog.js'
 
 /** While it is held, a name that was found free stays free. */
 const NAMES = { name: 'namespace names', exclusive: true }
@@ -34,7 +35,13 @@ export const createNamespace: Operation<contracts.ArgumentsOf<typeof contracts.c
     return { locks: [NAMES] }
   },
   steps: [
-    { name: 'check the name', run: async ({ catalog, args }) => requireFreeName(await catalog.read(), args.namespace) },
+    {
+      name: 'check the name and the settings',
+      async run(context) {
+        requireFreeName(await context.catalog.read(), context.args.namespace)
+        await checkNewNamespace(context, context.args.properties)
+      },
+    },
     {
       name: 'add the namespace',
       pointOfNoReturn: true,
@@ -79,7 +86,7 @@ export const renameNamespace: Operation<contracts.ArgumentsOf<typeof contracts.r
         })
       },
     },
-    { name: 'tell the servers', pointOfNoReturn: true, run: publishCatalog },
+    TELL_SERVERS,
   ],
 }
 

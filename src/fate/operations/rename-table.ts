@@ -2,7 +2,7 @@ import { invalidArgument } from '../../base/errors.js'
 import { splitTableName } from '../../metadata/catalog.js'
 import * as contracts from '../../protocol/operations.js'
 import { type Operation, onTable, tableIdOf, userTable } from '../operation.js'
-import { publishCatalog } from '../publish-catalog.js'
+import { TELL_SERVERS } from '../publish-catalog.js'
 
 export const renameTable: Operation<contracts.ArgumentsOf<typeof contracts.renameTable>> = {
   contract: contracts.renameTable,
@@ -27,6 +27,6 @@ export const renameTable: Operation<contracts.ArgumentsOf<typeof contracts.renam
         })
       },
     },
-    { name: 'tell the servers', pointOfNoReturn: true, run: publishCatalog },
+    TELL_SERVERS,
   ],
 }

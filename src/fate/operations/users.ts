@@ -7,7 +7,8 @@ import { securityError } from '../../security/errors.js'
 import { USER_NAME_LENGTH_MAX } from '../../security/gate.js'
 import { checkHash } from '../../security/passwords.js'
 import type { Operation } from '../operation.js'
-import { editUser, onUser, TELL_SERVERS, userLock, userOf } from '../user-steps.js'
+import { TELL_SERVERS } from '../publish-catalog.js'
+import { editUser, onUser, userLock, userOf } from '../user-steps.js'
 
 /** They go into one record of the coordinator. */
 const AUTHORIZATION_BYTES_MAX: number = 128 * 1024

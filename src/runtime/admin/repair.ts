@@ -1,5 +1,6 @@
 import { TabletState } from '../../actors/tablet/tablet-state.js'
 import { hasCode, MoraineError } from '../../base/errors.js'
+import { copyFile } from '../../fate/bulk/directory.js'
 import { readOpenTransactions } from '../../fate/store.js'
 import { CatalogStore } from '../../metadata/catalog-store.js'
 import { lostFilePath, newFilePath } from '../../metadata/file-paths.js'
@@ -12,7 +13,6 @@ import { StoredMetadata } from './stored-metadata.js'
 import { type Finding, type Survey, survey } from './survey.js'
 
 const LOOKS_MAX = 3
-const COPY_BYTES: number = 8 * 1024 * 1024
 
 async function look(
   { ports, site }: Instance,
@@ -88,13 +88,5 @@ async function withoutLogs(stored: StoredMetadata, tablet: TabletRecord): Promis
 async function copyOnce(volume: Volume, { path, sizeBytes }: VolumeEntry, target: string): Promise<void> {
   const absent = (error: unknown): Promise<boolean> | false => !hasCode(error, 'NOT_FOUND') && Promise.reject(error)
   if (await volume.size(target).then(() => true, absent)) return
-  const upload = await volume.create(target)
-  try {
-    for (let at = 0; at < sizeBytes; at += COPY_BYTES)
-      await upload.write(await volume.read(path, at, Math.min(COPY_BYTES, sizeBytes - at)))
-    await upload.finish()
-  } catch (error) {
-    await upload.abort()
-    throw error
-  }
+  await copyFile({ volume, path }, { volume, path: target }, sizeBytes, new AbortController().signal)
 }
