@@ -23,14 +23,14 @@ export * as samplers from './client/samplers.js'
 export type { Scan } from './client/scan.js'
 export type { BatchScanOptions, Column, ScanOptions } from './client/scan-options.js'
 export type { ActiveCompaction, ActiveScan } from './client/servers.js'
-export type { DiskUsage } from './client/table-sizes.js'
 export type {
   CloneOptions,
   CompactOptions,
   CreateTableOptions,
   MergeBySizeOptions,
   RowSpanOptions,
-} from './client/tables.js'
+} from './client/table-options.js'
+export type { DiskUsage } from './client/table-sizes.js'
 export type { ActiveSpan, TraceOptions } from './client/tracing.js'
 export { WriteError } from './client/write-error.js'
 export type { Writer } from './client/writer.js'

@@ -20,6 +20,7 @@ import { Iterators } from './iterators.js'
 import { type MaxRowOptions, maxRow } from './max-row.js'
 import { MultiWriter } from './multi-writer.js'
 import { Namespaces } from './namespaces.js'
+import { requireKnownOptions } from './options.js'
 import type { Scan } from './scan.js'
 import type { BatchScanOptions, ScanOptions } from './scan-options.js'
 import { Servers } from './servers.js'
@@ -32,6 +33,19 @@ import { Writer } from './writer.js'
 import { type WriterOptions, writerLimits } from './writer-options.js'
 
 const BATCH_SCAN_CONCURRENCY = 8
+const DELETE_OPTIONS: Record<keyof BatchScanOptions, true> = {
+  range: true,
+  columns: true,
+  authorizations: true,
+  iterators: true,
+  limit: true,
+  offline: true,
+  rowBufferBytes: true,
+  isolated: true,
+  concurrency: true,
+  timeoutMs: true,
+  signal: true,
+}
 
 /** A connection to a store: an embedded one from `open`, or a cluster from `connect`. */
 export class Database implements Client, AsyncDisposable {
@@ -117,6 +131,7 @@ export class Database implements Client, AsyncDisposable {
 
   /** Deletes the cells that a batch scan with these options shows, and gives their number. It is not atomic. */
   async deleteCells(table: string, options: BatchScanOptions): Promise<number> {
+    requireKnownOptions('deleteCells', options, Object.keys(DELETE_OPTIONS))
     const scan = this.batchScan(table, options)
     const writer = this.writer(table, { signal: options.signal, timeoutMs: options.timeoutMs })
     return deleteCells(scan, writer, this.#connection.ports.clock)

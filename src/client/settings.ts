@@ -3,6 +3,7 @@ import { propertyWarnings } from '../config/check-property.js'
 import { getProperties, type PropertyLayers, type PropertyTarget } from '../protocol/directory-calls.js'
 import { changeProperties } from '../protocol/operations.js'
 import type { CallOptions, Connection } from './connection.js'
+import { requireKnownOptions } from './options.js'
 import { runOperation } from './run-operation.js'
 
 /** With neither `table` nor `namespace`, the whole system. */
@@ -29,12 +30,18 @@ export class Settings {
   }
 
   /** All take effect together, on every server, before the call resolves. The warnings name those that do not apply. */
-  async set(properties: Properties, { signal, ...target }: SettingsOptions = {}): Promise<{ warnings: string[] }> {
-    await runOperation(this.#connection, changeProperties, { target, set: properties, remove: [] }, { signal })
+  async set(properties: Properties, options: SettingsOptions = {}): Promise<{ warnings: string[] }> {
+    await this.#change(properties, [], options)
     return { warnings: propertyWarnings(properties) }
   }
 
-  remove(names: readonly string[], { signal, ...target }: SettingsOptions = {}): Promise<void> {
-    return runOperation(this.#connection, changeProperties, { target, set: {}, remove: names }, { signal })
+  remove(names: readonly string[], options: SettingsOptions = {}): Promise<void> {
+    return this.#change({}, names, options)
+  }
+
+  async #change(set: Properties, remove: readonly string[], options: SettingsOptions): Promise<void> {
+    requireKnownOptions('A change of settings', options, ['table', 'namespace', 'signal'])
+    const { signal, ...target } = options
+    await runOperation(this.#connection, changeProperties, { target, set, remove }, { signal })
   }
 }

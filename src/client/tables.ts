@@ -1,79 +1,36 @@
 import type { Properties } from '../base/codec.js'
 import { hasCode, invalidArgument } from '../base/errors.js'
 import { Configuration } from '../config/configuration.js'
-import { DEFAULT_ITERATORS, ITERATOR_SCOPES, iteratorProperties } from '../config/iterator-properties.js'
 import { type BytesLike, toBytes } from '../data/bytes.js'
-import { intersectSpans, type RowSpan, spanRange } from '../data/row-span.js'
-import type { IteratorSetting } from '../iterators/iterator.js'
-import { checkIterator } from '../iterators/registry.js'
-import type { TabletRecord, TimeType } from '../metadata/tablet-record.js'
+import { intersectSpans, spanRange } from '../data/row-span.js'
+import type { TabletRecord } from '../metadata/tablet-record.js'
 import { describeTable, listTables, type TableInfo } from '../protocol/directory-calls.js'
-import * as operations from '../protocol/operations.js'
+import * as contracts from '../protocol/operations.js'
 import { checkRead } from '../protocol/user-calls.js'
+import { awaitSettled } from './await-settled.js'
 import * as bulk from './bulk.js'
 import type { CallOptions, Connection } from './connection.js'
+import { creationOf, operations } from './operations.js'
 import { listOption } from './options.js'
-import { type OperationOptions, runOperation } from './run-operation.js'
+import { type OperationOptions, perform, runOperation } from './run-operation.js'
 import { Settings } from './settings.js'
+import {
+  type CloneOptions,
+  type CompactOptions,
+  type CreateTableOptions,
+  type MergeBySizeOptions,
+  type RowSpanOptions,
+  toRowSpan,
+} from './table-options.js'
 import { type DiskUsage, diskUsageOf, type MergeRun, mergeRuns } from './table-sizes.js'
-import { locateTablets, type TabletInfo } from './tablet-list.js'
-import { awaitSettled, readTablets } from './tablet-records.js'
-
-export interface CreateTableOptions extends CallOptions {
-  /** Default `millis`. With `logical`, each tablet counts its mutations. */
-  readonly timeType?: TimeType | undefined
-  readonly splits?: readonly BytesLike[] | undefined
-  readonly properties?: Properties | undefined
-  /** Attached at scan, minor and major scope. A combiner needs a priority below 20, where versioning sits. */
-  readonly iterators?: readonly IteratorSetting[] | undefined
-  /** False keeps every version of a cell. Default true: only the newest. */
-  readonly defaultIterators?: boolean | undefined
-  /** A table whose split points are added to `splits`. */
-  readonly copySplitsFrom?: string | undefined
-  /** A table whose properties in effect are copied. Its iterators then take the place of the default ones. */
-  readonly copySettingsFrom?: string | undefined
-}
-
-export interface CloneOptions extends CallOptions {
-  /** Default true. False leaves out the cells that are still in memory. */
-  readonly flush?: boolean | undefined
-  /** Set on the clone, over the copied ones. */
-  readonly properties?: Properties | undefined
-  /** The names of properties not to copy. */
-  readonly exclude?: readonly string[] | undefined
-}
-
-export interface MergeBySizeOptions extends RowSpanOptions, CallOptions {
-  /** Goes on merging until the size is passed, so that no small tablet is left beside a large one. */
-  readonly force?: boolean | undefined
-}
-
-/** The rows after `after`, up to and including `through`. A missing end is open. */
-export interface RowSpanOptions {
-  readonly after?: BytesLike | undefined
-  readonly through?: BytesLike | undefined
-}
-
-export interface CompactOptions extends RowSpanOptions, OperationOptions {
-  /** Default true: flush first. */
-  readonly flush?: boolean | undefined
-  /** Run for this compaction only. */
-  readonly iterators?: readonly IteratorSetting[] | undefined
-}
-
-export function toRowSpan({ after, through }: RowSpanOptions): RowSpan {
-  return {
-    after: after === undefined ? undefined : toBytes(after),
-    through: through === undefined ? undefined : toBytes(through),
-  }
-}
+import { locateTablets, readTablets, type TabletInfo } from './tablet-list.js'
 
 /** Sorted, in groups that each fit one transaction. */
 function splitGroups(splits: readonly BytesLike[]): Buffer[][] {
   const groups: Buffer[][] = []
   let bytes = Number.POSITIVE_INFINITY
   for (const split of listOption('splits', splits).map(toBytes).sort(Buffer.compare)) {
-    if (bytes > operations.SPLIT_BYTES_PER_OPERATION) {
+    if (bytes > contracts.SPLIT_BYTES_PER_OPERATION) {
       groups.push([])
       bytes = 0
     }
@@ -111,52 +68,41 @@ export class Tables {
   }
 
   async create(table: string, options: CreateTableOptions = {}): Promise<void> {
-    const { timeType = 'millis', iterators = [], copySettingsFrom, copySplitsFrom, signal } = options
-    const { defaultIterators = copySettingsFrom === undefined } = options
-    for (const iterator of listOption('iterators', iterators)) checkIterator(iterator)
-    const attached = iterators.map((iterator) => iteratorProperties(iterator, ITERATOR_SCOPES))
-    const copied = copySettingsFrom === undefined ? {} : await this.#settings(copySettingsFrom, signal)
-    const properties = Object.assign(
-      {},
-      defaultIterators ? DEFAULT_ITERATORS : {},
-      copied,
-      ...attached,
-      options.properties,
-    )
+    const { copySettingsFrom, copySplitsFrom, signal } = options
+    const copied = copySettingsFrom === undefined ? undefined : await this.#settings(copySettingsFrom, signal)
     const copiedSplits = copySplitsFrom === undefined ? [] : await this.splits(copySplitsFrom, { signal })
     const [splits = [], ...moreSplits] = splitGroups([...listOption('splits', options.splits ?? []), ...copiedSplits])
-    await runOperation(this.#connection, operations.createTable, { table, timeType, properties, splits }, { signal })
+    await perform(this.#connection, creationOf(table, { ...options, splits }, copied), { signal })
     await this.addSplits(table, moreSplits.flat(), { signal })
   }
 
-  delete(table: string, options?: OperationOptions): Promise<void> {
-    return runOperation(this.#connection, operations.deleteTable, { table }, options)
+  async delete(table: string, options?: OperationOptions): Promise<void> {
+    await perform(this.#connection, operations.delete(table), options)
   }
 
   /** Within its namespace. Writers and scans that are under way carry on. */
-  rename(table: string, newName: string, options?: CallOptions): Promise<void> {
-    return runOperation(this.#connection, operations.renameTable, { table, newName }, options)
+  async rename(table: string, newName: string, options?: CallOptions): Promise<void> {
+    await perform(this.#connection, operations.rename(table, newName), options)
   }
 
   /** With `wait`, the default, it resolves once every tablet is hosted. */
   online(table: string, options?: OperationOptions): Promise<void> {
-    return this.#setOnline(table, true, options)
+    return this.#changeState(table, 'online', options)
   }
 
   /** With `wait`, the default, it resolves once every tablet is flushed and unloaded. */
   offline(table: string, options?: OperationOptions): Promise<void> {
-    return this.#setOnline(table, false, options)
+    return this.#changeState(table, 'offline', options)
   }
 
   /** Makes a table with the same cells, splits and properties. The two share files until they are compacted. */
-  clone(table: string, newName: string, options: CloneOptions = {}): Promise<void> {
-    const { flush = true, properties: set = {}, exclude = [], signal } = options
-    return runOperation(this.#connection, operations.cloneTable, { table, newName, flush, set, exclude }, { signal })
+  async clone(table: string, newName: string, options: CloneOptions = {}): Promise<void> {
+    await perform(this.#connection, operations.clone(table, newName, options), { signal: options.signal })
   }
 
   /** Joins the tablets that hold any of the rows into one. */
   async merge(table: string, options: RowSpanOptions & OperationOptions = {}): Promise<void> {
-    await runOperation(this.#connection, operations.mergeTablets, { table, span: toRowSpan(options) }, options)
+    await perform(this.#connection, operations.merge(table, options), options)
   }
 
   /** Joins runs of tablets whose files add up to at most `goalBytes`, one merge after another, and gives the runs. */
@@ -174,12 +120,12 @@ export class Tables {
 
   /** Deletes the rows without reading them. Without `after` and `through`, that is every row. */
   async deleteRows(table: string, options: RowSpanOptions & OperationOptions): Promise<void> {
-    await runOperation(this.#connection, operations.deleteRows, { table, span: toRowSpan(options) }, options)
+    await perform(this.#connection, operations.deleteRows(table, options), options)
   }
 
   /** Ends the requested compactions that are running or waiting. They fail with ABORTED. */
   cancelCompactions(table: string, options?: CallOptions): Promise<void> {
-    return runOperation(this.#connection, operations.cancelCompactions, { table }, options)
+    return runOperation(this.#connection, contracts.cancelCompactions, { table }, options)
   }
 
   /** The families of each group, sorted. */
@@ -198,7 +144,7 @@ export class Tables {
       name,
       families: listOption(`The group ${name}`, families).map(toBytes),
     }))
-    await runOperation(this.#connection, operations.setLocalityGroups, { target: { table }, groups: listed }, options)
+    await runOperation(this.#connection, contracts.setLocalityGroups, { target: { table }, groups: listed }, options)
   }
 
   /** The bytes in files, for each set of these tables that share some. */
@@ -228,24 +174,18 @@ export class Tables {
 
   /** Moves what the tablets hold in memory to files. */
   async flush(table: string, options: RowSpanOptions & OperationOptions = {}): Promise<void> {
-    await runOperation(this.#connection, operations.flushTable, { table, span: toRowSpan(options) }, options)
+    await perform(this.#connection, operations.flush(table, options), options)
   }
 
   /** Rewrites each tablet's files as one, without deleted cells. */
   async compact(table: string, options: CompactOptions = {}): Promise<void> {
-    const { flush = true, iterators = [] } = options
-    await runOperation(
-      this.#connection,
-      operations.compactTable,
-      { table, span: toRowSpan(options), flush, iterators },
-      options,
-    )
+    await perform(this.#connection, operations.compact(table, options), options)
   }
 
   /** Each split point becomes the last row of a tablet. */
   async addSplits(table: string, splits: readonly BytesLike[], options?: CallOptions): Promise<void> {
     for (const group of splitGroups(splits))
-      await runOperation(this.#connection, operations.addSplits, { table, splits: group }, options)
+      await perform(this.#connection, operations.addSplits(table, group), options)
   }
 
   async splits(table: string, options?: CallOptions): Promise<Buffer[]> {
@@ -265,9 +205,13 @@ export class Tables {
     return new Settings(this.#connection).get({ table, signal })
   }
 
-  async #setOnline(table: string, online: boolean, { wait = true, signal }: OperationOptions = {}): Promise<void> {
+  async #changeState(
+    table: string,
+    state: 'online' | 'offline',
+    { wait = true, signal }: OperationOptions = {},
+  ): Promise<void> {
     const connection = this.#connection
-    await runOperation(connection, operations.setTableOnline, { table, online }, { signal })
+    await perform(connection, operations[state](table), { signal })
     if (wait) await awaitSettled(connection, table, signal)
   }
 }

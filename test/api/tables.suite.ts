@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest'
-import { type Database, Mutation } from '../../src/index.js'
+import { type Database, Mutation, Range } from '../../src/index.js'
 import { type DatabaseFactory, failsWith, filesOf, put, read, SUM, withTable, write } from './support.js'
 
 const ROWS = [...'abcdefgh']
@@ -154,6 +154,12 @@ export function tablesSuite(create: DatabaseFactory) {
         () => tables.mergeBySize('t', Number.NaN),
         () => tables.deleteRows('t', reversed),
         () => tables.deleteRows('t', { after: 'b', through: 'b' }),
+        ...[{ start: 'a', end: 'b' }, Range.exact('a'), 'a', []].flatMap((mistaken) => [
+          () => tables.deleteRows('t', mistaken as never),
+          () => tables.merge('t', mistaken as never),
+          () => db.deleteCells('t', mistaken as never),
+          () => db.settings.set({ 'table.file.max': '3' }, mistaken as never),
+        ]),
         () => tables.merge('accumulo.root'),
         () => tables.deleteRows('accumulo.metadata', {}),
         () => tables.offline('accumulo.metadata'),
@@ -168,6 +174,7 @@ export function tablesSuite(create: DatabaseFactory) {
         () => iterators.attach(SUM, {}),
         () => iterators.remove('vers', { table: 'accumulo.metadata' }),
         () => namespaces.create('a.b'),
+        () => namespaces.create('n', { properties: { 'table.constraint.2': 'no.such.Class' } }),
         () => namespaces.rename('accumulo', 'n'),
         () => namespaces.delete(''),
       ],

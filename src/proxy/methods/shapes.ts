@@ -1,6 +1,6 @@
 // The interface's structs, and their counterparts in the client API. Any field may be missing.
 import { invalidArgument } from '../../base/errors.js'
-import type { RowSpanOptions } from '../../client/tables.js'
+import type { RowSpanOptions } from '../../client/table-options.js'
 import { EMPTY } from '../../data/bytes.js'
 import { Key } from '../../data/key.js'
 import { Range, type RangeBounds } from '../../data/range.js'

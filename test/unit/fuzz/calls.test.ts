@@ -19,7 +19,7 @@ const RUNS: Record<string, number> = {
 const RUNS_PER_OPERATION = 20
 /** It only ends a hang. */
 const patient = { timeoutMs: 60_000 }
-const span = { start: 'a', end: 'n' }
+const span = { after: 'a', through: 'n' }
 const version = { name: 'v', priority: 5, className: 'vers', options: { maxVersions: '2' } }
 
 const protocol = import.meta.glob<object>(['../../../src/protocol/*.ts', '!**/control-calls.ts'], { eager: true })
@@ -65,8 +65,8 @@ async function useEverything(db: Database) {
   await db.tables.addSplits('t', ['c'])
   await db.tables.flush('t', span)
   await db.tables.compact('t', span)
-  await db.tables.merge('t', { start: 'm', end: 'z' })
-  await db.tables.deleteRows('t', { start: 'y', end: 'z' })
+  await db.tables.merge('t', { after: 'm', through: 'z' })
+  await db.tables.deleteRows('t', { after: 'y', through: 'z' })
   await db.tables.clone('t', 'u')
   await db.tables.rename('u', 'v')
   await db.tables.offline('v')

@@ -1,38 +1,13 @@
-import { ignore, mapConcurrently } from '../base/async.js'
+import { ignore } from '../base/async.js'
 import { hasCode, MoraineError, messageOf, throwIfAborted } from '../base/errors.js'
-import { EMPTY } from '../data/bytes.js'
-import type { CellBatch } from '../data/cell-batch.js'
-import { covers } from '../data/row-span.js'
-import { metadataRangeFrom, parentOf, ROOT_TABLE_ID } from '../metadata/extent.js'
-import { isAtRest, type TabletRecord } from '../metadata/tablet-record.js'
-import { decodeTablet, metadataRows } from '../metadata/tablet-row.js'
+import { isAtRest } from '../metadata/tablet-record.js'
 import { tableObstacle } from '../protocol/activity-calls.js'
 import { describeTable, listTabletServers } from '../protocol/directory-calls.js'
+import { askEach } from '../protocol/fan-out.js'
 import { publicSubject } from '../protocol/subjects.js'
 import type { Router } from '../routing/router.js'
-import { ScanCursor } from '../routing/scan-cursor.js'
 import type { Connection } from './connection.js'
-
-const SERVERS_AT_ONCE = 32
-
-/** One attempt. The root table's record is in the coordinator, out of a client's reach, so it has none here. */
-export async function readTablets(router: Router, table: string, signal: AbortSignal): Promise<TabletRecord[]> {
-  const { id } = await router.askDirectory(describeTable, { name: table }, signal)
-  if (id === ROOT_TABLE_ID) return []
-  const cursor = new ScanCursor(router, {
-    tableId: parentOf(id),
-    ranges: [metadataRangeFrom(id, EMPTY)],
-    columns: [],
-    iterators: [],
-    rowBufferBytes: Number.POSITIVE_INFINITY,
-  })
-  const batches: CellBatch[] = []
-  while (!cursor.done) batches.push(...(await cursor.next(signal)))
-  const tablets = metadataRows(batches).map(decodeTablet)
-  if (!covers(tablets.map(({ extent }) => extent)))
-    throw new MoraineError('BUSY', `The tablets of ${table} are being reshaped`)
-  return tablets
-}
+import { readTablets } from './tablet-list.js'
 
 /** Waits until the tablets match the table's state. A time-out names what holds them up, if a server knows. */
 export async function awaitSettled(
@@ -54,7 +29,7 @@ export async function awaitSettled(
 
 async function findObstacle(router: Router, table: string, signal: AbortSignal): Promise<string | undefined> {
   const servers = await router.askDirectory(listTabletServers, {}, signal)
-  const reports = await mapConcurrently(servers, SERVERS_AT_ONCE, async ({ id, name }) => {
+  const reports = await askEach(servers, async ({ id, name }) => {
     const reply = await router.rpc.call(publicSubject(id), tableObstacle, { table }, signal).catch(ignore)
     return reply?.obstacle && `The server ${name} reports: ${reply.obstacle}`
   })
