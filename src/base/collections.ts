@@ -21,3 +21,18 @@ export function sumOf<T>(items: Iterable<T>, amountOf: (item: T) => number): num
   for (const item of items) total += amountOf(item)
   return total
 }
+
+/** At most `count` of them. The arithmetic is Accumulo's, so that the same table gives the same split points. */
+export function evenlySpaced<T>(items: readonly T[], count: number): readonly T[] {
+  if (items.length <= count) return items
+  const chosen: T[] = []
+  let total = 0
+  for (const item of items) {
+    total += (count + 1) / items.length
+    if (total > 1 && chosen.length < count) {
+      chosen.push(item)
+      total -= 1
+    }
+  }
+  return chosen
+}

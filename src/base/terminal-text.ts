@@ -1,5 +1,5 @@
-/** Control characters, and the marks that reorder the text around them. */
-const UNSAFE = /[\p{Cc}\u2028-\u202e\u2066-\u2069]/gu
+/** Control characters, line separators, and the marks that reorder the text around them. */
+const UNSAFE = /[\p{Cc}\p{Zl}\p{Zp}\p{Bidi_Control}]/gu
 
 function escapeCharacter(character: string): string {
   return Buffer.from(character).toString('hex').toUpperCase().replace(/../g, '\\x$&')

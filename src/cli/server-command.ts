@@ -1,5 +1,5 @@
 // What the commands that run beside the services have in common.
-import { loadSite } from '../config/site.js'
+import { loadSite, type Site } from '../config/site.js'
 import type { Role } from '../metadata/members.js'
 import { stderrTelemetry } from '../platform/telemetry.js'
 import { defaultProcessName, runRole, type Starter } from '../runtime/cluster.js'
@@ -14,6 +14,10 @@ export const SITE_FLAGS = {
     help: 'The site settings (default: $MORAINE_SITE_FILE). MORAINE_* variables override them.',
   },
 } as const satisfies FlagSpecs
+
+export function siteOf(flags: FlagValues<typeof SITE_FLAGS>): Promise<Site> {
+  return loadSite(flags['site-file'], process.env)
+}
 
 interface ServerCommand<Flags extends FlagSpecs> {
   readonly role: Role
@@ -43,7 +47,7 @@ export async function runServer<Flags extends FlagSpecs>(
   const telemetry = stderrTelemetry(logLevelOf(line.values.log, 'info'))
   const metrics = metricsAddressOf(line.values.metrics)
   const start = starter(line.values as FlagValues<Flags>)
-  const site = await loadSite(line.values['site-file'], process.env)
+  const site = await siteOf(line.values)
   await runRole({ role, start, name, site, telemetry, metrics, stop: stopSignal() })
   return 0
 }

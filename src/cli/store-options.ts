@@ -16,6 +16,11 @@ export const STORE_FLAGS = {
 
 export type StoreOptions = FlagValues<typeof STORE_FLAGS>
 
+export function folderOf(data: string = DATA_DEFAULT): string {
+  if (data === '') throw new UsageError('--data needs the name of a folder.')
+  return data
+}
+
 export async function openStore(options: StoreOptions): Promise<Database> {
   const { data, 'config-file': configFile, fake, user = 'root' } = options
   if ([data, configFile, fake].filter((given) => given !== undefined).length > 1) {
@@ -26,10 +31,9 @@ export async function openStore(options: StoreOptions): Promise<Database> {
     return connect({ configFile, ssl: options.ssl, user, password: await readPassword(options.password) })
   }
   if (options.ssl) throw new UsageError('--ssl needs --config-file.')
-  if (data === '') throw new UsageError('--data needs the name of a folder.')
   const { open } = await import('../client/open.js')
   const { pluginFoldersOf } = await import('../config/site-file.js')
-  const place = fake ? { memory: true, name: 'fake' } : { dir: data ?? DATA_DEFAULT }
+  const place = fake ? { memory: true, name: 'fake' } : { dir: folderOf(data) }
   return open({
     ...place,
     user,

@@ -40,7 +40,6 @@ export function pluginFoldersOf(environment: Environment): Properties {
   return folders ? { 'general.dynamic.classpaths': folders } : {}
 }
 
-/** A value runs to the end of its line, with no quotes or escapes. Lines that start with `#` are comments. */
 export async function readPropertiesFile(path: string): Promise<Properties> {
   const content = await readFile(path, 'utf8').catch((error: unknown) => {
     throw misconfigured(`Cannot read the settings in ${path}: ${messageOf(error)}`, error)
@@ -54,15 +53,23 @@ export async function readPropertiesFile(path: string): Promise<Properties> {
     for (const [name, value] of await parseSiteXml(path, content)) add(name, value, path)
     return properties
   }
+  for (const { name, value, place } of propertyLines(path, content)) add(name, value, place)
+  return properties
+}
+
+/** A value runs to the end of its line, with no quotes or escapes. Lines that start with `#` or `!` are comments. */
+export function* propertyLines(
+  path: string,
+  content: string,
+): Generator<{ name: string; value: string; place: string }> {
   for (const [index, line] of content.split('\n').entries()) {
-    if (/^\s*(#|$)/.test(line)) continue
+    if (/^\s*([#!]|$)/.test(line)) continue
     const place = `${path}, line ${index + 1}`
     const [, name, value = ''] = LINE.exec(line.trim()) ?? []
     // The line is not quoted, since it may be a stray secret.
     if (name === undefined) throw misconfigured(`${place}: expected key=value`)
-    add(name, value, place)
+    yield { name, value, place }
   }
-  return properties
 }
 
 export function formatProperties(properties: Properties): string {

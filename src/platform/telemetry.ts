@@ -3,6 +3,7 @@ import * as Logger from 'effect/Logger'
 import type { Severity } from 'effect/LogLevel'
 import * as References from 'effect/References'
 import { ignore } from '../base/async.js'
+import { safeJson } from '../base/terminal-text.js'
 import { foldingRepeats } from './log-repeats.js'
 import type { Clock, LogLevel, Telemetry } from './ports.js'
 import { backgroundClock } from './system.js'
@@ -15,8 +16,6 @@ interface Output {
 
 const SEVERITIES: Readonly<Record<LogLevel, Severity>> = { debug: 'Debug', info: 'Info', warn: 'Warn', error: 'Error' }
 const LOG_LEVELS: readonly string[] = Object.keys(SEVERITIES)
-/** What could end a line, steer a terminal or reorder the text around it. */
-const CONTROLS = /[\p{Cc}\p{Zl}\p{Zp}\p{Bidi_Control}]/gu
 
 export const silentTelemetry: Telemetry = { log: ignore, probe: ignore }
 
@@ -27,7 +26,7 @@ export function stderrTelemetry(
   clock: Clock = backgroundClock,
 ): Telemetry {
   const format = output.isTTY ? asText : asJson
-  const logger = Logger.map(Logger.formatStructured, (entry) => output.write(`${escapeControls(format(entry))}\n`))
+  const logger = Logger.map(Logger.formatStructured, (entry) => output.write(`${safeJson(format(entry))}\n`))
   const write: Telemetry['log'] = (level, message, fields = {}) =>
     Effect.logWithLevel(SEVERITIES[level])(message).pipe(
       Effect.annotateLogs(fields),
@@ -57,9 +56,4 @@ function asText({ timestamp, level, message, annotations }: Entry): string {
     return ` ${name}=${/^[^\s"=\\]+$/.test(String(value)) ? value : JSON.stringify(value)}`
   })
   return `${timestamp} ${level.padEnd(5)} ${message}${fields.join('')}`
-}
-
-/** The escapes are JSON's, so a JSON line still parses to the original text. */
-function escapeControls(line: string): string {
-  return line.replace(CONTROLS, (control) => `\\u${control.charCodeAt(0).toString(16).padStart(4, '0')}`)
 }

@@ -1,8 +1,10 @@
 // The proxy's properties file. Where Accumulo's proxy has the setting, it has the same name.
+
 import { readFile } from 'node:fs/promises'
 import { dirname, resolve } from 'node:path'
 import { messageOf } from '../base/errors.js'
 import { didYouMean } from '../base/suggest.js'
+import { propertyLines } from '../config/site-file.js'
 import { count, duration, flag, port, size, type ValueType } from '../config/value-types.js'
 import { misconfigured } from '../platform/cluster/settings.js'
 
@@ -51,11 +53,7 @@ export async function readProxyProperties(file: string): Promise<ProxyProperties
     throw misconfigured(`Cannot read the proxy's properties in ${file}: ${messageOf(error)}`, error)
   })
   const properties: Record<string, unknown> = {}
-  for (const [index, line] of content.split('\n').entries()) {
-    if (/^\s*([#!]|$)/.test(line)) continue
-    const place = `${file}, line ${index + 1}`
-    const [, name, value = ''] = /^([\w.]+)\s*=\s*(.*)$/.exec(line.trim()) ?? []
-    if (name === undefined) throw misconfigured(`${place}: expected key=value`)
+  for (const { name, value, place } of propertyLines(file, content)) {
     if (!Object.hasOwn(TYPES, name))
       throw misconfigured(`${place}: the proxy has no property ${name}.${didYouMean(name, Object.keys(TYPES))}`)
     if (name in properties) throw misconfigured(`${place}: ${name} is set twice`)

@@ -43,7 +43,8 @@ function plain(showTime: (time: bigint) => string): Formatter {
   }
 }
 
-function localTime(timestamp: bigint): string {
+/** As `2013/08/26 13:24:08.332`. */
+export function localTime(timestamp: bigint | number): string {
   const date = new Date(Number(timestamp))
   if (Number.isNaN(date.getTime())) return String(timestamp)
   const two = (parts: number[]): string[] => parts.map((part) => String(part).padStart(2, '0'))

@@ -56,6 +56,20 @@ export interface CommandFamily {
   readonly commands: readonly Command[]
 }
 
+/** Keeps the current table and the scan iterators with their tables. */
+export function followRename(session: Session, renamed: (table: string) => string): void {
+  session.table &&= renamed(session.table)
+  for (const [table, iterators] of [...session.scanIterators]) {
+    session.scanIterators.delete(table)
+    session.scanIterators.set(renamed(table), iterators)
+  }
+}
+
+export function forgetTable(session: Session, table: string): void {
+  if (session.table === table) session.table = undefined
+  session.scanIterators.delete(table)
+}
+
 export function commandsByName(families: readonly CommandFamily[]): Map<string, Command> {
   const commands = families.flatMap((family) => family.commands)
   return new Map(

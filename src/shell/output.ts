@@ -63,15 +63,15 @@ export class Output {
   }
 
   /** The answer comes from standard input, even in a script. */
-  async ask(prompt: string, { hidden = false, hint = '' } = {}): Promise<string> {
+  async ask(prompt: string, hint = ''): Promise<string> {
     throwIfAborted(this.#options.signal)
-    const answer = await this.#console.readLine({ prompt: safeLine(prompt), hidden })
+    const answer = await this.#console.readLine({ prompt: safeLine(prompt) })
     if (!answer) throw invalidArgument(`The input ended before the question was answered.${hint}`)
     return answer.toString()
   }
 
   async confirm(prompt: string): Promise<boolean> {
-    return /^y(es)?$/i.test((await this.ask(prompt, { hint: ' With -f it is not asked.' })).trim())
+    return /^y(es)?$/i.test((await this.ask(prompt, ' With -f it is not asked.')).trim())
   }
 
   async close(): Promise<void> {

@@ -38,3 +38,11 @@ export function print(...lines: readonly string[]): 0 {
   for (const line of lines) process.stdout.write(`${safeLine(line)}\n`)
   return 0
 }
+
+export const YES = { yes: { type: 'boolean', help: 'Do it. Without this, it only shows what it would do' } } as const
+
+/** A run without --yes fails, so that no script takes it for done. */
+export function conclude(yes: boolean | undefined, done: string): number {
+  print(yes ? done : 'Nothing was changed. Add --yes to go ahead.')
+  return yes ? 0 : 1
+}

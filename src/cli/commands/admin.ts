@@ -1,18 +1,12 @@
 import { didYouMean } from '../../base/suggest.js'
 import { definitionList } from '../../base/terminal-text.js'
 import { CLIENT_TOOLS } from '../admin/client-tools.js'
+import { CLUSTER_TOOLS } from '../admin/cluster-tools.js'
 import { STORE_TOOLS } from '../admin/store-tools.js'
 import { print, type Tool } from '../admin/tool.js'
 import { UsageError } from '../arguments.js'
-import { run as changeSecret } from './admin-secret.js'
-import { run as volumes } from './admin-volumes.js'
 
-const TOOLS: readonly Tool[] = [
-  ...CLIENT_TOOLS,
-  ...STORE_TOOLS,
-  { usage: 'volumes', summary: 'List the volumes in use', run: volumes },
-  { usage: 'changeSecret', summary: 'Change instance.secret of a stopped cluster', run: changeSecret },
-]
+const TOOLS: readonly Tool[] = [...CLIENT_TOOLS, ...STORE_TOOLS, ...CLUSTER_TOOLS]
 
 export async function run([name, ...argv]: readonly string[]): Promise<number> {
   if (name === undefined) throw new UsageError('A subcommand is missing.')

@@ -1,6 +1,5 @@
 import { safeText } from '../../base/terminal-text.js'
 import { readClientFile } from '../../config/client.js'
-import { loadSite } from '../../config/site.js'
 import { loadClientSettings } from '../../config/tls.js'
 import { ROLES } from '../../metadata/members.js'
 import { diagnoseCluster } from '../../platform/cluster/diagnose.js'
@@ -8,7 +7,7 @@ import type { NatsSettings } from '../../platform/cluster/settings.js'
 import { diagnoseConfinement } from '../../platform/nats/confinement.js'
 import { defaultProcessName, isRunning } from '../../runtime/cluster.js'
 import { parseCommandLine, UsageError } from '../arguments.js'
-import { SITE_FLAGS } from '../server-command.js'
+import { SITE_FLAGS, siteOf } from '../server-command.js'
 
 export async function run(argv: readonly string[]): Promise<number> {
   const line = parseCommandLine(argv, {
@@ -27,7 +26,7 @@ export async function run(argv: readonly string[]): Promise<number> {
   const role = ROLES.find((each) => each === running)
   if (running !== undefined && !role) throw new UsageError(`--running must be one of ${ROLES.join(', ')}.`)
   if (givenName !== undefined && !role) throw new UsageError('--name needs --running.')
-  const site = await loadSite(line.values['site-file'], process.env)
+  const site = await siteOf(line.values)
   if (role) {
     const name = givenName ?? defaultProcessName(role)
     const found = await isRunning(site, role, name)

@@ -1,10 +1,9 @@
-import { loadSite } from '../../config/site.js'
 import { misconfigured } from '../../platform/cluster/settings.js'
 import { stderrTelemetry } from '../../platform/telemetry.js'
 import { initializeCluster } from '../../runtime/cluster.js'
 import { checkVolumes } from '../../runtime/volumes.js'
 import { parseCommandLine } from '../arguments.js'
-import { SITE_FLAGS } from '../server-command.js'
+import { SITE_FLAGS, siteOf } from '../server-command.js'
 import { readPassword } from '../store-options.js'
 
 export async function run(argv: readonly string[]): Promise<number> {
@@ -25,7 +24,7 @@ export async function run(argv: readonly string[]): Promise<number> {
   })
   if (!line) return 0
   const password = (await readPassword(line.values.password)) ?? process.env.MORAINE_ROOT_PASSWORD
-  const site = await loadSite(line.values['site-file'], process.env)
+  const site = await siteOf(line.values)
   if (line.values['add-volumes']) {
     for (const uri of await checkVolumes(site)) process.stdout.write(`The volume ${uri} is ready.\n`)
     return 0

@@ -8,12 +8,12 @@ import { type ListenAddress, serveMetrics } from '../../platform/metrics-server.
 import type { Cancel, Clock } from '../../platform/ports.js'
 import { stderrTelemetry } from '../../platform/telemetry.js'
 import type { RunningProcess } from '../../runtime/process.js'
-import { type FlagSpecs, parseCommandLine, UsageError } from '../arguments.js'
+import { type FlagSpecs, parseCommandLine } from '../arguments.js'
 import { monitorService } from '../monitor-service.js'
 import { proxyService } from '../proxy-service.js'
 import type { RunningService, StartService } from '../start-services.js'
 import { stopSignal } from '../stop-signal.js'
-import { STORE_FLAGS } from '../store-options.js'
+import { folderOf, STORE_FLAGS } from '../store-options.js'
 import { logLevelOf, metricsAddressOf, TELEMETRY_FLAGS } from '../telemetry-flags.js'
 
 /** Started in this order once the store is open, and closed in reverse before it. */
@@ -37,8 +37,8 @@ export async function run(argv: readonly string[]): Promise<number> {
     examples: ['moraine start --data ./moraine-data'],
   })
   if (!line) return 0
-  const { data = './moraine-data', name, 'site-file': siteFile } = line.values
-  if (data === '') throw new UsageError('--data needs the name of a folder.')
+  const { name, 'site-file': siteFile } = line.values
+  const data = folderOf(line.values.data)
   const log = logLevelOf(line.values.log, 'warn')
   const metrics = metricsAddressOf(line.values.metrics)
   const settings = { ...(siteFile && (await readPropertiesFile(siteFile))), ...pluginFoldersOf(process.env) }

@@ -1,3 +1,4 @@
+import { evenlySpaced } from '../../base/collections.js'
 import { invalidArgument } from '../../base/errors.js'
 import type { Database } from '../../client/database.js'
 import { Range } from '../../data/range.js'
@@ -38,16 +39,10 @@ interface MaxRow extends OnTable, Rows {
   readonly endInclusive: boolean
 }
 
-/** At most `count` of them, evenly spread. */
-function spread<T>(items: readonly T[], count: number): readonly T[] {
-  if (items.length <= count) return items
-  return Array.from({ length: count }, (_, at) => items[Math.floor(((at + 1) * items.length) / (count + 1))]!)
-}
-
 async function splitRange(db: Database, table: string, range: Range, piecesMax: number): Promise<Range[]> {
   if (piecesMax < 1) throw invalidArgument('maxSplits must be at least 1')
   const tablets = (await db.tables.tablets(table)).filter((tablet) => spanRange(tablet).intersect(range))
-  const cuts = spread(tablets.slice(0, -1), piecesMax - 1).map(({ through }) => through)
+  const cuts = evenlySpaced(tablets.slice(0, -1), piecesMax - 1).map(({ through }) => through)
   return [undefined, ...cuts].flatMap((after, at) => spanRange({ after, through: cuts[at] }).intersect(range) ?? [])
 }
 
@@ -76,7 +71,7 @@ export const TABLE_METHODS: UserMethods = {
   addSplits: (db, { tableName, splits = [] }: OnTable & { splits?: Buffer[] }) =>
     db.tables.addSplits(tableName, splits),
   listSplits: async (db, { tableName, maxSplits }: OnTable & { maxSplits: number }) =>
-    spread(await db.tables.splits(tableName), maxSplits),
+    evenlySpaced(await db.tables.splits(tableName), maxSplits),
   splitRangeByTablets: async (db, args: OnTable & { range?: WireRange; maxSplits: number }) =>
     (await splitRange(db, args.tableName, toRange(args.range ?? {}, {}), args.maxSplits)).map(fromRange),
   mergeTablets: (db, args: OnTable & Rows) => db.tables.merge(args.tableName, toSpan(args)),

@@ -1,13 +1,13 @@
 // Iterators that are stored in the properties of a table or namespace.
+
 import type { IteratorOptions } from '../../client/iterators.js'
 import { ITERATOR_SCOPES } from '../../config/iterator-properties.js'
 import type { IteratorScope } from '../../iterators/iterator.js'
-import type { PropertyTarget } from '../../protocol/directory-calls.js'
 import type { Command, Context } from '../command.js'
 import { type Flag, flag } from '../flags.js'
 import { ownProperties } from './config.js'
 import { askForIterator, describeIterator, NAME, NEW_ITERATOR } from './iterator-dialogue.js'
-import { NAMESPACE, TABLE, tableOf } from './shared-flags.js'
+import { NAMESPACE, TABLE, targetOf } from './shared-flags.js'
 
 const ALL_SCOPES = flag('-all --all-scopes', 'in all three scopes')
 const SCOPE_FLAGS: Readonly<Record<IteratorScope, Flag>> = {
@@ -20,11 +20,6 @@ const TARGETS: readonly Flag[] = [TABLE, NAMESPACE]
 
 function scopesOf({ args }: Context): IteratorScope[] {
   return ITERATOR_SCOPES.filter((scope) => args.has(ALL_SCOPES) || args.has(SCOPE_FLAGS[scope]))
-}
-
-function targetOf(context: Context): PropertyTarget {
-  const namespace = context.args.text(NAMESPACE)
-  return namespace === undefined ? { table: tableOf(context) } : { namespace }
 }
 
 function optionsOf(context: Context): IteratorOptions {

@@ -1,7 +1,8 @@
 import type { Command } from '../command.js'
+import { followRename, forgetTable } from '../command.js'
 import { flag } from '../flags.js'
-import { NO_PAGINATION, namespaceOf, tablesIn } from './shared-flags.js'
-import { followRename } from './table-upkeep.js'
+import { NO_PAGINATION } from './shared-flags.js'
+import { namespaceOf, tablesIn } from './table-sets.js'
 
 const LIST_IDS = flag('-l --list-ids', 'show the ids too')
 const COPY_CONFIG = flag('-cc --copy-config <namespace>', "copy this namespace's properties")
@@ -57,8 +58,7 @@ const deleteNamespace: Command = {
     // The master refuses the built-in ones, and by then their tables must not be gone.
     for (const { name } of args.has(WITH_TABLES) && !BUILT_IN.includes(namespace) ? tables : []) {
       await db.tables.delete(name, { signal })
-      if (session.table === name) session.table = undefined
-      session.scanIterators.delete(name)
+      forgetTable(session, name)
     }
     await db.namespaces.delete(namespace, { signal })
   },

@@ -3,7 +3,8 @@ import { didYouMean } from '../../base/suggest.js'
 import { NAMESPACE_PERMISSIONS, type Permission, SYSTEM_PERMISSIONS, TABLE_PERMISSIONS } from '../../metadata/users.js'
 import type { Command, Context } from '../command.js'
 import { flag, SyntaxMismatch } from '../flags.js'
-import { NAMESPACE, TABLE_SET, tableSetOf } from './shared-flags.js'
+import { NAMESPACE } from './shared-flags.js'
+import { TABLE_SET, tableSetOf } from './table-sets.js'
 import { USER, userOf } from './users.js'
 
 const GRANTEE = flag('-u --user <user>', 'the user')

@@ -1,9 +1,10 @@
 // Constraints, formatters and interpreters: classes that are named in a table's properties.
+
 import { count } from '../../config/value-types.js'
 import { formatterNamed, interpreterNamed } from '../cell-format.js'
 import type { Command } from '../command.js'
 import { type Flag, flag, SyntaxMismatch } from '../flags.js'
-import { NAMESPACE, TABLE, tableOf } from './shared-flags.js'
+import { NAMESPACE, TABLE, tableOf, targetOf } from './shared-flags.js'
 
 const ADD = flag('-a --add', 'add these classes')
 const DELETE = flag('-d --delete', 'remove the constraints with these numbers')
@@ -22,9 +23,8 @@ const constraint: Command = {
   required: [[ADD, DELETE, LIST]],
   async run(context) {
     const { args, db, out, signal } = context
-    const namespace = args.text(NAMESPACE)
-    const options = namespace === undefined ? { table: tableOf(context), signal } : { namespace, signal }
-    const place = namespace === undefined ? `table ${options.table}` : `namespace ${namespace}`
+    const options = { ...targetOf(context), signal }
+    const place = 'table' in options ? `table ${options.table}` : `namespace ${options.namespace}`
     const words = args.words.map(String)
     if (args.has(LIST)) {
       const listed = (await db.constraints.list(options)).sort((a, b) => (a.className < b.className ? -1 : 1))

@@ -3,7 +3,7 @@ import { systemClock } from '../../platform/system.js'
 import { sleep } from '../../platform/time.js'
 import type { Command } from '../command.js'
 import { flag, SyntaxMismatch } from '../flags.js'
-import { NO_PAGINATION } from './shared-flags.js'
+import { NO_PAGINATION, switchOf } from './shared-flags.js'
 
 const ECHO = flag('-v --verbose', 'show each command before it runs')
 const CLEAR = flag('-c --clear', 'forget them all')
@@ -45,11 +45,11 @@ const debug: Command = {
   name: 'debug',
   summary: 'show how long commands take, and where errors arise',
   parameters: ['[on|off]'],
-  async run({ args, session, out }) {
-    const state = args.words[0]?.toString().toLowerCase()
-    if (state === undefined) await out.results([session.debug ? 'on' : 'off'], [{ debug: session.debug }])
-    else if (state === 'on' || state === 'off') session.debug = state === 'on'
-    else throw new SyntaxMismatch(`Expected on or off, not "${state}"`)
+  async run(context) {
+    const { session, out } = context
+    const on = switchOf(context)
+    if (on === undefined) await out.results([session.debug ? 'on' : 'off'], [{ debug: session.debug }])
+    else session.debug = on
   },
 }
 

@@ -1,7 +1,7 @@
 // Flags that several families of commands share, each with the function that reads it.
 import { invalidArgument } from '../../base/errors.js'
 import { didYouMean } from '../../base/suggest.js'
-import type { RowSpanOptions } from '../../client/tables.js'
+import type { RowSpanOptions } from '../../client/table-options.js'
 import { duration } from '../../config/value-types.js'
 import type { IteratorSetting } from '../../iterators/iterator.js'
 import type { Context } from '../command.js'
@@ -10,15 +10,12 @@ import { type Flag, flag, SyntaxMismatch } from '../flags.js'
 export const TABLE: Flag = flag('-t --table <table>', 'the table (default: the current one)')
 export const NAMESPACE: Flag = flag('-ns --namespace <namespace>', 'the namespace')
 export const FORCE: Flag = flag('-f --force', 'do not ask first')
+export const WAIT: Flag = flag('-w --wait', 'wait until it is done')
 export const PROFILE: Flag = flag('-pn --profile <profile>', 'a profile of iterators, made by setshelliter')
 export const TIMEOUT: Flag = flag('--timeout <time>', 'give up after this long without progress, such as 30s')
 /** The shell itself acts on these two. A command that has the first is paged. */
 export const NO_PAGINATION: Flag = flag('-np --no-pagination', 'do not pause after each screen')
 export const OUTPUT: Flag = flag('-o --output <file>', 'write to this file')
-
-const PATTERN: Flag = flag('-p --pattern <regex>', 'the tables whose whole name matches')
-/** At most one may be given. */
-export const TABLE_SET: readonly Flag[] = [PATTERN, TABLE, NAMESPACE]
 
 const AFTER: Flag = flag('-b --begin-row <row>', 'start after this row')
 const THROUGH: Flag = flag('-e --end-row <row>', 'end with this row')
@@ -38,59 +35,23 @@ export function tableOf({ args, session }: Context): string {
   throw invalidArgument('Not in a table context. Choose one with "table NAME", or make one with "createtable NAME".')
 }
 
-export function namespaceOf(table: string): string {
-  return table.slice(0, Math.max(0, table.indexOf('.')))
+/** The namespace that the flag names, or else the table. */
+export function targetOf(context: Context): { readonly table: string } | { readonly namespace: string } {
+  const namespace = context.args.text(NAMESPACE)
+  return namespace === undefined ? { table: tableOf(context) } : { namespace }
 }
 
-export async function tablesIn(
-  { db, signal }: Context,
-  namespace: string | undefined,
-): Promise<{ name: string; id: string }[]> {
-  const tables = await db.tables.list({ signal })
-  if (namespace === undefined) return tables
-  // Fails if there is no such namespace.
-  await db.settings.layers({ namespace, signal })
-  return tables.filter(({ name }) => namespaceOf(name) === namespace)
+/** Work left running in a store that ends with the shell would not get done. */
+export function waits({ args, session }: Context): boolean {
+  return args.has(WAIT) || session.hostsStore
 }
 
-/** The tables that TABLE_SET or the arguments name, sorted. All of them exist. */
-export async function tableSetOf(
-  context: Context,
-  { patternSkipsSystem = false, words = context.args.words } = {},
-): Promise<string[]> {
-  const { args, db, out, signal } = context
-  if (words.length > 0 && TABLE_SET.some((each) => args.has(each))) {
-    throw new SyntaxMismatch('Name the tables either as arguments or with an option, not both')
-  }
-  if (args.has(PATTERN) || args.has(NAMESPACE)) {
-    const pattern = wholeMatch(args.text(PATTERN) ?? '.*')
-    const names = (await tablesIn(context, args.text(NAMESPACE)))
-      .map(({ name }) => name)
-      .filter((name) => pattern.test(name))
-      .filter((name) => !(patternSkipsSystem && args.has(PATTERN) && namespaceOf(name) === 'accumulo'))
-    if (names.length === 0) out.warn('No tables found that match your criteria')
-    return names
-  }
-  const names = words.length > 0 ? [...new Set(words.map(String))].sort() : [tableOf(context)]
-  for (const name of names) await db.tables.describe(name, { signal })
-  return names
-}
-
-/** The tables that any of TABLE_SET and the arguments name, or else the current one. */
-export async function tableUnionOf(context: Context): Promise<string[]> {
-  const { args } = context
-  const named = [...args.words.map(String), ...(args.has(TABLE) ? [tableOf(context)] : [])]
-  if (args.has(NAMESPACE)) named.push(...(await tablesIn(context, args.text(NAMESPACE))).map(({ name }) => name))
-  if (args.has(PATTERN)) {
-    const pattern = wholeMatch(args.text(PATTERN)!)
-    named.push(...(await tablesIn(context, undefined)).map(({ name }) => name).filter((name) => pattern.test(name)))
-  }
-  return named.length > 0 || TABLE_SET.some((each) => args.has(each)) ? [...new Set(named)] : [tableOf(context)]
-}
-
-function wholeMatch(source: string): RegExp {
-  // Checked alone first: in brackets, a stray `)` could pass and match more than was meant.
-  return new RegExp(`^(?:${new RegExp(source).source})$`)
+/** The one argument of `debug` and `trace`. Undefined if there is none. */
+export function switchOf({ args }: Context): boolean | undefined {
+  const state = args.words[0]?.toString().toLowerCase()
+  if (state === undefined) return undefined
+  if (state === 'on' || state === 'off') return state === 'on'
+  throw new SyntaxMismatch(`Expected on or off, not "${state}"`)
 }
 
 export function profileOf({ args, session }: Context): IteratorSetting[] | undefined {

@@ -1,9 +1,10 @@
 import { encodeFamilies } from '../../config/group-properties.js'
-import type { Command, Session } from '../command.js'
+import type { Command } from '../command.js'
+import { followRename } from '../command.js'
 import { flag, SyntaxMismatch } from '../flags.js'
-import { commaList, TABLE, TABLE_SET, tableOf, tableSetOf, tableUnionOf } from './shared-flags.js'
+import { commaList, TABLE, tableOf, WAIT, waits } from './shared-flags.js'
+import { TABLE_SET, tableSetOf, tableUnionOf } from './table-sets.js'
 
-const WAIT = flag('-w --wait', 'wait for every tablet')
 const HUMAN = flag('-h --human-readable', 'show sizes in K, M, G and so on')
 
 const renameTable: Command = {
@@ -17,15 +18,6 @@ const renameTable: Command = {
   },
 }
 
-/** Keeps the current table and the scan iterators with their tables. */
-export function followRename(session: Session, renamed: (table: string) => string): void {
-  session.table &&= renamed(session.table)
-  for (const [table, iterators] of [...session.scanIterators]) {
-    session.scanIterators.delete(table)
-    session.scanIterators.set(renamed(table), iterators)
-  }
-}
-
 function stateCommand(name: 'online' | 'offline', title: string, summary: string): Command {
   return {
     name,
@@ -34,9 +26,9 @@ function stateCommand(name: 'online' | 'offline', title: string, summary: string
     flags: [...TABLE_SET, WAIT],
     exclusive: [TABLE_SET],
     async run(context) {
-      const { args, db, out, session, signal } = context
+      const { args, db, out, signal } = context
       for (const table of await tableSetOf(context, { patternSkipsSystem: true })) {
-        await db.tables[name](table, { wait: args.has(WAIT) || session.hostsStore, signal })
+        await db.tables[name](table, { wait: waits(context), signal })
         await out.note(`${title} of table ${table} ${args.has(WAIT) ? 'completed.' : 'initiated...'}`)
       }
     },

@@ -1,9 +1,11 @@
 import { VISIBILITY_CONSTRAINT } from '../../config/constraint-properties.js'
 import { formatterNamed } from '../cell-format.js'
 import type { Command } from '../command.js'
+import { forgetTable } from '../command.js'
 import { flag } from '../flags.js'
-import { FORCE, NAMESPACE, NO_PAGINATION, TABLE_SET, tableSetOf, tablesIn } from './shared-flags.js'
+import { FORCE, NAMESPACE, NO_PAGINATION } from './shared-flags.js'
 import { BASE64, SPLITS_FILE, splitsFromFile } from './splits-file.js'
+import { TABLE_SET, tableSetOf, tablesIn } from './table-sets.js'
 
 const COPY_SPLITS = flag('-cs --copy-splits <table>', 'split it as this table is')
 const COPY_CONFIG = flag('-cc --copy-config <table>', "copy this table's properties")
@@ -69,8 +71,7 @@ const deleteTable: Command = {
     for (const table of await tableSetOf(context, { patternSkipsSystem: true })) {
       if (!args.has(FORCE) && !(await out.confirm(`${name} { ${table} } (yes|no)? `))) continue
       await db.tables.delete(table, { signal })
-      if (session.table === table) session.table = undefined
-      session.scanIterators.delete(table)
+      forgetTable(session, table)
       await out.note(`Table: [${table}] has been deleted.`)
     }
   },

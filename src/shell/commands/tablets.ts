@@ -1,21 +1,17 @@
 import { createHash } from 'node:crypto'
+import { evenlySpaced } from '../../base/collections.js'
 import { count } from '../../config/value-types.js'
 import { EMPTY, escapeBytes } from '../../data/bytes.js'
-import type { Command, Context } from '../command.js'
+import type { Command } from '../command.js'
 import { flag, SyntaxMismatch } from '../flags.js'
-import { OUTPUT, PROFILE, profileOf, SPAN, spanOf, TABLE, TABLE_SET, tableOf, tableSetOf } from './shared-flags.js'
+import { OUTPUT, PROFILE, profileOf, SPAN, spanOf, TABLE, tableOf, WAIT, waits } from './shared-flags.js'
 import { BASE64, SPLITS_FILE, splitsFromFile } from './splits-file.js'
+import { TABLE_SET, tableSetOf } from './table-sets.js'
 
-const WAIT = flag('-w --wait', 'wait until it is done')
 const NO_FLUSH = flag('-nf --noFlush', 'do not flush first')
 const CANCEL = flag('--cancel', 'end the compactions that were asked for')
 const MAX = flag('-m --max <count>', 'at most this many, evenly spaced')
 const VERBOSE = flag('-v --verbose', 'show the range of each tablet')
-
-/** Work left running in a store that ends with the shell would not get done. */
-function waits({ args, session }: Context): boolean {
-  return args.has(WAIT) || session.hostsStore
-}
 
 const flush: Command = {
   name: 'flush',
@@ -66,21 +62,6 @@ const addSplits: Command = {
     if (args.words.length === 0 && !args.has(SPLITS_FILE)) throw new SyntaxMismatch('No split points specified')
     await db.tables.addSplits(tableOf(context), [...args.words, ...(await splitsFromFile(context))], { signal })
   },
-}
-
-/** Accumulo's choice, so that the same table gives the same splits. */
-function evenlySpaced(splits: readonly Buffer[], max: number): readonly Buffer[] {
-  if (splits.length <= max) return splits
-  const chosen: Buffer[] = []
-  let total = 0
-  for (const split of splits) {
-    total += (max + 1) / splits.length
-    if (total > 1 && chosen.length < max) {
-      chosen.push(split)
-      total -= 1
-    }
-  }
-  return chosen
 }
 
 const getSplits: Command = {

@@ -3,8 +3,9 @@ import { MoraineError } from '../../base/errors.js'
 import type { SpanRecord } from '../../platform/span.js'
 import { systemClock } from '../../platform/system.js'
 import { sleep } from '../../platform/time.js'
+import { localTime } from '../cell-format.js'
 import type { Command, Context } from '../command.js'
-import { SyntaxMismatch } from '../flags.js'
+import { switchOf } from './shared-flags.js'
 
 const POLLS_MAX = 30
 const POLL_MS = 500
@@ -16,12 +17,11 @@ export const trace: Command = {
   summary: 'record where the time of the next commands goes',
   parameters: ['[on|off]'],
   async run(context) {
-    const { args, session, db, out } = context
-    const state = args.words[0]?.toString().toLowerCase()
-    if (state === undefined) await out.results([session.trace ? 'on' : 'off'], [{ trace: session.trace !== undefined }])
-    else if (state === 'on') session.trace ??= { db, root: db.tracing.start(`shell:${db.user}`, { service: 'shell' }) }
-    else if (state === 'off') await finish(context)
-    else throw new SyntaxMismatch(`Expected on or off, not "${state}"`)
+    const { session, db, out } = context
+    const on = switchOf(context)
+    if (on === undefined) await out.results([session.trace ? 'on' : 'off'], [{ trace: session.trace !== undefined }])
+    else if (on) session.trace ??= { db, root: db.tracing.start(`shell:${db.user}`, { service: 'shell' }) }
+    else await finish(context)
   },
 }
 
@@ -69,10 +69,4 @@ function formatTrace(spans: readonly SpanRecord[]): string[] {
   }
   addBelow('', '')
   return lines
-}
-
-/** As `2013/08/26 13:24:08.332`. */
-function localTime(ms: number): string {
-  const shifted = new Date(ms - new Date(ms).getTimezoneOffset() * 60_000)
-  return shifted.toISOString().slice(0, -1).replace('T', ' ').replaceAll('-', '/')
 }
