@@ -17,8 +17,15 @@ const enum Copy {
 }
 
 export interface RawBlock {
-  readonly raw: Buffer
+  /** It may hold other blocks too. */
+  readonly input: DataView
+  readonly start: number
+  readonly end: number
   readonly cells: number
+}
+
+export function wholeBlock(raw: Buffer, cells: number): RawBlock {
+  return { input: viewOf(raw), start: 0, end: raw.length, cells }
 }
 
 /** Says what is wrong with a block; `decodeAll` adds where the block is. */
@@ -34,24 +41,24 @@ export class BlockDecoder {
 
   /** The batch shares no memory with anything else. */
   decode(raw: Buffer, cells: number, path: string, offset: number): CellBatch {
-    return this.decodeAll([{ raw, cells }], path, offset)
+    return this.decodeAll([wholeBlock(raw, cells)], path, offset)
   }
 
   /** Decodes consecutive blocks into one batch. A fault in any of them is reported at `offset`. */
   decodeAll(blocks: readonly RawBlock[], path: string, offset: number): CellBatch {
     try {
       let count = 0
-      for (const { raw, cells } of blocks) {
-        if (cells < 1 || cells * CELL_BYTES_MIN > raw.length) throw new Malformed(`cannot hold ${cells} cells`)
+      for (const { start, end, cells } of blocks) {
+        if (cells < 1 || cells * CELL_BYTES_MIN > end - start) throw new Malformed(`cannot hold ${cells} cells`)
         count += cells
       }
       if (count * Slot.Count * 4 > BLOCK_BYTES_MAX) throw new Malformed('has too many cells')
       const index = new Int32Array(count * Slot.Count)
       this.#distinctColumns = true
       let first = 0
-      for (const { raw, cells } of blocks) {
-        this.#expand(viewOf(raw), index, first, first + cells * Slot.Count)
-        first += cells * Slot.Count
+      for (const block of blocks) {
+        this.#expand(block, index, first)
+        first += block.cells * Slot.Count
       }
       const bytes = Buffer.allocUnsafeSlow(index[first - Slot.Count + Slot.End]!)
       this.#scratch.copy(bytes, 0, 0, bytes.length)
@@ -65,13 +72,15 @@ export class BlockDecoder {
     }
   }
 
-  /** Fills the slots of `index` from `first` to `end`. Reading past the end of `input` throws a RangeError. */
-  #expand(input: DataView, index: Int32Array, first: number, end: number): void {
-    const inputBytes = input.byteLength | 0
+  /** Fills the slots of `index` from `first` on. Reading past the end of the input throws a RangeError. */
+  #expand(block: RawBlock, index: Int32Array, first: number): void {
+    const { input } = block
+    const inputEnd = block.end | 0
+    const end = first + block.cells * Slot.Count
     const words = this.#words
     let out = this.#scratchView
     let capacity = (this.#scratch.length - Copy.OverrunBytes) | 0
-    let at = 0
+    let at = block.start | 0
     let size = first === 0 ? 0 : index[first - Slot.Count + Slot.End]!
     for (let cell = first; cell < end; cell += Slot.Count) {
       const flags = input.getUint8(at++)
@@ -104,7 +113,7 @@ export class BlockDecoder {
             at = readVLong(input, at - 1, words)
             rest = words.high === 0 ? words.low : -1
           }
-          if (rest < 0 || rest > inputBytes - at) throw new Malformed('has a key that runs past it')
+          if (rest < 0 || rest > inputEnd - at) throw new Malformed('has a key that runs past it')
           if (order === 0) order = compareSpans(input, at, at + rest, out, lastStart + shared, lastEnd)
         }
         if (size + shared + rest > capacity) {
@@ -141,12 +150,12 @@ export class BlockDecoder {
 
       const valueBytes = input.getInt32(at)
       at += 4
-      if (valueBytes < 0 || valueBytes > inputBytes - at) throw new Malformed('has a value that runs past it')
+      if (valueBytes < 0 || valueBytes > inputEnd - at) throw new Malformed('has a value that runs past it')
       if (size + valueBytes > capacity) {
         capacity = this.#grow(size, valueBytes)
         out = this.#scratchView
       }
-      if (valueBytes + Copy.OverrunBytes <= inputBytes - at) copyWords(input, at, valueBytes, out, size)
+      if (valueBytes + Copy.OverrunBytes <= inputEnd - at) copyWords(input, at, valueBytes, out, size)
       else copySpan(input, at, at + valueBytes, out, size)
       at += valueBytes
       index[cell + Slot.Value] = size
@@ -156,7 +165,7 @@ export class BlockDecoder {
       index[cell + Slot.TimeLow] = low
       index[cell + Slot.Flags] = deleted
     }
-    if (at !== inputBytes) throw new Malformed('holds more cells than the index says')
+    if (at !== inputEnd) throw new Malformed('holds more cells than the index says')
   }
 
   /** Returns the new capacity. */

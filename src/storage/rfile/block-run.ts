@@ -1,12 +1,14 @@
 // A run is adjacent data blocks that are read as one. What a block costs beyond its cells is then paid once for all.
 import { sumOf } from '../../base/collections.js'
-import type { RawBlock } from './block-decoder.js'
-import { ByteReader } from './byte-reader.js'
-import { snappyPieces } from './codec.js'
+import { viewOf } from '../../data/bytes.js'
+import { type RawBlock, wholeBlock } from './block-decoder.js'
 import type { FileAccess } from './file-access.js'
-import { corrupt } from './format.js'
+import type { Region } from './format.js'
 import type { IndexBlock } from './index-block.js'
 import type { Layout } from './layout.js'
+
+/** Hadoop puts a snappy stream behind its uncompressed and its compressed length. */
+const FRAME_BYTES = 8
 
 /** The entries of an index block from `first` up to but not including `end`. */
 export interface Entries {
@@ -19,49 +21,64 @@ export async function unpackRun(
   access: FileAccess,
   { blocks, codec }: Layout,
   leaf: IndexBlock,
-  { first, end }: Entries,
+  entries: Entries,
   stored: Buffer,
 ): Promise<RawBlock[]> {
-  const base = leaf.offset(first)
-  const packed = []
-  for (let entry = first; entry < end; entry++) {
-    const region = leaf.region(entry)
-    const bytes = stored.subarray(region.offset - base, region.offset - base + region.storedBytes)
-    packed.push({ region, bytes, cells: leaf.cells(entry) })
-  }
+  const base = leaf.offset(entries.first)
+  const regions = Array.from({ length: entries.end - entries.first }, (_, at) => leaf.region(entries.first + at))
+  const packedOf = ({ offset, storedBytes }: Region): Buffer =>
+    stored.subarray(offset - base, offset - base + storedBytes)
+  const { checksums } = blocks
   // In a joined stream a damaged block could borrow bytes from its neighbour, so only a checksum can vouch for it.
-  if (codec !== 'snappy' || !blocks.checksums) {
+  const joined = codec === 'snappy' && checksums && joinSnappy(stored, regions)
+  if (!joined) {
     return Promise.all(
-      packed.map(async ({ region, bytes, cells }) => ({ raw: await blocks.unpack(bytes, region, codec), cells })),
+      regions.map(async (region, at) =>
+        wholeBlock(await blocks.unpack(packedOf(region), region, codec), leaf.cells(entries.first + at)),
+      ),
     )
   }
-
-  const streams: Buffer[] = []
-  for (const { region, bytes } of packed) {
-    blocks.checksums.verify(region.offset, bytes)
-    const pieces = snappyPieces(new ByteReader(bytes, access.path, 'a block'), region.rawBytes)
-    if (sumOf(pieces, (piece) => piece.rawBytes) !== region.rawBytes) throw corrupt(access.path, 'a block is short')
-    for (const piece of pieces) streams.push(piece.packed)
-  }
-  const rawBytes = sumOf(packed, ({ region }) => region.rawBytes)
-  const raw = await access.context.compressor.decompress('snappy', joinSnappy(streams, rawBytes), rawBytes)
-  let at = 0
-  return packed.map(({ region, cells }) => {
-    at += region.rawBytes
-    return { raw: raw.subarray(at - region.rawBytes, at), cells }
+  for (const region of regions) checksums.verify(region.offset, packedOf(region))
+  const input = viewOf(await access.context.compressor.decompress('snappy', joined.stream, joined.rawBytes))
+  let end = 0
+  return regions.map(({ rawBytes }, at) => {
+    end += rawBytes
+    return { input, start: end - rawBytes, end, cells: leaf.cells(entries.first + at) }
   })
 }
 
-/** A snappy stream is its length, 7 bits at a time, and then elements that refer only backwards and by distance. */
-function joinSnappy(streams: readonly Buffer[], rawBytes: number): Buffer {
-  const length: number[] = []
-  let rest = rawBytes
-  for (; rest > 0x7f; rest >>>= 7) length.push((rest & 0x7f) | 0x80)
-  length.push(rest)
-  const bodies = streams.map((stream) => {
-    let at = 0
-    while (stream[at]! > 0x7f) at++
-    return stream.subarray(at + 1)
-  })
-  return Buffer.concat([Buffer.from(length), ...bodies])
+/**
+ * One snappy stream for all the blocks, if each is a single stream as its region describes it. A stream is its length
+ * and then elements that refer only backwards and by distance, so those of several can follow one another.
+ */
+function joinSnappy(stored: Buffer, regions: readonly Region[]): { stream: Buffer; rawBytes: number } | undefined {
+  const total = sumOf(regions, (region) => region.rawBytes)
+  const stream = Buffer.allocUnsafe(stored.length)
+  stream.set(stored)
+  let size = lengthBytes(total)
+  let at = 0
+  for (const { storedBytes, rawBytes } of regions) {
+    const elements = at + FRAME_BYTES + lengthBytes(rawBytes)
+    const end = at + storedBytes
+    if (elements > end || stored.readInt32BE(at) !== rawBytes) return undefined
+    if (stored.readInt32BE(at + 4) !== storedBytes - FRAME_BYTES) return undefined
+    for (let byte = 0; byte < lengthBytes(rawBytes); byte++) {
+      if (stored[at + FRAME_BYTES + byte] !== lengthByte(rawBytes, byte)) return undefined
+    }
+    stream.copyWithin(size, elements, end)
+    size += end - elements
+    at = end
+  }
+  for (let byte = 0; byte < lengthBytes(total); byte++) stream[byte] = lengthByte(total, byte)
+  return { stream: stream.subarray(0, size), rawBytes: total }
+}
+
+/** Snappy writes a length 7 bits at a time, the lowest first. */
+function lengthBytes(length: number): number {
+  return Math.ceil((32 - Math.clz32(length | 1)) / 7)
+}
+
+function lengthByte(length: number, byte: number): number {
+  const rest = length >>> (7 * byte)
+  return rest > 0x7f ? (rest & 0x7f) | 0x80 : rest
 }

@@ -145,8 +145,7 @@ function windowAfter(blocks: number): number {
 function endWithin(leaf: IndexBlock, first: number, limit: number, bytesMax: number): number {
   let end = first
   for (let bytes = 0; end < limit; end++) {
-    const { storedBytes, rawBytes } = leaf.region(end)
-    bytes += Math.max(storedBytes, rawBytes)
+    bytes += leaf.largerSize(end)
     if (bytes > bytesMax) break
   }
   return end

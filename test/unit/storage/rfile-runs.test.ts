@@ -3,6 +3,7 @@ import fc from 'fast-check'
 import { expect, test } from 'vitest'
 import { Range } from '../../../src/data/range.js'
 import { ALL_FAMILIES } from '../../../src/iterators/iterator.js'
+import { inlineCompressor } from '../../../src/platform/memory/compressor.js'
 import { arbCell, arbRange, compare, pack, unpack } from '../data/model.js'
 import { expectRanges, hasDistinctColumns, readBatches } from '../iterators/harness.js'
 import { CACHED, drain, lines, PATH, Rig, rowName, rows, UNCACHED } from './rfile-support.js'
@@ -76,3 +77,13 @@ test.each(CODECS)(
     expect(found.at(-1).key.row).toEqual(blocks[149].row)
   },
 )
+
+test('a run of small snappy blocks is decompressed in one call', async () => {
+  let calls = 0
+  const decompress = (...call) => ++calls && inlineCompressor.decompress(...call)
+  const rig = new Rig({ ...inlineCompressor, decompress })
+  const cells = rows(3000)
+  const file = await rig.write([{ cells }], { codec: 'snappy', blockBytes: 200 })
+  expect(lines(await rig.scan(file, Range.all(), ALL_FAMILIES, UNCACHED))).toEqual(lines(cells))
+  expect(calls).toBeLessThan((await rig.store.sampleRows(file, {})).length / 8)
+})
