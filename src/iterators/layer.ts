@@ -3,7 +3,6 @@ import { clipBatch } from '../data/batch-search.js'
 import { type CellBatch, Slot } from '../data/cell-batch.js'
 import { Key } from '../data/key.js'
 import { Range } from '../data/range.js'
-import { TIMESTAMP_MAX } from '../data/timestamp.js'
 import type { CellIterator, FamilySelection } from './iterator.js'
 
 /** Synchronous work on a stream of batches. Each seek gets a new one, so it may keep state between batches. */
@@ -74,14 +73,10 @@ export function widened(source: CellIterator, ends: 'start' | 'both'): CellItera
 
 function widen(range: Range, ends: 'start' | 'both'): Range {
   const { start, end, startInclusive, endInclusive } = range
-  const early = start && !(startInclusive && opensColumn(start)) ? Key.first(start) : undefined
-  const late = ends === 'both' && end && (endInclusive || !opensColumn(end)) ? end.following('visibility') : undefined
+  const early = start && !(startInclusive && start.opensColumn) ? Key.first(start) : undefined
+  const late = ends === 'both' && end && (endInclusive || !end.opensColumn) ? end.following('visibility') : undefined
   if (!early && !late) return range
   return new Range(early ?? start, late ?? end, { endInclusive: endInclusive && !late })
-}
-
-function opensColumn(key: Key): boolean {
-  return key.deleted && key.timestamp === TIMESTAMP_MAX
 }
 
 class Layer implements CellIterator {

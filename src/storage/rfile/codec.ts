@@ -69,7 +69,7 @@ interface SnappyPiece {
 }
 
 /** Undoes Hadoop's framing: a frame's uncompressed length, then as many pieces as it takes to produce it. */
-export function snappyPieces(input: ByteReader, rawBytes: number): SnappyPiece[] {
+function snappyPieces(input: ByteReader, rawBytes: number): SnappyPiece[] {
   const pieces: SnappyPiece[] = []
   // Real pieces hold kilobytes. Without a bound, one block could cost millions of calls.
   const piecesMax = 1024 + rawBytes / 256
