@@ -23,6 +23,7 @@ import { serverCredentials } from '../security/credentials.js'
 import { InstanceSecret, randomSecret } from '../security/secret.js'
 import { Tokens } from '../security/tokens.js'
 import { initializeInstance } from './initialize.js'
+import { keptAlive } from './keep-alive.js'
 import { type ProcessOptions, type RunningProcess, startCollector, startMaster, startTabletServer } from './process.js'
 import { CompactionPool } from './threads/compaction-pool.js'
 import { tracerOnDemand } from './tracer-on-demand.js'
@@ -142,7 +143,7 @@ function whileAlive<T>(work: Promise<T>): Promise<T> {
 
 function keepingAlive(bus: Bus, request: Bus['request']): Bus {
   return {
-    request: (subject, payload, options) => whileAlive(request(subject, payload, options)),
+    request: keptAlive(request),
     serve: (subject, handler) => bus.serve(subject, handler),
     publish: (subject, payload) => bus.publish(subject, payload),
     subscribe: (subject, listener) => bus.subscribe(subject, listener),
