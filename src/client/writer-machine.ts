@@ -31,6 +31,8 @@ export interface WriterInput extends Omit<WriterOptions, 'signal'> {
   readonly db: Client
   readonly table: string
   readonly listener?: Listener<WriterNotice> | undefined
+  /** @internal Called in place of a `written` notice between rounds that follow each other, which costs far less. */
+  readonly onRound?: (() => void) | undefined
 }
 
 export interface WriterOutput {
@@ -48,6 +50,8 @@ export interface WriterContext extends WriterProgress {
   readonly limits: WriterLimits
   /** @internal */
   readonly listener: Listener<WriterNotice> | undefined
+  /** @internal */
+  readonly onRound: WriterInput['onRound']
   /** @internal */
   readonly error?: WriteError
 }
@@ -123,7 +127,7 @@ export const writerMachine = setup({
     connection.requireOpen()
     const queue = new WriteQueue(connection, input.table)
     const limits = writerLimits(input, connection.timeoutMs)
-    return { queue, limits, listener: input.listener, closing: false, ...progressOf(queue) }
+    return { queue, limits, listener: input.listener, onRound: input.onRound, closing: false, ...progressOf(queue) }
   },
   output: ({ context }) => outputOf(context),
   initial: 'open',
@@ -171,8 +175,12 @@ export const writerMachine = setup({
               on: { roundEnded: { actions: 'report' } },
               invoke: {
                 src: 'task',
-                input: ({ context, self }) => ({
-                  run: (signal) => sendAll(context.queue, signal, () => self.send({ type: 'roundEnded' })),
+                input: ({ context: { queue, setback, onRound }, self }) => ({
+                  // The machine must hear of the first success, which ends a setback.
+                  run: (signal) =>
+                    setback
+                      ? queue.send(signal)
+                      : sendAll(queue, signal, onRound ?? (() => self.send({ type: 'roundEnded' }))),
                 }),
                 onDone: { target: 'idle', actions: 'report' },
                 onError: {

@@ -43,7 +43,7 @@ export class Writer implements AsyncDisposable {
     this.#actor = startActor(
       connection.ports.clock,
       writerMachine,
-      { db: connection, table, ...limits },
+      { db: connection, table, ...limits, onRound: () => this.#advance() },
       {
         onError: end,
         // Rejections are left for `flush` to report.

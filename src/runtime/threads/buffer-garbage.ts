@@ -34,7 +34,7 @@ export class BufferGarbage {
 
 /** The flag holds for the whole process. It is put back at once, which may thwart another thread that is starting. */
 function findCollector(): Collector | undefined {
-  let collect: Collector | undefined = globalThis.gc
+  let collect = globalThis.gc as Collector | undefined
   for (let attempt = 0; !collect && attempt < ATTEMPTS_MAX; attempt++) {
     setFlagsFromString('--expose-gc')
     collect = runInNewContext('globalThis.gc')
