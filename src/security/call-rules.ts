@@ -1,6 +1,6 @@
 // Who may make each call. A call cannot be defined without a line here.
 import { MoraineError } from '../base/errors.js'
-import { SYSTEM_NAMESPACE_ID, type TableEntry } from '../metadata/catalog.js'
+import { type Catalog, SYSTEM_NAMESPACE_ID, type TableEntry } from '../metadata/catalog.js'
 import type { Extent } from '../metadata/extent.js'
 import { type Caller, type Needs, READ } from './caller.js'
 import { OPERATION_RULES } from './operation-rules.js'
@@ -8,26 +8,36 @@ import { administrator, anyUser, type Rule, serversOnly } from './rule.js'
 
 const WRITE: Needs = { namespace: ['WRITE'], table: ['WRITE'] }
 
+interface ReadRequest {
+  readonly extent: Extent
+  readonly tableName?: string | undefined
+}
+
 interface WriteRequest {
+  readonly tableName?: string | undefined
   readonly tablets: ReadonlyArray<{ readonly extent: Extent; readonly conditions?: unknown }>
   readonly guard?: unknown
 }
 
-/** A table that this server has yet to hear of, or has forgotten, is for the directory to explain. */
-function tableOf({ catalog }: Caller, { tableId }: Extent): TableEntry {
+/**
+ * A table that this server has yet to hear of, has forgotten, or knows by another name, is for the directory to explain.
+ * That comes before any permission: the rights on a table that the caller did not mean say nothing.
+ */
+export function tableMeant(catalog: Catalog, { tableId }: Extent, tableName: string | undefined): TableEntry {
   const table = catalog.tables.get(tableId)
-  if (table) return table
-  throw new MoraineError('NOT_SERVING', `Table ${tableId} is not online on this server`)
+  if (!table) throw new MoraineError('NOT_SERVING', `Table ${tableId} is not online on this server`)
+  if (tableName === undefined || catalog.qualifiedName(table) === tableName) return table
+  throw new MoraineError('NOT_SERVING', `Table ${tableId} is no longer named ${tableName}`)
 }
 
-function reader(caller: Caller, { extent }: { readonly extent: Extent }): void {
-  caller.requireOnTable(tableOf(caller, extent), READ)
+function reader(caller: Caller, { extent, tableName }: ReadRequest): void {
+  caller.requireOnTable(tableMeant(caller.catalog, extent, tableName), READ)
 }
 
-function writer(caller: Caller, { tablets, guard }: WriteRequest): void {
+function writer(caller: Caller, { tablets, tableName, guard }: WriteRequest): void {
   if (guard !== undefined) serversOnly(caller)
   for (const { extent, conditions } of tablets) {
-    const table = tableOf(caller, extent)
+    const table = tableMeant(caller.catalog, extent, tableName)
     if (table.namespaceId === SYSTEM_NAMESPACE_ID)
       throw caller.denied('Only servers write to the system tables', `table ${caller.catalog.qualifiedName(table)}`)
     caller.requireOnTable(table, WRITE)

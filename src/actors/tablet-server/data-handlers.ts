@@ -6,6 +6,7 @@ import { type Extent, levelOf } from '../../metadata/extent.js'
 import type { Rejection } from '../../metadata/writer-memory.js'
 import { closeScan, continueScan, rangeOfRead, readRow, startScan, write } from '../../protocol/data-calls.js'
 import { type Handler, handle, handleWithParts, type Incoming } from '../../protocol/rpc.js'
+import { tableMeant } from '../../security/call-rules.js'
 import { decodeWrite } from '../tablet/incoming-write.js'
 import type { Tablet } from '../tablet/tablet.js'
 import { openOffline } from './offline-tablet.js'
@@ -23,14 +24,9 @@ type WriteReply = ReturnType<typeof write.response.decode>
 export function dataHandlers({ membership, host, tablets, sessions, memory }: ServerParts): Handler[] {
   const serving = (extent: Extent, tag: 'readable' | 'writable', tableName: string | undefined): Tablet => {
     membership.requireAlive()
-    const catalog = membership.catalog.current
-    // A table that this server has yet to hear of, or has forgotten, is for the directory to explain.
-    const table = catalog.tables.get(extent.tableId)
-    if (table?.state !== 'online') {
+    if (tableMeant(membership.catalog.current, extent, tableName).state !== 'online') {
       throw new MoraineError('NOT_SERVING', `Table ${extent.tableId} is not online on this server`)
     }
-    if (tableName !== undefined && catalog.qualifiedName(table) !== tableName)
-      throw new MoraineError('NOT_SERVING', `Table ${extent.tableId} is no longer named ${tableName}`)
     return tablets.serving(extent, tag)
   }
 

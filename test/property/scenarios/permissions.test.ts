@@ -224,3 +224,28 @@ test('the further rules hold', () =>
     await failsWith(db.scan(T).toArray(), 'PERMISSION_DENIED')
     expect(await root.users.permissions('user')).toMatchObject({ system: [], namespaces: [{}], tables: [{}, {}] })
   }, ONE_SERVER))
+
+test('a name that has passed to another table is judged by the rights on that one', () =>
+  scenario(async ({ db: root }) => {
+    await root.users.create('user', 'password')
+    const db = await root.login('user', 'password')
+    const rights = (table: string) => (['READ', 'WRITE'] as const).map((permission) => ({ table, permission }))
+    const create = async () => {
+      await root.tables.create('t')
+      for (const right of rights('t')) await root.users.grant('user', right)
+    }
+    const uses = [
+      async () => expect(await db.get('t', 'old')).toEqual([]),
+      async () => expect(await db.scan('t').toArray()).toEqual([]),
+      () => write(db, 't', [put('new')]),
+    ]
+    await create()
+    for (const [at, use] of uses.entries()) {
+      await write(db, 't', [put('old')])
+      await root.tables.rename('t', `former${at}`)
+      for (const right of rights(`former${at}`)) await root.users.revoke('user', right)
+      await create()
+      await use()
+      await failsWith(db.get(`former${at}`, 'old'), 'PERMISSION_DENIED')
+    }
+  }, ONE_SERVER))
