@@ -6,6 +6,9 @@ import { deferred } from '../../src/base/async.js'
 import { startNats } from '../../src/mini/services.js'
 import { systemPorts } from '../../src/platform/cluster/system-ports.js'
 import { NatsBus } from '../../src/platform/nats/bus.js'
+import type { NatsConnection } from '../../src/platform/nats/connection.js'
+import { dial } from '../../src/platform/nats/dial.js'
+import { NatsSession } from '../../src/platform/nats/session.js'
 import { startNatsCluster } from '../support/nats-cluster.js'
 import { available, useServer } from '../support/services.js'
 import { busContract } from './bus.contract.js'
@@ -95,10 +98,31 @@ describe.skipIf(!available.nats)('The bus on NATS', () => {
     await expectFailure(open({ instance: 'a.b' }), 'MISCONFIGURED', 'instance name')
     await expectFailure(open({ inboxPrefix: 'moraine.i' }), 'MISCONFIGURED', 'inbox prefix')
     await expectFailure(open({ tls: {} }), 'MISCONFIGURED', 'TLS')
+    await expectFailure(open({ servers: [nats().url.replace('nats:', 'tls:')] }), 'MISCONFIGURED', 'offer TLS')
+    // None of these may send the password in the clear.
+    for (const scheme of ['TLS:', 'ssl:', 'wss:'])
+      await expectFailure(open({ servers: [nats().url.replace('nats:', scheme)] }), 'MISCONFIGURED', 'tls://host:port')
     await expectFailure(open({ ...alice, inboxPrefix: '_INBOX_bob' }), 'MISCONFIGURED', '_INBOX_bob')
     const confined = await open(alice)
     await expectFailure(confined.request('internal.a', hello, patient), 'MISCONFIGURED', '_INBOX_alice.internal.a')
     await expectFailure(confined.serve('public.a', echo), 'MISCONFIGURED', 'moraine.i.~by.*.public.a')
+  })
+
+  it('says why a server that it has lost will not take it back', async () => {
+    const ports = systemPorts()
+    const servers = [nats().url]
+    const connections: NatsConnection[] = []
+    const dialOnce = async (server: string) => {
+      const password = connections.length === 0 ? 's' : 'outdated'
+      connections.push(await dial(server, { servers, user: 'server', password }, ports.clock))
+      return connections[0]!
+    }
+    const session = await NatsSession.open(servers, dialOnce, ports)
+    onTestFinished(() => session.close())
+    await connections[0]!.close()
+    const statuses = session.status()[Symbol.asyncIterator]()
+    expect((await statuses.next()).value).toEqual({ type: 'disconnected' })
+    expect((await statuses.next()).value).toEqual({ type: 'error', error: expect.stringContaining('credentials') })
   })
 
   describe('with room for one connection', () => {

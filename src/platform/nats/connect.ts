@@ -15,6 +15,9 @@ export async function connectNats(settings: NatsSettings): Promise<NatsSession> 
   if (servers.some((server) => server.includes('@'))) {
     throw misconfigured('A NATS address cannot hold credentials. Use instance.nats.user and instance.nats.password.')
   }
+  // Whoever writes another scheme may mean TLS by it, and would send the password in the clear.
+  const odd = servers.find((server) => server.includes('://') && !/^(nats|tls):\/\//.test(server))
+  if (odd) throw misconfigured(`The NATS address ${odd} must have the form nats://host:port or tls://host:port`)
   const ports = systemPorts()
   try {
     return await NatsSession.open(servers, (server) => dial(server, settings, ports.clock), ports)

@@ -1,9 +1,12 @@
 import { Readable } from 'node:stream'
 import type { ServerInfo } from 'nats'
 import { ignore } from '../../base/async.js'
+import { messageOf } from '../../base/errors.js'
+import { isTlsFailure } from '../cluster/settings.js'
 import type { AdapterPorts } from '../cluster/system-ports.js'
 import { sleep } from '../time.js'
 import type { Interest, NatsConnection } from './connection.js'
+import { DialRefused } from './dial.js'
 import { survey } from './survey.js'
 import { untilUnfit } from './watchdog.js'
 import type { Headers } from './wire.js'
@@ -93,14 +96,20 @@ export class NatsSession {
     await connection.close()
   }
 
-  /** Undefined once the session is closed. */
+  /** Undefined once the session is closed. It goes on after a refusal too, which it reports once for an operator to mend. */
   async #reconnect(): Promise<string | undefined> {
     const { clock, random } = this.#ports
     const { signal } = this.#closing
+    let isExplained = false
+    const explain = (error: unknown): undefined => {
+      if (isExplained || !(error instanceof DialRefused || isTlsFailure(messageOf(error)))) return
+      isExplained = true
+      this.#report({ type: 'error', error: messageOf(error) })
+    }
     for (let delayMs = 0; ; delayMs = REDIAL_DELAY_MS) {
       await sleep(clock, delayMs + REDIAL_DELAY_MS * random.next(), signal).catch(ignore)
       if (signal.aborted) return undefined
-      const server = await this.#connect().catch(() => undefined)
+      const server = await this.#connect().catch(explain)
       if (server !== undefined) return server
     }
   }
