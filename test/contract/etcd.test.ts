@@ -1,6 +1,9 @@
+import { once } from 'node:events'
+import { type AddressInfo, createServer } from 'node:net'
 import { Etcd3 } from 'etcd3'
 import { describe, expect, it, onTestFinished, vi } from 'vitest'
 import { chunksOf } from '../../src/base/collections.js'
+import { LOOPBACK } from '../../src/mini/free-ports.js'
 import { startEtcd } from '../../src/mini/services.js'
 import { EtcdCoordinator } from '../../src/platform/etcd/coordinator.js'
 import { diagnoseEtcd } from '../../src/platform/etcd/diagnose.js'
@@ -91,6 +94,22 @@ describe.skipIf(!available.etcd)('The coordinator on etcd', () => {
     expect((await diagnoseEtcd(settings, 'i')).filter(({ level }) => level === 'error')).toEqual([
       { level: 'error', message: expect.stringContaining(spare().url) },
     ])
+  })
+
+  it('asks the next endpoint for a read while one is silent, but never for a commit', async () => {
+    const silent = createServer((socket) => socket.on('error', () => {}).resume()).listen(0, LOOPBACK)
+    onTestFinished(() => void silent.close())
+    await once(silent, 'listening')
+    const endpoints = [`http://${LOOPBACK}:${(silent.address() as AddressInfo).port}`, etcd().url]
+    // A commit's time-out comes sooner on this clock, but well after a read has gone to the next endpoint.
+    const after = (delayMs: number, callback: () => void) => systemClock.after(Math.min(delayMs, 1000), callback)
+    const [reader, writer] = [0, 1].map(() => {
+      const coordinator = new EtcdCoordinator({ endpoints, instance: 'silent' }, { ...systemClock, after })
+      onTestFinished(() => coordinator.close())
+      return coordinator
+    })
+    await expectFailure(writer!.commit({ puts: [put('a')] }), 'TIMEOUT', endpoints[0])
+    expect(await reader!.get('a')).toBeUndefined()
   })
 
   it('refuses a lease id that is not its own, and any call once closed', async () => {

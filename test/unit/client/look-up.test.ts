@@ -25,9 +25,17 @@ const scanIterators = fc.constantFrom([], [iterators.grep({ term: '1' })], [iter
 const step = fc.oneof(
   { weight: 4, arbitrary: fc.record({ write: fc.array(change, { minLength: 1 }) }) },
   { weight: 1, arbitrary: fc.constant({ flush: true }) },
+  { weight: 1, arbitrary: fc.record({ reshape: fc.constantFrom('split', 'split', 'merge', 'deleteRows'), row }) },
   { weight: 8, arbitrary: fc.record({ get: row, columns, authorizations }) },
   { weight: 4, arbitrary: fc.record({ scan: fc.array(range), columns, authorizations, iterators: scanIterators }) },
 )
+
+const GROUPED = {
+  'table.group.some': 'f',
+  'table.groups.enabled': 'some',
+  'table.bloom.enabled': 'true',
+  'table.file.compress.blocksize.index': '100',
+}
 
 const lines = (cells: Cell[]) => cells.map((cell) => `${cell} ${cell.timestamp}`)
 
@@ -45,13 +53,14 @@ async function opened() {
 }
 
 test.each([
-  ['versions', []],
-  ['a combiner', [iterators.sum({ all: true, type: 'STRING' })]],
+  ['versions', [], {}],
+  ['a combiner', [iterators.sum({ all: true, type: 'STRING' })], {}],
+  ['locality groups and bloom filters', [], GROUPED],
 ])(
   'look-ups through %s give what scans give',
-  async (_, attached) => {
+  async (_, attached, layout) => {
     const db = await opened()
-    const properties = { 'table.file.compress.type': 'snappy', 'table.file.compress.blocksize': '100' }
+    const properties = { 'table.file.compress.type': 'snappy', 'table.file.compress.blocksize': '100', ...layout }
     await db.tables.create('fast', { iterators: attached, properties })
     await db.tables.create('general', {
       iterators: attached,
@@ -59,6 +68,9 @@ test.each([
     })
     const run = async (table: string, step): Promise<string[] | undefined> => {
       if (step.flush) await db.tables.flush(table)
+      else if (step.reshape === 'split') await db.tables.addSplits(table, [`${step.row}\0`])
+      else if (step.reshape === 'merge') await db.tables.merge(table)
+      else if (step.reshape) await db.tables.deleteRows(table, { after: step.row, through: `${step.row}n` })
       else if (step.write) {
         const mutations = step.write.map(({ row, family, qualifier, value, ...options }) =>
           value === null
