@@ -19,7 +19,7 @@ import {
 import { fileFormat } from '../../src/metadata/file-sources.js'
 import { FolderVolume } from '../../src/platform/local/volume.js'
 import type { FileStore, StoredFile } from '../../src/storage/file-store.js'
-import { fileStoreOn } from '../../src/transfer/rfile.js'
+import { fileStoreOn } from '../../src/transfer/local-files.js'
 import type {
   Bytes,
   Operation,

@@ -1,6 +1,8 @@
 /** Control characters, line separators, and the marks that reorder the text around them. */
 const UNSAFE = /[\p{Cc}\p{Zl}\p{Zp}\p{Bidi_Control}]/gu
 
+export const ERASE_LINE = '\r\x1b[K'
+
 function escapeCharacter(character: string): string {
   return Buffer.from(character).toString('hex').toUpperCase().replace(/../g, '\\x$&')
 }
@@ -15,7 +17,7 @@ export function safeText(text: string): string {
   return text.replace(UNSAFE, (character) => ('\n\t'.includes(character) ? character : escapeCharacter(character)))
 }
 
-/** The same JSON value, with those characters as `\uNNNN`. The text must be one line. */
+/** Spells those characters as `\uNNNN`, which leaves one line of JSON the same value. */
 export function safeJson(json: string): string {
   return json.replace(UNSAFE, (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`)
 }

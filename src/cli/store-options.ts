@@ -21,7 +21,7 @@ export function folderOf(data: string = DATA_DEFAULT): string {
   return data
 }
 
-export async function openStore(options: StoreOptions): Promise<Database> {
+export async function openDatabase(options: StoreOptions): Promise<Database> {
   const { data, 'config-file': configFile, fake, user = 'root' } = options
   if ([data, configFile, fake].filter((given) => given !== undefined).length > 1) {
     throw new UsageError('Give only one of --data, --config-file and --fake.')

@@ -1,10 +1,10 @@
+import { port as portNumber } from '../config/value-types.js'
 import type { ListenAddress } from '../platform/metrics-server.js'
 import type { LogLevel } from '../platform/ports.js'
 import { type FlagSpecs, UsageError } from './arguments.js'
 import { flagChoice } from './flag-choice.js'
 
 const LOG_LEVELS = ['debug', 'info', 'warn', 'error'] as const
-const PORT_MAX = 65_535
 
 export const TELEMETRY_FLAGS = {
   log: {
@@ -29,7 +29,8 @@ export function logLevelOf(flag: string | undefined, fallback: LogLevel): LogLev
 
 export function metricsAddressOf(flag = '0'): ListenAddress | undefined {
   if (flag === 'off') return undefined
-  const [, bracketed, plain, port] = /^(?:\[([\da-fA-F:.]+)\]:|([\w.-]+):)?(\d{1,5})$/.exec(flag) ?? []
-  if (port === undefined || Number(port) > PORT_MAX) throw new UsageError('--metrics must be PORT, HOST:PORT or off.')
-  return { host: bracketed ?? plain ?? '127.0.0.1', port: Number(port) }
+  const [, bracketed, plain, digits = ''] = /^(?:\[([\da-fA-F:.]+)\]:|([\w.-]+):)?(\d+)$/.exec(flag) ?? []
+  const port = portNumber.parse(digits)
+  if (port === undefined) throw new UsageError('--metrics must be PORT, HOST:PORT or off.')
+  return { host: bracketed ?? plain ?? '127.0.0.1', port }
 }

@@ -1,7 +1,6 @@
 import { type ErrorCode, hasCode, invalidArgument, MoraineError } from '../base/errors.js'
-import { type ClientSettings, readClientFile } from '../config/client.js'
+import { type ClientSettings, loadClientSettings, readClientFile } from '../config/client.js'
 import { propertiesOfEnvironment } from '../config/site-file.js'
-import { loadClientSettings } from '../config/tls.js'
 import { ROOT_USER } from '../metadata/catalog.js'
 import { withoutCredentials } from '../platform/cluster/settings.js'
 import type { LogLevel } from '../platform/ports.js'

@@ -2,8 +2,10 @@
 import type { Properties } from '../base/codec.js'
 import { checkInstanceName, misconfigured, type NatsSettings } from '../platform/cluster/settings.js'
 import { Configuration } from './configuration.js'
-import type { PropertyName } from './properties.js'
-import { readPropertiesFile, variableOf } from './site-file.js'
+import { required } from './required.js'
+import { withSecrets } from './secrets.js'
+import { readPropertiesFile } from './site-file.js'
+import { secureNats } from './tls.js'
 
 const CLIENT_PROPERTY = /^(instance\.(name$|nats\.|rpc\.ssl\.)|rpc\.javax\.net\.ssl\.|general\.security\.credential\.)/
 
@@ -29,7 +31,7 @@ export function clientSettings(properties: Properties): ClientSettings {
   return {
     instance,
     nats: {
-      servers: required('instance.nats.servers', configuration.get('instance.nats.servers')),
+      servers: required(configuration, 'instance.nats.servers'),
       user: configuration.get('instance.nats.user') || undefined,
       password: configuration.get('instance.nats.password') || undefined,
       token: configuration.get('instance.nats.token') || undefined,
@@ -38,7 +40,9 @@ export function clientSettings(properties: Properties): ClientSettings {
   }
 }
 
-export function required<T extends { readonly length: number }>(name: PropertyName, value: T): T {
-  if (value.length > 0) return value
-  throw misconfigured(`${name} is not set. Put it in the settings file, or set ${variableOf(name)}.`)
+/** With the secrets, certificates and keys that the properties name. */
+export async function loadClientSettings(file: Properties, overrides: Properties): Promise<ClientSettings> {
+  const properties = await withSecrets(file, overrides)
+  const settings = clientSettings(properties)
+  return { ...settings, nats: await secureNats(settings.nats, new Configuration(properties)) }
 }

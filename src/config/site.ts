@@ -2,10 +2,11 @@ import type { Properties } from '../base/codec.js'
 import type { ClusterSettings } from '../platform/cluster/settings.js'
 import type { OtlpSettings } from '../platform/otlp.js'
 import { propertyWarnings } from './check-property.js'
-import { clientSettings, required } from './client.js'
+import { clientSettings } from './client.js'
 import { Configuration } from './configuration.js'
 import { otlpSettings } from './otlp.js'
 import { withoutSensitive } from './properties.js'
+import { required } from './required.js'
 import { withSecrets } from './secrets.js'
 import { type Environment, propertiesOfEnvironment, readPropertiesFile } from './site-file.js'
 import { secureCluster } from './tls.js'
@@ -32,7 +33,7 @@ export async function loadSite(file: string | undefined, environment: Environmen
     ...client,
     journalReplicas: configuration.get('tserver.wal.replication'),
     etcd: {
-      endpoints: required('instance.etcd.endpoints', configuration.get('instance.etcd.endpoints')),
+      endpoints: required(configuration, 'instance.etcd.endpoints'),
       user: configuration.get('instance.etcd.user') || undefined,
       password: configuration.get('instance.etcd.password') || undefined,
     },

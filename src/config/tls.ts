@@ -1,6 +1,5 @@
 // Adds to the services' settings what the properties keep in files: certificates, keys and NATS credentials.
 import { readFile } from 'node:fs/promises'
-import type { Properties } from '../base/codec.js'
 import { messageOf } from '../base/errors.js'
 import { readKeyStore, readTrustStore } from '../platform/cluster/key-stores.js'
 import {
@@ -10,18 +9,14 @@ import {
   type S3Settings,
   type TlsSettings,
 } from '../platform/cluster/settings.js'
-import { type ClientSettings, clientSettings, required } from './client.js'
-import { Configuration } from './configuration.js'
-import { withSecrets } from './secrets.js'
+import type { Configuration } from './configuration.js'
+import { required } from './required.js'
 
 /** The TLS settings of a link to these addresses, if it is to have any. */
 type TlsChoice = (addresses: readonly string[]) => TlsSettings | undefined
 
-export async function loadClientSettings(file: Properties, overrides: Properties): Promise<ClientSettings> {
-  const properties = await withSecrets(file, overrides)
-  const settings = clientSettings(properties)
-  const configuration = new Configuration(properties)
-  return { ...settings, nats: await natsWith(settings.nats, configuration, await tlsChoice(configuration)) }
+export async function secureNats(nats: NatsSettings, configuration: Configuration): Promise<NatsSettings> {
+  return natsWith(nats, configuration, await tlsChoice(configuration))
 }
 
 export async function secureCluster(cluster: ClusterSettings, configuration: Configuration): Promise<ClusterSettings> {
@@ -44,7 +39,7 @@ export async function secureCluster(cluster: ClusterSettings, configuration: Con
 }
 
 export function keyStoreOf(configuration: Configuration): Promise<{ certificate: string; key: string }> {
-  const path = required('rpc.javax.net.ssl.keyStore', configuration.get('rpc.javax.net.ssl.keyStore'))
+  const path = required(configuration, 'rpc.javax.net.ssl.keyStore')
   return readKeyStore(path, configuration.get('rpc.javax.net.ssl.keyStorePassword'))
 }
 

@@ -1,11 +1,11 @@
 import { misconfigured, type S3Settings, type VolumeSettings } from '../platform/cluster/settings.js'
 import { parseReplacements } from '../platform/cluster/volume-replacements.js'
-import { required } from './client.js'
 import type { Configuration } from './configuration.js'
+import { required } from './required.js'
 
 export function volumeSettings(
   configuration: Configuration,
-  volumes: readonly string[] = required('instance.volumes', configuration.get('instance.volumes')),
+  volumes: readonly string[] = required(configuration, 'instance.volumes'),
 ): VolumeSettings {
   const buckets = Object.fromEntries(configuration.get('instance.s3.buckets').map(bucketSettings))
   const needsDefault = volumes.some((uri) => uri.startsWith('s3://') && !Object.hasOwn(buckets, uri.split('/')[2]!))
@@ -19,10 +19,10 @@ export function volumeSettings(
 
 function s3Settings(configuration: Configuration): S3Settings {
   return {
-    endpoint: required('instance.s3.endpoint', configuration.get('instance.s3.endpoint')),
+    endpoint: required(configuration, 'instance.s3.endpoint'),
     region: configuration.get('instance.s3.region'),
-    accessKey: required('instance.s3.access.key', configuration.get('instance.s3.access.key')),
-    secretKey: required('instance.s3.secret.key', configuration.get('instance.s3.secret.key')),
+    accessKey: required(configuration, 'instance.s3.access.key'),
+    secretKey: required(configuration, 'instance.s3.secret.key'),
     sessionToken: configuration.get('instance.s3.session.token') || undefined,
   }
 }

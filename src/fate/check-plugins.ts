@@ -2,10 +2,15 @@
 import type { Properties } from '../base/codec.js'
 import { Configuration } from '../config/configuration.js'
 import type { IteratorSetting } from '../iterators/iterator.js'
+import type { ServerPorts } from '../platform/ports.js'
 import { checkChange, checkIteratorOn } from '../plugins/check.js'
 import { PluginLibrary } from '../plugins/library.js'
 import type { FateEnvironment, StepContext } from './operation.js'
 import { namespaceFor } from './table-steps.js'
+
+function checkOnTopOf(ports: ServerPorts, present: Configuration, set: Properties): Promise<void> {
+  return checkChange(new PluginLibrary(ports), present, new Configuration(present.properties, set))
+}
 
 export function checkNewTable(
   { ports, catalog: { current } }: FateEnvironment,
@@ -13,15 +18,11 @@ export function checkNewTable(
   properties: Properties,
 ): Promise<void> {
   const inherited = new Configuration(current.configuration.properties, namespaceFor(current, table).properties)
-  return checkChange(new PluginLibrary(ports), inherited, new Configuration(inherited.properties, properties))
+  return checkOnTopOf(ports, inherited, properties)
 }
 
-export function checkNewNamespace(
-  { ports, catalog: { current } }: FateEnvironment,
-  properties: Properties,
-): Promise<void> {
-  const inherited = current.configuration
-  return checkChange(new PluginLibrary(ports), inherited, new Configuration(inherited.properties, properties))
+export function checkNewNamespace({ ports, catalog }: FateEnvironment, properties: Properties): Promise<void> {
+  return checkOnTopOf(ports, catalog.current.configuration, properties)
 }
 
 /** Only what is set is checked: a setting can always be removed, since it may be what stops a table's flushes. */
@@ -35,7 +36,7 @@ export async function checkPropertyChange(
   const before = tableId
     ? catalog.tableConfiguration(tableId)
     : new Configuration(catalog.configuration.properties, namespaceId ? catalog.namespace(namespaceId).properties : {})
-  await checkChange(new PluginLibrary(ports), before, new Configuration(before.properties, set))
+  await checkOnTopOf(ports, before, set)
 }
 
 export async function checkExtraIterators(

@@ -13,8 +13,8 @@ import { OPERATION_RULES } from '../security/operation-rules.js'
 import { administrator, enforce } from '../security/rule.js'
 import { describeTransaction, interrupt } from './administration.js'
 import { transactionMachine } from './machine.js'
-import { type FateEnvironment, type Operation, waitingFor } from './operation.js'
-import { OPERATIONS } from './operations/index.js'
+import { type FateEnvironment, type Prepared, waitingFor } from './operation.js'
+import { operationNamed, revokes } from './operations/index.js'
 import { FateStore, type Head, readHead, readOpenTransactions } from './store.js'
 import { conflict, type Transaction } from './transaction.js'
 
@@ -157,7 +157,7 @@ export class FateExecutor {
     if (this.#running.size >= catalog.configuration.get('master.fate.open.max') && !this.#hasReserve(name, userId)) {
       throw new MoraineError('BUSY', 'The master has too many operations under way')
     }
-    let prepared: ReturnType<Operation<unknown>['prepare']>
+    let prepared: Prepared
     try {
       const operation = operationNamed(name)
       const args = operation.contract.arguments.decode(json)
@@ -268,16 +268,6 @@ export class FateExecutor {
     this.#running.clear()
     for (const { actor } of running) actor.stop()
   }
-}
-
-function operationNamed(name: string): Operation<unknown> {
-  const operation = OPERATIONS.find(({ contract }) => contract.name === name)
-  if (!operation) throw invalidArgument(`There is no operation ${JSON.stringify(name.slice(0, 64))}`)
-  return operation
-}
-
-function revokes(name: string): boolean {
-  return OPERATIONS.some((operation) => operation.revokes && operation.contract.name === name)
 }
 
 function ended(error: Failure | undefined): OperationStatus {

@@ -4,7 +4,7 @@ import { describeSpan, intersectSpans, type RowSpan, sameBound } from '../data/r
 import type { TabletRecord } from '../metadata/tablet-record.js'
 import { joinRecords } from './join-tablets.js'
 import type { Step, StepContext } from './operation.js'
-import { releaseTablets, reservedTablets } from './reshape.js'
+import { releaseTablets, reservedTablets } from './reservations.js'
 
 interface OnSpan {
   readonly span: RowSpan

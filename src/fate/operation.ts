@@ -46,17 +46,18 @@ export interface Step<Arguments> {
   readonly commits?: boolean
 }
 
+export interface Prepared {
+  readonly locks: readonly Lock[]
+  readonly notes?: Properties
+}
+
 export interface Operation<Arguments> {
   readonly contract: OperationContract<Arguments>
   /**
    * Checks the request and resolves its names, or throws. It runs before the locks are held, so steps must check again
    * whatever another transaction could change. All locks are granted together, so there is no deadlock.
    */
-  prepare(
-    args: Arguments,
-    catalog: Catalog,
-    caller: Caller,
-  ): { readonly locks: readonly Lock[]; readonly notes?: Properties }
+  prepare(args: Arguments, catalog: Catalog, caller: Caller): Prepared
   readonly steps: ReadonlyArray<Step<Arguments>>
   /** It gives a tablet a file that no row of its table refers to. The collector deletes no file while one is open. */
   readonly adoptsFiles?: boolean

@@ -9,14 +9,12 @@ import type { PropertyTarget } from '../protocol/directory-calls.js'
 import type { OperationContract } from '../protocol/operations.js'
 import { checkPropertyChange } from './check-plugins.js'
 import { checkSettings } from './check-settings.js'
-import { type Operation, type Step, type StepContext, turnLock } from './operation.js'
+import { type Operation, type Prepared, type Step, type StepContext, turnLock } from './operation.js'
 import { TELL_SERVERS } from './publish-catalog.js'
 
 const PropertyChanges = Schema.Struct({ set: Properties, remove: Schema.Array(Schema.String) })
 export type PropertyChanges = typeof PropertyChanges.Type
 const changesCodec = jsonCodec(PropertyChanges, 'The planned changes', 'CORRUPT')
-
-type Prepared = ReturnType<Operation<unknown>['prepare']>
 
 /**
  * Changes take turns, so that one that is repeated after a fail-over cannot overwrite a later one. They take no other

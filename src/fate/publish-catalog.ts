@@ -1,3 +1,4 @@
+import { ignore } from '../base/async.js'
 import { listLeaseHolders } from '../metadata/members.js'
 import { sleep } from '../platform/time.js'
 import { refreshCatalog } from '../protocol/control-calls.js'
@@ -20,7 +21,7 @@ export async function publishCatalog({ ports, rpc, signal, wakeAssigner }: StepC
     const untold = servers.filter(({ id, leaseMs }) => !told.has(id) && ports.clock.monotonic() < startedAt + leaseMs)
     const tell = (id: string): Promise<unknown> =>
       rpc.call(internalSubject(id), refreshCatalog, {}, signal).then(() => told.add(id))
-    await askEach(untold, ({ id }) => tell(id).catch(() => undefined))
+    await askEach(untold, ({ id }) => tell(id).catch(ignore))
     if (untold.every(({ id }) => told.has(id))) return
     await sleep(ports.clock, RETRY_MS, signal)
   }

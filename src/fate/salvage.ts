@@ -1,6 +1,6 @@
 import type { TabletRecord } from '../metadata/tablet-record.js'
 import type { StepContext } from './operation.js'
-import { releaseTablets, reservedTablets } from './reshape.js'
+import { releaseTablets, reservedTablets } from './reservations.js'
 import { ownTable, removeTablets, unregisterTable } from './table-steps.js'
 
 /** Leaves the table of an abandoned transaction usable, whichever step that had reached. */

@@ -133,7 +133,7 @@ export class FateStore {
     const next = { ...head, horizon: Math.max(head.horizon, ...old.map((outcome) => outcome.startedAt)) }
     const revision = await this.#coordinator.commit({
       conditions: [this.#masterLock, { key: HEAD_KEY, revision: head.revision }],
-      puts: [{ key: HEAD_KEY, value: headCodec.encode(next) }],
+      puts: [headEntry(next)],
       deletes: old.map((outcome) => outcome.key),
     })
     if (revision === undefined) throw deposed()
@@ -149,7 +149,7 @@ export class FateStore {
     const unused = [eventKey(id, 0), OUTCOMES_PREFIX + id].map((key) => ({ key, revision: 0 }))
     const revision = await this.#coordinator.commit({
       conditions: [this.#masterLock, { key: HEAD_KEY, revision: head.revision }, ...unused],
-      puts: [{ key: HEAD_KEY, value: headCodec.encode(next) }, put],
+      puts: [headEntry(next), put],
     })
     if (revision === undefined) throw deposed()
     return revision

@@ -1,14 +1,13 @@
-import { mapConcurrently } from '../base/async.js'
 import { fromFailure } from '../base/codec.js'
 import { groupBy } from '../base/collections.js'
 import { covers, type RowSpan, spanRange } from '../data/row-span.js'
 import { extentKey } from '../metadata/extent.js'
 import { isAtRest, type TabletRecord } from '../metadata/tablet-record.js'
 import { flushTablets, type Progress } from '../protocol/control-calls.js'
+import { askEach } from '../protocol/fan-out.js'
 import { internalSubject } from '../protocol/subjects.js'
 import { requireOnlineTable, type StepContext, tableIdOf, waitingFor } from './operation.js'
 
-const SERVERS_AT_ONCE = 64
 const TABLETS_PER_REQUEST = 1000
 /** An attempt starts by reading every row, so it goes on asking for a time in proportion. */
 const ASKING_MS_PER_TABLET = 2
@@ -53,7 +52,7 @@ export async function askTablets(
   const stopAt = clock.monotonic() + unfinished.length * ASKING_MS_PER_TABLET
   const pending = unfinished.filter(({ extent }) => !context.scratch.has(extentKey(extent)))
   const byServer = groupBy(pending, ({ location }) => location?.server)
-  await mapConcurrently([...byServer], SERVERS_AT_ONCE, async ([server, tablets]) => {
+  await askEach([...byServer], async ([server, tablets]) => {
     if (!server) return
     const unanswered = new Map(tablets.map(({ location, extent }) => [location!.assignment, extent]))
     for (;;) {

@@ -2,8 +2,8 @@
 import { mkdir, writeFile } from 'node:fs/promises'
 import { join } from 'node:path'
 import type { Properties } from '../base/codec.js'
-import { required } from '../config/client.js'
 import { Configuration } from '../config/configuration.js'
+import { notSet } from '../config/required.js'
 import { withSecrets } from '../config/secrets.js'
 import { keyStoreOf, trustStoreOf } from '../config/tls.js'
 import type { ServiceTls } from './services.js'
@@ -18,7 +18,8 @@ export async function prepareTls(directory: string, settings: Properties): Promi
   const configuration = new Configuration(await withSecrets(settings, {}))
   if (!configuration.get('instance.rpc.ssl.enabled')) return { client: {} }
   const { certificate, key } = await keyStoreOf(configuration)
-  const ca = required('rpc.javax.net.ssl.trustStore', (await trustStoreOf(configuration)) ?? '')
+  const ca = await trustStoreOf(configuration)
+  if (!ca) throw notSet('rpc.javax.net.ssl.trustStore')
   const folder = join(directory, 'tls')
   await mkdir(folder, { recursive: true, mode: 0o700 })
   const [pairFile, caFile] = [join(folder, 'key-store.pem'), join(folder, 'trust-store.pem')]

@@ -9,9 +9,9 @@ import { Configuration } from '../config/configuration.js'
 import { processTelemetry } from '../platform/process-telemetry.js'
 import { type ProcessOptions, type RunningProcess, startElected } from '../runtime/process.js'
 import { needsLogin } from './access.js'
+import { requestListener } from './http.js'
 import { Observer } from './observer.js'
 import { Sessions } from './sessions.js'
-import { monitorSite } from './site.js'
 
 const CONNECTIONS_MAX = 256
 const REQUEST_TIMEOUT_MS = 10_000
@@ -45,8 +45,12 @@ export async function startMonitor(given: ProcessOptions): Promise<RunningProces
   const lifetime = new AbortController()
   setMaxListeners(0, lifetime.signal)
   const observer = new Observer(options, lifetime.signal)
-  const site = await monitorSite(observer, exposure, needsLogin(exposure) ? new Sessions(observer, options) : undefined)
-  const server = createServer({ requestTimeout: REQUEST_TIMEOUT_MS, headersTimeout: REQUEST_TIMEOUT_MS }, site)
+  const listener = await requestListener(
+    observer,
+    exposure,
+    needsLogin(exposure) ? new Sessions(observer, options) : undefined,
+  )
+  const server = createServer({ requestTimeout: REQUEST_TIMEOUT_MS, headersTimeout: REQUEST_TIMEOUT_MS }, listener)
   server.maxConnections = CONNECTIONS_MAX
   const running = startElected('monitor', options, candidate)
   await once(server.listen(port, bind), 'listening').catch(async (cause: unknown) => {

@@ -1,7 +1,7 @@
 // What is wrong, and what to do about it.
 
+import { counted } from '../base/counted.js'
 import { isVisible } from '../metadata/catalog.js'
-import { counted } from '../transfer/input-error.js'
 import type { Problem, Service } from './api.js'
 import type { Observer, ServiceName } from './observer.js'
 import { collectorOf, stateOf } from './process-views.js'

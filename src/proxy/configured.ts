@@ -43,7 +43,7 @@ async function directoriesOf({ clientConfig, transferDir }: ProxyProperties): Pr
   return transferDir ? insideOf(await realpath(transferDir).catch(unreadable('transferDir'))) : noDirectories
 }
 
-async function openStore(properties: ProxyProperties, environment: Environment): Promise<Database> {
+async function openDatabase(properties: ProxyProperties, environment: Environment): Promise<Database> {
   const { clientConfig, dataDir, instance, rootPassword, zookeepers } = properties
   const memory = properties.useMockInstance || properties.useMiniAccumulo
   if ([clientConfig, dataDir, memory].filter(Boolean).length !== 1) {
@@ -92,7 +92,7 @@ export async function startConfiguredProxy(
   log: (line: string) => void,
 ): Promise<RunningProxy & { readonly store: Database }> {
   const options = await proxyOptionsOf(properties, log)
-  const store = await openStore(properties, environment)
+  const store = await openDatabase(properties, environment)
   const proxy = await startProxy(store, options).catch((error: unknown) => closeAndThrow(store, error))
   return { ...proxy, store, close: () => proxy.close().finally(() => store.close()) }
 }

@@ -44,7 +44,7 @@ export function ownerCredentials(user: string, issue: () => Promise<string>): Cr
  */
 export class PasswordCredentials implements Credentials {
   readonly user: string
-  /** Oldest first. There are two while a change is under way, or in doubt. */
+  /** Oldest first. There are several while a change is under way, or in doubt. */
   #passwords: readonly string[]
   #token: string | undefined
   /** A refused password is not sent again: that would only slow the user's other logins. */

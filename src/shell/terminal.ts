@@ -3,11 +3,11 @@ import { PassThrough } from 'node:stream'
 import type { ReadStream, WriteStream } from 'node:tty'
 import { deferred, ignore } from '../base/async.js'
 import { MoraineError } from '../base/errors.js'
+import { ERASE_LINE } from '../base/terminal-text.js'
 import { systemClock } from '../platform/system.js'
 import { type Console, columnsOf, type Question, type Screen, type Streams, writeTo } from './console.js'
 
 const CTRL_C = '\x03'
-const ERASE_LINE = '\r\x1b[K'
 const PROGRESS_MS = 1000
 /** Beyond this the terminal is not read until the shell catches up. */
 const TYPE_AHEAD_MAX: number = 2 ** 20

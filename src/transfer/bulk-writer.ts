@@ -13,8 +13,8 @@ import { FolderVolume } from '../platform/local/volume.js'
 import type { Volume } from '../platform/ports.js'
 import { systemRandom } from '../platform/system.js'
 import { ExternalSort } from './external-sort.js'
+import { fileStoreOn } from './local-files.js'
 import { RangePartitioner } from './range-partitioner.js'
-import { fileStoreOn } from './rfile.js'
 
 const SORT_MEMORY_BYTES: number = 64 * 1024 * 1024
 const BATCH_BYTES: number = 64 * 1024

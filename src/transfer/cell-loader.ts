@@ -1,13 +1,14 @@
+import { counted } from '../base/counted.js'
 import { invalidArgument } from '../base/errors.js'
 import { type BytesLike, toBytes } from '../data/bytes.js'
 import { Mutation } from '../data/mutation.js'
 import { listColumns } from './columns.js'
 import { CSV_HEADER, parseCsvCell } from './csv-cell.js'
 import type { Destination } from './destination.js'
-import { counted, type Notify } from './input-error.js'
 import { jsonFields } from './json-fields.js'
 import { CELL_FIELDS, type CellFields, parseJsonlCell } from './jsonl-cell.js'
 import type { Loader, LoadTarget, RepeatPolicy } from './loader.js'
+import type { Notify } from './notices.js'
 import type { SourceRecord } from './record.js'
 
 const COLUMN_FIELDS = ['row', 'family', 'qualifier', 'visibility'] as const

@@ -1,5 +1,5 @@
 import { invalidArgument } from '../base/errors.js'
-import { quoted } from './input-error.js'
+import { quoted } from './notices.js'
 
 const NAMES_LISTED_MAX = 20
 

@@ -1,10 +1,12 @@
 import { type CsvError, Parser } from 'csv-parse'
 import { ignore } from '../base/async.js'
+import { counted } from '../base/counted.js'
 import { messageOf } from '../base/errors.js'
 import { countLines } from './chunks.js'
 import { requireDistinct } from './columns.js'
 import { type CsvLayout, isBlank, LINE_BREAKS } from './csv-layout.js'
-import { counted, InputError, type Notify, quoted } from './input-error.js'
+import { InputError } from './input-error.js'
+import { type Notify, quoted } from './notices.js'
 import { RECORD_CHARS_MAX, type SourceRecord } from './record.js'
 
 const QUOTE_ADVICE = 'Put the field in quotes and double the quotes inside it, or use --no-quotes'

@@ -4,7 +4,7 @@ import { DEFAULT_ITERATORS, ITERATOR_SCOPES, iteratorsOf } from '../config/itera
 import type { Mutation } from '../data/mutation.js'
 import { versioningIterator } from '../iterators/builtin/versioning.js'
 import { type BulkOptions, BulkWriter } from './bulk-writer.js'
-import type { Notify } from './input-error.js'
+import type { Notify } from './notices.js'
 
 /** Where a load's mutations go. Of two equal keys, the one added later must sort first. */
 export interface Destination {

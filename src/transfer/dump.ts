@@ -1,11 +1,12 @@
 import { isDeepStrictEqual } from 'node:util'
+import { counted } from '../base/counted.js'
 import type { Database } from '../client/database.js'
 import { iteratorsOf } from '../config/iterator-properties.js'
 import { escapeBytes, toBytes } from '../data/bytes.js'
 import type { Cell } from '../data/cell.js'
 import { CSV_HEADER, formatCsvCell } from './csv-cell.js'
-import { counted, type Notify, quoted } from './input-error.js'
 import { formatJsonlCell } from './jsonl-cell.js'
+import { type Notify, quoted } from './notices.js'
 
 export const DUMP_FORMATS = ['jsonl', 'csv'] as const
 

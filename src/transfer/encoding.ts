@@ -2,7 +2,8 @@
 import { isAscii, isUtf8 } from 'node:buffer'
 import { analyse } from 'chardet'
 import iconv from 'iconv-lite'
-import { InputError, type Notify, quoted } from './input-error.js'
+import { InputError } from './input-error.js'
+import { type Notify, quoted } from './notices.js'
 
 const MARKS: readonly (readonly [hex: string, encoding: string])[] = [
   ['efbbbf', 'utf-8'],

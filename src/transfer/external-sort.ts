@@ -8,7 +8,7 @@ import type { Volume } from '../platform/ports.js'
 import { compactToFile } from '../storage/compaction.js'
 import type { FileStore, StoredFile, WriteOptions } from '../storage/file-store.js'
 import { Memtable } from '../storage/memtable.js'
-import { fileStoreOn } from './rfile.js'
+import { fileStoreOn } from './local-files.js'
 
 /** Each run that is read holds a few megabytes of read-ahead. */
 const RUNS_AT_ONCE = 16

@@ -1,5 +1,6 @@
 // Cuts JSON Lines or a JSON array into its objects. JSON.parse judges each of them later.
-import { InputError, quoted } from './input-error.js'
+import { InputError } from './input-error.js'
+import { quoted } from './notices.js'
 import { RECORD_CHARS_MAX, type SourceRecord } from './record.js'
 
 /** Between records: for each place, where each character that may come next leads. */

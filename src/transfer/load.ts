@@ -1,4 +1,6 @@
+import { counted } from '../base/counted.js'
 import { hasCode, invalidArgument, MoraineError, messageOf, throwIfAborted } from '../base/errors.js'
+import { safeJson } from '../base/terminal-text.js'
 import type { Database } from '../client/database.js'
 import { WriteError } from '../client/write-error.js'
 import { Authorizations } from '../data/authorizations.js'
@@ -6,7 +8,7 @@ import { Visibility } from '../data/visibility.js'
 import type { BulkOptions } from './bulk-writer.js'
 import { CellLoader } from './cell-loader.js'
 import { type Destination, openTable } from './destination.js'
-import { counted, InputError, printable } from './input-error.js'
+import { InputError } from './input-error.js'
 import { CELL_FIELDS } from './jsonl-cell.js'
 import { type Loader, Tally } from './loader.js'
 import { type Input, type ReadOptions, readRecords } from './read-records.js'
@@ -90,5 +92,5 @@ function explain(faults: readonly unknown[], file: string, tally: Tally): Morain
   const written = refusal?.written ?? tally.records
   const outcome = `${counted(written, 'record')} ${written === 1 ? 'was' : 'were'} written.`
   const code = cause instanceof MoraineError ? cause.code : 'IO_ERROR'
-  return new MoraineError(code, printable(`${place}: ${reasons.join(' ')} ${outcome}`), { cause })
+  return new MoraineError(code, safeJson(`${place}: ${reasons.join(' ')} ${outcome}`), { cause })
 }

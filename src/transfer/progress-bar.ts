@@ -1,9 +1,9 @@
+import { counted } from '../base/counted.js'
+import { ERASE_LINE } from '../base/terminal-text.js'
 import type { Clock } from '../platform/ports.js'
-import { counted } from './input-error.js'
 
 const REDRAW_MS = 100
 const BAR_CHARS = 24
-const ERASE_LINE = '\r\x1b[K'
 
 interface Terminal {
   readonly isTTY?: boolean

@@ -1,8 +1,9 @@
 import { Chunks } from './chunks.js'
 import { type CsvOptions, findLayout } from './csv-layout.js'
 import { readCsv } from './csv-reader.js'
-import { InputError, type Notify } from './input-error.js'
+import { InputError } from './input-error.js'
 import { readJson } from './json-reader.js'
+import type { Notify } from './notices.js'
 import type { SourceRecord } from './record.js'
 import { readText } from './text.js'
 

@@ -6,25 +6,17 @@ import { invalidArgument, MoraineError } from '../base/errors.js'
 import { Configuration } from '../config/configuration.js'
 import { BatchBuilder } from '../data/batch-builder.js'
 import { type BytesLike, toBytes } from '../data/bytes.js'
-import { type Cell, cellsOf } from '../data/cell.js'
+import type { Cell } from '../data/cell.js'
 import { Key, type KeyParts } from '../data/key.js'
 import { Range } from '../data/range.js'
 import { Visibility } from '../data/visibility.js'
-import { ALL_FAMILIES } from '../iterators/iterator.js'
 import { fileFormat } from '../metadata/file-sources.js'
-import { threadPoolCompressor } from '../platform/local/compressor.js'
 import { diskError, unlessAbsent } from '../platform/local/disk.js'
 import { FolderVolume } from '../platform/local/volume.js'
-import type { Volume } from '../platform/ports.js'
-import { FileStore, type RFileWriter as StreamWriter } from '../storage/file-store.js'
+import type { RFileWriter as StreamWriter } from '../storage/file-store.js'
+import { fileStoreOn, storedCells } from './local-files.js'
 
 const BATCH_BYTES: number = 256 * 1024
-const INDEX_CACHE_BYTES: number = 16 * 1024 * 1024
-
-export function fileStoreOn(volume: Volume): FileStore {
-  const caches = { dataCacheBytes: () => 0, indexCacheBytes: () => INDEX_CACHE_BYTES }
-  return new FileStore({ volume, compressor: threadPoolCompressor, ...caches })
-}
 
 export interface RFileOptions {
   /** Default `gz`, which every Accumulo reads. */
@@ -106,9 +98,7 @@ export async function* readRFile(path: string, options: { readonly range?: Range
   const volume = new FolderVolume(dirname(target))
   try {
     const file = { path: basename(target), sizeBytes: await volume.size(basename(target)) }
-    const iterator = fileStoreOn(volume).source(file, { cacheData: false, cacheIndex: true })()
-    iterator.seek(options.range ?? Range.all(), ALL_FAMILIES)
-    for (let batch = await iterator.nextBatch(); batch; batch = await iterator.nextBatch()) yield* cellsOf(batch)
+    for await (const cells of storedCells(fileStoreOn(volume), file, options.range ?? Range.all())) yield* cells
   } finally {
     await volume.close()
   }

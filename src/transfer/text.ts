@@ -7,7 +7,8 @@ import { ignore } from '../base/async.js'
 import { messageOf } from '../base/errors.js'
 import { Chunks, countLines } from './chunks.js'
 import { guessEncoding, markedEncoding } from './encoding.js'
-import { InputError, type Notify, quoted } from './input-error.js'
+import { InputError } from './input-error.js'
+import { type Notify, quoted } from './notices.js'
 
 const SAMPLE_BYTES: number = 2 ** 16
 const REPLACEMENT = '\uFFFD'

@@ -2,8 +2,8 @@
 import { readFileSync } from 'node:fs'
 import { expect, test, vi } from 'vitest'
 import { PROPERTIES } from '../../src/config/properties.js'
+import { FIXED_ROUTES } from '../../src/monitor/http.js'
 import { ROUTES } from '../../src/monitor/routes.js'
-import { SITE_ROUTES } from '../../src/monitor/site.js'
 import { GAUGES, Metrics } from '../../src/platform/metrics.js'
 import { PROBES } from '../../src/platform/metrics-server.js'
 import { prometheusText } from '../../src/platform/prometheus.js'
@@ -55,7 +55,7 @@ test('the routes, metrics and settings', async () => {
   const gauges = Object.fromEntries(Object.keys(GAUGES).map((name) => [name, 0]))
   const metrics = prometheusText(new Map([['any', { ...new Metrics().snapshot(), gauges }]]))
   await report('routes', [
-    ...[...SITE_ROUTES, ...[...ROUTES.keys()].map((path) => `GET /api/${path}`)].map((route) => `monitor ${route}`),
+    ...[...FIXED_ROUTES, ...[...ROUTES.keys()].map((path) => `GET /api/${path}`)].map((route) => `monitor ${route}`),
     ...[...PROBES.keys()].map((path) => `server GET ${path}`),
     ...[...readInterface().keys()].map((method) => `proxy ${method}`),
   ])

@@ -47,7 +47,7 @@ export const MUTANTS: readonly Mutant[] = [
   },
   {
     name: 'a split does not wait for its tablet to be unloaded',
-    file: 'src/fate/reshape.ts',
+    file: 'src/fate/reservations.ts',
     edits: [['!isAtRest(tablet)', 'tablet.operation !== transaction.id']],
   },
   {

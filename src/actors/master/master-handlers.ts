@@ -1,18 +1,16 @@
-import { mapConcurrently } from '../../base/async.js'
 import { groupBy } from '../../base/collections.js'
 import { MoraineError } from '../../base/errors.js'
 import type { FateExecutor } from '../../fate/executor.js'
 import type { FateEnvironment } from '../../fate/operation.js'
+import { newSubmission } from '../../fate/submission.js'
 import { listMembers } from '../../metadata/members.js'
-import { randomId } from '../../platform/ids.js'
 import { requestSplits, stopServer } from '../../protocol/control-calls.js'
+import { askEach } from '../../protocol/fan-out.js'
 import { endTransaction, listTransactions } from '../../protocol/fate-calls.js'
 import { awaitOperation, stopMasters, stopServers, submitOperation } from '../../protocol/master-calls.js'
 import { addSplits } from '../../protocol/operations.js'
 import { type Handler, handle } from '../../protocol/rpc.js'
 import { internalSubject } from '../../protocol/subjects.js'
-
-const SERVERS_AT_ONCE = 64
 
 export function publicHandlers(
   { ports, rpc }: FateEnvironment,
@@ -31,7 +29,7 @@ export function publicHandlers(
       const running = (await listMembers(ports.coordinator, 'tserver')).filter(({ id }) => servers.includes(id))
       // All are marked before any starts to unload, so that none is given another's tablets or stops too early for it.
       for (const now of [false, true]) {
-        await mapConcurrently(running, SERVERS_AT_ONCE, ({ id }) => rpc.call(internalSubject(id), stopServer, { now }))
+        await askEach(running, ({ id }) => rpc.call(internalSubject(id), stopServer, { now }))
       }
       return {}
     }),
@@ -58,17 +56,8 @@ export function internalHandlers({ ports, catalog }: FateEnvironment, fate: Fate
         )
         if (busy || table?.state !== 'online') continue
         ports.telemetry.probe('automatic split')
-        const args = addSplits.arguments.encode({
-          table: current.qualifiedName(table),
-          splits: splits.map(({ row }) => row),
-        })
-        const submission = {
-          id: randomId(ports.random),
-          startedAt: Math.floor(ports.clock.now()),
-          operation: addSplits.name,
-          arguments: args,
-        }
-        await fate.submit(submission, caller)
+        const args = { table: current.qualifiedName(table), splits: splits.map(({ row }) => row) }
+        await fate.submit(newSubmission(ports, addSplits, args), caller)
       }
       return {}
     }),

@@ -5,9 +5,9 @@ import { BatchBuilder } from '../../data/batch-builder.js'
 import { Slot } from '../../data/cell-batch.js'
 import { Mutation } from '../../data/mutation.js'
 import { Range } from '../../data/range.js'
+import { newSubmission } from '../../fate/submission.js'
 import { isVisible, ROOT_USER } from '../../metadata/catalog.js'
 import type { CatalogStore } from '../../metadata/catalog-store.js'
-import { randomId } from '../../platform/ids.js'
 import { retry } from '../../platform/retry.js'
 import type { SpanRecord } from '../../platform/span.js'
 import { awaitOperation, submitOperation } from '../../protocol/master-calls.js'
@@ -134,14 +134,8 @@ export class TraceTable {
   }
 
   #run<Arguments>(contract: OperationContract<Arguments>, args: Arguments): Promise<void> {
-    const { clock, random } = this.#router.ports
-    const id = randomId(random)
-    const submission = {
-      id,
-      startedAt: Math.floor(clock.now()),
-      operation: contract.name,
-      arguments: contract.arguments.encode(args),
-    }
+    const submission = newSubmission(this.#router.ports, contract, args)
+    const { id } = submission
     return this.#persist(async () => {
       await this.#router.askMaster(publicSubject, submitOperation, submission, this.#signal)
       const status = await this.#router.askMaster(publicSubject, awaitOperation, { id }, this.#signal)

@@ -72,7 +72,7 @@ export class Tracer {
   #handlers(): Handler[] {
     return [
       handle(reportSpans, async (spans, { caller }) => {
-        this.#admit(caller.isServer ? spans : spans.map((span) => asClients(span, caller)))
+        this.#admit(caller.isServer ? spans : spans.map((span) => asReportedBy(span, caller)))
         await within(this.#ports.clock, SERVER_WAIT_MS, this.#storing.flush(), ignore)
         return {}
       }),
@@ -115,6 +115,6 @@ export class Tracer {
 }
 
 /** A client cannot speak for another user, or pass for a server. */
-function asClients(span: SpanRecord, caller: Caller): SpanRecord {
+function asReportedBy(span: SpanRecord, caller: Caller): SpanRecord {
   return { ...span, user: caller.name, kind: span.kind === 'server' ? 'internal' : span.kind }
 }

@@ -2,6 +2,7 @@
 import { resolve } from 'node:path'
 import { mapConcurrently } from '../../base/async.js'
 import { groupBy, sumOf } from '../../base/collections.js'
+import { counted } from '../../base/counted.js'
 import { hasCode, messageOf } from '../../base/errors.js'
 import { CONNECTION } from '../../client/connection.js'
 import type { Database } from '../../client/database.js'
@@ -13,9 +14,8 @@ import { nameOf } from '../../metadata/members.js'
 import type { TabletRecord } from '../../metadata/tablet-record.js'
 import { requireStore } from '../../platform/local/folder.js'
 import { locateMaster } from '../../protocol/directory-calls.js'
-import { counted } from '../../transfer/input-error.js'
 import type { FlagSpecs } from '../arguments.js'
-import { openStore, readPassword, STORE_FLAGS, type StoreOptions } from '../store-options.js'
+import { openDatabase, readPassword, STORE_FLAGS, type StoreOptions } from '../store-options.js'
 import { print, type Tool, tool } from './tool.js'
 
 const PROBE_TIMEOUT_MS = 5000
@@ -41,7 +41,7 @@ async function asClient(options: StoreOptions, use: (db: Database) => Promise<nu
   const { connect } = await import('../../client/connect.js')
   const db = await (data === undefined
     ? connect({ configFile, ssl, user, password: await readPassword(options.password) })
-    : openStore(options))
+    : openDatabase(options))
   return use(db).finally(() => db.close())
 }
 

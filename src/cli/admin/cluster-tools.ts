@@ -1,11 +1,12 @@
 // The tools that only a cluster has. They need the servers' settings.
+
+import { counted } from '../../base/counted.js'
 import { stderrTelemetry } from '../../platform/telemetry.js'
 import { onInstance } from '../../runtime/admin/instance.js'
-import { deleteInstance, listInstances } from '../../runtime/admin/instances.js'
 import { deleteLock, listLocks, type ProcessLock } from '../../runtime/admin/locks.js'
+import { deleteInstance, listInstances } from '../../runtime/admin/site-instances.js'
 import { changeClusterSecret } from '../../runtime/cluster.js'
 import { volumesInUse } from '../../runtime/volumes.js'
-import { counted } from '../../transfer/input-error.js'
 import { UsageError } from '../arguments.js'
 import { SITE_FLAGS, siteOf } from '../server-command.js'
 import { readPassword } from '../store-options.js'

@@ -2,12 +2,12 @@
 
 import { readFile, writeFile } from 'node:fs/promises'
 import { dirname, resolve } from 'node:path'
+import { counted } from '../../base/counted.js'
 import { diskError, FILE_MODE, syncDirectory } from '../../platform/local/disk.js'
 import { dumpCoordinator, restoreCoordinator } from '../../runtime/admin/backup.js'
 import { onInstance, type Place } from '../../runtime/admin/instance.js'
 import { check, repair } from '../../runtime/admin/repair.js'
 import type { Finding } from '../../runtime/admin/survey.js'
-import { counted } from '../../transfer/input-error.js'
 import { RFileWriter } from '../../transfer/rfile.js'
 import { type FlagSpecs, type FlagValues, UsageError } from '../arguments.js'
 import { flagChoice } from '../flag-choice.js'

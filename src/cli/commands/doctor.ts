@@ -1,6 +1,5 @@
 import { safeText } from '../../base/terminal-text.js'
-import { readClientFile } from '../../config/client.js'
-import { loadClientSettings } from '../../config/tls.js'
+import { loadClientSettings, readClientFile } from '../../config/client.js'
 import { ROLES } from '../../metadata/members.js'
 import { diagnoseCluster } from '../../platform/cluster/diagnose.js'
 import type { NatsSettings } from '../../platform/cluster/settings.js'
@@ -16,7 +15,7 @@ export async function run(argv: readonly string[]): Promise<number> {
     flags: {
       ...SITE_FLAGS,
       'config-file': { type: 'string', value: 'FILE', multiple: true, help: 'Try what NATS lets this client do' },
-      running: { type: 'string', value: 'ROLE', help: 'Only check that a master, tserver or gc holds its lease' },
+      running: { type: 'string', value: 'ROLE', help: 'Only check that a process of this role holds its lease' },
       name: { type: 'string', value: 'NAME', help: 'The process for --running (default: the one on this host)' },
     },
     examples: ['moraine doctor --site-file site.conf --config-file client.conf', 'moraine doctor --running tserver'],

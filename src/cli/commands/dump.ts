@@ -2,7 +2,7 @@ import { once } from 'node:events'
 import { DUMP_FORMATS, dump } from '../../transfer/dump.js'
 import { type FlagSpecs, parseCommandLine, UsageError } from '../arguments.js'
 import { flagChoice } from '../flag-choice.js'
-import { openStore, STORE_FLAGS } from '../store-options.js'
+import { openDatabase, STORE_FLAGS } from '../store-options.js'
 
 const FLAGS = {
   table: { type: 'string', short: 't', value: 'TABLE', help: 'The table' },
@@ -27,7 +27,7 @@ export async function run(argv: readonly string[]): Promise<number> {
   if (raw && format !== 'csv') throw new UsageError('--raw needs --format csv.')
   const authorizations = auths?.split(',').filter((name) => name !== '')
   const notify = (message: string): void => void process.stderr.write(`${message}\n`)
-  const db = await openStore(line.values)
+  const db = await openDatabase(line.values)
   try {
     for await (const text of dump(db, { table, format, raw, authorizations, notify })) {
       if (!process.stdout.write(text)) await once(process.stdout, 'drain')

@@ -1,9 +1,9 @@
 import { open } from 'node:fs/promises'
 import { addAbortSignal, type Readable } from 'node:stream'
 import { ignore } from '../../base/async.js'
+import { counted } from '../../base/counted.js'
 import { MoraineError, messageOf } from '../../base/errors.js'
 import { systemClock } from '../../platform/system.js'
-import { counted } from '../../transfer/input-error.js'
 import { checkLoadOptions, type LoadOptions, load } from '../../transfer/load.js'
 import { REPEAT_POLICIES } from '../../transfer/loader.js'
 import { ProgressBar } from '../../transfer/progress-bar.js'
@@ -12,7 +12,7 @@ import { type FlagSpecs, parseCommandLine, UsageError } from '../arguments.js'
 import { flagChoice } from '../flag-choice.js'
 import { openStaging } from '../staging.js'
 import { stopSignal } from '../stop-signal.js'
-import { openStore, STORE_FLAGS } from '../store-options.js'
+import { openDatabase, STORE_FLAGS } from '../store-options.js'
 
 const FLAGS = {
   table: { type: 'string', short: 't', value: 'TABLE', help: 'The table, which is created if need be' },
@@ -71,7 +71,7 @@ export async function run(argv: readonly string[]): Promise<number> {
   const staging = values.staging === undefined ? undefined : await openStaging(values.staging)
   const signal = stopSignal()
   const file = await openInput(positionals[0]!, signal)
-  const db = await openStore(values)
+  const db = await openDatabase(values)
   try {
     const tally = await load(db, file, {
       ...options,

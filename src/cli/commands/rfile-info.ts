@@ -1,21 +1,20 @@
 import { realpath, stat } from 'node:fs/promises'
 import { basename, dirname } from 'node:path'
+import { sumOf } from '../../base/collections.js'
 import { invalidArgument, messageOf } from '../../base/errors.js'
 import { safeJson, safeLine, safeText } from '../../base/terminal-text.js'
 import { escapeBytes } from '../../data/bytes.js'
-import { type Cell, cellsOf } from '../../data/cell.js'
+import type { Cell } from '../../data/cell.js'
 import { Range } from '../../data/range.js'
-import { ALL_FAMILIES } from '../../iterators/iterator.js'
-import { threadPoolCompressor } from '../../platform/local/compressor.js'
 import { FolderVolume } from '../../platform/local/volume.js'
 import { formatKey } from '../../shell/cell-format.js'
 import { writeTo } from '../../shell/console.js'
 import { fileError } from '../../shell/lines.js'
-import { type FileDescription, FileStore, type StoredFile } from '../../storage/file-store.js'
+import type { FileDescription } from '../../storage/file-store.js'
 import { formatJsonlCell } from '../../transfer/jsonl-cell.js'
+import { fileStoreOn, storedCells } from '../../transfer/local-files.js'
 import { type FlagSpecs, type FlagValues, parseCommandLine, UsageError } from '../arguments.js'
 
-const INDEX_CACHE_BYTES: number = 16 * 2 ** 20
 const HISTOGRAM_BUCKETS = 10
 
 const FLAGS = {
@@ -60,14 +59,13 @@ async function inspect(path: string, options: Options): Promise<void> {
   if (!stats.isFile()) throw invalidArgument(`${path} is not a file`)
   const volume = new FolderVolume(dirname(target))
   const file = { path: basename(target), sizeBytes: stats.size }
-  const caches = { dataCacheBytes: () => 0, indexCacheBytes: () => INDEX_CACHE_BYTES }
-  const store = new FileStore({ volume, compressor: threadPoolCompressor, ...caches })
+  const store = fileStoreOn(volume)
   try {
     const asJson = options.format === 'jsonl'
     if (!asJson) await print(describe(path, await store.describe(file)).map(safeLine))
     if (!options.dump && !options.histogram) return
     const histogram = new SizeHistogram()
-    for await (const cells of readCells(store, file)) {
+    for await (const cells of storedCells(store, file, Range.all())) {
       if (options.dump) await print(cells.map(asJson ? jsonLine : textLine))
       if (options.histogram) for (const cell of cells) histogram.add(cell)
     }
@@ -75,12 +73,6 @@ async function inspect(path: string, options: Options): Promise<void> {
   } finally {
     await volume.close()
   }
-}
-
-async function* readCells(store: FileStore, file: StoredFile): AsyncGenerator<Cell[]> {
-  const iterator = store.source(file, { cacheData: false, cacheIndex: true })()
-  iterator.seek(Range.all(), ALL_FAMILIES)
-  for (let batch = await iterator.nextBatch(); batch; batch = await iterator.nextBatch()) yield cellsOf(batch)
 }
 
 function jsonLine(cell: Cell): string {
@@ -110,7 +102,7 @@ function describe(path: string, file: FileDescription): string[] {
         'Index levels': indexLevels,
         'First key': firstKey,
         'Last key': lastKey,
-        'Num entries': families?.reduce((sum, { cells }) => sum + cells, 0) ?? 'not recorded',
+        'Num entries': families ? sumOf(families, ({ cells }) => cells) : 'not recorded',
         'Column families': families
           ? `[${families.map(({ family }) => escapeBytes(family)).join(', ')}]`
           : 'not recorded',
@@ -138,7 +130,7 @@ class SizeHistogram {
   }
 
   lines(): string[] {
-    const total = this.#buckets.reduce((sum, { bytes }) => sum + bytes, 0) || 1
+    const total = sumOf(this.#buckets, ({ bytes }) => bytes) || 1
     const rows = this.#buckets.map(({ cells, bytes }, at) => {
       const share = ((100 * bytes) / total).toFixed(2)
       return `${String(10 ** (at + 1)).padStart(11)} : ${String(cells).padStart(10)} ${share.padStart(6)}%`

@@ -3,7 +3,7 @@ import { join } from 'node:path'
 import type { Console } from '../../shell/console.js'
 import type { Shell } from '../../shell/shell.js'
 import { type FlagSpecs, type FlagValues, parseCommandLine, UsageError } from '../arguments.js'
-import { openStore, readPassword, STORE_FLAGS } from '../store-options.js'
+import { openDatabase, readPassword, STORE_FLAGS } from '../store-options.js'
 
 const STATUS_MAX = 255
 const MINUTE_MS = 60_000
@@ -69,7 +69,7 @@ async function runShell(console: Console, options: Options): Promise<number> {
   const { user = 'root', fake } = options
   const hostsStore = options['config-file'] === undefined
   const authTimeoutMs = authTimeoutOf(options)
-  const db = await openStore(hostsStore ? { ...options, user: 'root' } : options)
+  const db = await openDatabase(hostsStore ? { ...options, user: 'root' } : options)
   try {
     const { Shell } = await import('../../shell/shell.js')
     const shell = await Shell.start({

@@ -1,23 +1,17 @@
 import { resolve } from 'node:path'
 import { fileURLToPath } from 'node:url'
-import { invalidArgument, MoraineError, throwIfAborted } from '../../base/errors.js'
+import { invalidArgument, MoraineError } from '../../base/errors.js'
 import { ROOT_USER } from '../../metadata/catalog.js'
 import { fileNameOf } from '../../metadata/file-paths.js'
 import { checkPath } from '../../platform/checks.js'
 import type { Volume } from '../../platform/ports.js'
 import type { StepContext } from '../operation.js'
 import type { Lock } from '../transaction.js'
+import type { VolumeFile } from './volume-files.js'
 
 const ENTRIES_MAX = 100_000
-const COPY_BYTES: number = 4 * 1024 * 1024
 /** Where any instance keeps its tables, and the files that a repair has set aside. Others may share the volume. */
 const TABLES_DIRECTORY = /(^|\/)[0-9a-z]{20}\/+(tables|lost)(\/|$)/i
-
-/** A file on some volume. */
-export interface Place {
-  readonly volume: Volume
-  readonly path: string
-}
 
 /** A directory that a client has named. Only the files directly in it can be reached. */
 export class Directory {
@@ -32,10 +26,10 @@ export class Directory {
     this.#path = path
   }
 
-  file(name: string): Place {
+  file(name: string): VolumeFile {
     checkPath(name)
     if (name.includes('/')) throw invalidArgument(`${JSON.stringify(name)} is not a file name`)
-    return { volume: this.#volume, path: this.#path === '' ? name : `${this.#path}/${name}` }
+    return { volume: this.#volume, path: this.#pathOf(name) }
   }
 
   /** Sizes by name, in the order of the names. */
@@ -45,17 +39,21 @@ export class Directory {
     for await (const { path, sizeBytes } of this.#volume.list(this.#path)) {
       if (++seen > ENTRIES_MAX) throw new MoraineError('TOO_LARGE', `${this.name} holds over ${ENTRIES_MAX} files`)
       const name = fileNameOf(path)
-      if (path === (this.#path === '' ? name : `${this.#path}/${name}`)) found.push([name, sizeBytes])
+      if (path === this.#pathOf(name)) found.push([name, sizeBytes])
     }
     return new Map(found.sort(([a], [b]) => (a < b ? -1 : 1)))
   }
 
   /** Writes the files that an earlier attempt has not finished. */
-  async fill(files: ReadonlyMap<string, (target: Place) => Promise<void>>): Promise<void> {
+  async fill(files: ReadonlyMap<string, (target: VolumeFile) => Promise<void>>): Promise<void> {
     const paths = new Set([...files.keys()].map((name) => this.file(name).path))
     await this.#volume.discardUploads(this.#path, (path) => !paths.has(path))
     const present = await this.list()
     for (const [name, write] of files) if (!present.has(name)) await write(this.file(name))
+  }
+
+  #pathOf(name: string): string {
+    return this.#path === '' ? name : `${this.#path}/${name}`
   }
 }
 
@@ -100,34 +98,4 @@ export function directoryName(given: string): string {
 /** Exclusive for an operation that puts files there, and shared for one that takes them. */
 export function directoryLock(given: string, exclusive: boolean): Lock {
   return { name: `directory ${directoryName(given)}`, exclusive }
-}
-
-export async function writeFile(
-  { volume, path }: Place,
-  chunks: Iterable<Buffer> | AsyncIterable<Buffer>,
-): Promise<void> {
-  const upload = await volume.create(path)
-  try {
-    for await (const chunk of chunks) await upload.write(chunk)
-    await upload.finish()
-  } catch (error) {
-    await upload.abort()
-    throw error
-  }
-}
-
-export function copyFile(from: Place, to: Place, sizeBytes: number, signal: AbortSignal): Promise<void> {
-  async function* chunks(): AsyncGenerator<Buffer> {
-    for (let offset = 0; offset < sizeBytes; offset += COPY_BYTES) {
-      throwIfAborted(signal)
-      yield await from.volume.read(from.path, offset, Math.min(COPY_BYTES, sizeBytes - offset))
-    }
-  }
-  return writeFile(to, chunks())
-}
-
-export async function readFile({ volume, path }: Place, bytesMax: number): Promise<Buffer> {
-  const sizeBytes = await volume.size(path)
-  if (sizeBytes > bytesMax) throw new MoraineError('TOO_LARGE', `The file ${path} has more than ${bytesMax} bytes`)
-  return volume.read(path, 0, sizeBytes)
 }

@@ -6,7 +6,7 @@ import type { FileStore } from '../../storage/file-store.js'
 import { ownFiles, renumbered } from '../join-tablets.js'
 import { mergeSteps, requireRows } from '../merge-steps.js'
 import { type Operation, onTable, requireOnlineTable, userTable } from '../operation.js'
-import { releaseTablets, reservedTablets, reserveTablets } from '../reshape.js'
+import { releaseTablets, reservedTablets, reserveTablets } from '../reservations.js'
 import { piecesOf, shareOut } from '../split-points.js'
 import { coveringTablets } from '../tablet-work.js'
 

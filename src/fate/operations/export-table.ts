@@ -8,9 +8,10 @@ import { parseReplacements, replaced } from '../../platform/cluster/volume-repla
 import { fullConstraintName } from '../../plugins/builtin-constraints.js'
 import * as contracts from '../../protocol/bulk.js'
 import type { ArgumentsOf } from '../../protocol/operations.js'
-import { copyFile, type Directory, directoryLock, inDirectory, type Place, writeFile } from '../bulk/directory.js'
+import { type Directory, directoryLock, inDirectory } from '../bulk/directory.js'
 import { EXPORT_FILE, type ExportedTablet, encodeExport } from '../bulk/export-format.js'
 import { exportedFiles } from '../bulk/exported-files.js'
+import { copyFile, type VolumeFile, writeFile } from '../bulk/volume-files.js'
 import { type Operation, onTable, type StepContext, tableIdOf, userTable, waitingFor } from '../operation.js'
 import { coveringTablets } from '../tablet-work.js'
 
@@ -66,7 +67,7 @@ async function writeExport(context: StepContext<Arguments>, directory: Directory
   const sizes = new Map(records.flatMap(({ files }) => files.map(({ path, sizeBytes }) => [path, sizeBytes] as const)))
   const list = [...[...sizes.keys()].map(listedAs), `${directory.name}/${EXPORT_FILE}`]
 
-  const files = new Map<string, (target: Place) => Promise<void>>()
+  const files = new Map<string, (target: VolumeFile) => Promise<void>>()
   for (const [path, sizeBytes] of copying ? sizes : [])
     files.set(fileNameOf(path), (to) => copyFile({ volume: ports.volume, path }, to, sizeBytes, signal))
   files.set(LIST_FILE, (to) => writeFile(to, [Buffer.from(`${list.join('\n')}\n`)]))

@@ -3,18 +3,11 @@ import { bisect } from '../../data/batch-search.js'
 import type { TabletRecord } from '../../metadata/tablet-record.js'
 import * as contracts from '../../protocol/bulk.js'
 import type { ArgumentsOf } from '../../protocol/operations.js'
-import {
-  copyFile,
-  type Directory,
-  directoryLock,
-  directoryName,
-  inDirectory,
-  type Place,
-  writeFile,
-} from '../bulk/directory.js'
+import { type Directory, directoryLock, directoryName, inDirectory } from '../bulk/directory.js'
 import { EXPORT_FILE } from '../bulk/export-format.js'
 import { importerNotes, readOwnExport } from '../bulk/importer.js'
 import { readPlan, removeSources, savePlan, stageFiles } from '../bulk/staging.js'
+import { copyFile, type VolumeFile, writeFile } from '../bulk/volume-files.js'
 import { type Operation, onTable, requireOnlineTable, type StepContext, userTable } from '../operation.js'
 import { askTablets, coveringTablets, flushEach, notShowing } from '../tablet-work.js'
 
@@ -42,7 +35,7 @@ async function setAside(context: StepContext<Arguments>): Promise<void> {
   const bad = (await readPlan(context)).sources.filter(({ fault }) => fault !== undefined)
   if (bad.length === 0) return
   await inDirectory(context, args.directory, (from) => {
-    const files = new Map<string, (target: Place) => Promise<void>>()
+    const files = new Map<string, (target: VolumeFile) => Promise<void>>()
     for (const { name, sizeBytes } of bad) files.set(name, (to) => copyFile(from.file(name), to, sizeBytes, signal))
     files.set(FAILURES_FILE, (to) => writeFile(to, [Buffer.from(bad.map(({ fault }) => `${fault}\n`).join(''))]))
     return inDirectory(context, args.failures!, (failures) => failures.fill(files))

@@ -1,3 +1,4 @@
+import { invalidArgument } from '../../base/errors.js'
 import type { Operation } from '../operation.js'
 import { addConstraint } from './add-constraint.js'
 import { addSplits } from './add-splits.js'
@@ -22,7 +23,7 @@ import { setTableOnline } from './set-table-online.js'
 import { changePassword, createUser, dropUser, setAuthorizations } from './users.js'
 
 /** A stored transaction names its step by number, so the order of an operation's steps is part of the stored format. */
-export const OPERATIONS: ReadonlyArray<Operation<unknown>> = [
+const OPERATIONS: ReadonlyArray<Operation<unknown>> = [
   addConstraint,
   addSplits,
   attachIterator,
@@ -51,3 +52,13 @@ export const OPERATIONS: ReadonlyArray<Operation<unknown>> = [
   setLocalityGroups,
   setTableOnline,
 ]
+
+export function operationNamed(name: string): Operation<unknown> {
+  const operation = OPERATIONS.find(({ contract }) => contract.name === name)
+  if (!operation) throw invalidArgument(`There is no operation ${JSON.stringify(name.slice(0, 64))}`)
+  return operation
+}
+
+export function revokes(name: string): boolean {
+  return OPERATIONS.some((operation) => operation.revokes && operation.contract.name === name)
+}

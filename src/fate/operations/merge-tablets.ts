@@ -3,7 +3,7 @@ import { ROOT_TABLE_ID } from '../../metadata/extent.js'
 import * as contracts from '../../protocol/operations.js'
 import { mergeSteps, requireRows } from '../merge-steps.js'
 import { type Operation, onTable, requireOnlineTable } from '../operation.js'
-import { releaseTablets, reserveTablets } from '../reshape.js'
+import { releaseTablets, reserveTablets } from '../reservations.js'
 import { coveringTablets } from '../tablet-work.js'
 
 export const mergeTablets: Operation<contracts.ArgumentsOf<typeof contracts.mergeTablets>> = {

@@ -4,7 +4,7 @@ import { NAMESPACE_PERMISSIONS } from '../../metadata/users.js'
 import * as contracts from '../../protocol/operations.js'
 import { checkNewNamespace } from '../check-plugins.js'
 import { checkSettings } from '../check-settings.js'
-import { namespaceLock, type Operation } from '../operation.js'
+import { namespaceLock, type Operation, type Prepared } from '../operation.js'
 import { TELL_SERVERS } from '../publish-catalog.js'
 
 /** While it is held, a name that was found free stays free. */
@@ -20,7 +20,7 @@ function requireFreeName(catalog: Catalog, name: string): void {
     throw invalidArgument(`${JSON.stringify(name)} is not a namespace name: use letters, digits and _`)
 }
 
-function onUserNamespace(catalog: Catalog, name: string, verb: string): ReturnType<Operation<unknown>['prepare']> {
+function onUserNamespace(catalog: Catalog, name: string, verb: string): Prepared {
   const { id } = catalog.namespaceNamed(name)
   if (id === DEFAULT_NAMESPACE_ID || id === SYSTEM_NAMESPACE_ID)
     throw invalidArgument(`The ${name || 'default'} namespace cannot be ${verb}`)

@@ -1,3 +1,4 @@
+import { sumOf } from '../../base/collections.js'
 import { invalidArgument, MoraineError } from '../../base/errors.js'
 import { type Catalog, ROOT_USER } from '../../metadata/catalog.js'
 import { SERVER_AUTHORIZATION } from '../../metadata/users.js'
@@ -23,7 +24,7 @@ function requireFreeName(catalog: Catalog, name: string): void {
 
 function distinct(authorizations: readonly Buffer[]): Buffer[] {
   const sorted = authorizations.toSorted(Buffer.compare).filter((each, at, all) => !all[at - 1]?.equals(each))
-  if (sorted.reduce((bytes, each) => bytes + each.length + 1, 0) <= AUTHORIZATION_BYTES_MAX) return sorted
+  if (sumOf(sorted, (each) => each.length + 1) <= AUTHORIZATION_BYTES_MAX) return sorted
   throw new MoraineError('TOO_LARGE', `A user's authorizations may have ${AUTHORIZATION_BYTES_MAX} bytes in all`)
 }
 

@@ -1,6 +1,6 @@
 import { TabletState } from '../../actors/tablet/tablet-state.js'
 import { hasCode, MoraineError } from '../../base/errors.js'
-import { copyFile } from '../../fate/bulk/directory.js'
+import { copyFile } from '../../fate/bulk/volume-files.js'
 import { readOpenTransactions } from '../../fate/store.js'
 import { CatalogStore } from '../../metadata/catalog-store.js'
 import { lostFilePath, newFilePath } from '../../metadata/file-paths.js'

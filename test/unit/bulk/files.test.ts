@@ -8,8 +8,8 @@ import { inlineCompressor } from '../../../src/platform/memory/compressor.js'
 import { MemoryVolume } from '../../../src/platform/memory/volume.js'
 import { verifyFile } from '../../../src/storage/rfile/verify.js'
 import { ExternalSort } from '../../../src/transfer/external-sort.js'
+import { fileStoreOn } from '../../../src/transfer/local-files.js'
 import { RangePartitioner } from '../../../src/transfer/range-partitioner.js'
-import { fileStoreOn } from '../../../src/transfer/rfile.js'
 import { batchOf, startFile } from '../../support/rfiles.js'
 
 test('a file whose groups together hold too much at once is refused', async () => {

@@ -46,6 +46,15 @@ describe('files as people save them', () => {
     expect(store.notices.join()).toContain('windows-1252: line 20002')
   })
 
+  it.each([
+    ['an escape sequence', '\x9b', '\\u009b'],
+    ['a mark that reverses text', '\u202e', '\\u202e'],
+    ['a line separator', '\u2028', '\\u2028'],
+  ])('spells out %s in a notice', async (_, character, spelled) => {
+    await cellsOf(`Ti${character}tle\n\n${CLEAN}`)
+    expect(store.notices).toEqual([`Skipped line 1, above the header: "Ti${spelled}tle"`])
+  })
+
   it('never reads Cyrillic as Western text', async () => {
     const bytes = iconv.encode('id,v\n1,Пётр\n', 'windows-1251')
     await expect(cellsOf(bytes)).rejects.toThrow(/line 2: .*--encoding/)

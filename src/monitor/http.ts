@@ -25,7 +25,7 @@ const LOGIN = '/api/login'
 const LOGOUT = '/api/logout'
 const STATUS = '/api/status'
 /** What people and scripts ask for, beside the routes of ./routes.ts. */
-export const SITE_ROUTES: readonly string[] = [
+export const FIXED_ROUTES: readonly string[] = [
   ...['/', ...OLD_PATHS, STATUS].map((path) => `GET ${path}`),
   ...[LOGIN, LOGOUT].map((path) => `POST ${path}`),
 ]
@@ -95,7 +95,7 @@ function partsOf(path: string): string[] {
 }
 
 /** Without `sessions`, nobody is asked to log in. */
-export async function monitorSite(
+export async function requestListener(
   observer: Observer,
   exposure: Exposure,
   sessions: Sessions | undefined,
