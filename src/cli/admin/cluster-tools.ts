@@ -61,7 +61,7 @@ export const CLUSTER_TOOLS: readonly Tool[] = [
     return volumes.every(({ readFrom }) => readFrom !== undefined) ? 0 : 1
   }),
   tool(
-    'changeSecret',
+    'changeSecret --new SECRET',
     'Change instance.secret of a stopped cluster',
     { ...SITE_FLAGS, ...NEW_SECRET },
     async (options) => {

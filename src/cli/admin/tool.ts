@@ -3,7 +3,7 @@ import { type FlagSpecs, type FlagValues, parseCommandLine } from '../arguments.
 
 /** A subcommand of `moraine admin`. */
 export interface Tool {
-  /** Its name and parameters, such as `stop NAME`. */
+  /** Its name and parameters, such as `stop NAME`, and then any flags that it needs. */
   readonly usage: string
   readonly summary: string
   /** Gives the exit status. */
@@ -16,7 +16,7 @@ export function tool<const Flags extends FlagSpecs>(
   flags: Flags,
   run: (values: FlagValues<Flags>, words: readonly string[]) => Promise<number>,
 ): Tool {
-  const count = usage.split(' ').length - 1
+  const count = usage.replace(/ --.*/, '').split(' ').length - 1
   const spec = {
     usage: `admin ${usage} [flags]`,
     description: `${summary}.`,
