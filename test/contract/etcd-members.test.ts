@@ -1,9 +1,12 @@
 import { Etcd3 } from 'etcd3'
 import { describe, expect, it, onTestFinished, vi } from 'vitest'
 import { EtcdCoordinator } from '../../src/platform/etcd/coordinator.js'
+import { isOutage } from '../../src/platform/etcd/endpoints.js'
 import { instanceNames } from '../../src/platform/etcd/instances.js'
 import { systemClock } from '../../src/platform/system.js'
-import { available, startEtcdCluster, useServer } from '../support/services.js'
+import { sleep } from '../../src/platform/time.js'
+import { startEtcdCluster } from '../support/nats-cluster.js'
+import { available, useServer } from '../support/services.js'
 import { bytesOf, PATIENCE } from './fixture.js'
 
 describe.skipIf(!available.etcd)('The coordinator on three etcd members', () => {
@@ -19,6 +22,20 @@ describe.skipIf(!available.etcd)('The coordinator on three etcd members', () => 
     expect(at).not.toBe(-1)
     return [...nodes.slice(at), ...nodes.slice(0, at)]
   }
+
+  it('renews no lease through a leader that has lost its followers', async () => {
+    const [leader, ...followers] = await vi.waitFor(leaderFirst, PATIENCE)
+    const coordinator = new EtcdCoordinator({ endpoints: [leader!.url], instance: 'alone', retryMs: 0 }, systemClock)
+    onTestFinished(() => coordinator.close())
+    const lease = await coordinator.grantLease(120_000)
+    for (const follower of followers) follower.pause()
+    // A signal takes a moment to stop every thread. The leader stays one for about a second.
+    await sleep(systemClock, 200, undefined)
+    const renewal = await coordinator.renewLease(lease.id).catch((error: unknown) => error)
+    for (const follower of followers) follower.resume()
+    expect(renewal).toSatisfy(isOutage)
+    await vi.waitFor(async () => expect(await coordinator.renewLease(lease.id)).toBe(true), PATIENCE)
+  })
 
   it('gets past a paused leader within one try, whichever member it was using', async () => {
     const nodes = await vi.waitFor(leaderFirst, PATIENCE)
