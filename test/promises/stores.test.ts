@@ -5,7 +5,7 @@ import { dirname, join } from 'node:path'
 import { unzipSync } from 'fflate'
 import { expect, onTestFinished, test } from 'vitest'
 import { moraineVersion } from '../../src/base/version.js'
-import { type Database, Mutation, open } from '../../src/index.js'
+import { type Database, Mutation, open, readRFile } from '../../src/index.js'
 import { openWithFilter } from './store-plugin.js'
 
 const STORES = new URL('stores/', import.meta.url)
@@ -15,7 +15,7 @@ function unpack(name: string): string {
   const folder = mkdtempSync(join(tmpdir(), 'moraine-store-'))
   onTestFinished(() => rmSync(folder, { recursive: true }))
   for (const [path, bytes] of Object.entries(unzipSync(readFileSync(new URL(name, STORES))))) {
-    const target = join(folder, 'store', path)
+    const target = join(folder, path)
     mkdirSync(path.endsWith('/') ? target : dirname(target), { recursive: true, mode: 0o700 })
     if (!path.endsWith('/')) writeFileSync(target, bytes)
   }
@@ -31,8 +31,19 @@ test('this version has left a store', () => {
   expect(stores).toContain(`${moraineVersion()}.zip`)
 })
 
+test.each(stores)('%s holds cells that only its journal has, and cells that its compaction must drop', async (name) => {
+  const files = join(unpack(name), 'store/files')
+  const rows = new Set<string>()
+  for (const path of readdirSync(files, { recursive: true, encoding: 'utf8' })) {
+    if (path.endsWith('.rf')) for await (const { row } of readRFile(join(files, path))) rows.add(String(row))
+  }
+  expect(['ada', 'cy', '1', '2'].filter((row) => rows.has(row))).toEqual(['ada', '1', '2'])
+})
+
 test.each(stores)('%s opens whole, and its compaction goes on', async (name) => {
-  await using db = await openWithFilter(open, unpack(name), '(cell) => cell.value % 2 === 0')
+  const folder = unpack(name)
+  const reopen = () => openWithFilter(open, folder, '(cell) => cell.value % 2 === 0')
+  await using db = await reopen()
   const [ada, zoe, raw] = ['ada name Ada', 'zoe name Zo\xc3\xab', '\xff\0 raw \0\x80']
   expect(await cells(db, 'people')).toEqual([ada, 'cy name Cy', zoe, raw])
   expect(await cells(db, 'archive', true)).toEqual([ada, zoe, raw])
@@ -45,6 +56,14 @@ test.each(stores)('%s opens whole, and its compaction goes on', async (name) => 
     'table.file.compress.type': 'snappy',
   })
 
+  await db.tables.import('imported', join(folder, 'export'))
+  expect(await cells(db, 'imported')).toEqual([ada, 'ben name Ben', zoe, raw])
+
+  expect(await db.users.permissions('ann')).toMatchObject({
+    system: ['CREATE_TABLE'],
+    namespaces: expect.arrayContaining([{ name: 'shop', permissions: ['WRITE'] }]),
+    tables: expect.arrayContaining([{ name: 'people', permissions: ['READ'] }]),
+  })
   const ann = await db.login('ann', 'secret')
   expect(await cells(ann, 'people')).toContain('ada pay 100')
   await expect(cells(ann, 'shop.sales')).rejects.toMatchObject({ code: 'PERMISSION_DENIED' })
@@ -58,5 +77,9 @@ test.each(stores)('%s opens whole, and its compaction goes on', async (name) => 
   await writer.add(new Mutation('ben').put('name', '', 'Ben'))
   await writer.close()
   await db.tables.compact('people')
-  expect(await cells(db, 'people')).toEqual([ada, 'ben name Ben', 'cy name Cy', zoe, raw])
+  await db.close()
+
+  await using again = await reopen()
+  expect(await cells(again, 'people')).toEqual([ada, 'ben name Ben', 'cy name Cy', zoe, raw])
+  expect(await cells(again, 'shop.sales')).toEqual(['boots sold 7'])
 })

@@ -15,7 +15,7 @@ async function write(db: Database, table: string, mutations: Mutation[]): Promis
   await writer.close()
 }
 
-async function fill(db: Database): Promise<void> {
+async function fill(db: Database, folder: string): Promise<void> {
   await db.settings.set({ 'table.file.max': '20' })
   await db.namespaces.create('shop')
   await db.settings.set({ 'table.file.compress.type': 'snappy' }, { namespace: 'shop' })
@@ -33,6 +33,9 @@ async function fill(db: Database): Promise<void> {
     new Mutation(Buffer.from([0xff, 0])).put('raw', '', Buffer.from([0, 0x80]), { timestamp: 2n ** 62n }),
   ])
   await db.tables.clone('people', 'archive')
+  await db.tables.offline('archive')
+  await db.tables.export('archive', join(folder, 'export'), { copyFiles: true })
+  await db.tables.online('archive')
   await db.tables.deleteRows('archive', { after: 'ada', through: 'ben' })
   await db.tables.offline('archive')
 
@@ -43,6 +46,8 @@ async function fill(db: Database): Promise<void> {
   await db.users.create('ann', 'secret')
   await db.users.setAuthorizations('ann', ['hr'])
   await db.users.grant('ann', { table: 'people', permission: 'READ' })
+  await db.users.grant('ann', { namespace: 'shop', permission: 'WRITE' })
+  await db.users.grant('ann', { system: 'CREATE_TABLE' })
 
   await db.tables.create('numbers')
   await write(
@@ -58,7 +63,9 @@ async function fill(db: Database): Promise<void> {
 }
 
 function archive(dir: string): Uint8Array {
-  const paths = readdirSync(dir, { recursive: true, encoding: 'utf8' }).filter((path) => !path.startsWith('lock'))
+  const paths = readdirSync(dir, { recursive: true, encoding: 'utf8' }).filter((path) =>
+    /^(store(?!\/lock)|export)/.test(path),
+  )
   const entry = (path: string) =>
     statSync(join(dir, path)).isDirectory() ? [`${path}/`, new Uint8Array()] : [path, readFileSync(join(dir, path))]
   return zipSync(Object.fromEntries(paths.map(entry)))
@@ -68,15 +75,15 @@ const [, , childFolder] = process.argv
 if (childFolder) {
   // The filter kills this process in the middle of the compaction's transaction.
   const db = await openWithFilter(open, childFolder, "() => process.kill(process.pid, 'SIGKILL')")
-  await fill(db)
+  await fill(db, childFolder)
   await db.tables.compact('numbers', { iterators: [DROP_ODD] })
 } else {
   const folder = mkdtempSync(join(tmpdir(), 'moraine-store-'))
+  process.on('exit', () => rmSync(folder, { recursive: true }))
   const args = [...process.execArgv, fileURLToPath(import.meta.url), folder]
   const { signal } = spawnSync(process.execPath, args, { stdio: 'inherit' })
   if (signal !== 'SIGKILL') throw new Error('The store was not caught in the middle of its compaction')
   const stores = new URL('stores/', import.meta.url)
   mkdirSync(stores, { recursive: true })
-  writeFileSync(new URL(`${moraineVersion()}.zip`, stores), archive(join(folder, 'store')), { flag: 'wx' })
-  rmSync(folder, { recursive: true })
+  writeFileSync(new URL(`${moraineVersion()}.zip`, stores), archive(folder), { flag: 'wx' })
 }
