@@ -1,7 +1,6 @@
 // Builds and runs the Java programs in this folder, against the Apache Accumulo release that pom.xml names.
 import { type ChildProcessByStdio, spawn, spawnSync } from 'node:child_process'
 import { createHash } from 'node:crypto'
-import { once } from 'node:events'
 import {
   copyFileSync,
   existsSync,
@@ -14,7 +13,6 @@ import {
 } from 'node:fs'
 import { delimiter, join } from 'node:path'
 import type { Readable, Writable } from 'node:stream'
-import { text } from 'node:stream/consumers'
 import { fileURLToPath } from 'node:url'
 
 const HERE: string = fileURLToPath(new URL('.', import.meta.url))
@@ -77,19 +75,6 @@ export function startJava(
     env,
     stdio: ['pipe', 'pipe', 'inherit'],
   })
-}
-
-/** Runs a main class to its end, and gives what it printed. */
-export async function runJava(
-  mainClass: string,
-  args: readonly string[],
-  jvmFlags: readonly string[] = [],
-): Promise<string> {
-  const child = startJava(mainClass, args, jvmFlags)
-  child.stdin.end()
-  const [output, [code, signal]] = await Promise.all([text(child.stdout), once(child, 'close')])
-  if (code !== 0) throw new Error(`${mainClass} ended with ${signal ?? `exit code ${code}`}`)
-  return output
 }
 
 /** A folder that is named after its inputs' contents, and appears only when it is whole. */

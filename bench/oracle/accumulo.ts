@@ -20,7 +20,7 @@ interface Answer {
 /** The end of the conversation, or silence. It is no answer, so it is never compared with one. */
 export class NoAnswer extends Error {}
 
-export function converse(requests: Writable, answers: Readable): System {
+function converse(requests: Writable, answers: Readable): System {
   const waiting = new Map<string, (answer: Answer | undefined) => void>()
   let asked = 0
   let ended = false

@@ -135,7 +135,7 @@ export function compareFields(a: CellBatch, aCell: number, b: CellBatch, bCell: 
 }
 
 /** Order by row, family, qualifier and visibility. */
-export function compareColumns(a: CellBatch, aCell: number, b: CellBatch, bCell: number): number {
+function compareColumns(a: CellBatch, aCell: number, b: CellBatch, bCell: number): number {
   for (let field: number = Slot.Row; field <= Slot.Visibility; field++) {
     const order = compareFields(a, aCell, b, bCell, field)
     if (order !== 0) return order

@@ -25,7 +25,7 @@ async function draw(file: string): Promise<string> {
   return text
 }
 
-export function passwordFileOf(directory: string): string {
+function passwordFileOf(directory: string): string {
   return join(directory, 'root-password')
 }
 

@@ -27,7 +27,7 @@ export function groupEnd(batch: CellBatch, start: number, depth: GroupDepth): nu
   return gallop(start + 1, batch.count, (cell) => !sameGroup(batch, start, batch, cell, depth))
 }
 
-export function groupStart(key: Key, depth: GroupDepth): Key {
+function groupStart(key: Key, depth: GroupDepth): Key {
   const kept = DEPTHS.slice(0, DEPTHS.indexOf(depth) + 1)
   return Key.first({ row: key.row, ...Object.fromEntries(kept.map((field) => [field, key[field]])) })
 }

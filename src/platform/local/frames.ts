@@ -9,7 +9,7 @@ export type FileKind = 'MRNJ' | 'MRNC'
 
 const VERSION = 1
 const CHECKSUM_BYTES = 4
-export const FILE_HEADER_BYTES = 12
+const FILE_HEADER_BYTES = 12
 const FRAME_HEADER_BYTES = 14
 const FRAME_TRAILER_BYTES = 6
 /** Neither byte is zero, so a frame that reached the disk whole never ends like unwritten space. */
