@@ -1,48 +1,45 @@
-// Compares the built type declarations with the reports in api/. With --update it rewrites them.
-import { mkdirSync } from 'node:fs'
-import { resolve } from 'node:path'
-import { Extractor, ExtractorConfig } from '@microsoft/api-extractor'
+// Compares the declarations of the last full build with the reports in api/. With --update it rewrites them.
+import { copyFileSync, existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
+import { join, resolve } from 'node:path'
+import { ENTRY_TYPES, extract, JOINED_TYPES, MODULE_TYPES } from './declarations.js'
 
-const ENTRIES: Record<string, string> = {
-  moraine: 'dist/index.d.ts',
-  'moraine-actors': 'dist/actors-api.d.ts',
-  'moraine-plugin': 'dist/plugin.d.ts',
-  'moraine-mini': 'dist/mini/index.d.ts',
-  'monitor-json': 'dist/monitor/api.d.ts',
+const DRAFTS = '.cache/api'
+const SOURCES: Record<string, string> = {
+  'types.api.md': JOINED_TYPES,
+  'monitor-json.api.md': join(MODULE_TYPES, 'monitor/api.d.ts'),
 }
-const DRAFTS = resolve('.cache/api')
-const update = process.argv.includes('--update')
+const ENTRY_POINTS = 'entry-points.api.md'
 
-function configure(name: string, entry: string): ExtractorConfig {
-  return ExtractorConfig.prepare({
-    configObjectFullPath: undefined,
-    packageJsonFullPath: resolve('package.json'),
-    configObject: {
-      projectFolder: resolve(),
-      mainEntryPointFilePath: resolve(entry),
-      compiler: { overrideTsconfig: { extends: './tsconfig.json', include: [], files: Object.values(ENTRIES) } },
-      newlineKind: 'lf',
-      apiReport: {
-        enabled: true,
-        reportFileName: name,
-        reportFolder: resolve('api'),
-        reportTempFolder: DRAFTS,
-        // A type that is not exported by name is a promise all the same, once a signature uses it.
-        includeForgottenExports: true,
-      },
+async function draft(report: string, source: string): Promise<void> {
+  await extract(source, {
+    apiReport: {
+      enabled: true,
+      reportFileName: report,
+      reportFolder: resolve(DRAFTS),
+      reportTempFolder: resolve(DRAFTS),
+      // A type that is not exported by name is a promise all the same, once a signature uses it.
+      includeForgottenExports: true,
     },
   })
+  // To add a comment is no change of the API.
+  const text = readFileSync(join(DRAFTS, report), 'utf8').replace(/^ *\/\/ (@public)? ?(\(undocumented\))?\n/gm, '')
+  writeFileSync(join(DRAFTS, report), text.replaceAll(' (undocumented)', ''))
 }
 
+function describeEntry([name, file]: [string, string]): string {
+  return `## ${name}\n\n\`\`\`ts\n${readFileSync(file, 'utf8').replace(/^ *\/\*\*.*?\*\/\n/gms, '')}\`\`\`\n`
+}
+
+if (!existsSync(JOINED_TYPES)) throw new Error('There are no declarations. Run "npm run build" first, without --quick.')
+rmSync(DRAFTS, { recursive: true, force: true })
 mkdirSync(DRAFTS, { recursive: true })
-for (const [name, entry] of Object.entries(ENTRIES)) {
-  const { apiReportChanged } = Extractor.invoke(configure(name, entry), {
-    localBuild: update,
-    messageCallback: (message) => {
-      message.handled = true
-    },
-  })
-  if (!apiReportChanged || update) continue
-  console.error(`The API differs from api/${name}.api.md. See .cache/api/, and run "npm run reports" if that is meant.`)
+writeFileSync(join(DRAFTS, ENTRY_POINTS), [...ENTRY_TYPES].map(describeEntry).join('\n'))
+for (const [report, source] of Object.entries(SOURCES)) await draft(report, source)
+
+for (const report of [ENTRY_POINTS, ...Object.keys(SOURCES)]) {
+  const [promised, built] = [join('api', report), join(DRAFTS, report)]
+  if (process.argv.includes('--update')) copyFileSync(built, promised)
+  if (readFileSync(promised, 'utf8') === readFileSync(built, 'utf8')) continue
+  console.error(`The API has changed. See "diff ${promised} ${built}", and run "npm run reports" if that is meant.`)
   process.exitCode = 1
 }

@@ -1,10 +1,11 @@
 // Builds dist/. With --quick it leaves out the checking of types, and their declarations.
 import { execFileSync } from 'node:child_process'
-import { mkdtempSync, readdirSync, readFileSync, rmSync } from 'node:fs'
+import { mkdtempSync, rmSync } from 'node:fs'
 import { tmpdir } from 'node:os'
-import { dirname, join } from 'node:path'
+import { join } from 'node:path'
 import { build } from 'esbuild'
 import { bundle } from './bundle.js'
+import { joinDeclarations, MODULE_TYPES } from './declarations.js'
 
 const PAGE = 'src/monitor/page'
 /** Runs the code that most programs start with. */
@@ -16,18 +17,6 @@ function node(...args: string[]): void {
 
 function tsc(...args: string[]): void {
   execFileSync(process.execPath, ['node_modules/typescript/bin/tsc', ...args], { stdio: 'inherit' })
-}
-
-/** Keeps only the declarations that the package's entry points lead to. */
-function pruneDeclarations(): void {
-  const { exports } = JSON.parse(readFileSync('package.json', 'utf8')) as { exports: Record<string, { types: string }> }
-  const needed = new Set(Object.values(exports).map(({ types }) => join(types)))
-  for (const file of needed) {
-    for (const [, path] of readFileSync(file, 'utf8').matchAll(/(?:from |import[ (])['"](\.[^'"]+)\.js['"]/g))
-      needed.add(join(dirname(file), `${path}.d.ts`))
-  }
-  const inDist = readdirSync('dist', { recursive: true, encoding: 'utf8' }).map((name) => join('dist', name))
-  for (const file of inDist) if (file.endsWith('.d.ts') && !needed.has(file)) rmSync(file)
 }
 
 async function buildPage(): Promise<void> {
@@ -60,8 +49,9 @@ function fillCodeCache(): void {
 
 rmSync('dist', { recursive: true, force: true })
 if (!process.argv.includes('--quick')) {
-  tsc('--emitDeclarationOnly')
-  pruneDeclarations()
+  rmSync(MODULE_TYPES, { recursive: true, force: true })
+  tsc('--emitDeclarationOnly', '--outDir', MODULE_TYPES)
+  await joinDeclarations()
   tsc('-p', PAGE)
 }
 await Promise.all([bundle(), buildPage()])

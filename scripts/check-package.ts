@@ -10,10 +10,10 @@ import { fileURLToPath, pathToFileURL } from 'node:url'
 const ROOT: string = fileURLToPath(new URL('..', import.meta.url))
 const STEP_TIMEOUT_MS = 600_000
 const { devDependencies } = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'))
-/** Without `skipLibCheck`, Effect's declarations need the DOM's. */
+/** Neither `skipLibCheck` nor the DOM's library. */
 const CONSUMER_OPTIONS = {
   target: 'ES2023',
-  lib: ['ES2023', 'ESNext.Disposable', 'DOM'],
+  lib: ['ES2023'],
   module: 'NodeNext',
   types: ['node'],
   strict: true,
@@ -40,7 +40,7 @@ function check(project: string, source: string): void {
   writeFileSync(join(project, 'tsconfig.json'), JSON.stringify({ compilerOptions: CONSUMER_OPTIONS }))
   const nodeTypes = `@types/node@${devDependencies['@types/node']}`
   run(project, 'npm', 'install', '--prefer-offline', '--no-audit', '--no-fund', source, nodeTypes)
-  cpSync(join(ROOT, 'test/package/consumer.ts'), join(project, 'consumer.ts'))
+  cpSync(join(ROOT, 'test/package'), project, { recursive: true })
   cpSync(join(ROOT, 'examples'), join(project, 'examples'), { recursive: true })
   run(project, process.execPath, join(ROOT, 'node_modules/typescript/bin/tsc'))
   console.log('  ok: types')

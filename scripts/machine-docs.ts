@@ -6,7 +6,9 @@ import { supervising } from '../src/actors/supervisor.js'
 import { tabletMachine } from '../src/actors/tablet/machine.js'
 import { tabletServerMachine } from '../src/actors/tablet-server/machine.js'
 import { tracerMachine } from '../src/actors/tracer/machine.js'
-import { operationMachine, scannerMachine, writerMachine } from '../src/actors-api.js'
+import { operationMachine } from '../src/client/operation-machine.js'
+import { scannerMachine } from '../src/client/scanner-machine.js'
+import { writerMachine } from '../src/client/writer-machine.js'
 import { transactionMachine } from '../src/fate/machine.js'
 
 const MACHINES: Record<string, AnyStateMachine> = {

@@ -1,17 +1,79 @@
 // `moraine/actors`: the machines that the promise API runs on, for use in an application's own XState system.
-export {
-  type Operation,
-  type OperationInput,
+import type { ActorLogic, AnyActorRef, EventObject, Snapshot } from 'xstate'
+import type { Database } from './client/database.js'
+import {
+  type OperationContext,
+  type OperationJob,
   type OperationOutput,
   type OperationStep,
-  operationMachine,
+  operationMachine as operation,
 } from './client/operation-machine.js'
-export { operations } from './client/operations.js'
-export { type ScannerInput, type ScannerOutput, type ScannerPage, scannerMachine } from './client/scanner-machine.js'
-export {
+import {
+  type ScannerContext,
+  type ScannerEvent,
+  type ScannerJob,
+  type ScannerOutput,
+  type ScannerPage,
+  scannerMachine as scanner,
+} from './client/scanner-machine.js'
+import {
+  type WriterContext,
   type WriterEvent,
-  type WriterInput,
+  type WriterJob,
   type WriterNotice,
   type WriterOutput,
-  writerMachine,
+  writerMachine as writer,
 } from './client/writer-machine.js'
+
+export type {
+  Operation,
+  OperationContext,
+  OperationOutput,
+  OperationStatus,
+  OperationStep,
+} from './client/operation-machine.js'
+export { operations } from './client/operations.js'
+export type { ScannerContext, ScannerEvent, ScannerOutput, ScannerPage } from './client/scanner-machine.js'
+export type { WriterContext, WriterEvent, WriterNotice, WriterOutput } from './client/writer-machine.js'
+
+/** A machine from the outside. Its states, actions and children are its own affair, and may change. */
+export type ClientMachine<Input, Takes extends EventObject, Emits extends EventObject, Context, Output> = ActorLogic<
+  Snapshot<Output> & { readonly context: Context },
+  Takes,
+  Input,
+  AnyActorRef['system'],
+  Emits
+>
+
+export type WriterInput = WriterJob & { readonly db: Database }
+export type ScannerInput = ScannerJob & { readonly db: Database }
+export type OperationInput = OperationJob & { readonly db: Database }
+
+/** What the compiler can check of a machine against its outside. XState's own type is invariant in the snapshot. */
+interface Inside<Input, Takes, Context, Output> {
+  readonly getInitialSnapshot: (scope: never, input: Input) => Snapshot<Output> & { readonly context: Context }
+  readonly transition: (snapshot: never, event: Takes, scope: never) => unknown
+}
+
+function outsideOf<Input, Takes extends EventObject, Emits extends EventObject, Context, Output>(
+  machine: NoInfer<Inside<Input, Takes, Context, Output>>,
+): ClientMachine<Input, Takes, Emits, Context, Output> {
+  return machine as unknown as ClientMachine<Input, Takes, Emits, Context, Output>
+}
+
+/** Writes mutations to one table, in order and each once. */
+export const writerMachine: ClientMachine<WriterInput, WriterEvent, WriterNotice, WriterContext, WriterOutput> =
+  outsideOf(writer)
+
+/** Fetches pages a little ahead of its reader. */
+export const scannerMachine: ClientMachine<ScannerInput, ScannerEvent, ScannerPage, ScannerContext, ScannerOutput> =
+  outsideOf(scanner)
+
+/** Submits one table operation and follows it to its end. */
+export const operationMachine: ClientMachine<
+  OperationInput,
+  EventObject,
+  OperationStep,
+  OperationContext,
+  OperationOutput
+> = outsideOf(operation)

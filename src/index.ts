@@ -1,3 +1,4 @@
+export type { Properties } from './base/codec.js'
 export { type ErrorCode, MoraineError } from './base/errors.js'
 export type { ExportOptions, ImportDirectoryOptions } from './client/bulk.js'
 export { ConditionalMutation, type ConditionOptions } from './client/conditional-mutation.js'
@@ -9,43 +10,58 @@ export {
 } from './client/conditional-writer.js'
 export { type ConnectOptions, connect } from './client/connect.js'
 export type { CallOptions } from './client/connection.js'
+export type { ConstraintOptions, Constraints } from './client/constraints.js'
 export type { Database } from './client/database.js'
+export type { Fate, TransactionInfo } from './client/fate.js'
 export type { GetOptions } from './client/get.js'
-export type { InputSplit } from './client/input-splits.js'
+export type { InputSplit, InputSplitOptions, SplitScanOptions } from './client/input-splits.js'
 export * as iterators from './client/iterator-builders/index.js'
-export type { AttachedIterator, IteratorOptions } from './client/iterators.js'
+export type { AttachedIterator, IteratorOptions, Iterators } from './client/iterators.js'
+export type { MaxRowOptions } from './client/max-row.js'
 export { MultiWriteError, type MultiWriter } from './client/multi-writer.js'
-export type { CreateNamespaceOptions } from './client/namespaces.js'
+export type { CreateNamespaceOptions, NamespaceInfo, Namespaces } from './client/namespaces.js'
 export { type OpenOptions, open } from './client/open.js'
+export type {
+  NamespacePermission,
+  Permission,
+  SystemPermission,
+  TablePermission,
+  UserPermissions,
+} from './client/permissions.js'
 export type { OperationOptions } from './client/run-operation.js'
 export type { Sampler } from './client/samplers.js'
 export * as samplers from './client/samplers.js'
 export type { Scan } from './client/scan.js'
 export type { BatchScanOptions, Column, ScanOptions } from './client/scan-options.js'
-export type { ActiveCompaction, ActiveScan } from './client/servers.js'
+export type { ActiveCompaction, ActiveScan, ActivityOptions, ServerInfo, Servers } from './client/servers.js'
+export type { PropertyLayers, Settings, SettingsOptions } from './client/settings.js'
 export type {
   CloneOptions,
   CompactOptions,
   CreateTableOptions,
   MergeBySizeOptions,
   RowSpanOptions,
+  TimeType,
 } from './client/table-options.js'
-export type { DiskUsage } from './client/table-sizes.js'
-export type { ActiveSpan, TraceOptions } from './client/tracing.js'
-export { WriteError } from './client/write-error.js'
+export type { DiskUsage, MergeRun } from './client/table-sizes.js'
+export type { TableInfo, Tables } from './client/tables.js'
+export type { TabletInfo } from './client/tablet-list.js'
+export type { ActiveSpan, TraceOptions, Tracing } from './client/tracing.js'
+export type { Users } from './client/users.js'
+export { type ConstraintViolation, type RejectedMutation, WriteError } from './client/write-error.js'
 export type { Writer } from './client/writer.js'
 export type { WriterOptions } from './client/writer-options.js'
+export type { ConstraintSetting } from './config/constraint-properties.js'
 export type { BytesLike } from './data/bytes.js'
 export type { Cell } from './data/cell.js'
-export { Key } from './data/key.js'
+export { Key, type KeyDepth, type KeyParts } from './data/key.js'
 export * as lexicoders from './data/lexicoders/index.js'
-export { type CellOptions, Mutation } from './data/mutation.js'
-export { Range } from './data/range.js'
+export { type CellOptions, type ColumnUpdate, Mutation } from './data/mutation.js'
+export { Range, type RangeBounds } from './data/range.js'
+export type { RowSpan } from './data/row-span.js'
 export { Visibility } from './data/visibility.js'
-export type { IteratorSetting } from './iterators/iterator.js'
-export type { NamespacePermission, Permission, SystemPermission, TablePermission } from './metadata/users.js'
+export type { IteratorScope, IteratorSetting } from './iterators/iterator.js'
+export type { LogLevel } from './platform/ports.js'
 export type { SpanRecord } from './platform/span.js'
-export type { TransactionInfo } from './protocol/fate-calls.js'
-export type { UserPermissions } from './protocol/user-calls.js'
 export { RangePartitioner } from './transfer/range-partitioner.js'
 export { type RFileOptions, RFileWriter, readRFile } from './transfer/rfile.js'

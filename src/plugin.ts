@@ -1,9 +1,13 @@
 export type { BytesLike } from './data/bytes.js'
 export type { Cell } from './data/cell.js'
-export { Key } from './data/key.js'
+export { Key, type KeyParts } from './data/key.js'
 export { Range } from './data/range.js'
 export {
   type BalancedTablet,
+  type BalancerSpec,
+  type CombinerSpec,
+  type CompactionStrategySpec,
+  type ConstraintSpec,
   defineAuthenticator,
   defineAuthorizor,
   defineBalancer,
@@ -18,12 +22,23 @@ export {
   defineRowFilter,
   defineTransformer,
   type Entry,
+  type FilterSpec,
+  type FormatterSpec,
   type IteratorContext,
+  type IteratorSpec,
   type Options,
   type Plugin,
+  type RowEncoderSpec,
+  type RowFilterSpec,
   type Source,
   type TabletFile,
+  type TransformerSpec,
   type Violation,
 } from './plugins/api.js'
 export { type IteratorTest, testIterator } from './plugins/harness.js'
-export type * from './plugins/security-api.js'
+export type {
+  AuthenticatorSpec,
+  AuthorizorSpec,
+  PermissionHandlerSpec,
+  PermissionQuestion,
+} from './plugins/security-api.js'

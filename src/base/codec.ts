@@ -17,8 +17,9 @@ export const Bytes: Schema.Codec<Buffer, string> = Schema.String.pipe(
 /** A name that is safe as one token of a subject, a coordinator key or a log's name. */
 export const Token: Schema.Codec<string> = Schema.String.check(Schema.isPattern(/^[\w-]{1,128}$/))
 
+/** @internal Only the type is public. */
 export const Properties = Schema.Record(Schema.String, Schema.String)
-export type Properties = typeof Properties.Type
+export type Properties = Readonly<Record<string, string>>
 
 export const Failure = Schema.Struct({ code: Schema.Literals(ERROR_CODES), message: Schema.String })
 export type Failure = typeof Failure.Type

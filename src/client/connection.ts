@@ -18,7 +18,7 @@ export interface CallOptions {
 
 export const CONNECTION: unique symbol = Symbol('connection')
 
-/** A `Database`. */
+/** A `Database`, or its connection. */
 export interface Client {
   readonly [CONNECTION]: Connection
 }

@@ -4,7 +4,7 @@ import type { Cell } from '../data/cell.js'
 import { describeInstance } from '../protocol/directory-calls.js'
 import { PasswordCredentials } from '../security/credentials.js'
 import { ConditionalWriter, type ConditionalWriterOptions } from './conditional-writer.js'
-import { type CallOptions, type Client, CONNECTION, Connection } from './connection.js'
+import { type CallOptions, CONNECTION, Connection } from './connection.js'
 import { Constraints } from './constraints.js'
 import { deleteCells } from './delete-cells.js'
 import { Fate } from './fate.js'
@@ -48,7 +48,7 @@ const DELETE_OPTIONS: Record<keyof BatchScanOptions, true> = {
 }
 
 /** A connection to a store: an embedded one from `open`, or a cluster from `connect`. */
-export class Database implements Client, AsyncDisposable {
+export class Database implements AsyncDisposable {
   readonly tables: Tables
   readonly namespaces: Namespaces
   readonly iterators: Iterators
@@ -79,6 +79,7 @@ export class Database implements Client, AsyncDisposable {
     this.tracing = new Tracing(connection)
   }
 
+  /** @internal */
   get [CONNECTION](): Connection {
     return this.#connection
   }

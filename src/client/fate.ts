@@ -1,5 +1,20 @@
-import { endTransaction, listTransactions, type TransactionInfo } from '../protocol/fate-calls.js'
+import { endTransaction, listTransactions } from '../protocol/fate-calls.js'
 import type { CallOptions, Connection } from './connection.js'
+
+export interface TransactionInfo {
+  readonly id: string
+  readonly operation: string
+  readonly user: string
+  readonly state: 'waiting' | 'running' | 'undoing'
+  readonly step: string
+  readonly ageMs: number
+  /** Held, or wanted while the state is `waiting`. */
+  readonly locks: ReadonlyArray<{ readonly name: string; readonly exclusive: boolean }>
+  /** The transactions whose locks it waits for. */
+  readonly blockedBy: readonly string[]
+  /** Why the step's last attempt did not finish. */
+  readonly obstacle?: string | undefined
+}
 
 /** The master's transactions: the operations that have been accepted and have not ended. */
 export class Fate {

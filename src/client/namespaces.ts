@@ -1,9 +1,14 @@
 import type { Properties } from '../base/codec.js'
-import { listNamespaces, type NamespaceInfo } from '../protocol/directory-calls.js'
+import { listNamespaces } from '../protocol/directory-calls.js'
 import * as operations from '../protocol/operations.js'
 import type { CallOptions, Connection } from './connection.js'
 import { runOperation } from './run-operation.js'
 import { Settings } from './settings.js'
+
+export interface NamespaceInfo {
+  readonly id: string
+  readonly name: string
+}
 
 export interface CreateNamespaceOptions extends CallOptions {
   /** A namespace whose own properties the new one starts with. */

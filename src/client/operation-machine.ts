@@ -1,16 +1,16 @@
 import { assign, enqueueActions, setup } from 'xstate'
 import { fromFailure } from '../base/codec.js'
-import type { MoraineError } from '../base/errors.js'
+import type { ErrorCode, MoraineError } from '../base/errors.js'
 import { randomId } from '../platform/ids.js'
 import { task } from '../platform/task.js'
-import { awaitOperation, type OperationStatus, type Submission, submitOperation } from '../protocol/master-calls.js'
+import { awaitOperation, type Submission, submitOperation } from '../protocol/master-calls.js'
 import type { OperationContract } from '../protocol/operations.js'
 import { publicSubject } from '../protocol/subjects.js'
 import { type Client, CONNECTION, type Connection } from './connection.js'
 import { announce, type Listener } from './listener.js'
 import { afterFailure, retryDelayMs, type Setback } from './patience.js'
 
-/** Something for the master to do. It is plain JSON. */
+/** Something for the master to do. Make one with `operations`: the names and arguments may change. */
 export interface Operation {
   readonly name: string
   /** As the operation's contract encodes them. */
@@ -27,13 +27,17 @@ export interface OperationStep {
   readonly step: string
 }
 
-export interface OperationInput {
-  readonly db: Client
+export interface OperationJob {
   readonly operation: Operation
   /** Default true. False ends the machine once the transaction is recorded. It then runs to its end unwatched. */
   readonly wait?: boolean | undefined
   readonly listener?: Listener<OperationStep> | undefined
 }
+
+export type OperationStatus =
+  | { readonly state: 'running'; readonly step: string }
+  | { readonly state: 'succeeded' }
+  | { readonly state: 'failed'; readonly error: { readonly code: ErrorCode; readonly message: string } }
 
 export interface OperationOutput {
   readonly error: MoraineError | undefined
@@ -60,7 +64,7 @@ function errorOf({ status, setback }: OperationContext): MoraineError | undefine
 
 const machineSetup = setup({
   types: {
-    input: {} as OperationInput,
+    input: {} as OperationJob & { readonly db: Client },
     context: {} as OperationContext,
     emitted: {} as OperationStep,
     output: {} as OperationOutput,

@@ -6,8 +6,9 @@ import { timedOut } from './connection.js'
 /** A client machine's run of failures. */
 export interface Setback {
   readonly failures: number
+  /** @internal */
   readonly since: number
-  /** Set when there is no point in another attempt. */
+  /** @internal Set when there is no point in another attempt. */
   readonly fatal: MoraineError | undefined
 }
 

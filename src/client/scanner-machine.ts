@@ -20,9 +20,12 @@ export interface ScannerPage {
   readonly batches: CellBatch[]
 }
 
+export interface ScannerEvent {
+  readonly type: 'pageTaken'
+}
+
 /** The cells come in order, unless `concurrency` is above its default of 1. */
-export interface ScannerInput extends Omit<BatchScanOptions, 'signal'> {
-  readonly db: Client
+export interface ScannerJob extends Omit<BatchScanOptions, 'signal'> {
   readonly table: string
   readonly listener?: Listener<ScannerPage> | undefined
   /** @internal The options, already checked. */
@@ -65,9 +68,9 @@ function pageOf(batches: CellBatch[]): ScannerPage {
 /** Fetches pages a little ahead of its reader, and rides through moves, splits and fail-overs. */
 export const scannerMachine = setup({
   types: {
-    input: {} as ScannerInput,
+    input: {} as ScannerJob & { readonly db: Client },
     context: {} as ScannerContext,
-    events: {} as { type: 'pageTaken' },
+    events: {} as ScannerEvent,
     emitted: {} as ScannerPage,
     output: {} as ScannerOutput,
   },

@@ -1,12 +1,8 @@
 import { MoraineError } from '../base/errors.js'
+import type { RowSpan } from '../data/row-span.js'
+import type { IteratorSetting } from '../iterators/iterator.js'
 import { sleep } from '../platform/time.js'
-import {
-  type CompactionActivity,
-  listCompactions,
-  listScans,
-  ping,
-  type ScanActivity,
-} from '../protocol/activity-calls.js'
+import { listCompactions, listScans, ping } from '../protocol/activity-calls.js'
 import { listTabletServers } from '../protocol/directory-calls.js'
 import { askEach } from '../protocol/fan-out.js'
 import { stopMasters, stopServers } from '../protocol/master-calls.js'
@@ -23,9 +19,35 @@ export interface ServerInfo {
   readonly stopping: boolean
 }
 
-/** `server` is its name. */
-export type ActiveScan = ScanActivity & { readonly server: string }
-export type ActiveCompaction = CompactionActivity & { readonly server: string }
+interface Activity {
+  /** Its name. */
+  readonly server: string
+  readonly table: string
+  readonly tablet: RowSpan & { readonly tableId: string }
+  readonly ageMs: number
+  readonly iterators: readonly IteratorSetting[]
+}
+
+export interface ActiveScan extends Activity {
+  readonly id: string
+  readonly user: string
+  /** Since its client last had a page. */
+  readonly idleMs: number
+  /** False while it waits for its client. */
+  readonly running: boolean
+  readonly ranges: number
+  readonly columns: ReadonlyArray<{ readonly family: Buffer; readonly qualifier?: Buffer | undefined }>
+  readonly authorizations: readonly Buffer[]
+}
+
+export interface ActiveCompaction extends Activity {
+  readonly type: 'minor' | 'merge' | 'major' | 'full'
+  readonly reason: 'user' | 'system'
+  /** How many it has to read. For files it is an estimate. */
+  readonly cells: number
+  readonly inputs: readonly string[]
+  readonly output: string
+}
 
 export interface ActivityOptions extends CallOptions {
   /** A name or an id. Default: all. */

@@ -1,13 +1,24 @@
 import type { Properties } from '../base/codec.js'
 import { propertyWarnings } from '../config/check-property.js'
-import { getProperties, type PropertyLayers, type PropertyTarget } from '../protocol/directory-calls.js'
+import { getProperties } from '../protocol/directory-calls.js'
 import { changeProperties } from '../protocol/operations.js'
 import type { CallOptions, Connection } from './connection.js'
 import { requireKnownOptions } from './options.js'
 import { runOperation } from './run-operation.js'
 
 /** With neither `table` nor `namespace`, the whole system. */
-export interface SettingsOptions extends PropertyTarget, CallOptions {}
+export interface SettingsOptions extends CallOptions {
+  readonly table?: string | undefined
+  readonly namespace?: string | undefined
+}
+
+export interface PropertyLayers {
+  readonly default: Properties
+  readonly site: Properties
+  readonly system: Properties
+  readonly namespace: Properties
+  readonly table: Properties
+}
 
 /** Properties. Each level overrides the one before: default, site, system, namespace, table. */
 export class Settings {

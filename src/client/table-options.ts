@@ -2,9 +2,11 @@ import type { Properties } from '../base/codec.js'
 import { type BytesLike, toBytes } from '../data/bytes.js'
 import type { RowSpan } from '../data/row-span.js'
 import type { IteratorSetting } from '../iterators/iterator.js'
-import type { TimeType } from '../metadata/tablet-record.js'
 import type { CallOptions } from './connection.js'
 import type { OperationOptions } from './run-operation.js'
+
+/** Where a tablet takes timestamps from: its clock, or a counter. */
+export type TimeType = 'millis' | 'logical'
 
 export interface CreateTableOptions extends CallOptions {
   /** Default `millis`. With `logical`, each tablet counts its mutations. */

@@ -4,11 +4,11 @@ import { Configuration } from '../config/configuration.js'
 import { type BytesLike, toBytes } from '../data/bytes.js'
 import { intersectSpans, spanRange } from '../data/row-span.js'
 import type { TabletRecord } from '../metadata/tablet-record.js'
-import { describeTable, listTables, type TableInfo } from '../protocol/directory-calls.js'
+import { describeTable, listTables } from '../protocol/directory-calls.js'
 import * as contracts from '../protocol/operations.js'
 import { checkRead } from '../protocol/user-calls.js'
 import { awaitSettled } from './await-settled.js'
-import * as bulk from './bulk.js'
+import { type ExportOptions, exportTable, type ImportDirectoryOptions, importDirectory, importTable } from './bulk.js'
 import type { CallOptions, Connection } from './connection.js'
 import { creationOf, operations } from './operations.js'
 import { listOption } from './options.js'
@@ -20,10 +20,18 @@ import {
   type CreateTableOptions,
   type MergeBySizeOptions,
   type RowSpanOptions,
+  type TimeType,
   toRowSpan,
 } from './table-options.js'
 import { type DiskUsage, diskUsageOf, type MergeRun, mergeRuns } from './table-sizes.js'
 import { locateTablets, readTablets, type TabletInfo } from './tablet-list.js'
+
+export interface TableInfo {
+  readonly id: string
+  readonly name: string
+  readonly online: boolean
+  readonly timeType: TimeType
+}
 
 /** Sorted, in groups that each fit one transaction. */
 function splitGroups(splits: readonly BytesLike[]): Buffer[][] {
@@ -158,18 +166,18 @@ export class Tables {
   }
 
   /** Moves the RFiles of a directory into the table. */
-  importDirectory(table: string, directory: string, options?: bulk.ImportDirectoryOptions): Promise<void> {
-    return bulk.importDirectory(this.#connection, table, directory, options)
+  importDirectory(table: string, directory: string, options?: ImportDirectoryOptions): Promise<void> {
+    return importDirectory(this.#connection, table, directory, options)
   }
 
   /** Describes an offline table in Accumulo's export layout. */
-  export(table: string, directory: string, options?: bulk.ExportOptions): Promise<void> {
-    return bulk.exportTable(this.#connection, table, directory, options)
+  export(table: string, directory: string, options?: ExportOptions): Promise<void> {
+    return exportTable(this.#connection, table, directory, options)
   }
 
   /** Creates a table from an export, and moves its files. */
   import(table: string, directory: string, options?: OperationOptions): Promise<void> {
-    return bulk.importTable(this.#connection, table, directory, options)
+    return importTable(this.#connection, table, directory, options)
   }
 
   /** Moves what the tablets hold in memory to files. */

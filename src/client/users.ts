@@ -1,9 +1,10 @@
 import { invalidArgument } from '../base/errors.js'
 import { type BytesLike, toBytes } from '../data/bytes.js'
-import type { PasswordHash, Permission } from '../metadata/users.js'
+import type { PasswordHash } from '../metadata/users.js'
 import * as calls from '../protocol/user-calls.js'
 import type { CallOptions, Connection } from './connection.js'
 import { listOption } from './options.js'
+import type { Permission, UserPermissions } from './permissions.js'
 import { runOperation } from './run-operation.js'
 
 /** Checked before any schema sees it, since a schema's error can quote the value. */
@@ -79,7 +80,7 @@ export class Users {
     return this.#connection.askDirectory(calls.hasPermission, { user, permission }, options)
   }
 
-  permissions(user: string, options?: CallOptions): Promise<calls.UserPermissions> {
+  permissions(user: string, options?: CallOptions): Promise<UserPermissions> {
     return this.#connection.askDirectory(calls.getPermissions, { user }, options)
   }
 

@@ -27,8 +27,7 @@ export type WriterEvent =
   | { readonly type: 'close' }
   | { readonly type: 'abort'; readonly reason?: MoraineError }
 
-export interface WriterInput extends Omit<WriterOptions, 'signal'> {
-  readonly db: Client
+export interface WriterJob extends Omit<WriterOptions, 'signal'> {
   readonly table: string
   readonly listener?: Listener<WriterNotice> | undefined
   /** @internal Called in place of a `written` notice between rounds that follow each other, which costs far less. */
@@ -43,6 +42,7 @@ export interface WriterOutput {
 export interface WriterContext extends WriterProgress {
   /** Set while attempts fail. */
   readonly setback?: Setback | undefined
+  /** @internal */
   readonly closing: boolean
   /** @internal */
   readonly queue: WriteQueue
@@ -51,7 +51,7 @@ export interface WriterContext extends WriterProgress {
   /** @internal */
   readonly listener: Listener<WriterNotice> | undefined
   /** @internal */
-  readonly onRound: WriterInput['onRound']
+  readonly onRound: WriterJob['onRound']
   /** @internal */
   readonly error?: WriteError
 }
@@ -95,7 +95,7 @@ function outputOf({ queue: { written, rejections }, error }: WriterContext): Wri
 /** Sends one round at a time, which is what keeps a writer's mutations in order and lets tablets recognise a resend. */
 export const writerMachine = setup({
   types: {
-    input: {} as WriterInput,
+    input: {} as WriterJob & { readonly db: Client },
     context: {} as WriterContext,
     // A `Writer` works on the queue itself, and tells the machine only when the timer or the sender has to start.
     events: {} as WriterEvent | { readonly type: 'started' | 'roundEnded' },

@@ -47,12 +47,12 @@ export class Key {
     )
   }
 
-  /** Whether no key of the column is before this one. */
+  /** @internal Whether no key of the column is before this one. */
   get opensColumn(): boolean {
     return this.deleted && this.timestamp === TIMESTAMP_MAX
   }
 
-  /** Whether no key of the row is before this one. */
+  /** @internal Whether no key of the row is before this one. */
   get opensRow(): boolean {
     return this.family.length + this.qualifier.length + this.visibility.length === 0 && this.opensColumn
   }

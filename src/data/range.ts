@@ -73,7 +73,7 @@ export class Range {
     return merged
   }
 
-  /** The row, if the range is all of one row and nothing else. */
+  /** @internal The row, if the range is all of one row and nothing else. */
   get wholeRow(): Buffer | undefined {
     const { start, end } = this
     const isRows = start?.opensRow && end?.opensRow && this.startInclusive && !this.endInclusive
@@ -84,12 +84,12 @@ export class Range {
     return crosses(this, this)
   }
 
-  /** Whether `key` lies before the start. */
+  /** @internal Whether `key` lies before the start. */
   startsAfter(key: Key): boolean {
     return this.start !== undefined && Key.compare(key, this.start) < (this.startInclusive ? 0 : 1)
   }
 
-  /** Whether `key` lies after the end. */
+  /** @internal Whether `key` lies after the end. */
   endsBefore(key: Key): boolean {
     return this.end !== undefined && Key.compare(this.end, key) < (this.endInclusive ? 0 : 1)
   }

@@ -11,7 +11,10 @@ function unreadable(): never {
   throw invalidArgument("A value is not in the encoding of its column's aggregator")
 }
 
-const AGGREGATORS = {
+export type Aggregator =
+  'StringSummation' | 'StringMax' | 'StringMin' | 'LongSummation' | 'NumSummation' | 'NumArraySummation'
+
+const AGGREGATORS: Record<Aggregator, () => Reducer> = {
   StringSummation: (): Reducer => longReducer(WRAPPING_SUM, { type: 'STRING' }, unreadable),
   StringMax: (): Reducer => longReducer(MAX, { type: 'STRING' }, unreadable),
   StringMin: (): Reducer => longReducer(MIN, { type: 'STRING' }, unreadable),
@@ -19,8 +22,6 @@ const AGGREGATORS = {
   NumSummation: (): Reducer => longReducer(SUM, { type: 'VARLEN' }, unreadable),
   NumArraySummation: (): Reducer => arrayReducer({ type: 'VARLEN' }, unreadable),
 }
-
-export type Aggregator = keyof typeof AGGREGATORS
 
 function aggregatorNamed(className: string): Reducer {
   const name = className.replace(AGGREGATOR_PACKAGE, '')
