@@ -6,8 +6,7 @@ import { deferred } from '../../src/base/async.js'
 import { startNats } from '../../src/mini/services.js'
 import { systemPorts } from '../../src/platform/cluster/system-ports.js'
 import { NatsBus } from '../../src/platform/nats/bus.js'
-import type { NatsConnection } from '../../src/platform/nats/connection.js'
-import { dial } from '../../src/platform/nats/dial.js'
+import { dial } from '../../src/platform/nats/connect.js'
 import { NatsSession } from '../../src/platform/nats/session.js'
 import { startNatsCluster } from '../support/nats-cluster.js'
 import { available, useServer } from '../support/services.js'
@@ -111,18 +110,18 @@ describe.skipIf(!available.nats)('The bus on NATS', () => {
   it('says why a server that it has lost will not take it back', async () => {
     const ports = systemPorts()
     const servers = [nats().url]
-    const connections: NatsConnection[] = []
+    const connections = []
     const dialOnce = async (server: string) => {
       const password = connections.length === 0 ? 's' : 'outdated'
-      connections.push(await dial(server, { servers, user: 'server', password }, ports.clock))
+      connections.push(await dial(server, { servers, user: 'server', password }))
       return connections[0]!
     }
     const session = await NatsSession.open(servers, dialOnce, ports)
     onTestFinished(() => session.close())
     await connections[0]!.close()
     const statuses = session.status()[Symbol.asyncIterator]()
-    expect((await statuses.next()).value).toEqual({ type: 'disconnected' })
-    expect((await statuses.next()).value).toEqual({ type: 'error', error: expect.stringContaining('credentials') })
+    expect((await statuses.next()).value).toEqual({ type: 'disconnect', data: servers[0] })
+    expect((await statuses.next()).value).toEqual({ type: 'error', data: expect.stringContaining('credentials') })
   })
 
   describe('with room for one connection', () => {

@@ -27,7 +27,7 @@ test.each(KNOWN_DIFFERENCES.map((each, at) => ({ ...each, table: `differs${at}` 
 })
 
 test('the document marks just the differences that the oracle shows', () => {
-  const marked = rows.filter((row) => row.includes('† |'))
+  const marked = rows.filter((row) => /† +\|/.test(row))
   const titles = KNOWN_DIFFERENCES.map(({ title }) => title)
   expect(marked.map((row) => titles.find((title) => row.startsWith(`| ${title}`))).sort()).toEqual(titles.sort())
 })

@@ -7,9 +7,10 @@
 //
 // So a requester publishes only at or below the subject that it called, listens only to its own inbox, never learns
 // a server's inbox, and has one chunk under way at a time.
+import type { Msg } from 'nats'
 import { MoraineError } from '../../base/errors.js'
 import { type Cancel, type Clock, MESSAGE_BYTES_MAX } from '../ports.js'
-import type { Msg } from './wire.js'
+import { bytesOf } from './link.js'
 
 export const SIZE = 'Moraine-Size'
 export const OFFSET = 'Moraine-Offset'
@@ -62,12 +63,12 @@ export class Assembly {
 
   /** Gives the payload once it is whole. */
   add(message: Msg): Buffer | undefined {
-    const chunk = message.data
+    const chunk = bytesOf(message)
     const inTurn = (numberHeader(message, OFFSET) ?? 0) === this.#receivedBytes
     if (!inTurn || chunk.length === 0 || this.#receivedBytes + chunk.length > this.#sizeBytes) {
       throw brokenTransfer(`the chunk at ${this.#receivedBytes} is missing or has the wrong size`)
     }
-    // A small chunk is copied, or it would pin the whole buffer that it shares with others.
+    // A small chunk is copied, or it would pin the whole buffer that the socket read it into.
     this.#chunks.push(chunk.length * 2 < chunk.buffer.byteLength ? Buffer.from(chunk) : chunk)
     this.#receivedBytes += chunk.length
     return this.#receivedBytes === this.#sizeBytes ? Buffer.concat(this.#chunks) : undefined

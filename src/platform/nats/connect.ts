@@ -1,8 +1,12 @@
+import { connect, credsAuthenticator, ErrorCode, type NatsConnection, type NatsError } from 'nats'
+import { ignore } from '../../base/async.js'
 import { MoraineError, messageOf } from '../../base/errors.js'
 import { isTlsFailure, misconfigured, type NatsSettings, withoutCredentials } from '../cluster/settings.js'
 import { systemPorts } from '../cluster/system-ports.js'
-import { DialRefused, dial } from './dial.js'
 import { NatsSession } from './session.js'
+import { tlsRefusal } from './tls-refusal.js'
+
+const CONNECT_TIMEOUT_MS = 10_000
 
 export function describeNats(settings: NatsSettings): string {
   return `NATS at ${settings.servers.map(withoutCredentials).join(', ')}`
@@ -18,17 +22,44 @@ export async function connectNats(settings: NatsSettings): Promise<NatsSession> 
   // Whoever writes another scheme may mean TLS by it, and would send the password in the clear.
   const odd = servers.find((server) => server.includes('://') && !/^(nats|tls):\/\//.test(server))
   if (odd) throw misconfigured(`The NATS address ${odd} must have the form nats://host:port or tls://host:port`)
-  const ports = systemPorts()
+  return NatsSession.open(servers, (server) => dial(server, settings), systemPorts())
+}
+
+/** Fails with MISCONFIGURED where no retry can help. */
+export async function dial(server: string, settings: NatsSettings): Promise<NatsConnection> {
+  const { servers, user, password, token, credentials, tls } = settings
+  const wantsTls = tls !== undefined || servers.some((each) => each.startsWith('tls://'))
   try {
-    return await NatsSession.open(servers, (server) => dial(server, settings, ports.clock), ports)
+    return await connect({
+      name: 'moraine',
+      servers: server,
+      user,
+      pass: password,
+      token,
+      ...(credentials !== undefined && { authenticator: credsAuthenticator(Buffer.from(credentials)) }),
+      ...(wantsTls && { tls: { ca: tls?.ca, cert: tls?.certificate, key: tls?.key } }),
+      timeout: CONNECT_TIMEOUT_MS,
+      reconnect: false,
+    })
   } catch (error) {
-    throw connectError(describeNats(settings), error)
+    const failure = connectError(describeNats(settings), error)
+    if (!wantsTls || failure.code === 'MISCONFIGURED') throw failure
+    const alert = await tlsRefusal(server, tls ?? {}).catch(ignore)
+    if (!alert) throw failure
+    const cause = tls?.certificate
+      ? 'does not accept our certificate'
+      : 'wants a certificate: set instance.rpc.ssl.clientAuth'
+    throw misconfigured(`${describeNats(settings)} ${cause} (${alert})`, error)
   }
 }
 
 function connectError(service: string, error: unknown): MoraineError {
-  const cause = messageOf(error)
-  if (error instanceof DialRefused) return misconfigured(`${service} ${cause}`, error)
-  if (isTlsFailure(cause)) return misconfigured(`TLS with ${service} failed: ${cause}`, error)
+  const { code, chainedError } = (error ?? {}) as Partial<NatsError>
+  const cause = messageOf(chainedError ?? error)
+  if (code === ErrorCode.AuthorizationViolation || code === ErrorCode.BadCreds) {
+    return misconfigured(`${service} does not accept the credentials: ${cause}`, error)
+  }
+  if (code === ErrorCode.ServerOptionNotAvailable) return misconfigured(`${service} does not offer TLS`, error)
+  if (code === ErrorCode.Tls || isTlsFailure(cause)) return misconfigured(`TLS with ${service} failed: ${cause}`, error)
   return new MoraineError('UNAVAILABLE', `Cannot connect to ${service}: ${cause}`, { cause: error })
 }

@@ -1,10 +1,9 @@
 // JetStream's request API, spoken over a NatsLink so that a dropped connection fails a call at once.
-import type { ApiError, StreamInfo } from 'nats'
+import type { ApiError, Msg, StreamInfo } from 'nats'
 import { type ErrorCode, hasCode, MoraineError } from '../../base/errors.js'
 import { versionAtLeast } from '../cluster/findings.js'
 import { misconfigured } from '../cluster/settings.js'
-import { type NatsLink, NO_BYTES } from './link.js'
-import type { Headers, Msg } from './wire.js'
+import { bytesOf, type Headers, type NatsLink, NO_BYTES } from './link.js'
 
 export const STREAM_NAME_IN_USE = 10058
 export const STREAM_NOT_FOUND = 10059
@@ -100,12 +99,12 @@ export function checkJetStream({ server, service }: NatsLink, replicas: number):
 }
 
 function parseAnswer<T>(link: NatsLink, message: Msg): T {
-  if (message.status === TOO_MANY_REQUESTS_STATUS) {
+  if (message.headers?.code === TOO_MANY_REQUESTS_STATUS) {
     throw new MoraineError('BUSY', `JetStream on ${link.service} has too many requests waiting`)
   }
   let answer: T & { readonly error?: ApiError }
   try {
-    answer = JSON.parse(message.data.toString())
+    answer = JSON.parse(bytesOf(message).toString())
   } catch (error) {
     throw new MoraineError('UNAVAILABLE', `JetStream on ${link.service} gave an unreadable answer`, { cause: error })
   }

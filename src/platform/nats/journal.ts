@@ -20,9 +20,8 @@ import {
   unlessAnswered,
   WRONG_LAST_SEQUENCE,
 } from './jetstream.js'
-import { NatsLink } from './link.js'
+import { type Headers, NatsLink } from './link.js'
 import { pullRecords } from './pull.js'
-import type { Headers } from './wire.js'
 import { logSubject } from './wire-subjects.js'
 
 export interface JournalSettings extends NatsSettings {

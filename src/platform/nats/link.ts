@@ -1,17 +1,18 @@
-import type { ServerInfo } from 'nats'
+import { Events, type Msg, type MsgHdrs, headers as newHeaders, type ServerInfo } from 'nats'
 import { ignore } from '../../base/async.js'
 import { abortError, MoraineError, messageOf, throwIfAborted } from '../../base/errors.js'
+import { toBytes } from '../../data/bytes.js'
 import { misconfigured, type NatsSettings } from '../cluster/settings.js'
 import type { AdapterPorts } from '../cluster/system-ports.js'
 import { randomId } from '../ids.js'
 import type { RequestOptions, Subscription } from '../ports.js'
 import { within } from '../time.js'
 import { connectNats, describeNats } from './connect.js'
-import { refusedSubject } from './connection.js'
 import { Outbox } from './outbox.js'
 import type { NatsSession } from './session.js'
-import type { Headers, Msg } from './wire.js'
 import { callerOfInbox, INBOX_PREFIX_DEFAULT } from './wire-subjects.js'
+
+export type Headers = Readonly<Record<string, string | number>>
 
 export interface Listening extends Subscription {
   /** Why NATS refused the subscription, once it has. */
@@ -41,7 +42,11 @@ export function isInbox(subject: string | undefined): subject is string {
   return subject !== undefined && subject.length <= INBOX_LENGTH_MAX && INBOX.test(subject)
 }
 
-/** One connection to NATS. Its exchanges fail as soon as the connection drops. */
+export function bytesOf({ data }: Msg): Buffer {
+  return toBytes(data)
+}
+
+/** One connection to NATS. Unlike the client's own requests, its exchanges fail as soon as the connection drops. */
 export class NatsLink {
   /** Names the servers, for messages. */
   readonly service: string
@@ -52,6 +57,7 @@ export class NatsLink {
   readonly #inbox: string
   readonly #waiters = new Map<string, Waiter>()
   readonly #outbox = new Outbox(() => this.#connection.flush())
+  #server: ServerInfo
   #exchanges = 0
   #connected = true
   #closing: Promise<void> | undefined
@@ -76,6 +82,7 @@ export class NatsLink {
     this.caller = callerOfInbox(inboxPrefix)
     this.ports = ports
     this.#connection = connection
+    this.#server = connection.info!
     this.#inbox = `${inboxPrefix}.${randomId(ports.random)}`
     void this.#followStatus()
   }
@@ -86,12 +93,12 @@ export class NatsLink {
 
   /** What the server last connected to says of itself. */
   get server(): ServerInfo {
-    return this.#connection.info
+    return this.#server
   }
 
   /** The most that one message may carry besides its headers. */
   get payloadBytesMax(): number {
-    return Math.min(this.server.max_payload, PAYLOAD_BYTES_MAX) - HEADER_BYTES_MAX
+    return Math.min(this.#server.max_payload, PAYLOAD_BYTES_MAX) - HEADER_BYTES_MAX
   }
 
   checkOpen(): void {
@@ -109,6 +116,7 @@ export class NatsLink {
       this.checkOpen()
       throwIfAborted(signal)
       const reply = `${this.#inbox}.${(this.#exchanges++).toString(36)}`
+      // The client would buffer the message, only to drop it at its next dial.
       if (!this.#connected) throw this.#disconnectedError()
       const settle = (outcome: Msg | MoraineError): void => {
         cancelTimer()
@@ -135,22 +143,19 @@ export class NatsLink {
   /** The subscription outlives reconnections. */
   listen(subject: string, onMessage: (message: Msg) => void, queue?: string): Listening {
     this.checkOpen()
-    const close = this.#connection.subscribe({
-      subject,
+    const listening = { refusal: undefined as Error | undefined, close: (): void => subscription.unsubscribe() }
+    const subscription = this.#connection.subscribe(subject, {
       queue,
-      onRefusal: (refusal) => {
-        listening.refusal = refusal
-      },
-      onMessage: (message) => {
-        // A throw, such as from malformed headers, would end the connection.
+      callback: (refusal, message) => {
+        // A throw, such as from malformed headers, would end the client's read loop for good.
         try {
-          onMessage(message)
+          if (refusal) listening.refusal = refusal
+          else onMessage(message)
         } catch (error) {
           this.ports.telemetry.log('debug', 'Ignored a message', { subject, cause: messageOf(error) })
         }
       },
     })
-    const listening = { refusal: undefined as Error | undefined, close }
     return listening
   }
 
@@ -193,7 +198,7 @@ export class NatsLink {
   #publish(subject: string, bytes: Buffer, headers: Headers | undefined, reply = ''): void {
     this.#outbox.add(bytes.length, () => {
       try {
-        this.#connection.publish(subject, bytes, reply, headers)
+        this.#connection.publish(subject, bytes, { reply, headers: headers && encodeHeaders(headers) })
       } catch (cause) {
         const message = `Cannot send to ${this.service}: ${messageOf(cause)}`
         this.#waiters.get(reply)?.settle(new MoraineError('UNAVAILABLE', message, { cause }))
@@ -203,29 +208,29 @@ export class NatsLink {
 
   #onReply(message: Msg): void {
     const waiter = this.#waiters.get(message.subject)
-    if (message.status !== NO_RESPONDERS_STATUS) waiter?.settle(message)
+    if (message.headers?.code !== NO_RESPONDERS_STATUS) waiter?.settle(message)
     else waiter?.settle(new MoraineError('NO_RESPONDER', `Nobody serves ${waiter.subject} on ${this.service}`))
   }
 
   async #followStatus(): Promise<void> {
     const { telemetry } = this.ports
-    for await (const status of this.#connection.status()) {
-      if (status.type === 'disconnected' && this.#connected) {
+    for await (const { type, data, permissionContext } of this.#connection.status()) {
+      if (type === Events.Disconnect && this.#connected) {
         this.#connected = false
         this.#outbox.clear()
         this.#failWaiters(this.#disconnectedError())
         telemetry.log('warn', `Lost the connection to ${this.service}`)
-      } else if (status.type === 'reconnected') {
+      } else if (type === Events.Reconnect) {
         this.#connected = true
+        this.#server = this.#connection.info ?? this.#server
         telemetry.log('info', `Connected again to ${this.service}`)
-      } else if (status.type === 'error') this.#onServerError(status.error)
+      } else if (permissionContext?.operation === 'publish') {
+        const { subject } = permissionContext
+        this.#failWaiters(misconfigured(`${this.service} does not let this user publish to ${subject}`), subject)
+      } else if (type === Events.Error) {
+        telemetry.log('warn', `${this.service} reported an error`, { cause: String(data) })
+      }
     }
-  }
-
-  #onServerError(error: string): void {
-    const subject = refusedSubject(error, 'Publish')
-    if (!subject) this.ports.telemetry.log('warn', `${this.service} reported an error`, { cause: error })
-    else this.#failWaiters(misconfigured(`${this.service} does not let this user publish to ${subject}`), subject)
   }
 
   #failWaiters(error: MoraineError, subject?: string): void {
@@ -241,4 +246,10 @@ export class NatsLink {
   #closedError(): MoraineError {
     return new MoraineError('CLOSED', `The connection to ${this.service} is closed`)
   }
+}
+
+function encodeHeaders(headers: Headers): MsgHdrs {
+  const encoded = newHeaders()
+  for (const [name, value] of Object.entries(headers)) encoded.set(name, String(value))
+  return encoded
 }

@@ -1,10 +1,9 @@
-import type { ConsumerInfo } from 'nats'
+import type { ConsumerInfo, Msg } from 'nats'
 import { deferred, ignore, type Limiter } from '../../base/async.js'
 import type { JournalRecord } from '../ports.js'
 import { within } from '../time.js'
 import { callApi } from './jetstream.js'
-import type { NatsLink } from './link.js'
-import type { Msg } from './wire.js'
+import { bytesOf, type NatsLink } from './link.js'
 
 const BATCH_RECORDS_MAX = 4096
 const BATCH_BYTES_MAX: number = 4 * 1024 * 1024
@@ -55,7 +54,7 @@ async function pullBatch(link: NatsLink, consumer: string, first: number, count:
   const listening = link.listen(inbox, (message) => {
     const position = first + records.length
     const inTurn = sequenceOf(message) === position
-    if (inTurn) records.push({ position, bytes: message.data })
+    if (inTurn) records.push({ position, bytes: bytesOf(message) })
     if (!inTurn || records.length === count) ended.resolve()
   })
   const request = { batch: count, max_bytes: BATCH_BYTES_MAX, expires: BATCH_TIMEOUT_MS * 1e6 }
@@ -66,7 +65,7 @@ async function pullBatch(link: NatsLink, consumer: string, first: number, count:
 }
 
 /** From the acknowledgement subject, whose longer form has a domain and an account in front. A status has none. */
-function sequenceOf({ reply }: Msg): number {
+function sequenceOf({ reply = '' }: Msg): number {
   const tokens = reply.split('.')
   return Number(tokens[tokens.length === 9 ? 5 : 7])
 }

@@ -1,31 +1,43 @@
 import { Readable } from 'node:stream'
-import type { ServerInfo } from 'nats'
+import {
+  Events,
+  type NatsConnection,
+  type PublishOptions,
+  type ServerInfo,
+  type Status,
+  type Subscription,
+  type SubscriptionOptions,
+} from 'nats'
 import { ignore } from '../../base/async.js'
-import { messageOf } from '../../base/errors.js'
-import { isTlsFailure } from '../cluster/settings.js'
+import { hasCode, messageOf } from '../../base/errors.js'
 import type { AdapterPorts } from '../cluster/system-ports.js'
 import { sleep } from '../time.js'
-import type { Interest, NatsConnection } from './connection.js'
-import { DialRefused } from './dial.js'
 import { survey } from './survey.js'
 import { untilUnfit } from './watchdog.js'
-import type { Headers } from './wire.js'
 
 /** Low, because it adds to every restart of NATS. Up to as much again is added at random. */
 const REDIAL_DELAY_MS = 100
 
+/** Connects to one server, with the client's own reconnecting turned off. */
 type Dial = (server: string) => Promise<NatsConnection>
 
-export type Status =
-  { readonly type: 'disconnected' | 'reconnected' } | { readonly type: 'error'; readonly error: string }
+interface Interest {
+  readonly subject: string
+  readonly options: SubscriptionOptions
+  current?: Subscription
+}
 
-/** Stays connected to one of the servers, and takes its subscriptions along to each new connection. */
+/**
+ * Stays connected to one of the servers, through a new connection of the client's each time. The client's own
+ * reconnecting does not survive a paused server: it waits for the old socket to drain, and a dial that timed out comes
+ * alive when the server does, after which two sockets feed one parser.
+ */
 export class NatsSession {
   readonly #servers: readonly string[]
   readonly #dial: Dial
   readonly #ports: AdapterPorts
-  /** With the function that ends each on the present connection. */
-  readonly #interests = new Map<Interest, () => void>()
+  readonly #interests = new Set<Interest>()
+  readonly #failFlushes = new Set<(error: Error) => void>()
   readonly #statuses = new Readable({ objectMode: true, read: ignore })
   readonly #closing = new AbortController()
   #connection!: NatsConnection
@@ -42,28 +54,37 @@ export class NatsSession {
     this.#ports = ports
   }
 
-  /** What the server last connected to says of itself. */
-  get info(): ServerInfo {
+  /** Undefined between connections. */
+  get info(): ServerInfo | undefined {
     return this.#connection.info
   }
 
   /** Throws between connections. */
-  publish(subject: string, bytes: Buffer, reply = '', headers?: Headers): void {
-    this.#connection.publish(subject, bytes, reply, headers)
+  publish(subject: string, bytes: Uint8Array, options?: PublishOptions): void {
+    this.#connection.publish(subject, bytes, options)
   }
 
-  /** Gives the function that unsubscribes. */
-  subscribe(interest: Interest): () => void {
-    this.#interests.set(interest, this.#connection.subscribe(interest))
-    return () => {
-      this.#interests.get(interest)?.()
-      this.#interests.delete(interest)
+  subscribe(subject: string, options: SubscriptionOptions): { unsubscribe(): void } {
+    const interest: Interest = { subject, options }
+    if (!this.#connection.isClosed()) interest.current = this.#connection.subscribe(subject, options)
+    this.#interests.add(interest)
+    return {
+      unsubscribe: () => {
+        this.#interests.delete(interest)
+        interest.current?.unsubscribe()
+      },
     }
   }
 
-  /** Fails when the connection ends. */
+  /** Unlike the client's, it fails when the connection ends. */
   flush(): Promise<void> {
-    return this.#connection.flush()
+    return new Promise<void>((resolve, reject) => {
+      this.#failFlushes.add(reject)
+      this.#connection
+        .flush()
+        .then(resolve, reject)
+        .finally(() => this.#failFlushes.delete(reject))
+    })
   }
 
   /** For one reader. It ends when the session is closed. */
@@ -80,9 +101,11 @@ export class NatsSession {
   async #stayConnected(first: string): Promise<void> {
     for (let server: string | undefined = first; server !== undefined; ) {
       await this.#use(this.#connection, server)
-      this.#report({ type: 'disconnected' })
+      for (const fail of this.#failFlushes) fail(new Error('The connection has ended'))
+      this.#failFlushes.clear()
+      this.#report({ type: Events.Disconnect, data: server })
       server = await this.#reconnect()
-      if (server !== undefined) this.#report({ type: 'reconnected' })
+      if (server !== undefined) this.#report({ type: Events.Reconnect, data: server })
     }
   }
 
@@ -90,10 +113,14 @@ export class NatsSession {
   async #use(connection: NatsConnection, server: string): Promise<void> {
     const ended = new AbortController()
     void connection.closed().then(() => ended.abort())
-    connection.onError = (error) => this.#report({ type: 'error', error })
+    void this.#forwardErrors(connection)
     await untilUnfit(connection, server, this.#servers, this.#ports.clock, ended.signal)
     ended.abort()
     await connection.close()
+  }
+
+  async #forwardErrors(connection: NatsConnection): Promise<void> {
+    for await (const status of connection.status()) if (status.type === Events.Error) this.#report(status)
   }
 
   /** Undefined once the session is closed. It goes on after a refusal too, which it reports once for an operator to mend. */
@@ -102,9 +129,9 @@ export class NatsSession {
     const { signal } = this.#closing
     let isExplained = false
     const explain = (error: unknown): undefined => {
-      if (isExplained || !(error instanceof DialRefused || isTlsFailure(messageOf(error)))) return
+      if (isExplained || !hasCode(error, 'MISCONFIGURED')) return
       isExplained = true
-      this.#report({ type: 'error', error: messageOf(error) })
+      this.#report({ type: Events.Error, data: messageOf(error) })
     }
     for (let delayMs = 0; ; delayMs = REDIAL_DELAY_MS) {
       await sleep(clock, delayMs + REDIAL_DELAY_MS * random.next(), signal).catch(ignore)
@@ -123,10 +150,13 @@ export class NatsSession {
       try {
         this.#connection = await this.#dial(server)
         if (signal.aborted) await this.#connection.close()
-        for (const interest of this.#interests.keys()) this.subscribe(interest)
+        for (const interest of this.#interests) {
+          interest.current = this.#connection.subscribe(interest.subject, interest.options)
+        }
         return server
       } catch (error) {
-        failure = error
+        // A refusal says more than a server that is down.
+        if (!hasCode(failure, 'MISCONFIGURED')) failure = error
       }
     }
     throw failure

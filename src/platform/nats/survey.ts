@@ -1,12 +1,15 @@
-// Finds the servers that work, from the greeting that NATS sends on a new socket.
+// Finds the servers that work, from the greeting that NATS sends on a new socket. The client cannot do this for us: it
+// tries one server at a time, and never closes the socket of a dial that timed out.
+import { connect } from 'node:net'
 import type { ServerInfo } from 'nats'
 import { deferred } from '../../base/async.js'
 import type { Cancel, Clock } from '../ports.js'
-import { GreetedSocket } from './dial.js'
 
+const PORT_DEFAULT = 4222
 const TIMEOUT_MS = 10_000
 /** How long the others have, once one server has greeted. */
 const GRACE_MS = 500
+const GREETING_LENGTH_MAX: number = 64 * 1024
 
 export interface Sighting {
   readonly server: string
@@ -45,8 +48,18 @@ export async function survey(servers: readonly string[], clock: Clock, signal: A
 }
 
 function greeting(server: string, cancels: Cancel[]): Promise<ServerInfo> {
-  const greeted = new GreetedSocket(server)
-  const close = (): void => void greeted.socket.destroy()
-  cancels.push(close)
-  return greeted.greeting.finally(close)
+  return new Promise<string>((resolve, reject) => {
+    const { hostname, port } = new URL(`nats://${server.replace(/^\w+:\/\//, '')}`)
+    const socket = connect({ host: hostname.replace(/^\[|\]$/g, ''), port: Number(port) || PORT_DEFAULT })
+    cancels.push(() => void socket.destroy())
+    let text = ''
+    socket.setEncoding('utf8').on('error', reject)
+    socket.on('close', () => reject(new Error(`${server} sent no greeting`)))
+    socket.on('data', (chunk) => {
+      text += chunk
+      const info = /^INFO (.*)\r\n/.exec(text)?.[1]
+      if (info) resolve(info)
+      if (info || text.length > GREETING_LENGTH_MAX) socket.destroy()
+    })
+  }).then(JSON.parse)
 }

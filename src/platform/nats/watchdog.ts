@@ -1,7 +1,7 @@
+import type { NatsConnection } from 'nats'
 import { ignore } from '../../base/async.js'
 import type { Clock } from '../ports.js'
 import { sleep } from '../time.js'
-import type { NatsConnection } from './connection.js'
 import { reachOf, survey } from './survey.js'
 
 /** Silence is counted in ticks, so that a pause of this process is not held against the server. */
@@ -43,8 +43,8 @@ export async function untilUnfit(
   }
   while (silentTicks < SILENT_TICKS_MAX && !over.signal.aborted) {
     const { info } = connection
-    reachMax = Math.max(reachMax, reachOf(info))
-    cutOffTicks = info.cluster && reachOf(info) * 2 <= reachMax ? cutOffTicks + 1 : 0
+    if (info) reachMax = Math.max(reachMax, reachOf(info))
+    cutOffTicks = info?.cluster && reachOf(info) * 2 <= reachMax ? cutOffTicks + 1 : 0
     const suspect = silentTicks >= SILENT_TICKS_SUSPECT || isTimeToLook(cutOffTicks)
     if (suspect && servers.length > 1 && !looking) void look()
     if (silentTicks++ === 0) connection.flush().then(onPong, ignore)
