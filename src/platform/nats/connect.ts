@@ -3,8 +3,8 @@ import { ignore } from '../../base/async.js'
 import { MoraineError, messageOf } from '../../base/errors.js'
 import { isTlsFailure, misconfigured, type NatsSettings, withoutCredentials } from '../cluster/settings.js'
 import { systemPorts } from '../cluster/system-ports.js'
+import { greetingRefusal, tlsRefusal } from './refusal.js'
 import { NatsSession } from './session.js'
-import { tlsRefusal } from './tls-refusal.js'
 
 const CONNECT_TIMEOUT_MS = 10_000
 
@@ -43,14 +43,26 @@ export async function dial(server: string, settings: NatsSettings): Promise<Nats
     })
   } catch (error) {
     const failure = connectError(describeNats(settings), error)
-    if (!wantsTls || failure.code === 'MISCONFIGURED') throw failure
-    const alert = await tlsRefusal(server, tls ?? {}).catch(ignore)
-    if (!alert) throw failure
+    throw failure.code === 'MISCONFIGURED' ? failure : await explained(failure, server, settings, wantsTls)
+  }
+}
+
+async function explained(
+  failure: MoraineError,
+  server: string,
+  settings: NatsSettings,
+  wantsTls: boolean,
+): Promise<MoraineError> {
+  const { tls } = settings
+  const alert = wantsTls && (await tlsRefusal(server, tls ?? {}).catch(ignore))
+  if (alert) {
     const cause = tls?.certificate
       ? 'does not accept our certificate'
       : 'wants a certificate: set instance.rpc.ssl.clientAuth'
-    throw misconfigured(`${describeNats(settings)} ${cause} (${alert})`, error)
+    return misconfigured(`${describeNats(settings)} ${cause} (${alert})`, failure.cause)
   }
+  const refusal = await greetingRefusal(server).catch(ignore)
+  return refusal ? connectError(describeNats(settings), new Error(refusal)) : failure
 }
 
 function connectError(service: string, error: unknown): MoraineError {

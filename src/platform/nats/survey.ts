@@ -4,8 +4,8 @@ import { connect } from 'node:net'
 import type { ServerInfo } from 'nats'
 import { deferred } from '../../base/async.js'
 import type { Cancel, Clock } from '../ports.js'
+import { addressOf } from './address.js'
 
-const PORT_DEFAULT = 4222
 const TIMEOUT_MS = 10_000
 /** How long the others have, once one server has greeted. */
 const GRACE_MS = 500
@@ -49,8 +49,7 @@ export async function survey(servers: readonly string[], clock: Clock, signal: A
 
 function greeting(server: string, cancels: Cancel[]): Promise<ServerInfo> {
   return new Promise<string>((resolve, reject) => {
-    const { hostname, port } = new URL(`nats://${server.replace(/^\w+:\/\//, '')}`)
-    const socket = connect({ host: hostname.replace(/^\[|\]$/g, ''), port: Number(port) || PORT_DEFAULT })
+    const socket = connect(addressOf(server))
     cancels.push(() => void socket.destroy())
     let text = ''
     socket.setEncoding('utf8').on('error', reject)
