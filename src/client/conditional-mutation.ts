@@ -1,3 +1,4 @@
+import { requireKnownOptions } from '../base/known-options.js'
 import { type BytesLike, toBytes } from '../data/bytes.js'
 import { type CellOptions, labelBytes, Mutation } from '../data/mutation.js'
 import { toTimestamp } from '../data/timestamp.js'
@@ -36,6 +37,7 @@ export class ConditionalMutation extends Mutation {
   }
 
   #require(family: BytesLike, qualifier: BytesLike, value: Buffer | undefined, options: ConditionOptions): this {
+    requireKnownOptions('A condition', options, ['visibility', 'timestamp', 'iterators'])
     const { visibility, timestamp, iterators } = options
     this.#conditions.push({
       family: copyOf(family),

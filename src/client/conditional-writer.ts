@@ -1,6 +1,7 @@
 import { Limiter } from '../base/async.js'
 import { sumOf } from '../base/collections.js'
 import { invalidArgument, MoraineError, toMoraineError } from '../base/errors.js'
+import { requireKnownOptions } from '../base/known-options.js'
 import { BatchBuilder } from '../data/batch-builder.js'
 import { type BytesLike, toBytes } from '../data/bytes.js'
 import type { CellBatch } from '../data/cell-batch.js'
@@ -68,6 +69,7 @@ export class ConditionalWriter {
   /** @internal */
   constructor(connection: Connection, table: string, options: ConditionalWriterOptions) {
     connection.requireOpen()
+    requireKnownOptions('conditionalWriter', options, ['authorizations', 'timeoutMs'])
     this.#connection = connection
     this.#table = table
     this.#authorizations = listOption('authorizations', options.authorizations)?.map(toBytes)

@@ -1,4 +1,5 @@
 import { invalidArgument, MoraineError } from '../base/errors.js'
+import { requireKnownOptions } from '../base/known-options.js'
 import type { BytesLike } from '../data/bytes.js'
 import type { Cell } from '../data/cell.js'
 import { describeInstance } from '../protocol/directory-calls.js'
@@ -20,9 +21,8 @@ import { Iterators } from './iterators.js'
 import { type MaxRowOptions, maxRow } from './max-row.js'
 import { MultiWriter } from './multi-writer.js'
 import { Namespaces } from './namespaces.js'
-import { requireKnownOptions } from './options.js'
 import type { Scan } from './scan.js'
-import type { BatchScanOptions, ScanOptions } from './scan-options.js'
+import { type BatchScanOptions, SCAN_OPTIONS, type ScanOptions } from './scan-options.js'
 import { Servers } from './servers.js'
 import { Settings } from './settings.js'
 import { scanTable } from './table-scan.js'
@@ -33,19 +33,8 @@ import { Writer } from './writer.js'
 import { type WriterOptions, writerLimits } from './writer-options.js'
 
 const BATCH_SCAN_CONCURRENCY = 8
-const DELETE_OPTIONS: Record<keyof BatchScanOptions, true> = {
-  range: true,
-  columns: true,
-  authorizations: true,
-  iterators: true,
-  limit: true,
-  offline: true,
-  rowBufferBytes: true,
-  isolated: true,
-  concurrency: true,
-  timeoutMs: true,
-  signal: true,
-}
+const GET_OPTIONS: ReadonlyArray<keyof GetOptions> = ['columns', 'authorizations', 'signal']
+const GET_CELL_OPTIONS: ReadonlyArray<keyof GetOptions> = ['authorizations', 'signal']
 
 /** A connection to a store: an embedded one from `open`, or a cluster from `connect`. */
 export class Database implements AsyncDisposable {
@@ -132,7 +121,7 @@ export class Database implements AsyncDisposable {
 
   /** Deletes the cells that a batch scan with these options shows, and gives their number. It is not atomic. */
   async deleteCells(table: string, options: BatchScanOptions): Promise<number> {
-    requireKnownOptions('deleteCells', options, Object.keys(DELETE_OPTIONS))
+    requireKnownOptions('deleteCells', options, SCAN_OPTIONS)
     const scan = this.batchScan(table, options)
     const writer = this.writer(table, { signal: options.signal, timeoutMs: options.timeoutMs })
     return deleteCells(scan, writer, this.#connection.ports.clock)
@@ -153,27 +142,29 @@ export class Database implements AsyncDisposable {
     row: BytesLike,
     which: BytesLike | GetOptions = {},
     qualifier?: BytesLike,
-    options?: GetOptions,
+    options: GetOptions = {},
   ): Promise<Cell[] | Cell | undefined> {
-    if (typeof which !== 'string' && !(which instanceof Uint8Array)) return getRow(this.#connection, table, row, which)
+    if (typeof which !== 'string' && !(which instanceof Uint8Array)) {
+      requireKnownOptions('get', which, GET_OPTIONS)
+      return getRow(this.#connection, table, row, which)
+    }
     if (qualifier === undefined)
       throw invalidArgument('get needs a qualifier with the family. For a whole family, pass { columns }')
-    return (
-      await getRow(this.#connection, table, row, {
-        authorizations: options?.authorizations,
-        signal: options?.signal,
-        columns: [{ family: which, qualifier }],
-      })
-    )[0]
+    requireKnownOptions('get', options, GET_CELL_OPTIONS)
+    const { authorizations, signal } = options
+    const columns = [{ family: which, qualifier }]
+    return (await getRow(this.#connection, table, row, { authorizations, signal, columns }))[0]
   }
 
   /** Cells in key order. Each row is read from one snapshot. */
   scan(table: string, options: ScanOptions = {}): Scan {
+    requireKnownOptions('scan', options, SCAN_OPTIONS)
     return scanTable(this.#connection, table, options, { concurrency: 1 })
   }
 
   /** Like `scan`, but from several tablets at once. Rows come in any order, each with its cells together. */
   batchScan(table: string, options: BatchScanOptions = {}): Scan {
+    requireKnownOptions('batchScan', options, SCAN_OPTIONS)
     return scanTable(this.#connection, table, options, { concurrency: options.concurrency ?? BATCH_SCAN_CONCURRENCY })
   }
 

@@ -1,12 +1,13 @@
 import * as Schema from 'effect/Schema'
 import { jsonCodec } from '../base/codec.js'
 import { newerFormat } from '../base/errors.js'
+import { requireKnownOptions } from '../base/known-options.js'
 import { spanRange } from '../data/row-span.js'
 import { ScanShape } from '../protocol/data-calls.js'
 import { PackedRanges } from '../protocol/packed-ranges.js'
 import type { Connection } from './connection.js'
 import type { Scan } from './scan.js'
-import { type ScanOptions, toReadPlan } from './scan-options.js'
+import { MANNER_OPTIONS, type ScanOptions, SELECTION_OPTIONS, toReadPlan } from './scan-options.js'
 import { scanTable } from './table-scan.js'
 import { locateTablets } from './tablet-list.js'
 
@@ -38,6 +39,7 @@ export async function inputSplits(
   table: string,
   options: InputSplitOptions,
 ): Promise<InputSplit[]> {
+  requireKnownOptions('inputSplits', options, [...SELECTION_OPTIONS, 'signal'])
   const { ranges, columns, authorizations, iterators, offline } = toReadPlan(options, connection.timeoutMs)
   const tablets = await connection.persist((signal) => locateTablets(connection.router, table, signal), options)
   let next = 0
@@ -56,6 +58,7 @@ export async function inputSplits(
 }
 
 export function scanSplit(connection: Connection, split: InputSplit, options: SplitScanOptions): Scan {
+  requireKnownOptions('scanSplit', options, MANNER_OPTIONS)
   if (split?.version > VERSION) throw newerFormat('The input split', split.version, VERSION)
   const { ranges, ...selection } = selectionCodec.decode(split?.selection)
   return scanTable(connection, split.table, options, { ...selection, range: ranges })

@@ -1,7 +1,8 @@
+import { requireKnownOptions } from '../base/known-options.js'
 import { prefixEnd } from '../data/bytes.js'
 import { Range } from '../data/range.js'
 import type { Connection } from './connection.js'
-import { type ScanOptions, toRanges } from './scan-options.js'
+import { SCAN_OPTIONS, type ScanOptions, toRanges } from './scan-options.js'
 import { scanTable } from './table-scan.js'
 
 export type MaxRowOptions = Omit<ScanOptions, 'limit' | 'rowBufferBytes' | 'isolated'>
@@ -12,6 +13,7 @@ export async function maxRow(
   table: string,
   options: MaxRowOptions,
 ): Promise<Buffer | undefined> {
+  requireKnownOptions('maxRow', options, SCAN_OPTIONS)
   const ranges = toRanges(options.range)
   const firstRowFrom = async (row: Buffer | undefined): Promise<Buffer | undefined> => {
     const range = ranges.flatMap((each) => each.intersect(Range.rows(row, undefined)) ?? [])

@@ -1,11 +1,12 @@
 import type { Properties } from '../base/codec.js'
+import { requireKnownOptions } from '../base/known-options.js'
 import { DEFAULT_ITERATORS, ITERATOR_SCOPES, iteratorProperties } from '../config/iterator-properties.js'
 import { type BytesLike, toBytes } from '../data/bytes.js'
 import type { RowSpan } from '../data/row-span.js'
 import { checkIterator } from '../iterators/registry.js'
 import * as contracts from '../protocol/operations.js'
 import { type Operation, operationOf } from './operation-machine.js'
-import { listOption, requireKnownOptions } from './options.js'
+import { listOption } from './options.js'
 import {
   type CloneOptions,
   type CompactOptions,
@@ -15,6 +16,8 @@ import {
 } from './table-options.js'
 
 type Plain<Options> = Omit<Options, 'signal' | 'wait' | 'copySplitsFrom' | 'copySettingsFrom'>
+
+const SPAN_OPTIONS: readonly string[] = ['after', 'through', 'wait', 'signal']
 
 /** `copied` are another table's settings, whose iterators take the place of the default ones. */
 export function creationOf(table: string, options: Plain<CreateTableOptions>, copied?: Properties): Operation {
@@ -26,7 +29,7 @@ export function creationOf(table: string, options: Plain<CreateTableOptions>, co
 }
 
 function exactSpan(call: string, rows: RowSpanOptions): RowSpan {
-  requireKnownOptions(call, rows, ['after', 'through', 'wait', 'signal'])
+  requireKnownOptions(call, rows, SPAN_OPTIONS)
   return toRowSpan(rows)
 }
 
@@ -49,6 +52,9 @@ export const operations = {
     operationOf(contracts.deleteRows, { table, span: exactSpan('deleteRows', rows) }),
   flush: (table: string, rows: RowSpanOptions = {}): Operation =>
     operationOf(contracts.flushTable, { table, span: toRowSpan(rows) }),
-  compact: (table: string, { flush = true, iterators = [], ...rows }: Plain<CompactOptions> = {}): Operation =>
-    operationOf(contracts.compactTable, { table, span: toRowSpan(rows), flush, iterators }),
+  compact(table: string, options: Plain<CompactOptions> = {}): Operation {
+    requireKnownOptions('compact', options, [...SPAN_OPTIONS, 'flush', 'iterators'])
+    const { flush = true, iterators = [] } = options
+    return operationOf(contracts.compactTable, { table, span: toRowSpan(options), flush, iterators })
+  },
 }

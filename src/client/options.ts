@@ -18,11 +18,3 @@ export function listOption<List extends readonly unknown[] | undefined>(name: st
   if (value === undefined || Array.isArray(value)) return value
   throw invalidArgument(`${name} must be an array`)
 }
-
-/** For calls where a missing option means "everything", so that a mistyped one must not pass for missing. */
-export function requireKnownOptions(call: string, options: object, known: readonly string[]): void {
-  const expected = `${call} takes an object with the options ${known.join(', ')}`
-  if (typeof options !== 'object' || options === null || Symbol.iterator in options) throw invalidArgument(expected)
-  const unknown = Object.keys(options).find((name) => !known.includes(name))
-  if (unknown !== undefined) throw invalidArgument(`${expected}, not ${JSON.stringify(unknown)}`)
-}

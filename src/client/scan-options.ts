@@ -41,6 +41,12 @@ export interface ReadPlan extends Omit<ScanPlan, 'tableId'> {
   readonly timeoutMs: number
 }
 
+/** The options that say what is read. */
+export const SELECTION_OPTIONS = ['range', 'columns', 'authorizations', 'iterators', 'offline'] as const
+/** The options that say how. */
+export const MANNER_OPTIONS = ['limit', 'rowBufferBytes', 'isolated', 'concurrency', 'timeoutMs', 'signal'] as const
+export const SCAN_OPTIONS: ReadonlyArray<keyof BatchScanOptions> = [...SELECTION_OPTIONS, ...MANNER_OPTIONS]
+
 const CONCURRENCY_MAX = 256
 
 function toSelector(column: Column): ColumnSelector {

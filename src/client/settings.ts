@@ -1,9 +1,9 @@
 import type { Properties } from '../base/codec.js'
+import { requireKnownOptions } from '../base/known-options.js'
 import { propertyWarnings } from '../config/check-property.js'
 import { getProperties } from '../protocol/directory-calls.js'
 import { changeProperties } from '../protocol/operations.js'
 import type { CallOptions, Connection } from './connection.js'
-import { requireKnownOptions } from './options.js'
 import { runOperation } from './run-operation.js'
 
 /** With neither `table` nor `namespace`, the whole system. */

@@ -1,5 +1,6 @@
 import type { Properties } from '../base/codec.js'
 import { hasCode, invalidArgument } from '../base/errors.js'
+import { requireKnownOptions } from '../base/known-options.js'
 import { Configuration } from '../config/configuration.js'
 import { type BytesLike, toBytes } from '../data/bytes.js'
 import { intersectSpans, spanRange } from '../data/row-span.js'
@@ -115,6 +116,7 @@ export class Tables {
 
   /** Joins runs of tablets whose files add up to at most `goalBytes`, one merge after another, and gives the runs. */
   async mergeBySize(table: string, goalBytes: number, options: MergeBySizeOptions = {}): Promise<MergeRun[]> {
+    requireKnownOptions('mergeBySize', options, ['after', 'through', 'force', 'signal'])
     const { force = false, signal } = options
     if (!(goalBytes > 0)) throw invalidArgument(`The size must be a number above zero, not ${String(goalBytes)}`)
     const span = toRowSpan(options)

@@ -1,4 +1,6 @@
+import { isUtf8 } from 'node:buffer'
 import { invalidArgument } from '../base/errors.js'
+import { safeLine } from '../base/terminal-text.js'
 
 /** Raw bytes, or text that stands for its UTF-8 encoding. */
 export type BytesLike = string | Uint8Array
@@ -115,4 +117,9 @@ export function escapeBytes(bytes: Uint8Array): string {
     else text += `\\x${byte.toString(16).toUpperCase().padStart(2, '0')}`
   }
   return text
+}
+
+/** For labels and authorizations, which are shown as text. */
+export function showText(bytes: Buffer): string {
+  return isUtf8(bytes) ? safeLine(bytes.toString()) : escapeBytes(bytes)
 }

@@ -1,4 +1,4 @@
-import { escapeBytes } from './bytes.js'
+import { escapeBytes, showText } from './bytes.js'
 import { type CellBatch, Flag, Slot } from './cell-batch.js'
 import type { Key } from './key.js'
 
@@ -48,7 +48,7 @@ export class Cell {
 
   /** The line that the shell's `scan` prints. */
   toString(): string {
-    const key = `${escapeBytes(this.row)} ${escapeBytes(this.family)}:${escapeBytes(this.qualifier)} [${this.visibility}]`
+    const key = `${escapeBytes(this.row)} ${escapeBytes(this.family)}:${escapeBytes(this.qualifier)} [${showText(this.visibility)}]`
     return this.value.length === 0 ? key : `${key}\t${escapeBytes(this.value)}`
   }
 

@@ -1,4 +1,5 @@
 import { invalidArgument } from '../base/errors.js'
+import { requireKnownOptions } from '../base/known-options.js'
 import type { BatchBuilder } from './batch-builder.js'
 import { type BytesLike, EMPTY, notBytes, toBytes } from './bytes.js'
 import { type CellBatch, Flag, Slot } from './cell-batch.js'
@@ -20,6 +21,8 @@ export interface ColumnUpdate {
   readonly value: BytesLike | undefined
   readonly timestamp: bigint | undefined
 }
+
+const CELL_OPTIONS: ReadonlyArray<keyof CellOptions> = ['visibility', 'timestamp']
 
 function checked(what: string, value: BytesLike): BytesLike {
   if (typeof value === 'string' || value instanceof Uint8Array) return value
@@ -91,6 +94,9 @@ export class Mutation {
   }
 
   #add(family: BytesLike, qualifier: BytesLike, value: BytesLike | undefined, options: CellOptions | undefined): this {
+    // A label in the wrong place would leave the cell open to everyone. With one, anything may serve, such as a cell.
+    if (options !== undefined && options?.visibility === undefined)
+      requireKnownOptions('A put or delete', options, CELL_OPTIONS)
     this.#push({
       family: checked('The family', family),
       qualifier: checked('The qualifier', qualifier),

@@ -1,9 +1,7 @@
 // How the shell prints cells, and reads rows and columns. Accumulo's formatter classes name the forms.
 
-import { isUtf8 } from 'node:buffer'
 import { invalidArgument } from '../base/errors.js'
-import { safeLine } from '../base/terminal-text.js'
-import { escapeBytes } from '../data/bytes.js'
+import { escapeBytes, showText } from '../data/bytes.js'
 import type { Cell } from '../data/cell.js'
 import { isPluginName } from '../iterators/registry.js'
 import { pluginFormatter, pluginInterpreter } from './plugins.js'
@@ -15,11 +13,6 @@ export interface CellStyle {
 }
 
 type Formatter = (cell: Cell, style: CellStyle) => string
-
-/** For labels and authorizations, which are shown as text. */
-export function showText(bytes: Buffer): string {
-  return isUtf8(bytes) ? safeLine(bytes.toString()) : escapeBytes(bytes)
-}
 
 export function formatKey(
   cell: Cell,

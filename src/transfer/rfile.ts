@@ -3,6 +3,7 @@ import { mkdir, stat } from 'node:fs/promises'
 import { basename, dirname, resolve } from 'node:path'
 import { Limiter } from '../base/async.js'
 import { invalidArgument, MoraineError } from '../base/errors.js'
+import { requireKnownOptions } from '../base/known-options.js'
 import { Configuration } from '../config/configuration.js'
 import { BatchBuilder } from '../data/batch-builder.js'
 import { type BytesLike, toBytes } from '../data/bytes.js'
@@ -17,6 +18,7 @@ import type { RFileWriter as StreamWriter } from '../storage/file-store.js'
 import { fileStoreOn, storedCells } from './local-files.js'
 
 const BATCH_BYTES: number = 256 * 1024
+const KEY_PARTS: ReadonlyArray<keyof KeyParts> = ['row', 'family', 'qualifier', 'visibility', 'timestamp', 'deleted']
 
 export interface RFileOptions {
   /** Default `gz`, which every Accumulo reads. */
@@ -59,6 +61,8 @@ export class RFileWriter {
   /** The timestamp defaults to 0, for an import with `setTime`. A refused cell leaves the writer usable. */
   async append(parts: KeyParts, value: BytesLike = ''): Promise<void> {
     if (this.#closed) throw new MoraineError('CLOSED', 'The file is closed')
+    // A label under another name would leave the cell open to everyone.
+    if (parts?.visibility === undefined) requireKnownOptions('append', parts, KEY_PARTS)
     const { row, family = '', qualifier = '', visibility = '', timestamp = 0, deleted = false } = parts
     // Copies, as the caller may use its buffers again.
     const copy = (bytes: BytesLike): Buffer => Buffer.from(toBytes(bytes))

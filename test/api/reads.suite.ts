@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest'
-import { type Cell, type Database, Mutation, Range } from '../../src/index.js'
+import { type Cell, ConditionalMutation, type Database, Mutation, Range, Visibility } from '../../src/index.js'
 import {
   type DatabaseFactory,
   eventually,
@@ -24,6 +24,36 @@ function wideRow(row: string, cells: number) {
 }
 
 export function readsSuite(create: DatabaseFactory) {
+  test('a mistyped label, range or authorization is refused, and not taken for a missing one', async () => {
+    const db = await withTable(create)
+    const [split] = await db.inputSplits('t')
+    const refused = (call: () => unknown) => failsWith((async () => call())(), 'INVALID_ARGUMENT')
+    for (const wrong of ['hr', { label: 'hr' }, Visibility.parse('hr'), Buffer.from('hr'), null]) {
+      await refused(() => new Mutation('r').put('f', 'q', 'v', wrong))
+      await refused(() => new Mutation('r').delete('f', 'q', wrong))
+      await refused(() => new ConditionalMutation('r').ifAbsent('f', 'q', wrong))
+    }
+    for (const wrong of [{ auths: [] }, Range.exact('b'), [Range.exact('b')], Promise.resolve({})]) {
+      for (const call of ['scan', 'batchScan', 'maxRow', 'inputSplits', 'conditionalWriter'])
+        await refused(() => db[call]('t', wrong))
+      await refused(() => db.get('t', 'r', wrong))
+      await refused(() => db.get('t', 'r', 'f', 'q', wrong))
+      await refused(() => db.tables.compact('t', wrong))
+      await refused(() => db.tables.mergeBySize('t', 1, wrong))
+    }
+    await refused(() => db.scanSplit(split, { authorizations: [] }))
+  })
+
+  test('a cell prints its label as text, and lends it to a put', async () => {
+    const db = await withTable(create)
+    await db.users.setAuthorizations('root', ['\x1b[2J'])
+    await write(db, 't', [new Mutation('a').put('f', 'q', 'v', { visibility: '"\x1b[2J"' })])
+    const cell = await db.get('t', 'a', 'f', 'q')
+    expect(String(cell)).toBe('a f:q ["\\x1B[2J"]\tv')
+    await write(db, 't', [new Mutation('b').put('f', 'q', 'v', cell)])
+    expect((await db.get('t', 'b', 'f', 'q')).visibility).toEqual(cell.visibility)
+  })
+
   test('get gives a row or a cell, under its labels', async () => {
     const db = await withTable(create, { properties: SMALL_PAGES })
     await db.users.setAuthorizations('root', ['hr'])

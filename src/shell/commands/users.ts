@@ -1,6 +1,5 @@
-import { EMPTY } from '../../data/bytes.js'
+import { EMPTY, showText } from '../../data/bytes.js'
 import { badCredentials } from '../../security/errors.js'
-import { showText } from '../cell-format.js'
 import type { Command, Context } from '../command.js'
 import { type Flag, flag } from '../flags.js'
 import { askNewPassword, askPassword, knowsPassword, switchUser } from '../login.js'

@@ -34,6 +34,7 @@ test('the writer refuses disorder, bad labels and an existing file, and the read
   await writer.append({ row: 'b', timestamp: 3 }, 'x')
   await expect(writer.append({ row: 'a' })).rejects.toThrow(/in order/)
   await expect(writer.append({ row: 'c', visibility: 'a&' })).rejects.toMatchObject({ code: 'BAD_VISIBILITY' })
+  await expect(writer.append({ row: 'c', label: 'hr' })).rejects.toThrow('not "label"')
   await writer.append({ row: 'c', deleted: true })
   await writer.close()
   await expect(RFileWriter.create(at('one.rf'))).rejects.toThrow(/exists/)
