@@ -29,6 +29,13 @@ export class SharedTimer {
     return () => this.#remove(waiter)
   }
 
+  /** Cancels every time-out, and the clock's timer. */
+  stop(): void {
+    for (const waiter of this.#waiters.splice(0)) waiter.position = -1
+    this.#cancel?.()
+    this.#firesAt = Number.POSITIVE_INFINITY
+  }
+
   #remove(waiter: Waiter): boolean {
     if (waiter.position < 0) return false
     const last = this.#waiters.pop()!

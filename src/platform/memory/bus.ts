@@ -99,6 +99,7 @@ export class MemoryBus implements Bus {
     this.#responders.clear()
     this.#listeners.clear()
     for (const fail of this.#pending) fail(closedError())
+    this.#timer.stop()
   }
 
   /** Those who serve one subject take turns. */

@@ -54,13 +54,15 @@ describe('VirtualClock', () => {
     expect([await coordinator.leaseAlive(id), clock.pendingTimers]).toEqual([false, 0])
   })
 
-  it('has no timer left after a request, whose payload is not copied', async () => {
+  it("has one timer for all of a bus's requests, whose payloads are not copied, and none once it is closed", async () => {
     const clock = new VirtualClock()
     const bus = new MemoryBus(clock)
     const payload = Buffer.from('a')
     await bus.serve('echo', async (received) => received)
     expect(await bus.request('echo', payload, { timeoutMs: 10 })).toBe(payload)
     await expect(bus.request('nobody', payload, { timeoutMs: 10 })).rejects.toThrow('Nobody serves')
+    expect(clock.pendingTimers).toBe(1)
+    bus.close()
     expect(clock.pendingTimers).toBe(0)
   })
 })
