@@ -1,5 +1,5 @@
 import { type Deferred, deferred, ignore } from '../../base/async.js'
-import { messageOf } from '../../base/errors.js'
+import { toMoraineError } from '../../base/errors.js'
 import { Allowance } from '../../platform/allowance.js'
 import type { CounterName } from '../../platform/metrics.js'
 import type { SpanExporter } from '../../platform/otlp.js'
@@ -108,7 +108,9 @@ export class Tracer {
       (spans) => send(spans).then(() => telemetry.metrics?.add(counter, spans.length)),
       (count, error) => {
         telemetry.metrics?.add('spansDropped', count)
-        if (error && !this.#signal.aborted) telemetry.log('warn', warning, { error: messageOf(error) })
+        if (!error || this.#signal.aborted) return
+        const { code, message } = toMoraineError(error)
+        telemetry.log('warn', warning, { code, error: message })
       },
     )
   }
