@@ -45,8 +45,9 @@ export async function getRow(
       if (reply.value.complete) return cellsIn(reply.parts)
     }
   } catch (error) {
+    // Also after a lasting failure: a server that gave the tablet up keeps naming the cause once it is repaired elsewhere.
+    if (location && !signal?.aborted) router.forget(location)
     if (!isTransient(error) && !hasCode(error, 'TABLE_NOT_FOUND', 'TABLE_OFFLINE', 'CLOSED')) throw error
-    if (location) router.forget(location)
   }
   return scanTable(connection, table, { range: rangeOfRead(row, columns), columns, authorizations, signal }).toArray()
 }

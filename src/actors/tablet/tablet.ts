@@ -1,5 +1,5 @@
 import { sumOf } from '../../base/collections.js'
-import { MoraineError } from '../../base/errors.js'
+import { isTransient, MoraineError } from '../../base/errors.js'
 import type { Configuration } from '../../config/configuration.js'
 import type { Range } from '../../data/range.js'
 import type { CellIterator, CellSource, ColumnSelector, IteratorSetting } from '../../iterators/iterator.js'
@@ -115,12 +115,13 @@ export class Tablet implements WriteTarget {
   async load(): Promise<boolean> {
     const { host, ownership, assignment } = this
     if (this.#isRestart && !(await ownership.refresh())) return false
-    const unflushed: Checkpoint[] = []
-    for (const checkpoint of ownership.record.logs) {
-      const before = this.state.events
-      const apply = (entry: Buffer): void => this.apply(decodeWriteEvent(entry))
-      await host.recovery.replay(checkpoint.log, { tag: checkpoint.assignment, after: checkpoint.position, apply })
-      if (this.state.events > before) unflushed.push(checkpoint)
+    let unflushed: Checkpoint[]
+    try {
+      unflushed = await this.#replayLogs()
+    } catch (error) {
+      // A late copy of an old order can name a log that has rightly been collected.
+      if (isTransient(error) || (await ownership.refresh())) throw error
+      return false
     }
     if (unflushed.length > 0)
       host.ports.telemetry.probe(unflushed.length > 1 ? 'recovery from several logs' : 'recovery replays writes')
@@ -134,6 +135,18 @@ export class Tablet implements WriteTarget {
     // The tablet serves at once. The flush that frees the old logs runs beside it.
     this.flusher.request()
     return this.#holdsWrites
+  }
+
+  /** Gives the logs that held writes which are in no file. */
+  async #replayLogs(): Promise<Checkpoint[]> {
+    const unflushed: Checkpoint[] = []
+    const apply = (entry: Buffer): void => this.apply(decodeWriteEvent(entry))
+    for (const checkpoint of this.ownership.record.logs) {
+      const before = this.state.events
+      await this.host.recovery.replay(checkpoint.log, { tag: checkpoint.assignment, after: checkpoint.position, apply })
+      if (this.state.events > before) unflushed.push(checkpoint)
+    }
+    return unflushed
   }
 
   /** Gives the tablet up. Whatever is not flushed by now is dropped. */

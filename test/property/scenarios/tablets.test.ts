@@ -72,3 +72,32 @@ test('a stopping server takes no tablet once it has begun to give up the metadat
     },
     { tabletServers: 1, site: { 'instance.lease': '5s' } },
   ))
+
+test('a late copy of an order to load a tablet, whose old log is gone by then, fails no reader', () =>
+  scenario(
+    async (stage) => {
+      const { world, otherDb } = stage
+      await stage.createTable()
+      await stage.add(1)
+      stage.trap({ name: 'loadTablets', holding: '"tableId":"1"' }, { repeatAfterMs: 20_000 })
+      stage.crash()
+      expect(await stage.read(otherDb)).toEqual(['r=1'])
+      await stage.db.tables.addSplits('t', ['m'])
+      await stage.collect()
+      await stage.trap({ name: 'journal.fence' }, {}).sprung
+      await world.sleep(10)
+      expect(await stage.read(otherDb)).toEqual(['r=1'])
+    },
+    { tabletServers: 1 },
+  ))
+
+test('get looks for its tablet again after any refusal', () =>
+  scenario(async (stage) => {
+    await stage.createTable()
+    await stage.add(1)
+    await stage.db.get('t', 'r')
+    await expect(stage.db.get('t', 'r', { authorizations: ['x'] })).rejects.toThrow(/authorization/)
+    const search = stage.trap({ from: 'client1', name: 'startScan', holding: '"tableId":"!0"' }, {})
+    await stage.db.get('t', 'r')
+    expect(search.caught).toBeDefined()
+  }))
