@@ -1,6 +1,7 @@
 // The cells that every contender gets. They follow db_bench: a number padded with '0' as the key, and values that
 // compress to about half.
-const VALUES = 16_384
+/** Too many to repeat within a codec's window, and few enough to stay in the processor's cache. */
+const VALUES = 2048
 
 export interface Shape {
   readonly cells: number
@@ -32,7 +33,9 @@ export function drawing(count: number): () => number {
 
 /** Visits each number below `count` once, in a scattered order. The stride is prime. */
 export function scattered(position: number, count: number): number {
-  return (position * 15_485_863) % count
+  // `%` of a number above 2^31 is a slow call, which would count against the stores that Node drives.
+  const product = position * 15_485_863
+  return (product - Math.floor(product / count) * count) | 0
 }
 
 export function keyBuffer(length: number): Buffer {
@@ -50,12 +53,14 @@ export function numberOf(key: Buffer): number {
 
 export function valueSource(valueBytes: number): (number: number) => Buffer {
   let state = 301
-  const values = Array.from({ length: VALUES }, () => {
+  // One block of memory, as db_bench has.
+  const all = Buffer.alloc(VALUES * valueBytes)
+  const values = Array.from({ length: VALUES }, (_, at) => {
     const half = Buffer.alloc(Math.ceil(valueBytes / 2)).map(() => {
       state = (state * 48_271) % 2_147_483_647
       return 32 + (state % 95)
     })
-    return Buffer.alloc(valueBytes, half)
+    return all.subarray(at * valueBytes, (at + 1) * valueBytes).fill(half)
   })
   return (number) => values[number % VALUES]!
 }

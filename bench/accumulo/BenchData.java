@@ -16,7 +16,7 @@ final class BenchData {
   private static final byte[] QUALIFIER = "qual".getBytes(US_ASCII);
   private static final int ROW_BYTES = 24;
 
-  private final byte[][] values = new byte[16_384][];
+  private final byte[][] values = new byte[2048][];
 
   BenchData(int valueBytes) {
     var draw = drawing();
