@@ -9,6 +9,9 @@ const UTF8_BYTES_PER_CHAR_MAX = 3
 
 /** Appends cells to a growing batch. What `build` returned stays valid while more cells are added. */
 export class BatchBuilder {
+  /** @internal A full collection that finds no instance drops the class's shape, and all machine code made for it. */
+  static readonly SHAPE_KEEPER: BatchBuilder = new BatchBuilder()
+
   readonly #allocate: (bytes: number) => Buffer
   #bytes: Buffer
   #view: DataView

@@ -33,8 +33,10 @@ export function readVLong(view: DataView, at: number, into: Words): number {
     high = (high << 8) | (low >>> 24)
     low = (low << 8) | view.getUint8(next)
   }
-  into.high = first < -120 ? ~high : high
-  into.low = first < -120 ? ~low : low
+  // With `~` in a branch, Node 20 optimises this function and drops it again without end.
+  const sign = (first + 120) >> 31
+  into.high = high ^ sign
+  into.low = low ^ sign
   return end
 }
 

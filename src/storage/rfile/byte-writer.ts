@@ -6,6 +6,9 @@ import type { Region } from './format.js'
 
 /** Writes the format's primitives into a growing buffer. For indexes and meta blocks; cells have their own encoder. */
 export class ByteWriter {
+  /** See `BatchBuilder.SHAPE_KEEPER`. */
+  static readonly SHAPE_KEEPER: ByteWriter = new ByteWriter()
+
   #bytes: Buffer = Buffer.allocUnsafe(64)
   #view: DataView = viewOf(this.#bytes)
   #length = 0
