@@ -121,7 +121,8 @@ export class BatchBuilder {
     for (let from = start, to = start + 1; from < end; from = to++) {
       // Cells that lie side by side are copied as one.
       while (to < end && index[to * Slot.Count] === index[(to - 1) * Slot.Count + Slot.End]) to++
-      this.#copy(batch, from, to - from, Slot.End)
+      if (to === from + 1) this.addCell(batch, from)
+      else this.#copy(batch, from, to - from, Slot.End)
     }
   }
 

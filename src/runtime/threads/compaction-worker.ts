@@ -5,6 +5,7 @@ import { type Deferred, deferred } from '../../base/async.js'
 import { MoraineError, toMoraineError } from '../../base/errors.js'
 import { type CompactionOutput, runCompactionJob } from '../../metadata/compaction-job.js'
 import { inlineCompressor } from '../../platform/memory/compressor.js'
+import type { Cancel } from '../../platform/ports.js'
 import { systemClock } from '../../platform/system.js'
 import { pacer } from '../../platform/time.js'
 import { FileStore } from '../../storage/file-store.js'
@@ -18,6 +19,8 @@ const INDEX_CACHE_BYTES: number = 16 * 1024 * 1024
  * small, so to collect it takes a few milliseconds.
  */
 const GARBAGE_BYTES_MAX: number = 16 * 1024 * 1024
+/** A collection between two jobs finds no instance of their classes, and so drops the machine code made for them. */
+const IDLE_COLLECTION_MS = 2000
 /** Against a thread that answers requests, this one then gets a third as much of a core. */
 const NICENESS = 5
 
@@ -26,6 +29,7 @@ const garbage = new BufferGarbage('all', GARBAGE_BYTES_MAX)
 const running = new Map<number, AbortController>()
 const waiting = new Map<number, Deferred<unknown>>()
 let calls = 0
+let cancelIdleCollection: Cancel | undefined
 
 function send(message: FromThread): void {
   server.postMessage(message)
@@ -67,6 +71,7 @@ function write(id: number, job: ThreadJob, signal: AbortSignal): Promise<Compact
 async function run(id: number, job: ThreadJob): Promise<void> {
   const cancel = new AbortController()
   running.set(id, cancel)
+  cancelIdleCollection?.()
   try {
     send({ type: 'ended', id, output: await write(id, job, cancel.signal) })
   } catch (error) {
@@ -74,8 +79,7 @@ async function run(id: number, job: ThreadJob): Promise<void> {
     send({ type: 'ended', id, failure: { code, message } })
   }
   running.delete(id)
-  await systemClock.yield()
-  garbage.collect()
+  if (running.size === 0) cancelIdleCollection = systemClock.after(IDLE_COLLECTION_MS, () => garbage.collect())
 }
 
 /** Only Linux gives each thread a priority of its own. */
