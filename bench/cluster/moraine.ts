@@ -57,11 +57,12 @@ export class Moraine implements Contender {
     const dir = await mkdtemp(join(tmpdir(), 'moraine-bench-'))
     this.#dir = dir
     const elapsedMs = await timed(async () => {
-      // Accumulo 2.1 has no tracer.
+      // As Accumulo's: it has no tracer, and its processes share one session, which Linux schedules as one group.
       this.#cluster = await MiniCluster.start({
         dir,
         tservers: TABLET_SERVERS,
         tracer: false,
+        detached: false,
         settings: this.#settings,
       })
       this.#db = await this.#cluster.connect()

@@ -36,6 +36,8 @@ export interface MiniClusterOptions {
   readonly tservers?: number | undefined
   /** Whether a tracer runs. Without one, spans are dropped. Default true. */
   readonly tracer?: boolean | undefined
+  /** Whether each process gets a session of its own, so that Ctrl-C reaches only this one. Default true. */
+  readonly detached?: boolean | undefined
   /** The password of `root` in a new cluster. Default: a random one, kept in the file `root-password`. */
   readonly password?: string | undefined
   /** Site settings. Without `instance.volumes`, files go to a folder in `dir`. With `instance.rpc.ssl.enabled`, NATS and etcd use TLS. */
@@ -69,18 +71,20 @@ export class MiniCluster implements AsyncDisposable {
   readonly #lock: FolderLock
   readonly #services: Services
   readonly #identities: MiniIdentities
+  readonly #detached: boolean
   readonly #servers = new Map<string, ServiceProcess>()
   #stopped: Promise<void> | undefined
   #released = false
 
   /** Resolves once the cluster serves. It needs `nats-server` and `etcd` on PATH. */
   static async start(options: MiniClusterOptions): Promise<MiniCluster> {
-    const { dir: given, tservers = 2, tracer = true, password, settings = {} } = options ?? {}
+    const { dir: given, tservers = 2, tracer = true, detached = true, password, settings = {} } = options ?? {}
     if (typeof given !== 'string' || given === '') throw invalidArgument('A mini cluster needs a folder')
     if (!Number.isInteger(tservers) || tservers < 1 || tservers > TSERVERS_MAX) {
       throw invalidArgument(`A mini cluster has 1 to ${TSERVERS_MAX} tablet servers, not ${tservers}`)
     }
     if (typeof tracer !== 'boolean') throw invalidArgument('tracer must be true or false')
+    if (typeof detached !== 'boolean') throw invalidArgument('detached must be true or false')
     await mkdir(join(given, 'logs'), { recursive: true, mode: 0o700 })
     const dir = await realpath(given)
     const lock = await lockFolder(dir)
@@ -92,8 +96,9 @@ export class MiniCluster implements AsyncDisposable {
       const tls = await prepareTls(dir, settings)
       const identities = new MiniIdentities(dir, instance)
       const server = await identities.write({})
-      const services = await startServices(dir, { config: INCLUDE_IDENTITIES, tls: tls.services }, join(dir, 'run'))
-      cluster = new MiniCluster(dir, secrets, lock, services, identities)
+      const natsOptions = { config: INCLUDE_IDENTITIES, tls: tls.services, detached }
+      const services = await startServices(dir, natsOptions, join(dir, 'run'))
+      cluster = new MiniCluster(dir, secrets, lock, services, identities, detached)
       const address = { 'instance.name': instance, 'instance.nats.servers': cluster.natsUrl }
       await identities.write({ ...address, ...tls.client })
       const login = { 'instance.nats.user': server.user, 'instance.nats.password': server.password }
@@ -111,7 +116,9 @@ export class MiniCluster implements AsyncDisposable {
     lock: FolderLock,
     services: Services,
     identities: MiniIdentities,
+    detached: boolean,
   ) {
+    this.#detached = detached
     this.dir = dir
     this.configFile = clientFileOf(dir)
     this.#secrets = secrets
@@ -145,7 +152,7 @@ export class MiniCluster implements AsyncDisposable {
     if (!/^[\w-]{1,64}$/.test(name) || this.names.includes(name)) {
       throw invalidArgument(`${JSON.stringify(name)} is not a new name of up to 64 letters, digits, - and _`)
     }
-    const added = roleProcess(this.dir, role, name, settings)
+    const added = roleProcess(this.dir, role, name, settings, this.#detached)
     this.#servers.set(name, added)
     await added.start()
     return added

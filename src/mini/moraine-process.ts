@@ -25,7 +25,13 @@ export async function runInit(directory: string, password: string | undefined): 
 }
 
 /** The same command as on a real cluster. `settings` override the site file for this process. */
-export function roleProcess(directory: string, role: Role, name: string, settings: Properties): ServiceProcess {
+export function roleProcess(
+  directory: string,
+  role: Role,
+  name: string,
+  settings: Properties,
+  detached: boolean,
+): ServiceProcess {
   return new ServiceProcess({
     binary: process.execPath,
     // Its log tells when it is ready, whatever level the environment asks for.
@@ -33,6 +39,7 @@ export function roleProcess(directory: string, role: Role, name: string, setting
     env: environment(settings),
     logFile: join(directory, 'logs', `${name}.log`),
     pidFile: join(directory, 'run', `${name}.pid`),
+    detached,
     isReady: (output) => output.includes(role === 'tserver' || role === 'tracer' ? 'has joined' : 'has started'),
   })
 }

@@ -15,6 +15,8 @@ export interface ServiceCommand {
   readonly logFile: string
   /** Holds its process id while it runs. */
   readonly pidFile?: string
+  /** Default true: Ctrl-C then reaches only this process, which can stop things in order. */
+  readonly detached?: boolean | undefined
   /** Polled with what this run has printed so far. */
   isReady(output: string): boolean | Promise<boolean>
 }
@@ -106,12 +108,11 @@ export class ServiceProcess {
 
   /** Gives the offset in the log at which this run's output starts. */
   #spawn(): number {
-    const { binary, args, env, logFile, pidFile } = this.#command
+    const { binary, args, env, logFile, pidFile, detached = true } = this.#command
     const log = openSync(logFile, 'a', 0o600)
     try {
       const outputStart = fstatSync(log).size
-      // Detached, so that Ctrl-C reaches only this process, which can then stop things in order.
-      const child = spawn(binary, args, { env, detached: true, stdio: ['ignore', log, log] })
+      const child = spawn(binary, args, { env, detached, stdio: ['ignore', log, log] })
       const guard = child.pid === undefined ? undefined : startGuard(child.pid)
       const exited = new Promise<void>((done) => {
         child.on('error', ignore).once('close', (code) => {

@@ -41,6 +41,7 @@ export interface NatsOptions {
   /** More lines for its configuration file. */
   readonly config?: string | undefined
   readonly pidFile?: string | undefined
+  readonly detached?: boolean | undefined
 }
 
 /** The files in deploy/ set the same. */
@@ -59,9 +60,10 @@ export async function startServices(
   pidDirectory?: string,
 ): Promise<Services> {
   const pidFile = (name: string): string | undefined => pidDirectory && join(pidDirectory, `${name}.pid`)
+  const { tls, detached } = natsOptions
   const starting = [
     startNats(join(directory, 'nats'), { ...natsOptions, pidFile: pidFile('nats') }),
-    startEtcd(join(directory, 'etcd'), { tls: natsOptions.tls, pidFile: pidFile('etcd') }),
+    startEtcd(join(directory, 'etcd'), { tls, detached, pidFile: pidFile('etcd') }),
   ] as const
   const stop = async (): Promise<void> => {
     await Promise.all(starting.map((each) => each.then((service) => service.stop(), ignore)))
@@ -95,12 +97,13 @@ export async function startNats(directory: string, options: NatsOptions = {}): P
       args: ['--config', configFile],
       logFile: resolve(directory, 'nats.log'),
       pidFile: options.pidFile,
+      detached: options.detached,
       isReady: (output) => output.includes('Server is ready'),
     })
   })
 }
 
-interface EtcdOptions extends Pick<NatsOptions, 'tls' | 'pidFile'> {
+interface EtcdOptions extends Pick<NatsOptions, 'tls' | 'pidFile' | 'detached'> {
   readonly args?: readonly string[]
 }
 
@@ -131,6 +134,7 @@ export async function startEtcd(directory: string, options: EtcdOptions = {}): P
       env: Object.fromEntries(inherited),
       logFile: resolve(directory, 'etcd.log'),
       pidFile: options.pidFile,
+      detached: options.detached,
       isReady: (output) => output.includes('ready to serve client requests'),
     })
   })

@@ -1,4 +1,4 @@
-import { spawn } from 'node:child_process'
+import { execFileSync, spawn } from 'node:child_process'
 import { once } from 'node:events'
 import { existsSync } from 'node:fs'
 import { mkdir, readdir, readFile, rm, writeFile } from 'node:fs/promises'
@@ -57,6 +57,18 @@ describe.skipIf(noServices)('moraine mini', () => {
     const cluster = await MiniCluster.start({ dir, tservers: 1, tracer: false })
     onTestFinished(() => cluster.kill())
     expect(cluster.names).toEqual(['nats', 'etcd', 'master', 'gc', 'tserver-1'])
+  })
+
+  it('can keep its processes in the session of its program', async () => {
+    const dir = join(folder().dir, 'attached')
+    const groupOf = (pid) =>
+      execFileSync('ps', ['-o', 'pgid=', '-p', String(pid)])
+        .toString()
+        .trim()
+    await expect(MiniCluster.start({ dir, detached: 'no' })).rejects.toThrow('detached must be true or false')
+    const cluster = await MiniCluster.start({ dir, tservers: 1, tracer: false, detached: false })
+    onTestFinished(() => cluster.kill())
+    for (const name of cluster.names) expect(groupOf(cluster.process(name).pid), name).toBe(groupOf(process.pid))
   })
 
   it('leaves nothing to recover and no process behind, however it is stopped', async () => {
