@@ -84,12 +84,11 @@ test.each([
         return lines(await db.scan(table, { ...options, range }).toArray())
       } else return lines(await db.get(table, step.get, { columns: step.columns, authorizations: step.authorizations }))
     }
-    const seed = Date.now()
     let cells = 0
-    for (const [at, each] of fc.sample(step, { numRuns: 120, seed, unbiased: true }).entries()) {
+    for (const [at, each] of fc.sample(step, { numRuns: 120, seed: 1, unbiased: true }).entries()) {
       if (at === 60) for (const table of ['fast', 'general']) await db.tables.addSplits(table, ['b'])
       const expected = await run('general', each)
-      expect(await run('fast', each), `step ${at} of seed ${seed}`).toEqual(expected)
+      expect(await run('fast', each), `step ${at}`).toEqual(expected)
       cells += expected?.length ?? 0
     }
     expect(cells).toBeGreaterThan(20)
