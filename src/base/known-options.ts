@@ -2,6 +2,8 @@ import { invalidArgument } from './errors.js'
 
 /** For calls where a missing option means "everything" or "everyone", so that a mistyped one must not pass for missing. */
 export function requireKnownOptions(call: string, options: object, known: readonly string[]): void {
+  // It has a signal and nothing else, so the types let it pass for options.
+  if (options instanceof AbortController && known.includes('signal')) return
   if (!isPlainObject(options)) throw invalidArgument(usage(call, known))
   for (const name in options) {
     if (!known.includes(name)) throw invalidArgument(`${usage(call, known)}, not ${JSON.stringify(name)}`)

@@ -23,7 +23,7 @@ test('every command has the flags that a page gives it', () => {
 
 test('every npm script that a page names exists', () => {
   const { scripts } = JSON.parse(textOf('package.json'))
-  expect(mentions(/(?<=npm run )[\w:]+/g).filter(({ text }) => !(text in scripts))).toEqual([])
+  expect(mentions(/(?<=npm run )[\w:-]+/g).filter(({ text }) => !(text in scripts))).toEqual([])
 })
 
 test('every path of the repository that a page names exists', () => {
