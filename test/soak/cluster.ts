@@ -5,6 +5,7 @@ import { mkdir, writeFile } from 'node:fs/promises'
 import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { promisify } from 'node:util'
+import { connect as connectNats } from 'nats'
 import { connect, type Database } from '../../dist/index.js'
 import { formatProperties } from '../../src/config/site-file.js'
 import { findBinary, ServiceProcess } from '../../src/mini/service-process.js'
@@ -16,6 +17,7 @@ import type { Host, Network } from './network.js'
 const CLI = fileURLToPath(new URL('../../dist/cli/main.js', import.meta.url))
 /** Longer than any run of faults, so that every write ends with a known outcome. */
 const CLIENT_TIMEOUT_MS = 5 * 60_000
+const PROBE_TIMEOUT_MS = 2000
 
 /** Small enough that flushes, compactions, splits and trims never stop, and that every cache fills early. */
 const SMALL_SIZES = {
@@ -23,7 +25,7 @@ const SMALL_SIZES = {
   'tserver.memory.tablet.max': '1M',
   'tserver.cache.data.size': '4M',
   'tserver.cache.index.size': '2M',
-  'tserver.walog.max.size': '8M',
+  'tserver.walog.max.size': '256K',
   'table.split.threshold': '8M',
   'gc.cycle.delay': '15s',
 }
@@ -92,6 +94,19 @@ export class SoakCluster {
     const env = { ...process.env, MORAINE_ROOT_PASSWORD: this.#password }
     const all = [CLI, ...args, '--site-file', this.#siteFile]
     return (await promisify(execFile)(process.execPath, all, { env, timeout: CLIENT_TIMEOUT_MS })).stdout
+  }
+
+  /** What each log holds, or nothing if a fault is in the way. */
+  async logBytes(): Promise<number[]> {
+    const servers = this.#natsServers().split(',')
+    const nats = await connectNats({ servers, timeout: PROBE_TIMEOUT_MS, reconnect: false }).catch(() => undefined)
+    if (!nats) return []
+    return nats
+      .jetstreamManager({ timeout: PROBE_TIMEOUT_MS })
+      .then((manager) => manager.streams.list().next())
+      .then((streams) => streams.map(({ state }) => state.bytes))
+      .catch(() => [])
+      .finally(() => nats.close())
   }
 
   dataOf({ name }: Host): string {

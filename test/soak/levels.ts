@@ -7,15 +7,15 @@ import type { Run } from './run.js'
 
 const MIB = 1024 * 1024
 const PERIODS = 3
-/** The first period is for warming up. The last one's peak may be this much above the one before, plus the slack. */
+/** The first period is for warming up. The last one's figure may be this much above the one before, plus the slack. */
 const GROWTH_MAX = 1.2
-const SLACK = { 'memory, MiB': 16, handles: 16, 'size, MiB': 8 }
+const SLACK = { 'memory, MiB': 16, handles: 16, 'size, MiB': 8, 'size, KiB': 512, 'least size, MiB': 4 }
 
 type Unit = keyof typeof SLACK
 
 export class Levels {
-  /** The peak in each period. */
-  readonly #peaks = new Map<string, { unit: Unit; peaks: number[] }>()
+  /** The peak in each period, or for a least size its lowest point. */
+  readonly #levels = new Map<string, { unit: Unit; levels: number[] }>()
 
   constructor(
     readonly cluster: SoakCluster,
@@ -27,12 +27,13 @@ export class Levels {
   }
 
   report(): string {
-    return [...this.#peaks].map(([name, { peaks }]) => `${name}: ${peaks.map(Math.ceil).join(', ')}`).join('\n')
+    return [...this.#levels].map(([name, { levels }]) => `${name}: ${levels.map(Math.ceil).join(', ')}`).join('\n')
   }
 
+  /** A figure that was never taken counts as growing. */
   growing(): string[] {
-    return [...this.#peaks]
-      .filter(([, { unit, peaks }]) => peaks.at(-1)! > peaks.at(-2)! * GROWTH_MAX + SLACK[unit])
+    return [...this.#levels]
+      .filter(([, { unit, levels }]) => !(levels.at(-1)! <= levels.at(-2)! * GROWTH_MAX + SLACK[unit]))
       .map(([name]) => name)
   }
 
@@ -41,9 +42,11 @@ export class Levels {
     if (period >= PERIODS) return
     const note = (owner: string, unit: Unit, figure: number) => {
       const name = `${owner} ${unit}`
-      const { peaks } = this.#peaks.get(name) ?? { peaks: Array<number>(PERIODS).fill(0) }
-      peaks[period] = Math.max(peaks[period]!, figure)
-      this.#peaks.set(name, { unit, peaks })
+      const { levels } = this.#levels.get(name) ?? { levels: Array<number>(PERIODS).fill(Number.NaN) }
+      const extreme = unit === 'least size, MiB' ? Math.min : Math.max
+      const known = [levels[period]!, figure].filter((each) => !Number.isNaN(each))
+      if (known.length > 0) levels[period] = extreme(...known)
+      this.#levels.set(name, { unit, levels })
     }
     const servers = this.cluster.members.filter(({ host }) => LONG_LIVED.includes(host.name))
     const pids = new Map([
@@ -55,9 +58,13 @@ export class Levels {
       note(name, 'memory, MiB', Number(/VmRSS:\s*(\d+)/.exec(status)![1]) / 1024)
       note(name, 'handles', (await readdir(`/proc/${pid}/fd`)).length)
     }
-    for (const { host } of this.cluster.ofKind('nats')) {
-      note('journal', 'size, MiB', (await bytesUnder(this.cluster.dataOf(host))) / MIB)
-    }
+    // NATS frees a log's disk in blocks of 8 MiB, so the disk's peak only tells how long a server has lived.
+    const disks = await Promise.all(
+      this.cluster.ofKind('nats').map(({ host }) => bytesUnder(this.cluster.dataOf(host))),
+    )
+    note("NATS's disk", 'least size, MiB', Math.max(...disks) / MIB)
+    const logs = await this.cluster.logBytes()
+    note('largest log', 'size, KiB', logs.length > 0 ? Math.max(...logs) / 1024 : Number.NaN)
     for (const { host } of this.cluster.ofKind('etcd')) {
       note('etcd', 'size, MiB', (await bytesUnder(join(this.cluster.dataOf(host), 'member', 'snap'))) / MIB)
     }

@@ -54,7 +54,7 @@ async function soak(cluster: SoakCluster): Promise<void> {
   }
 
   for (const [what, times] of [...run.counts].sort()) console.log(`${what}: ${times}`)
-  console.log(`\nPeaks, in three equal periods:\n${levels.report()}`)
+  console.log(`\nLevels, in three equal periods:\n${levels.report()}`)
   if (minutes >= MINUTES_FOR_LEVELS) assert.deepEqual(levels.growing(), [], 'These kept growing')
 }
 
