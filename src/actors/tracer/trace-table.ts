@@ -98,6 +98,9 @@ export class TraceTable {
             spans.push(spanCodec.decode(batch.field(cell, Slot.Value)))
         }
       }
+    } catch (error) {
+      // While the table is being created or deleted, servers can differ on whether it exists.
+      if (!hasCode(error, 'TABLE_NOT_FOUND')) throw error
     } finally {
       void cursor.close()
     }
