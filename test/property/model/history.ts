@@ -21,6 +21,7 @@ export interface RowEvent {
 /** All that the clients did and saw. Each row must be linearizable by itself. */
 export class History {
   readonly #rows = new Map<string, RowEvent[]>(ROWS.map((row) => [row, []]))
+  readonly #deletes: Array<readonly [table: string, Interval]> = []
   #ticks = 0
 
   tick(): number {
@@ -44,6 +45,17 @@ export class History {
   observe(row: string, what: string, start: number, test: (state: RowState) => boolean): void {
     const interval: Interval = { start, end: this.tick(), outcome: 'happened' }
     this.add(row, { what, interval, apply: (state) => (test(state) ? state : undefined) })
+  }
+
+  noteDelete(table: string, interval: Interval): void {
+    this.#deletes.push([table, interval])
+  }
+
+  /** Servers learn of a delete one by one. Until it has returned, a table may be missing and then serve a later call. */
+  observeMissing(table: string, what: string, start: number): void {
+    const begun = this.#deletes.flatMap(([deleted, interval]) => (deleted === table ? interval : []))
+    const isBeingDeleted = (): boolean => begun.some(({ outcome, end }) => outcome !== 'never' && end > start)
+    this.observe(ROWS[0]!, what, start, (state) => !state[table] || isBeingDeleted())
   }
 
   check(): void {

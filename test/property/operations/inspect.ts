@@ -28,8 +28,9 @@ const QUESTIONS: Readonly<Record<string, (context: Context) => Promise<void>>> =
     const names = [...tables, ...namespaces].map(({ name }) => name)
     check(instance.name === 'simulation', 'the instance', instance)
     check(names.includes('accumulo') && names.includes('accumulo.root'), 'the names', names)
-    const isListed = names.includes('t')
-    history.observe(ROWS[0]!, `the tables are ${names}`, start, (state) => (state.t !== undefined) === isListed)
+    const what = `the tables are ${names}`
+    if (names.includes('t')) history.observe(ROWS[0]!, what, start, (state) => state.t !== undefined)
+    else history.observeMissing('t', what, start)
   },
   async users({ db, history, authorizations }) {
     const start = history.tick()

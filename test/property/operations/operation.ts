@@ -91,6 +91,5 @@ export function inTable(table: string, change: (row: TableRow) => TableRow | und
 
 /** Holds the store to its word if it said that the table does not exist. */
 export function noteIfMissing({ history }: Context, table: string, start: number, error?: MoraineError): void {
-  if (error?.code === 'TABLE_NOT_FOUND')
-    history.observe(ROWS[0]!, `${table} is missing`, start, (state) => !state[table])
+  if (error?.code === 'TABLE_NOT_FOUND') history.observeMissing(table, `${table} is missing`, start)
 }
