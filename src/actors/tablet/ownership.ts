@@ -56,6 +56,8 @@ export class Ownership {
         }
         const next = change(previous)
         const location = next.location && { ...next.location, commits: commits + 1 }
+        // This try may succeed long before its reply is heard.
+        this.problem = undefined
         const stored = await this.#host.metadata.replace(previous, { ...next, location })
         if (stored) return stored
         throw new MoraineError('BUSY', `The row of ${describeExtent(previous.extent)} has changed`)

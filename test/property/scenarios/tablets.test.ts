@@ -101,3 +101,22 @@ test('get looks for its tablet again after any refusal', () =>
     await stage.db.get('t', 'r')
     expect(search.caught).toBeDefined()
   }))
+
+test('a tablet no longer blames a full journal while it waits for the reply to a later try', () =>
+  scenario(async (stage) => {
+    const { world, db } = stage
+    await stage.createTable()
+    await stage.add(1)
+    await db.tables.offline('t')
+    const loading = holdBack(world, { name: 'loadTablets' })
+    const online = db.tables.online('t').catch(() => undefined)
+    await loading.sprung
+    world.full.add('journal')
+    await loading.release()
+    const retry = stage.trap({ from: 'tserver', name: 'write' }, { lose: 'reply' })
+    world.full.delete('journal')
+    await retry.sprung
+    await world.sleep(50)
+    expect(await stage.read()).toEqual(['r=1'])
+    await online
+  }))
