@@ -24,7 +24,14 @@ export const CHECK_TABLE: Step<unknown> = {
 export const BRING_ONLINE: Step<unknown> = {
   name: 'bring the table online',
   pointOfNoReturn: true,
-  run: (context) => setTableState(context, 'online'),
+  async run(context) {
+    await context.catalog.edit(context.guard, (catalog) => {
+      const table = catalog.tables.get(tableIdOf(context))
+      // The transaction holds no lock on its new table. By a second try, others may have taken it offline or deleted it.
+      return table?.state === 'creating' ? { tables: [{ ...table, state: 'online' }] } : undefined
+    })
+    await publishCatalog(context)
+  },
 }
 
 /** The namespace that a new table of this name goes into. */

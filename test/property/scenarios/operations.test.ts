@@ -119,3 +119,21 @@ test('a server marked as stopping ends even if the master and the client crash b
     stage.crash('client1')
     await stage.until('the server has been replaced', () => stage.cluster.process('tserver1') !== process)
   }))
+
+test.each(['offline', 'delete'] as const)('a creation that repeats its last step does not undo a later %s', (later) =>
+  scenario(async (stage) => {
+    const { world, db, otherDb } = stage
+    const telling = holdBack(world, { name: 'refreshCatalog' })
+    const creating = db.tables.create('t')
+    await telling.sprung
+    const [creation] = await otherDb.fate.list()
+    const mend = afflict(world, { name: 'coordinator.commit', about: `fate/open/${creation!.id}` }, { lose: 'request' })
+    await telling.release()
+    await otherDb.tables[later]('t')
+    stage.crash('master1')
+    mend()
+    await creating
+    const left = (await db.tables.list()).filter(({ name }) => name === 't')
+    expect(left).toMatchObject(later === 'offline' ? [{ online: false }] : [])
+  }),
+)
