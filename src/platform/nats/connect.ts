@@ -7,6 +7,7 @@ import { greetingRefusal, tlsRefusal } from './refusal.js'
 import { NatsSession } from './session.js'
 
 const CONNECT_TIMEOUT_MS = 10_000
+const CERTIFICATE_ALERT = /[\w/]+ alert [a-z ]*(certificate|unknown ca)[a-z ]*/
 
 export function describeNats(settings: NatsSettings): string {
   return `NATS at ${settings.servers.map(withoutCredentials).join(', ')}`
@@ -42,8 +43,7 @@ export async function dial(server: string, settings: NatsSettings): Promise<Nats
       reconnect: false,
     })
   } catch (error) {
-    const failure = connectError(describeNats(settings), error)
-    throw failure.code === 'MISCONFIGURED' ? failure : await explained(failure, server, settings, wantsTls)
+    throw await explained(connectError(describeNats(settings), error), server, settings, wantsTls)
   }
 }
 
@@ -54,7 +54,10 @@ async function explained(
   wantsTls: boolean,
 ): Promise<MoraineError> {
   const { tls } = settings
-  const alert = wantsTls && (await tlsRefusal(server, tls ?? {}).catch(ignore))
+  // Whether the client passes the alert on is a matter of timing.
+  const heard = CERTIFICATE_ALERT.exec(failure.message)?.[0]
+  if (!heard && failure.code === 'MISCONFIGURED') return failure
+  const alert = heard ?? (wantsTls && (await tlsRefusal(server, tls ?? {}).catch(ignore)))
   if (alert) {
     const cause = tls?.certificate
       ? 'does not accept our certificate'
