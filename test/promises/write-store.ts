@@ -1,13 +1,18 @@
-// Writes stores/VERSION.zip with this build, once for each release. It never replaces one: later builds must open them all.
+// Writes this build's two samples into stores/, once for each release. It never replaces one: later builds must open them all.
 import { spawnSync } from 'node:child_process'
-import { mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs'
+import { mkdtempSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
-import { fileURLToPath } from 'node:url'
+import { fileURLToPath, pathToFileURL } from 'node:url'
 import { zipSync } from 'fflate'
 import { ConditionalMutation, type Database, iterators, Mutation, open } from '../../dist/index.js'
+import { MiniCluster } from '../../dist/mini/index.js'
 import { moraineVersion } from '../../src/base/version.js'
-import { DROP_ODD, openWithFilter } from './store-plugin.js'
+import { DROP_ODD, filterSettings, SAMPLE_SECRET } from './sample-settings.js'
+import { readServices } from './service-data.js'
+
+/** It ends its process in the middle of the compaction's transaction. */
+const KILLING_FILTER = "() => process.kill(process.pid, 'SIGKILL')"
 
 async function write(db: Database, table: string, mutations: Mutation[]): Promise<void> {
   const writer = db.writer(table)
@@ -15,7 +20,7 @@ async function write(db: Database, table: string, mutations: Mutation[]): Promis
   await writer.close()
 }
 
-async function fill(db: Database, folder: string): Promise<void> {
+async function fill(db: Database, exportTo: string): Promise<void> {
   await db.settings.set({ 'table.file.max': '20' })
   await db.namespaces.create('shop')
   await db.settings.set({ 'table.file.compress.type': 'snappy' }, { namespace: 'shop' })
@@ -34,7 +39,7 @@ async function fill(db: Database, folder: string): Promise<void> {
   ])
   await db.tables.clone('people', 'archive')
   await db.tables.offline('archive')
-  await db.tables.export('archive', join(folder, 'export'), { copyFiles: true })
+  await db.tables.export('archive', exportTo, { copyFiles: true })
   await db.tables.online('archive')
   await db.tables.deleteRows('archive', { after: 'ada', through: 'ben' })
   await db.tables.offline('archive')
@@ -62,28 +67,48 @@ async function fill(db: Database, folder: string): Promise<void> {
   await db.conditionalWriter('people').write(new ConditionalMutation('cy').ifAbsent('name', '').put('name', '', 'Cy'))
 }
 
-function archive(dir: string): Uint8Array {
-  const paths = readdirSync(dir, { recursive: true, encoding: 'utf8' }).filter((path) =>
-    /^(store(?!\/lock)|export)/.test(path),
-  )
+function archive(folder: string, wanted: RegExp, kind: string): void {
+  const paths = readdirSync(folder, { recursive: true, encoding: 'utf8' }).filter((path) => wanted.test(path))
   const entry = (path: string) =>
-    statSync(join(dir, path)).isDirectory() ? [`${path}/`, new Uint8Array()] : [path, readFileSync(join(dir, path))]
-  return zipSync(Object.fromEntries(paths.map(entry)))
+    statSync(join(folder, path)).isDirectory()
+      ? [`${path}/`, new Uint8Array()]
+      : [path, readFileSync(join(folder, path))]
+  const target = new URL(`stores/${moraineVersion()}-${kind}.zip`, import.meta.url)
+  writeFileSync(target, zipSync(Object.fromEntries(paths.map(entry))), { flag: 'wx' })
 }
 
-const [, , childFolder] = process.argv
-if (childFolder) {
-  // The filter kills this process in the middle of the compaction's transaction.
-  const db = await openWithFilter(open, childFolder, "() => process.kill(process.pid, 'SIGKILL')")
-  await fill(db, childFolder)
+async function fillFolderAndDie(folder: string): Promise<void> {
+  const db = await open({ dir: join(folder, 'store'), settings: filterSettings(folder, KILLING_FILTER) })
+  await fill(db, join(folder, 'export'))
   await db.tables.compact('numbers', { iterators: [DROP_ODD] })
-} else {
-  const folder = mkdtempSync(join(tmpdir(), 'moraine-store-'))
-  process.on('exit', () => rmSync(folder, { recursive: true }))
+}
+
+function writeFolderSample(folder: string): void {
   const args = [...process.execArgv, fileURLToPath(import.meta.url), folder]
   const { signal } = spawnSync(process.execPath, args, { stdio: 'inherit' })
   if (signal !== 'SIGKILL') throw new Error('The store was not caught in the middle of its compaction')
-  const stores = new URL('stores/', import.meta.url)
-  mkdirSync(stores, { recursive: true })
-  writeFileSync(new URL(`${moraineVersion()}.zip`, stores), archive(folder), { flag: 'wx' })
+  archive(folder, /^(store(?!\/lock)|export)/, 'folder')
+}
+
+async function writeClusterSample(folder: string): Promise<void> {
+  const dir = join(folder, 'mini')
+  const settings = { ...filterSettings(folder, KILLING_FILTER), 'instance.secret': SAMPLE_SECRET }
+  await using cluster = await MiniCluster.start({ dir, tservers: 1, tracer: false, password: 'secret', settings })
+  await using db = await cluster.connect()
+  const volume = pathToFileURL(join(cluster.dir, 'volume')).href
+  await fill(db, `${volume}/export`)
+  await db.tables.compact('numbers', { iterators: [DROP_ODD], wait: false })
+  await cluster.process('tserver-1').exited()
+  await cluster.kill()
+  writeFileSync(join(folder, 'services.json'), JSON.stringify({ volume, ...(await readServices(dir)) }))
+  archive(folder, /^(mini\/volume|services\.json)/, 'cluster')
+}
+
+const [, , childFolder] = process.argv
+if (childFolder) await fillFolderAndDie(childFolder)
+else {
+  const folder = mkdtempSync(join(tmpdir(), 'moraine-store-'))
+  process.on('exit', () => rmSync(folder, { recursive: true }))
+  writeFolderSample(folder)
+  await writeClusterSample(folder)
 }

@@ -1,14 +1,15 @@
+// What a sample is written and opened with.
 import { mkdirSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
-import type { OpenOptions } from '../../src/index.js'
 
+export const SAMPLE_SECRET = 'the-secret-of-a-sample-cluster-and-no-other'
 export const DROP_ODD = { name: 'even', priority: 30, className: 'example.DropOdd', options: {} }
 
-/** Opens FOLDER/store, with `filter` as the code of that plug-in. */
-export function openWithFilter<Store>(open: (options: OpenOptions) => Store, folder: string, filter: string): Store {
+/** The settings under which `filter` is the code of that plug-in. */
+export function filterSettings(folder: string, filter: string): Record<string, string> {
   const plugins = join(folder, 'plugins')
   mkdirSync(plugins, { recursive: true })
   const source = `import { defineFilter } from 'moraine/plugin'\nexport default defineFilter({ create: () => ${filter} })`
   writeFileSync(join(plugins, `${DROP_ODD.className}.mjs`), source)
-  return open({ dir: join(folder, 'store'), settings: { 'general.dynamic.classpaths': plugins } })
+  return { 'general.dynamic.classpaths': plugins }
 }
