@@ -24,14 +24,8 @@ export const CHECK_TABLE: Step<unknown> = {
 export const BRING_ONLINE: Step<unknown> = {
   name: 'bring the table online',
   pointOfNoReturn: true,
-  async run(context) {
-    await context.catalog.edit(context.guard, (catalog) => {
-      const table = catalog.tables.get(tableIdOf(context))
-      // The transaction holds no lock on its new table. By a second try, others may have taken it offline or deleted it.
-      return table?.state === 'creating' ? { tables: [{ ...table, state: 'online' }] } : undefined
-    })
-    await publishCatalog(context)
-  },
+  // The transaction holds no lock on its new table. By a second try, others may have taken it offline or deleted it.
+  run: (context) => setTableState(context, 'online', { from: 'creating' }),
 }
 
 /** The namespace that a new table of this name goes into. */
@@ -84,10 +78,16 @@ export async function unregisterTable(context: StepContext<unknown>): Promise<vo
   })
 }
 
-export async function setTableState(context: StepContext<unknown>, state: TableEntry['state']): Promise<void> {
+/** With `from`, a table that is in another state, or is gone, is left alone. */
+export async function setTableState(
+  context: StepContext<unknown>,
+  state: TableEntry['state'],
+  { from }: { readonly from?: TableEntry['state'] } = {},
+): Promise<void> {
   await context.catalog.edit(context.guard, (catalog) => {
-    const table = catalog.tables.get(tableIdOf(context))!
-    return table.state === state ? undefined : { tables: [{ ...table, state }] }
+    const table = catalog.tables.get(tableIdOf(context))
+    if (from && table?.state !== from) return undefined
+    return table!.state === state ? undefined : { tables: [{ ...table!, state }] }
   })
   await publishCatalog(context)
 }
