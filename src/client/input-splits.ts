@@ -7,7 +7,7 @@ import { ScanShape } from '../protocol/data-calls.js'
 import { PackedRanges } from '../protocol/packed-ranges.js'
 import type { Connection } from './connection.js'
 import type { Scan } from './scan.js'
-import { MANNER_OPTIONS, type ScanOptions, SELECTION_OPTIONS, toReadPlan } from './scan-options.js'
+import { MANNER_OPTIONS, type ScanOptions, SELECTION_OPTIONS, type Selection, toReadPlan } from './scan-options.js'
 import { scanTable } from './table-scan.js'
 import { locateTablets } from './tablet-list.js'
 
@@ -23,7 +23,6 @@ export interface InputSplit {
   readonly selection: unknown
 }
 
-type Selection = 'range' | 'columns' | 'authorizations' | 'iterators' | 'offline'
 export type InputSplitOptions = Pick<ScanOptions, Selection | 'signal'>
 export type SplitScanOptions = Omit<ScanOptions, Selection>
 

@@ -41,11 +41,26 @@ export interface ReadPlan extends Omit<ScanPlan, 'tableId'> {
   readonly timeoutMs: number
 }
 
-/** The options that say what is read. */
-export const SELECTION_OPTIONS = ['range', 'columns', 'authorizations', 'iterators', 'offline'] as const
-/** The options that say how. */
-export const MANNER_OPTIONS = ['limit', 'rowBufferBytes', 'isolated', 'concurrency', 'timeoutMs', 'signal'] as const
-export const SCAN_OPTIONS: ReadonlyArray<keyof BatchScanOptions> = [...SELECTION_OPTIONS, ...MANNER_OPTIONS]
+/** The options that say what is read. The others say how. */
+export type Selection = 'range' | 'columns' | 'authorizations' | 'iterators' | 'offline'
+
+// Records, so that the compiler finds an option that is missing or left over.
+export const SELECTION_OPTIONS: readonly string[] = Object.keys({
+  range: true,
+  columns: true,
+  authorizations: true,
+  iterators: true,
+  offline: true,
+} satisfies Record<Selection, true>)
+export const MANNER_OPTIONS: readonly string[] = Object.keys({
+  limit: true,
+  rowBufferBytes: true,
+  isolated: true,
+  concurrency: true,
+  timeoutMs: true,
+  signal: true,
+} satisfies Record<Exclude<keyof BatchScanOptions, Selection>, true>)
+export const SCAN_OPTIONS: readonly string[] = [...SELECTION_OPTIONS, ...MANNER_OPTIONS]
 
 const CONCURRENCY_MAX = 256
 
