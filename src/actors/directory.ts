@@ -5,7 +5,7 @@ import { electedMember, listMembers, nameOf } from '../metadata/members.js'
 import { readRoot } from '../metadata/root-record.js'
 import type { Coordinator } from '../platform/ports.js'
 import * as calls from '../protocol/directory-calls.js'
-import { type Handler, handle } from '../protocol/rpc.js'
+import { type Handler, handle } from '../protocol/handler.js'
 import type { Gate } from '../security/gate.js'
 import { userHandlers } from './user-handlers.js'
 

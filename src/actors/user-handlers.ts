@@ -1,6 +1,6 @@
 import { isVisible } from '../metadata/catalog.js'
 import { NAMESPACE_PERMISSIONS, SYSTEM_PERMISSIONS, TABLE_PERMISSIONS } from '../metadata/users.js'
-import { type Handler, handle, type Incoming } from '../protocol/rpc.js'
+import { type Handler, handle, type Incoming } from '../protocol/handler.js'
 import * as calls from '../protocol/user-calls.js'
 import type { Caller } from '../security/caller.js'
 import type { Gate } from '../security/gate.js'

@@ -1,7 +1,7 @@
 // Only a server can send a broadcast. Its proof may be followed by a space and a detail.
 import type { Bus } from '../platform/ports.js'
 import type { InstanceSecret } from '../security/secret.js'
-import { closeOnAbort } from './rpc.js'
+import { closeOnAbort } from './subscriptions.js'
 
 export class Broadcasts {
   readonly #bus: Bus

@@ -1,4 +1,4 @@
-// Typed calls over the Bus port.
+// Typed calls over the Bus port, and the client that makes them.
 
 import * as Schema from 'effect/Schema'
 import { abortable } from '../base/async.js'
@@ -6,10 +6,9 @@ import { Failure, fromFailure, type JsonCodec, jsonCodec } from '../base/codec.j
 import { hasCode } from '../base/errors.js'
 import { encodeHeader, type FrameHeader, joinFrame, parseHeader, splitFrame } from '../base/frame.js'
 import type { Pieces } from '../base/pieces.js'
-import type { Bus, Subscription } from '../platform/ports.js'
+import type { Bus } from '../platform/ports.js'
 import { type Span, spanning } from '../platform/span.js'
 import type { CallRules } from '../security/call-rules.js'
-import type { Caller } from '../security/caller.js'
 import type { Credentials } from '../security/credentials.js'
 import type { Inspected } from '../security/rule.js'
 import { DecodedHeaders, EncodedHeaders } from './repeats.js'
@@ -190,35 +189,4 @@ export class RpcClient {
     }
     return response
   }
-}
-
-export interface Incoming {
-  readonly caller: Caller
-  readonly parts: readonly Buffer[]
-  /** Set if the request is traced. */
-  readonly span?: Span | undefined
-}
-
-export interface Handler {
-  readonly call: Call<unknown, unknown>
-  run(request: unknown, incoming: Incoming): Promise<Message<unknown, Pieces>>
-}
-
-export function handle<Request, Response>(
-  call: Call<Request, Response>,
-  run: (request: Request, incoming: Incoming) => Response | Promise<Response>,
-): Handler {
-  return handleWithParts(call, async (request, incoming) => ({ value: await run(request, incoming), parts: [] }))
-}
-
-export function handleWithParts<Request, Response>(
-  call: Call<Request, Response>,
-  run: (request: Request, incoming: Incoming) => Promise<Message<Response, Pieces>>,
-): Handler {
-  return { call, run }
-}
-
-export function closeOnAbort(subscription: Subscription, signal: AbortSignal): void {
-  if (signal.aborted) subscription.close()
-  else signal.addEventListener('abort', () => subscription.close(), { once: true })
 }

@@ -9,8 +9,10 @@ import type { Span } from '../platform/span.js'
 import { CALL_RULES } from '../security/call-rules.js'
 import type { Gate } from '../security/gate.js'
 import { enforce } from '../security/rule.js'
+import type { Handler } from './handler.js'
 import { DecodedHeaders, EncodedHeaders } from './repeats.js'
-import { closeOnAbort, type Handler, logIn } from './rpc.js'
+import { logIn } from './rpc.js'
+import { closeOnAbort } from './subscriptions.js'
 
 const requestEnvelope = jsonCodec(
   Schema.Struct({

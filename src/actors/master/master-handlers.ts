@@ -7,9 +7,9 @@ import { listMembers } from '../../metadata/members.js'
 import { requestSplits, stopServer } from '../../protocol/control-calls.js'
 import { askEach } from '../../protocol/fan-out.js'
 import { endTransaction, listTransactions } from '../../protocol/fate-calls.js'
+import { type Handler, handle } from '../../protocol/handler.js'
 import { awaitOperation, stopMasters, stopServers, submitOperation } from '../../protocol/master-calls.js'
 import { addSplits } from '../../protocol/operations.js'
-import { type Handler, handle } from '../../protocol/rpc.js'
 import { internalSubject } from '../../protocol/subjects.js'
 
 export function publicHandlers(

@@ -1,6 +1,6 @@
 import type { Extent } from '../../metadata/extent.js'
 import { listCompactions, listScans, ping, tableObstacle } from '../../protocol/activity-calls.js'
-import { type Handler, handle } from '../../protocol/rpc.js'
+import { type Handler, handle } from '../../protocol/handler.js'
 import type { ServerParts } from './server-parts.js'
 
 export function activityHandlers({ membership, host, sessions, tablets }: ServerParts): Handler[] {

@@ -8,7 +8,7 @@ import { BUILT_IN_CONSTRAINTS } from '../../plugins/builtin-constraints.js'
 import type { PluginLibrary } from '../../plugins/library.js'
 import { classKind } from '../../protocol/class-calls.js'
 import type { PropertyTarget } from '../../protocol/directory-calls.js'
-import { type Handler, handle } from '../../protocol/rpc.js'
+import { type Handler, handle } from '../../protocol/handler.js'
 
 const SERVER_KINDS: readonly PluginKind[] = [...ITERATOR_KINDS, 'constraint', 'balancer', 'compaction strategy']
 
