@@ -17,8 +17,7 @@ export function checkNewTable(
   table: string,
   properties: Properties,
 ): Promise<void> {
-  const inherited = new Configuration(current.configuration.properties, namespaceFor(current, table).properties)
-  return checkOnTopOf(ports, inherited, properties)
+  return checkOnTopOf(ports, current.namespaceConfiguration(namespaceFor(current, table).id), properties)
 }
 
 export function checkNewNamespace({ ports, catalog }: FateEnvironment, properties: Properties): Promise<void> {
@@ -33,9 +32,9 @@ export async function checkPropertyChange(
   if (Object.keys(set).length === 0) return
   const { tableId, namespaceId } = transaction.notes
   const catalog = await store.read()
-  const before = tableId
-    ? catalog.tableConfiguration(tableId)
-    : new Configuration(catalog.configuration.properties, namespaceId ? catalog.namespace(namespaceId).properties : {})
+  let before = catalog.configuration
+  if (tableId) before = catalog.tableConfiguration(tableId)
+  else if (namespaceId) before = catalog.namespaceConfiguration(namespaceId)
   await checkOnTopOf(ports, before, set)
 }
 

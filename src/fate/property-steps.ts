@@ -3,7 +3,7 @@
 import * as Schema from 'effect/Schema'
 import { jsonCodec, Properties, parseJson } from '../base/codec.js'
 import { invalidArgument } from '../base/errors.js'
-import { Configuration } from '../config/configuration.js'
+import type { Configuration } from '../config/configuration.js'
 import { type Catalog, changesCells, SYSTEM_NAMESPACE_ID } from '../metadata/catalog.js'
 import type { PropertyTarget } from '../protocol/directory-calls.js'
 import type { OperationContract } from '../protocol/operations.js'
@@ -84,8 +84,7 @@ interface Present {
 function presentAt(catalog: Catalog, { tableId, namespaceId }: Properties = {}): Present {
   if (tableId) return { own: catalog.table(tableId).properties, effective: catalog.tableConfiguration(tableId) }
   if (!namespaceId) throw invalidArgument('A table or a namespace must be given')
-  const own = catalog.namespace(namespaceId).properties
-  return { own, effective: new Configuration(catalog.configuration.properties, own) }
+  return { own: catalog.namespace(namespaceId).properties, effective: catalog.namespaceConfiguration(namespaceId) }
 }
 
 /** An operation whose changes depend on the present properties. They are worked out in its turn, and recorded. */

@@ -6,9 +6,12 @@ import type { Commit, Condition, Coordinator, CoordinatorEntry } from '../platfo
 import { Catalog, NamespaceEntry, SystemEntry, TableEntry } from './catalog.js'
 import { UserEntry } from './users.js'
 
-const PREFIX = 'catalog/'
-/** Every edit rewrites this key and compares its revision, so edits are serial and one read tells if a copy is current. */
-const SYSTEM_KEY = `${PREFIX}system`
+export const CATALOG_PREFIX = 'catalog/'
+/**
+ * Every edit rewrites this key and compares its revision, so edits are serial and one read tells if a copy is current.
+ * Servers refuse to start without it.
+ */
+export const SYSTEM_KEY: string = `${CATALOG_PREFIX}system`
 
 interface Section<T> {
   readonly prefix: string
@@ -30,17 +33,17 @@ const systemCodec = recordCodec(
   Schema.Struct({ ...SystemEntry.fields, recentEdits: Schema.optional(Schema.Array(RecentEdit)) }),
 )
 const TABLES: Section<TableEntry> = {
-  prefix: `${PREFIX}tables/`,
+  prefix: `${CATALOG_PREFIX}tables/`,
   codec: recordCodec('A table record', 1, TableEntry),
   idOf: (table) => table.id,
 }
 const NAMESPACES: Section<NamespaceEntry> = {
-  prefix: `${PREFIX}namespaces/`,
+  prefix: `${CATALOG_PREFIX}namespaces/`,
   codec: recordCodec('A namespace record', 1, NamespaceEntry),
   idOf: (namespace) => namespace.id,
 }
 const USERS: Section<UserEntry> = {
-  prefix: `${PREFIX}users/`,
+  prefix: `${CATALOG_PREFIX}users/`,
   codec: recordCodec('A user record', 1, UserEntry),
   idOf: (user) => user.name,
 }
@@ -114,7 +117,7 @@ export class CatalogStore {
   async read(): Promise<Catalog> {
     const head = await this.#coordinator.get(SYSTEM_KEY)
     if (head && this.#current && this.#current.revision >= head.revision) return this.#current
-    const entries = (head && (await this.#readChanges(head))) ?? (await this.#coordinator.list(PREFIX))
+    const entries = (head && (await this.#readChanges(head))) ?? (await this.#coordinator.list(CATALOG_PREFIX))
     const system = entries.find((entry) => entry.key === SYSTEM_KEY)
     if (!system) throw new MoraineError('MISCONFIGURED', 'The instance does not exist. Run "moraine init" first.')
     if (!this.#current || this.#current.revision < system.revision) this.#current = this.#decode(system, entries)

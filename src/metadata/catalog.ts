@@ -136,6 +136,10 @@ export class Catalog implements CatalogContents {
     throw new MoraineError('USER_DOESNT_EXIST', `Error USER_DOESNT_EXIST for user ${name} - The user does not exist`)
   }
 
+  namespaceConfiguration(id: string): Configuration {
+    return new Configuration(this.configuration.properties, this.namespace(id).properties)
+  }
+
   /** Throws for a table that has left the catalog: its settings are unknown, and the defaults could lose data. */
   tableConfiguration(id: string): Configuration {
     const known = this.#tableConfigurations.get(id)

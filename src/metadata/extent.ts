@@ -35,6 +35,22 @@ export function metadataRow(tableId: string, through: Buffer | undefined): Buffe
   return through ? Buffer.concat([Buffer.from(`${tableId};`), through]) : Buffer.from(`${tableId}<`)
 }
 
+/** The value of a metadata row's `~tab:~pr`: the end row of the tablet before. */
+export function encodePreviousRow({ after }: RowSpan): Buffer {
+  return after ? Buffer.concat([Buffer.of(1), after]) : Buffer.of(0)
+}
+
+/** From a metadata row and the value of its `~tab:~pr`. Undefined if they describe no tablet. */
+export function extentOfRow(row: Buffer, previous: Buffer | undefined): Extent | undefined {
+  const idEnd = row.findIndex((byte) => byte === 0x3b || byte === 0x3c)
+  if (!previous || idEnd < 1) return undefined
+  return {
+    tableId: row.toString('latin1', 0, idEnd),
+    after: previous[0] === 1 ? Buffer.from(previous.subarray(1)) : undefined,
+    through: row[idEnd] === 0x3b ? row.subarray(idEnd + 1) : undefined,
+  }
+}
+
 /** The metadata rows from that of the tablet holding `row` to the end of the table. */
 export function metadataRangeFrom(tableId: string, row: Buffer): Range {
   return Range.rows(metadataRow(tableId, row), metadataRow(tableId, undefined))

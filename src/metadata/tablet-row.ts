@@ -8,7 +8,7 @@ import type { BatchBuilder } from '../data/batch-builder.js'
 import { EMPTY, escapeBytes } from '../data/bytes.js'
 import { type CellBatch, compareFields, Flag, Slot } from '../data/cell-batch.js'
 import type { ColumnSelector } from '../iterators/iterator.js'
-import { type Extent, metadataRow } from './extent.js'
+import { type Extent, encodePreviousRow, extentOfRow, metadataRow } from './extent.js'
 import { TabletRecord } from './tablet-record.js'
 import { SERVER_AUTHORIZATION } from './users.js'
 
@@ -54,8 +54,7 @@ function columnsOf(record: TabletRecord): Columns {
   put('srv:format', String(ROW_VERSION))
   put('srv:rev', record.revision)
   put('srv:time', `${time.type === 'millis' ? 'M' : 'L'}${time.last}`)
-  const { after } = record.extent
-  columns.set('~tab:~pr', after ? Buffer.concat([Buffer.of(1), after]) : Buffer.of(0))
+  columns.set('~tab:~pr', encodePreviousRow(record.extent))
   return columns
 }
 
@@ -110,15 +109,9 @@ function corrupt({ row }: MetadataRow, reason: string): MoraineError {
 }
 
 function decodeExtent(source: MetadataRow): Extent {
-  const { row, columns } = source
-  const previous = columns.get('~tab:~pr')
-  const idEnd = row.findIndex((byte) => byte === 0x3b || byte === 0x3c)
-  if (!previous || idEnd < 1) throw corrupt(source, 'does not describe a tablet')
-  return {
-    tableId: row.toString('latin1', 0, idEnd),
-    after: previous[0] === 1 ? Buffer.from(previous.subarray(1)) : undefined,
-    through: row[idEnd] === 0x3b ? row.subarray(idEnd + 1) : undefined,
-  }
+  const extent = extentOfRow(source.row, source.columns.get('~tab:~pr'))
+  if (!extent) throw corrupt(source, 'does not describe a tablet')
+  return extent
 }
 
 function family({ columns }: MetadataRow, name: string): Array<[qualifier: string, value: string]> {

@@ -1,6 +1,6 @@
 // Who may submit each operation. An operation cannot be defined without a line here.
 import type { Properties } from '../base/codec.js'
-import { Configuration } from '../config/configuration.js'
+import type { Configuration } from '../config/configuration.js'
 import { iteratorProperties } from '../config/iterator-properties.js'
 import type { IteratorScope, IteratorSetting } from '../iterators/iterator.js'
 import { type Catalog, SYSTEM_NAMESPACE_ID, splitTableName } from '../metadata/catalog.js'
@@ -65,7 +65,7 @@ function configurer(caller: Caller, { target: { table, namespace } }: { readonly
   }
   if (namespace !== undefined) {
     onNamespace(ALTER_NAMESPACE)(caller, { namespace })
-    return new Configuration(catalog.configuration.properties, catalog.namespaceNamed(namespace).properties)
+    return catalog.namespaceConfiguration(catalog.namespaceNamed(namespace).id)
   }
   administrator(caller)
   return catalog.configuration

@@ -1,5 +1,5 @@
 import { hasCode } from '../../base/errors.js'
-import { Configuration } from '../../config/configuration.js'
+import type { Configuration } from '../../config/configuration.js'
 import { BUILT_IN_BALANCERS, DEFAULT_STRATEGY } from '../../config/properties.js'
 import { isPluginName, iteratorDefinition } from '../../iterators/registry.js'
 import type { Catalog } from '../../metadata/catalog.js'
@@ -15,7 +15,7 @@ const SERVER_KINDS: readonly PluginKind[] = [...ITERATOR_KINDS, 'constraint', 'b
 function configurationOf(catalog: Catalog, { table, namespace }: PropertyTarget): Configuration {
   if (table !== undefined) return catalog.tableConfiguration(catalog.tableNamed(table).id)
   if (namespace === undefined) return catalog.configuration
-  return new Configuration(catalog.configuration.properties, catalog.namespaceNamed(namespace).properties)
+  return catalog.namespaceConfiguration(catalog.namespaceNamed(namespace).id)
 }
 
 async function kindOf(plugins: PluginLibrary, className: string, configuration: Configuration): Promise<PluginKind> {

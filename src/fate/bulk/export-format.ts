@@ -6,7 +6,7 @@ import { invalidArgument, MoraineError, messageOf, newerFormat } from '../../bas
 import { packKey } from '../../data/batch-builder.js'
 import { Key } from '../../data/key.js'
 import { covers, type RowSpan } from '../../data/row-span.js'
-import { metadataRow } from '../../metadata/extent.js'
+import { encodePreviousRow, extentOfRow, metadataRow } from '../../metadata/extent.js'
 import { fileNameOf } from '../../metadata/file-paths.js'
 import type { TabletRecord } from '../../metadata/tablet-record.js'
 import { ByteReader } from '../../storage/rfile/byte-reader.js'
@@ -157,7 +157,7 @@ function encodeTablets(tableId: string, tablets: readonly ExportedTablet[]): Buf
       cell('file', file.path, [file.bytes, file.cells, file.time ?? []].flat().join(), age + 1),
     )
     cells.push(cell('srv', 'time', `${time.type === 'millis' ? 'M' : 'L'}${time.last}`))
-    cells.push(cell('~tab', '~pr', span.after ? Buffer.concat([Buffer.of(1), span.after]) : Buffer.of(0)))
+    cells.push(cell('~tab', '~pr', encodePreviousRow(span)))
     for (const [key, value] of cells.sort(([a], [b]) => Key.compare(a, b)))
       out
         .bytes(encodeFullKey(packKey(key), 0))
@@ -194,15 +194,10 @@ function decodeTablet(cells: readonly MetadataCell[], input: ByteReader): Export
     if (/^-?\d+$/.test(text ?? '') && Number.isSafeInteger(Number(text))) return Number(text)
     throw input.fault('has a size, count or time that is not a whole number below 2^53')
   }
-  const { row } = cells[0]!.key
-  const idEnd = row.findIndex((byte) => byte === 0x3b || byte === 0x3c)
-  const previous = column('~tab:~pr')
+  const extent = extentOfRow(cells[0]!.key.row, column('~tab:~pr'))
   const time = column('srv:time')?.toString() ?? ''
-  if (idEnd < 1 || !previous || !/^[ML]/.test(time)) throw input.fault('has a row that does not describe a tablet')
-  const span = {
-    after: previous[0] === 1 ? previous.subarray(1) : undefined,
-    through: row[idEnd] === 0x3b ? row.subarray(idEnd + 1) : undefined,
-  }
+  if (!extent || !/^[ML]/.test(time)) throw input.fault('has a row that does not describe a tablet')
+  const span = { after: extent.after, through: extent.through }
   if (span.after && span.through && span.after.compare(span.through) >= 0)
     throw input.fault('has a tablet that ends before it starts')
   const files = cells

@@ -2,6 +2,7 @@
 import type { Properties } from '../../base/codec.js'
 import { MoraineError } from '../../base/errors.js'
 import type { Site } from '../../config/site.js'
+import { SYSTEM_KEY } from '../../metadata/catalog-store.js'
 import { listLeaseHolders, ROLES } from '../../metadata/members.js'
 import { clusterLayer } from '../../platform/cluster/layer.js'
 import { embeddedLayer } from '../../platform/embedded-layer.js'
@@ -11,10 +12,6 @@ import type { Coordinator, ServerPorts } from '../../platform/ports.js'
 import { serverPorts } from '../../platform/services.js'
 import { silentTelemetry } from '../../platform/telemetry.js'
 import { openWorld } from '../world.js'
-
-export const CATALOG_PREFIX = 'catalog/'
-/** Servers refuse to start without it. */
-export const SYSTEM_KEY: string = `${CATALOG_PREFIX}system`
 
 export type Place = { readonly directory: string } | { readonly site: Site }
 
