@@ -6,11 +6,11 @@ import { readRoot } from '../metadata/root-record.js'
 import type { Coordinator } from '../platform/ports.js'
 import * as calls from '../protocol/directory-calls.js'
 import { type Handler, handle } from '../protocol/handler.js'
-import type { Gate } from '../security/gate.js'
+import type { Gatekeeper } from '../security/gatekeeper.js'
 import { userHandlers } from './user-handlers.js'
 
 /** Answers from the coordinator, never from a copy that may be behind, so any server can be asked. */
-export function directoryHandlers(coordinator: Coordinator, gate: Gate): Handler[] {
+export function directoryHandlers(coordinator: Coordinator, gatekeeper: Gatekeeper): Handler[] {
   return [
     handle(calls.locateRoot, async () => ({ member: (await readRoot(coordinator)).record.location?.server })),
     handle(calls.locateMaster, async () => ({ member: (await electedMember(coordinator, 'master'))?.id })),
@@ -35,7 +35,7 @@ export function directoryHandlers(coordinator: Coordinator, gate: Gate): Handler
       [...caller.catalog.namespaces.values()].map(({ id, name }) => ({ id, name })),
     ),
     handle(calls.getProperties, (target, { caller }) => propertyLayers(caller.catalog, target)),
-    ...userHandlers(gate),
+    ...userHandlers(gatekeeper),
   ]
 }
 

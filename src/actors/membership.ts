@@ -23,7 +23,7 @@ import type { Handler } from '../protocol/handler.js'
 import { serveCalls } from '../protocol/serve.js'
 import { closeOnAbort } from '../protocol/subscriptions.js'
 import { type Credentials, serverCredentials } from '../security/credentials.js'
-import { Gate } from '../security/gate.js'
+import { Gatekeeper } from '../security/gatekeeper.js'
 import { Providers } from '../security/providers.js'
 import type { InstanceSecret } from '../security/secret.js'
 
@@ -53,7 +53,7 @@ export interface ProcessOptions {
  */
 export class Membership {
   readonly catalog: CatalogStore
-  readonly gate: Gate
+  readonly gatekeeper: Gatekeeper
   readonly credentials: Credentials
   readonly broadcasts: Broadcasts
   readonly #role: Role
@@ -70,7 +70,8 @@ export class Membership {
   constructor(role: Role, options: ProcessOptions, signal: AbortSignal) {
     const { ports, site, secret } = options
     this.catalog = new CatalogStore(ports.coordinator, site)
-    this.gate = new Gate(ports, this.catalog, secret, new Providers(ports.clock, new PluginLibrary(ports), site))
+    const providers = new Providers(ports.clock, new PluginLibrary(ports), site)
+    this.gatekeeper = new Gatekeeper(ports, this.catalog, secret, providers)
     this.credentials = serverCredentials(secret)
     this.broadcasts = new Broadcasts(ports.bus, secret, signal)
     this.#role = role
@@ -133,7 +134,12 @@ export class Membership {
       this.requireAlive()
       return this.catalog.current
     }
-    return serveCalls({ ...this.#options.ports, gate: this.gate, catalogNow }, subject, handlers, this.#signal)
+    return serveCalls(
+      { ...this.#options.ports, gatekeeper: this.gatekeeper, catalogNow },
+      subject,
+      handlers,
+      this.#signal,
+    )
   }
 
   async register(draining?: Member['draining']): Promise<void> {

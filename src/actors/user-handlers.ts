@@ -3,17 +3,17 @@ import { NAMESPACE_PERMISSIONS, SYSTEM_PERMISSIONS, TABLE_PERMISSIONS } from '..
 import { type Handler, handle, type Incoming } from '../protocol/handler.js'
 import * as calls from '../protocol/user-calls.js'
 import type { Caller } from '../security/caller.js'
-import type { Gate } from '../security/gate.js'
+import type { Gatekeeper } from '../security/gatekeeper.js'
 
 /** Part of the directory, whose callers come with a catalog that was just read. */
-export function userHandlers(gate: Gate): Handler[] {
+export function userHandlers(gatekeeper: Gatekeeper): Handler[] {
   const lookUp = async (name: string, { caller: { catalog } }: Incoming): Promise<Caller> =>
-    gate.callerOf(catalog, catalog.user(name))
+    gatekeeper.callerOf(catalog, catalog.user(name))
 
   return [
     handle(calls.listUsers, (_, { caller }) => [...caller.catalog.users.keys()].sort()),
-    handle(calls.hashPassword, ({ password }) => gate.hashPassword(password)),
-    handle(calls.testPassword, ({ user, password }) => gate.testPassword(user, password)),
+    handle(calls.hashPassword, ({ password }) => gatekeeper.hashPassword(password)),
+    handle(calls.testPassword, ({ user, password }) => gatekeeper.testPassword(user, password)),
     handle(calls.getAuthorizations, async ({ user }, incoming) => (await lookUp(user, incoming)).authorizations),
     handle(calls.getPermissions, async ({ user }, incoming) => permissionsOf(await lookUp(user, incoming))),
     handle(calls.hasPermission, async ({ user: name, permission: asked }, incoming) => {

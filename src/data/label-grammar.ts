@@ -26,7 +26,7 @@ const PLAIN: Uint8Array = Uint8Array.from({ length: 256 }, (_, byte) =>
 )
 
 /** Whether a term may hold this byte without quotes. */
-export function isPlain(byte: number): boolean {
+export function needsNoQuotes(byte: number): boolean {
   return PLAIN[byte] === 1
 }
 
@@ -74,7 +74,7 @@ function addItem(group: Group, satisfied: boolean): void {
 
 function plainEnd(label: Buffer, start: number): number {
   let at = start
-  while (at < label.length && isPlain(label[at]!)) at++
+  while (at < label.length && needsNoQuotes(label[at]!)) at++
   if (at === start) throw unexpected(label, at, 'a term')
   return at
 }
@@ -102,7 +102,7 @@ function termOf(label: Buffer, start: number, end: number): string {
 function unexpected(label: Buffer, at: number, wanted: string): MoraineError {
   if (at === label.length) return bad(label, at, `expected ${wanted}, but the label ends`)
   const found = escapeBytes(label.subarray(at, at + 1))
-  const hint = isPlain(label[at]!) || '&|()"'.includes(found) ? '' : ', which is allowed only within quotes'
+  const hint = needsNoQuotes(label[at]!) || '&|()"'.includes(found) ? '' : ', which is allowed only within quotes'
   return bad(label, at, `expected ${wanted}, but found '${found}'${hint}`)
 }
 

@@ -3,7 +3,7 @@ import { Authorizations } from './authorizations.js'
 import { type BytesLike, toBytes } from './bytes.js'
 import { type CellBatch, Slot } from './cell-batch.js'
 import { LabelCache } from './label-cache.js'
-import { evaluateLabel, isPlain } from './label-grammar.js'
+import { evaluateLabel, needsNoQuotes } from './label-grammar.js'
 
 /**
  * A cell's security label: terms joined by `&` and `|`, such as `admin&(audit|"night shift")`. Mixing the two needs
@@ -36,7 +36,7 @@ export class Visibility {
     const bytes = toBytes(term)
     if (bytes.length === 0) throw new MoraineError('BAD_VISIBILITY', 'A term of a visibility label cannot be empty')
     const text = bytes.toString('latin1')
-    const quoted = Buffer.from(bytes.every(isPlain) ? text : `"${text.replace(/["\\]/g, '\\$&')}"`, 'latin1')
+    const quoted = Buffer.from(bytes.every(needsNoQuotes) ? text : `"${text.replace(/["\\]/g, '\\$&')}"`, 'latin1')
     return typeof term === 'string' ? quoted.toString() : quoted
   }
 

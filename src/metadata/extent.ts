@@ -10,10 +10,10 @@ export const METADATA_TABLE_ID = '!0'
 /** Base 36 for user tables, so that an id never holds the `;` or `<` that ends it in a metadata row. */
 export const TableId: Schema.Codec<string> = Schema.String.check(Schema.isPattern(/^(\+r|!0|[0-9a-z]{1,16})$/))
 
-export const Span = Schema.Struct({ after: Schema.optional(Bytes), through: Schema.optional(Bytes) })
+export const RowSpanShape = Schema.Struct({ after: Schema.optional(Bytes), through: Schema.optional(Bytes) })
 
 /** The rows of one tablet. */
-export const Extent = Schema.Struct({ tableId: TableId, ...Span.fields })
+export const Extent = Schema.Struct({ tableId: TableId, ...RowSpanShape.fields })
 export type Extent = typeof Extent.Type
 
 /** Tablets of each level are described by the level before it, and the root tablet by the coordinator. */

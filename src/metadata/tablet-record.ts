@@ -1,6 +1,6 @@
 import * as Schema from 'effect/Schema'
 import { Token } from '../base/codec.js'
-import { Extent, Span } from './extent.js'
+import { Extent, RowSpanShape } from './extent.js'
 import { NO_WRITERS, SavedWriters } from './writer-memory.js'
 
 /** A tablet's share of a file. Several tablets may refer to one file, and after a merge one tablet may do so twice. */
@@ -8,7 +8,7 @@ export const FileReference = Schema.Struct({
   path: Schema.String,
   sizeBytes: Schema.Int,
   /** The rows of the file that count. Any others belong to other tablets, or have been deleted. */
-  span: Span,
+  span: RowSpanShape,
   /** Unique within the tablet, and higher for newer data. */
   order: Schema.Int,
   /** Estimates for the rows in `span`. */

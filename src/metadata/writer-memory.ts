@@ -5,7 +5,7 @@ import * as Schema from 'effect/Schema'
 import { Token } from '../base/codec.js'
 import { sumOf } from '../base/collections.js'
 import { intersectSpans, type RowSpan, sameSpan } from '../data/row-span.js'
-import { Span } from './extent.js'
+import { RowSpanShape } from './extent.js'
 
 const WRITERS_MAX = 4096
 /** The memory is saved in one mutation of the tablet's row. Were that too large, the tablet could never flush. */
@@ -34,7 +34,7 @@ const AppliedRound = Schema.Struct({
   ...RoundId.fields,
   appliedAt: Schema.Int,
   /** The rows that it was applied to. Absent when that is the whole tablet. */
-  spans: Schema.optional(Schema.Array(Span)),
+  spans: Schema.optional(Schema.Array(RowSpanShape)),
   rejections: Schema.Array(Rejection),
 })
 export type AppliedRound = typeof AppliedRound.Type

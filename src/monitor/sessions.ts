@@ -1,7 +1,7 @@
 import { LRUCache } from 'lru-cache'
 import { PluginLibrary } from '../plugins/library.js'
 import type { ProcessOptions } from '../runtime/process.js'
-import { Gate } from '../security/gate.js'
+import { Gatekeeper } from '../security/gatekeeper.js'
 import { Providers } from '../security/providers.js'
 import { randomSecret } from '../security/secret.js'
 import { type Claims, holderOf, Tokens } from '../security/tokens.js'
@@ -13,22 +13,23 @@ const SESSION_MS = 43_200_000
 /** Logins to the page. A session's id is good for nothing else, and its user is checked anew at each request. */
 export class Sessions {
   readonly #observer: Observer
-  readonly #gate: Gate
+  readonly #gatekeeper: Gatekeeper
   readonly #tokens: Tokens
   readonly #open = new LRUCache<string, Claims>({ max: SESSIONS_MAX })
 
   constructor(observer: Observer, { ports, site, secret }: ProcessOptions) {
     this.#observer = observer
-    this.#gate = new Gate(ports, observer.store, secret, new Providers(ports.clock, new PluginLibrary(ports), site))
+    const providers = new Providers(ports.clock, new PluginLibrary(ports), site)
+    this.#gatekeeper = new Gatekeeper(ports, observer.store, secret, providers)
     this.#tokens = new Tokens(secret, ports.clock)
   }
 
   /** Gives the session's id. */
   async logIn(user: string, password: string): Promise<string> {
     const { store, ports } = this.#observer
-    const token = await this.#gate.logIn({ user, password })
+    const token = await this.#gatekeeper.logIn({ user, password })
     const claims = { ...this.#tokens.read(store.current, token)!, expiresAt: ports.clock.now() + SESSION_MS }
-    ;(await this.#gate.callerOf(store.current, store.current.user(user))).requireSystem('SYSTEM')
+    ;(await this.#gatekeeper.callerOf(store.current, store.current.user(user))).requireSystem('SYSTEM')
     const id = randomSecret(ports.random)
     this.#open.set(id, claims)
     return id
@@ -43,6 +44,6 @@ export class Sessions {
     const { store, ports } = this.#observer
     const claims = this.#open.get(id)
     const user = claims && ports.clock.now() < claims.expiresAt ? holderOf(store.current, claims) : undefined
-    return user && (await this.#gate.callerOf(store.current, user)).hasSystem('SYSTEM') ? user.name : undefined
+    return user && (await this.#gatekeeper.callerOf(store.current, user)).hasSystem('SYSTEM') ? user.name : undefined
   }
 }

@@ -2,7 +2,7 @@
 
 import * as Schema from 'effect/Schema'
 import { Bytes, type JsonCodec, jsonCodec, Properties } from '../base/codec.js'
-import { Span } from '../metadata/extent.js'
+import { RowSpanShape } from '../metadata/extent.js'
 import { TimeType } from '../metadata/tablet-record.js'
 import type { OperationRules } from '../security/operation-rules.js'
 import type { Inspected } from '../security/rule.js'
@@ -39,11 +39,11 @@ export const deleteTable = defineContract('deleteTable', Schema.Struct({ table }
 
 export const addSplits = defineContract('addSplits', Schema.Struct({ table, splits: Schema.Array(Bytes) }))
 
-export const flushTable = defineContract('flushTable', Schema.Struct({ table, span: Span }))
+export const flushTable = defineContract('flushTable', Schema.Struct({ table, span: RowSpanShape }))
 
 export const compactTable = defineContract(
   'compactTable',
-  Schema.Struct({ table, span: Span, flush: Schema.Boolean, iterators: Schema.Array(IteratorShape) }),
+  Schema.Struct({ table, span: RowSpanShape, flush: Schema.Boolean, iterators: Schema.Array(IteratorShape) }),
 )
 
 /** All the changes take effect together. */
@@ -67,9 +67,9 @@ export const cloneTable = defineContract(
   }),
 )
 
-export const mergeTablets = defineContract('mergeTablets', Schema.Struct({ table, span: Span }))
+export const mergeTablets = defineContract('mergeTablets', Schema.Struct({ table, span: RowSpanShape }))
 
-export const deleteRows = defineContract('deleteRows', Schema.Struct({ table, span: Span }))
+export const deleteRows = defineContract('deleteRows', Schema.Struct({ table, span: RowSpanShape }))
 
 export const cancelCompactions = defineContract('cancelCompactions', Schema.Struct({ table }))
 

@@ -7,7 +7,7 @@ import type { Catalog } from '../metadata/catalog.js'
 import type { Bus, Telemetry } from '../platform/ports.js'
 import type { Span } from '../platform/span.js'
 import { CALL_RULES } from '../security/call-rules.js'
-import type { Gate } from '../security/gate.js'
+import type { Gatekeeper } from '../security/gatekeeper.js'
 import { enforce } from '../security/rule.js'
 import type { Handler } from './handler.js'
 import { DecodedHeaders, EncodedHeaders } from './repeats.js'
@@ -30,14 +30,14 @@ type Envelope = ReturnType<typeof requestEnvelope.decode>
 export interface Entrance {
   readonly bus: Bus
   readonly telemetry: Telemetry
-  readonly gate: Gate
+  readonly gatekeeper: Gatekeeper
   /** It must include every edit whose operation has returned. */
   catalogNow(): Catalog | Promise<Catalog>
 }
 
 /** Serves until the signal fires. */
 export async function serveCalls(
-  { bus, telemetry, gate, catalogNow }: Entrance,
+  { bus, telemetry, gatekeeper, catalogNow }: Entrance,
   subject: string,
   handlers: readonly Handler[],
   signal: AbortSignal,
@@ -59,8 +59,8 @@ export async function serveCalls(
       const known = requests.get(text)
       const envelope = known?.envelope ?? requestEnvelope.decode(parseHeader(text))
       const { call, token = '', traceparent, value } = envelope
-      if (call === logIn.name) return encodeFrame({ value: await gate.logIn(logIn.request.decode(value)) }, [])
-      const caller = await gate.identify(subject, token, catalogNow)
+      if (call === logIn.name) return encodeFrame({ value: await gatekeeper.logIn(logIn.request.decode(value)) }, [])
+      const caller = await gatekeeper.identify(subject, token, catalogNow)
       const handler = byName.get(call)
       if (!handler) throw invalidArgument(`There is no call ${JSON.stringify(call.slice(0, 64))} on this subject`)
       if (traceparent !== undefined) span = telemetry.spans?.begin(call, traceparent, caller.name)

@@ -1,7 +1,7 @@
 // The calling side: what goes with each request to say who sends it.
 import { hasCode, type MoraineError } from '../base/errors.js'
 import { SYSTEM_USER } from '../metadata/catalog.js'
-import type { Login } from './gate.js'
+import type { Login } from './gatekeeper.js'
 import type { InstanceSecret } from './secret.js'
 
 /** Asks the server that the request is for. */

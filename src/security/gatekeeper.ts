@@ -23,7 +23,7 @@ export interface Login {
 }
 
 /** Where a server finds out who is calling. */
-export class Gate {
+export class Gatekeeper {
   readonly #ports: ServerPorts
   readonly #store: CatalogStore
   readonly #secret: InstanceSecret
