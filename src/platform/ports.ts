@@ -116,6 +116,7 @@ export interface Journal {
   /**
    * Resolves with the record's position once it is durable. Given `position`, it stores the record there or not at
    * all, and gives undefined when refused; read that position to learn why. STORAGE_FULL means that it was not stored.
+   * The caller must not change `bytes` afterwards.
    */
   append(log: string, bytes: Buffer, position?: number): Promise<number | undefined>
   /** The stored records from `from` on, in order, at least to the end as of the call. Damage fails with CORRUPT. */
