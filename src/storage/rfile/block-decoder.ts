@@ -16,7 +16,8 @@ const enum Copy {
   LoopBytesMax = 192,
 }
 
-export interface RawBlock {
+/** A data block that is decompressed, but not yet decoded. */
+export interface UnpackedBlock {
   /** It may hold other blocks too. */
   readonly input: DataView
   readonly start: number
@@ -24,7 +25,7 @@ export interface RawBlock {
   readonly cells: number
 }
 
-export function wholeBlock(raw: Buffer, cells: number): RawBlock {
+export function wholeBlock(raw: Buffer, cells: number): UnpackedBlock {
   return { input: viewOf(raw), start: 0, end: raw.length, cells }
 }
 
@@ -45,7 +46,7 @@ export class BlockDecoder {
   }
 
   /** Decodes consecutive blocks into one batch. A fault in any of them is reported at `offset`. */
-  decodeAll(blocks: readonly RawBlock[], path: string, offset: number): CellBatch {
+  decodeAll(blocks: readonly UnpackedBlock[], path: string, offset: number): CellBatch {
     try {
       let count = 0
       for (const { start, end, cells } of blocks) {
@@ -73,7 +74,7 @@ export class BlockDecoder {
   }
 
   /** Fills the slots of `index` from `first` on. Reading past the end of the input throws a RangeError. */
-  #expand(block: RawBlock, index: Int32Array, first: number): void {
+  #expand(block: UnpackedBlock, index: Int32Array, first: number): void {
     const { input } = block
     const inputEnd = block.end | 0
     const end = first + block.cells * Slot.Count

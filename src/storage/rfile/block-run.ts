@@ -1,14 +1,11 @@
 // A run is adjacent data blocks that are read as one. What a block costs beyond its cells is then paid once for all.
 import { sumOf } from '../../base/collections.js'
 import { viewOf } from '../../data/bytes.js'
-import { type RawBlock, wholeBlock } from './block-decoder.js'
+import { type UnpackedBlock, wholeBlock } from './block-decoder.js'
 import type { FileAccess } from './file-access.js'
-import type { Region } from './format.js'
+import { type Region, SNAPPY_FRAME_BYTES } from './format.js'
 import type { IndexBlock } from './index-block.js'
 import type { Layout } from './layout.js'
-
-/** Hadoop puts a snappy stream behind its uncompressed and its compressed length. */
-const FRAME_BYTES = 8
 
 /** The entries of an index block from `first` up to but not including `end`. */
 export interface Entries {
@@ -23,7 +20,7 @@ export async function unpackRun(
   leaf: IndexBlock,
   entries: Entries,
   stored: Buffer,
-): Promise<RawBlock[]> {
+): Promise<UnpackedBlock[]> {
   const base = leaf.offset(entries.first)
   const regions = Array.from({ length: entries.end - entries.first }, (_, at) => leaf.region(entries.first + at))
   const packedOf = ({ offset, storedBytes }: Region): Buffer =>
@@ -58,12 +55,12 @@ function joinSnappy(stored: Buffer, regions: readonly Region[]): { stream: Buffe
   let size = lengthBytes(total)
   let at = 0
   for (const { storedBytes, rawBytes } of regions) {
-    const elements = at + FRAME_BYTES + lengthBytes(rawBytes)
+    const elements = at + SNAPPY_FRAME_BYTES + lengthBytes(rawBytes)
     const end = at + storedBytes
     if (elements > end || stored.readInt32BE(at) !== rawBytes) return undefined
-    if (stored.readInt32BE(at + 4) !== storedBytes - FRAME_BYTES) return undefined
+    if (stored.readInt32BE(at + 4) !== storedBytes - SNAPPY_FRAME_BYTES) return undefined
     for (let byte = 0; byte < lengthBytes(rawBytes); byte++) {
-      if (stored[at + FRAME_BYTES + byte] !== lengthByte(rawBytes, byte)) return undefined
+      if (stored[at + SNAPPY_FRAME_BYTES + byte] !== lengthByte(rawBytes, byte)) return undefined
     }
     stream.copyWithin(size, elements, end)
     size += end - elements

@@ -3,7 +3,7 @@ import { hasCode } from '../../base/errors.js'
 import { escapeBytes } from '../../data/bytes.js'
 import type { Compressor } from '../../platform/ports.js'
 import { ByteReader } from './byte-reader.js'
-import { corrupt, type Region, unsupported } from './format.js'
+import { corrupt, type Region, SNAPPY_FRAME_BYTES, unsupported } from './format.js'
 
 export const CODECS = ['gz', 'snappy', 'none'] as const
 export type Codec = (typeof CODECS)[number]
@@ -30,10 +30,10 @@ export async function compressBlock(compressor: Compressor, codec: Codec, raw: B
 
 async function snappyFrame(compressor: Compressor, piece: Buffer): Promise<Buffer> {
   const packed = await compressor.compress('snappy', piece)
-  const frame = Buffer.allocUnsafe(8 + packed.length)
+  const frame = Buffer.allocUnsafe(SNAPPY_FRAME_BYTES + packed.length)
   frame.writeInt32BE(piece.length, 0)
   frame.writeInt32BE(packed.length, 4)
-  frame.set(packed, 8)
+  frame.set(packed, SNAPPY_FRAME_BYTES)
   return frame
 }
 

@@ -15,6 +15,9 @@ export const GROUPS_MAX = 1024
 /** Families and the regions of old files each become an object, so their number is bounded apart from their bytes. */
 export const LISTED_ITEMS_MAX = 1_000_000
 
+/** Hadoop puts a piece of Snappy behind its uncompressed and its compressed length. */
+export const SNAPPY_FRAME_BYTES = 8
+
 /** Where a block lies in its file. */
 export interface Region {
   readonly offset: number

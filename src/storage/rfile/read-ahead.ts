@@ -3,7 +3,7 @@ import { hasCode } from '../../base/errors.js'
 import { findEnd } from '../../data/batch-search.js'
 import type { CellBatch } from '../../data/cell-batch.js'
 import type { Range } from '../../data/range.js'
-import type { RawBlock } from './block-decoder.js'
+import type { UnpackedBlock } from './block-decoder.js'
 import { type Entries, unpackRun } from './block-run.js'
 import type { FileAccess } from './file-access.js'
 import type { IndexBlock } from './index-block.js'
@@ -35,7 +35,7 @@ interface Planned extends Entries {
   /** A run bypasses the cache. Anything else is one block. */
   readonly isRun: boolean
   /** A run is decoded only when its turn comes, so that its cells die young. */
-  unpacked?: Promise<CellBatch | RawBlock[]>
+  unpacked?: Promise<CellBatch | UnpackedBlock[]>
 }
 
 /**
@@ -92,7 +92,7 @@ export class ReadAhead {
     return leaf === this.#leaf ? this.#planned.findIndex(({ first, end }) => first <= entry && entry < end) : -1
   }
 
-  #unpack(leaf: IndexBlock, planned: Planned): Promise<CellBatch | RawBlock[]> {
+  #unpack(leaf: IndexBlock, planned: Planned): Promise<CellBatch | UnpackedBlock[]> {
     return planned.isRun
       ? planned.stored.then((stored) => unpackRun(this.#access, this.#layout, leaf, planned, stored))
       : this.#access.loadData(this.#layout, leaf, planned.first, planned.stored)

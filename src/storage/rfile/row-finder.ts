@@ -5,9 +5,9 @@ import { copySpan, viewOf } from '../../data/bytes.js'
 import { CellBatch, Flag, Slot } from '../../data/cell-batch.js'
 import { Range } from '../../data/range.js'
 import { readVLong, type Words } from '../../data/varint.js'
-import { BLOCK_BYTES_MAX, CellFlag, ExtendedFlag } from './format.js'
+import { BLOCK_BYTES_MAX, CellFlag, ExtendedFlag, SNAPPY_FRAME_BYTES } from './format.js'
 import { type Marks, RAW_BLOCK_BYTES_MAX, type RawBlock } from './raw-block.js'
-import { SMALL_BLOCK_BYTES_MAX, SNAPPY_FRAME_BYTES } from './small-block.js'
+import { SMALL_BLOCK_BYTES_MAX } from './small-block.js'
 import { SnappyDecoder } from './snappy.js'
 
 /** Between the bytes of two fields lie at most the flags and two lengths, or a timestamp and a length. */

@@ -1,13 +1,12 @@
 // Small Snappy blocks stay compressed: a row takes half of the work on average, and the cache holds twice as many.
 import { viewOf } from '../../data/bytes.js'
 import type { BlockCache, Cacheable } from '../block-cache.js'
+import { SNAPPY_FRAME_BYTES } from './format.js'
 import type { RawBlock } from './raw-block.js'
 import { SNAPPY_SLACK_BYTES } from './snappy.js'
 
 /** A row is found by walking from the start of its block. A larger one is worth its marks. */
 export const SMALL_BLOCK_BYTES_MAX: number = 17 * 1024
-/** Hadoop's framing of one piece: the raw length and the stored one. */
-export const SNAPPY_FRAME_BYTES = 8
 const SLAB_BYTES: number = 120 * 1024
 /** Each block is taken to need at least this much, which bounds the objects of a slab. */
 const SLOT_BYTES_MIN = 512
