@@ -8,6 +8,15 @@ import { NatsSession } from './session.js'
 
 const CONNECT_TIMEOUT_MS = 10_000
 const CERTIFICATE_ALERT = /[\w/]+ alert [a-z ]*(certificate|unknown ca)[a-z ]*/
+const UNANSWERED_CODES: readonly string[] = [
+  ErrorCode.Timeout,
+  'ETIMEDOUT',
+  'ECONNREFUSED',
+  'EHOSTUNREACH',
+  'ENETUNREACH',
+  'ENOTFOUND',
+  'EAI_AGAIN',
+]
 
 export function describeNats(settings: NatsSettings): string {
   return `NATS at ${settings.servers.map(withoutCredentials).join(', ')}`
@@ -23,13 +32,17 @@ export async function connectNats(settings: NatsSettings): Promise<NatsSession> 
   // Whoever writes another scheme may mean TLS by it, and would send the password in the clear.
   const odd = servers.find((server) => server.includes('://') && !/^(nats|tls):\/\//.test(server))
   if (odd) throw misconfigured(`The NATS address ${odd} must have the form nats://host:port or tls://host:port`)
-  return NatsSession.open(servers, (server) => dial(server, settings), systemPorts())
+  try {
+    return await NatsSession.open(servers, (server) => dial(server, settings), systemPorts())
+  } catch (error) {
+    // When none of several servers greets, the error is a socket's own.
+    throw error instanceof MoraineError ? error : connectError(describeNats(settings), error)
+  }
 }
 
 /** Fails with MISCONFIGURED where no retry can help. */
 export async function dial(server: string, settings: NatsSettings): Promise<NatsConnection> {
-  const { servers, user, password, token, credentials, tls } = settings
-  const wantsTls = tls !== undefined || servers.some((each) => each.startsWith('tls://'))
+  const { user, password, token, credentials, tls } = settings
   try {
     return await connect({
       name: 'moraine',
@@ -38,26 +51,33 @@ export async function dial(server: string, settings: NatsSettings): Promise<Nats
       pass: password,
       token,
       ...(credentials !== undefined && { authenticator: credsAuthenticator(Buffer.from(credentials)) }),
-      ...(wantsTls && { tls: { ca: tls?.ca, cert: tls?.certificate, key: tls?.key } }),
+      ...(wantsTls(settings) && { tls: { ca: tls?.ca, cert: tls?.certificate, key: tls?.key } }),
       timeout: CONNECT_TIMEOUT_MS,
       reconnect: false,
     })
   } catch (error) {
-    throw await explained(connectError(describeNats(settings), error), server, settings, wantsTls)
+    const failure = connectError(describeNats(settings), error)
+    throw wentUnanswered(error) ? failure : await explained(failure, server, settings)
   }
 }
 
-async function explained(
-  failure: MoraineError,
-  server: string,
-  settings: NatsSettings,
-  wantsTls: boolean,
-): Promise<MoraineError> {
+function wantsTls({ tls, servers }: NatsSettings): boolean {
+  return tls !== undefined || servers.some((server) => server.startsWith('tls://'))
+}
+
+/** Then no server turned us away, and another dial could tell nothing. */
+function wentUnanswered(error: unknown): boolean {
+  const { code, chainedError } = (error ?? {}) as Partial<NatsError>
+  // The client's own CONNECTION_REFUSED also stands for a server that hung up.
+  return UNANSWERED_CODES.includes((chainedError as NodeJS.ErrnoException | undefined)?.code ?? code ?? '')
+}
+
+async function explained(failure: MoraineError, server: string, settings: NatsSettings): Promise<MoraineError> {
   const { tls } = settings
   // Whether the client passes the alert on is a matter of timing.
   const heard = CERTIFICATE_ALERT.exec(failure.message)?.[0]
   if (!heard && failure.code === 'MISCONFIGURED') return failure
-  const alert = heard ?? (wantsTls && (await tlsRefusal(server, tls ?? {}).catch(ignore)))
+  const alert = heard ?? (wantsTls(settings) && (await tlsRefusal(server, tls ?? {}).catch(ignore)))
   if (alert) {
     const cause = tls?.certificate
       ? 'does not accept our certificate'

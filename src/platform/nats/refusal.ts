@@ -4,23 +4,14 @@ import { connect as connectTcp } from 'node:net'
 import { connect as connectTls } from 'node:tls'
 import type { TlsSettings } from '../cluster/settings.js'
 import { addressOf } from './address.js'
+import { readGreeting } from './greeting.js'
 
 const TLS_TIMEOUT_MS = 5000
 const GREETING_TIMEOUT_MS = 1000
-const GREETING_LENGTH_MAX: number = 64 * 1024
 
 /** The error that follows the server's greeting, if one does: it has too many connections. */
 export function greetingRefusal(server: string): Promise<string | undefined> {
-  return new Promise((resolve) => {
-    const socket = connectTcp({ ...addressOf(server), signal: AbortSignal.timeout(GREETING_TIMEOUT_MS) })
-    let heard = ''
-    const end = (): void => resolve(/^-ERR '(.*)'/m.exec(heard)?.[1])
-    socket.on('error', end).on('close', end)
-    socket.on('data', (bytes) => {
-      heard += bytes.toString()
-      if (heard.length > GREETING_LENGTH_MAX) socket.destroy()
-    })
-  })
+  return readGreeting(server, /^-ERR '(.*)'/m, AbortSignal.timeout(GREETING_TIMEOUT_MS))
 }
 
 /** The alert with which the server turns us away, if it does. In TLS 1.3 it refuses a certificate after the handshake. */

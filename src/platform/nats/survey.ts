@@ -1,15 +1,13 @@
 // Finds the servers that work, from the greeting that NATS sends on a new socket. The client cannot do this for us: it
 // tries one server at a time, and never closes the socket of a dial that timed out.
-import { connect } from 'node:net'
 import type { ServerInfo } from 'nats'
 import { deferred } from '../../base/async.js'
 import type { Cancel, Clock } from '../ports.js'
-import { addressOf } from './address.js'
+import { readGreeting } from './greeting.js'
 
 const TIMEOUT_MS = 10_000
 /** How long the others have, once one server has greeted. */
 const GRACE_MS = 500
-const GREETING_LENGTH_MAX: number = 64 * 1024
 
 export interface Sighting {
   readonly server: string
@@ -29,8 +27,12 @@ export async function survey(servers: readonly string[], clock: Clock, signal: A
   const reaches = new Map<string, number>()
   let failure: unknown = new Error(`no server greeted within ${TIMEOUT_MS} ms`)
   const ask = async (server: string): Promise<void> => {
+    const asking = new AbortController()
+    cancels.push(() => asking.abort())
     try {
-      reaches.set(server, reachOf(await greeting(server, cancels)))
+      const info = await readGreeting(server, /^INFO (.*)\r\n/, asking.signal)
+      if (!info) throw new Error(`${server} sent no greeting`)
+      reaches.set(server, reachOf(JSON.parse(info)))
       if (reaches.size === 1) cancels.push(clock.after(GRACE_MS, end))
     } catch (error) {
       failure = error
@@ -45,20 +47,4 @@ export async function survey(servers: readonly string[], clock: Clock, signal: A
   return servers
     .flatMap((server) => (reaches.has(server) ? [{ server, reach: reaches.get(server)! }] : []))
     .sort((left, right) => right.reach - left.reach)
-}
-
-function greeting(server: string, cancels: Cancel[]): Promise<ServerInfo> {
-  return new Promise<string>((resolve, reject) => {
-    const socket = connect(addressOf(server))
-    cancels.push(() => void socket.destroy())
-    let text = ''
-    socket.setEncoding('utf8').on('error', reject)
-    socket.on('close', () => reject(new Error(`${server} sent no greeting`)))
-    socket.on('data', (chunk) => {
-      text += chunk
-      const info = /^INFO (.*)\r\n/.exec(text)?.[1]
-      if (info) resolve(info)
-      if (info || text.length > GREETING_LENGTH_MAX) socket.destroy()
-    })
-  }).then(JSON.parse)
 }
