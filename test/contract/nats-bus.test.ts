@@ -1,8 +1,12 @@
 import { randomBytes } from 'node:crypto'
+import { readFile, writeFile } from 'node:fs/promises'
+import { Socket } from 'node:net'
+import { join } from 'node:path'
 import fc from 'fast-check'
 import { connect, headers } from 'nats'
 import { describe, expect, it, onTestFinished, vi } from 'vitest'
 import { deferred } from '../../src/base/async.js'
+import { freePorts, LOOPBACK } from '../../src/mini/free-ports.js'
 import { startNats } from '../../src/mini/services.js'
 import { systemPorts } from '../../src/platform/cluster/system-ports.js'
 import { NatsBus } from '../../src/platform/nats/bus.js'
@@ -122,6 +126,38 @@ describe.skipIf(!available.nats)('The bus on NATS', () => {
     const statuses = session.status()[Symbol.asyncIterator]()
     expect((await statuses.next()).value).toEqual({ type: 'disconnect', data: servers[0] })
     expect((await statuses.next()).value).toEqual({ type: 'error', data: expect.stringContaining('credentials') })
+  })
+
+  it('dials only once where nobody listens', async () => {
+    const servers = [`tls://${LOOPBACK}:${(await freePorts(1))[0]}`]
+    const dials = vi.spyOn(Socket.prototype, 'connect')
+    onTestFinished(() => dials.mockRestore())
+    await expectFailure(open({ servers }), 'UNAVAILABLE', 'ECONNREFUSED')
+    expect(dials).toHaveBeenCalledTimes(1)
+  })
+
+  it('reports an outage when none of several servers listens', async () => {
+    const servers = (await freePorts(2)).map((port) => `nats://${LOOPBACK}:${port}`)
+    await expectFailure(open({ servers }), 'UNAVAILABLE', `Cannot connect to NATS at ${servers.join(', ')}`)
+  })
+
+  describe('with rights that are taken away', () => {
+    const strict = useServer(async (directory) =>
+      Object.assign(await startNats(directory, { config }), { configFile: join(directory, 'nats.conf') }),
+    )
+
+    it('logs the subject of a subscription that it has lost', async () => {
+      const { url, configFile } = strict()
+      const log = vi.fn()
+      const bus = await NatsBus.open({ servers: [url], instance: 'i', ...alice }, systemPorts({ log, probe() {} }))
+      onTestFinished(() => bus.close())
+      await strict().kill()
+      await writeFile(configFile, (await readFile(configFile, 'utf8')).replace('"_INBOX_alice.>"', '"other"'))
+      await strict().start()
+      const fields = { subject: expect.stringMatching(/^_INBOX_alice\./) }
+      const message = `NATS at ${url} does not let this user subscribe`
+      await vi.waitFor(() => expect(log).toHaveBeenCalledWith('warn', message, fields), PATIENCE)
+    })
   })
 
   describe('with room for one connection', () => {

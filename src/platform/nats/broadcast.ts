@@ -1,9 +1,11 @@
 // Both sides of a broadcast, as chunks.ts describes it.
+
 import type { Msg } from 'nats'
 import { ignore } from '../../base/async.js'
+import { toBytes } from '../../data/bytes.js'
 import { randomId } from '../ids.js'
 import { Assembly, type Hold, numberHeader, OFFSET, SIZE, TRANSFER, type TransferMemory, textHeader } from './chunks.js'
-import { bytesOf, type NatsLink } from './link.js'
+import type { NatsLink } from './link.js'
 
 export async function broadcast(
   link: NatsLink,
@@ -36,7 +38,7 @@ export function broadcastReceiver(memory: TransferMemory, listener: (payload: Bu
   return (message) => {
     if (message.reply) return
     const id = textHeader(message, TRANSFER)
-    if (id === undefined) return listener(bytesOf(message))
+    if (id === undefined) return listener(toBytes(message.data))
     if (!transfers.has(id) && numberHeader(message, OFFSET) === 0) {
       const assembly = new Assembly(numberHeader(message, SIZE) ?? 0)
       transfers.set(id, { assembly, hold: memory.hold(() => transfers.delete(id)) })

@@ -7,10 +7,11 @@
 //
 // So a requester publishes only at or below the subject that it called, listens only to its own inbox, never learns
 // a server's inbox, and has one chunk under way at a time.
+
 import type { Msg } from 'nats'
 import { MoraineError } from '../../base/errors.js'
+import { toBytes } from '../../data/bytes.js'
 import { type Cancel, type Clock, MESSAGE_BYTES_MAX } from '../ports.js'
-import { bytesOf } from './link.js'
 
 export const SIZE = 'Moraine-Size'
 export const OFFSET = 'Moraine-Offset'
@@ -63,7 +64,7 @@ export class Assembly {
 
   /** Gives the payload once it is whole. */
   add(message: Msg): Buffer | undefined {
-    const chunk = bytesOf(message)
+    const chunk = toBytes(message.data)
     const inTurn = (numberHeader(message, OFFSET) ?? 0) === this.#receivedBytes
     if (!inTurn || chunk.length === 0 || this.#receivedBytes + chunk.length > this.#sizeBytes) {
       throw brokenTransfer(`the chunk at ${this.#receivedBytes} is missing or has the wrong size`)

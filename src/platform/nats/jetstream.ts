@@ -1,9 +1,11 @@
 // JetStream's request API, spoken over a NatsLink so that a dropped connection fails a call at once.
+
 import type { ApiError, Msg, StreamInfo } from 'nats'
 import { type ErrorCode, hasCode, MoraineError } from '../../base/errors.js'
+import { toBytes } from '../../data/bytes.js'
 import { versionAtLeast } from '../cluster/findings.js'
 import { misconfigured } from '../cluster/settings.js'
-import { bytesOf, type Headers, type NatsLink, NO_BYTES } from './link.js'
+import { type Headers, type NatsLink, NO_BYTES } from './link.js'
 
 export const STREAM_NAME_IN_USE = 10058
 export const STREAM_NOT_FOUND = 10059
@@ -104,7 +106,7 @@ function parseAnswer<T>(link: NatsLink, message: Msg): T {
   }
   let answer: T & { readonly error?: ApiError }
   try {
-    answer = JSON.parse(bytesOf(message).toString())
+    answer = JSON.parse(toBytes(message.data).toString())
   } catch (error) {
     throw new MoraineError('UNAVAILABLE', `JetStream on ${link.service} gave an unreadable answer`, { cause: error })
   }

@@ -1,7 +1,6 @@
 import { Events, type Msg, type MsgHdrs, headers as newHeaders, type ServerInfo } from 'nats'
 import { ignore } from '../../base/async.js'
 import { abortError, MoraineError, messageOf, throwIfAborted } from '../../base/errors.js'
-import { toBytes } from '../../data/bytes.js'
 import { misconfigured, type NatsSettings } from '../cluster/settings.js'
 import type { AdapterPorts } from '../cluster/system-ports.js'
 import { randomId } from '../ids.js'
@@ -42,10 +41,6 @@ export function isInbox(subject: string | undefined): subject is string {
   return subject !== undefined && subject.length <= INBOX_LENGTH_MAX && INBOX.test(subject)
 }
 
-export function bytesOf({ data }: Msg): Buffer {
-  return toBytes(data)
-}
-
 /** One connection to NATS. Unlike the client's own requests, its exchanges fail as soon as the connection drops. */
 export class NatsLink {
   /** Names the servers, for messages. */
@@ -53,10 +48,10 @@ export class NatsLink {
   /** Who its requests say that they are from. */
   readonly caller: string
   readonly ports: AdapterPorts
-  readonly #connection: NatsSession
+  readonly #session: NatsSession
   readonly #inbox: string
   readonly #waiters = new Map<string, Waiter>()
-  readonly #outbox = new Outbox(() => this.#connection.flush())
+  readonly #outbox = new Outbox(() => this.#session.flush())
   #server: ServerInfo
   #exchanges = 0
   #connected = true
@@ -77,12 +72,12 @@ export class NatsLink {
     return link
   }
 
-  private constructor(connection: NatsSession, service: string, inboxPrefix: string, ports: AdapterPorts) {
+  private constructor(session: NatsSession, service: string, inboxPrefix: string, ports: AdapterPorts) {
     this.service = service
     this.caller = callerOfInbox(inboxPrefix)
     this.ports = ports
-    this.#connection = connection
-    this.#server = connection.info!
+    this.#session = session
+    this.#server = session.info!
     this.#inbox = `${inboxPrefix}.${randomId(ports.random)}`
     void this.#followStatus()
   }
@@ -144,7 +139,7 @@ export class NatsLink {
   listen(subject: string, onMessage: (message: Msg) => void, queue?: string): Listening {
     this.checkOpen()
     const listening = { refusal: undefined as Error | undefined, close: (): void => subscription.unsubscribe() }
-    const subscription = this.#connection.subscribe(subject, {
+    const subscription = this.#session.subscribe(subject, {
       queue,
       callback: (refusal, message) => {
         // A throw, such as from malformed headers, would end the client's read loop for good.
@@ -176,7 +171,7 @@ export class NatsLink {
     if (!this.#connected) throw this.#disconnectedError()
     const flushed = this.#outbox
       .drained()
-      .then(() => this.#connection.flush())
+      .then(() => this.#session.flush())
       .catch(() => Promise.reject(this.#disconnectedError()))
     await within(this.ports.clock, timeoutMs, flushed, () => {
       throw new MoraineError('TIMEOUT', `${this.service} did not answer within ${timeoutMs} ms`)
@@ -190,7 +185,7 @@ export class NatsLink {
       .then(() => {
         this.#connected = false
         this.#outbox.clear()
-        return this.#connection.close()
+        return this.#session.close()
       })
     return this.#closing
   }
@@ -198,7 +193,7 @@ export class NatsLink {
   #publish(subject: string, bytes: Buffer, headers: Headers | undefined, reply = ''): void {
     this.#outbox.add(bytes.length, () => {
       try {
-        this.#connection.publish(subject, bytes, { reply, headers: headers && encodeHeaders(headers) })
+        this.#session.publish(subject, bytes, { reply, headers: headers && encodeHeaders(headers) })
       } catch (cause) {
         const message = `Cannot send to ${this.service}: ${messageOf(cause)}`
         this.#waiters.get(reply)?.settle(new MoraineError('UNAVAILABLE', message, { cause }))
@@ -214,7 +209,7 @@ export class NatsLink {
 
   async #followStatus(): Promise<void> {
     const { telemetry } = this.ports
-    for await (const { type, data, permissionContext } of this.#connection.status()) {
+    for await (const { type, data, permissionContext } of this.#session.status()) {
       if (type === Events.Disconnect && this.#connected) {
         this.#connected = false
         this.#outbox.clear()
@@ -222,11 +217,14 @@ export class NatsLink {
         telemetry.log('warn', `Lost the connection to ${this.service}`)
       } else if (type === Events.Reconnect) {
         this.#connected = true
-        this.#server = this.#connection.info ?? this.#server
+        this.#server = this.#session.info ?? this.#server
         telemetry.log('info', `Connected again to ${this.service}`)
       } else if (permissionContext?.operation === 'publish') {
         const { subject } = permissionContext
         this.#failWaiters(misconfigured(`${this.service} does not let this user publish to ${subject}`), subject)
+      } else if (permissionContext?.operation === 'subscription') {
+        const { subject } = permissionContext
+        telemetry.log('warn', `${this.service} does not let this user subscribe`, { subject })
       } else if (type === Events.Error) {
         telemetry.log('warn', `${this.service} reported an error`, { cause: String(data) })
       }

@@ -1,9 +1,10 @@
 import type { ConsumerInfo, Msg } from 'nats'
 import { deferred, ignore, type Limiter } from '../../base/async.js'
+import { toBytes } from '../../data/bytes.js'
 import type { JournalRecord } from '../ports.js'
 import { within } from '../time.js'
 import { callApi } from './jetstream.js'
-import { bytesOf, type NatsLink } from './link.js'
+import type { NatsLink } from './link.js'
 
 const BATCH_RECORDS_MAX = 4096
 const BATCH_BYTES_MAX: number = 4 * 1024 * 1024
@@ -54,7 +55,7 @@ async function pullBatch(link: NatsLink, consumer: string, first: number, count:
   const listening = link.listen(inbox, (message) => {
     const position = first + records.length
     const inTurn = sequenceOf(message) === position
-    if (inTurn) records.push({ position, bytes: bytesOf(message) })
+    if (inTurn) records.push({ position, bytes: toBytes(message.data) })
     if (!inTurn || records.length === count) ended.resolve()
   })
   const request = { batch: count, max_bytes: BATCH_BYTES_MAX, expires: BATCH_TIMEOUT_MS * 1e6 }

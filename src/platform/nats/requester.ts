@@ -1,5 +1,6 @@
 import type { Msg } from 'nats'
 import { hasCode, MoraineError } from '../../base/errors.js'
+import { toBytes } from '../../data/bytes.js'
 import { MESSAGE_BYTES_MAX, type RequestOptions } from '../ports.js'
 import {
   Assembly,
@@ -12,7 +13,7 @@ import {
   textHeader,
   transferSubject,
 } from './chunks.js'
-import { bytesOf, type NatsLink, NO_BYTES } from './link.js'
+import { type NatsLink, NO_BYTES } from './link.js'
 
 /**
  * The calling side of the protocol in chunks.ts. The time-out holds for each chunk: a caller cannot know how large a
@@ -47,7 +48,7 @@ export async function request(
   }
 
   const replyBytes = numberHeader(answer, SIZE)
-  if (replyBytes === undefined) return bytesOf(answer)
+  if (replyBytes === undefined) return toBytes(answer.data)
   const assembly = new Assembly(replyBytes)
   let reply = assembly.add(answer)
   while (!reply) reply = assembly.add(await follow(answer, assembly.receivedBytes, NO_BYTES))

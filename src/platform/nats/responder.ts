@@ -1,5 +1,6 @@
 import type { Msg } from 'nats'
 import { ignore } from '../../base/async.js'
+import { toBytes } from '../../data/bytes.js'
 import { randomId } from '../ids.js'
 import { MESSAGE_BYTES_MAX } from '../ports.js'
 import {
@@ -13,7 +14,7 @@ import {
   type TransferMemory,
   transferSubject,
 } from './chunks.js'
-import { bytesOf, isInbox, type NatsLink, NO_BYTES } from './link.js'
+import { isInbox, type NatsLink, NO_BYTES } from './link.js'
 import { callerOfInbox, callerOfRequest, INBOX_PREFIX_DEFAULT } from './wire-subjects.js'
 
 type Handler = (payload: Buffer) => Promise<Buffer>
@@ -33,7 +34,7 @@ export class Responder {
   onRequest(message: Msg): void {
     this.#receive(message, (inbox) => {
       const sizeBytes = numberHeader(message, SIZE)
-      if (sizeBytes === undefined) this.#handle(message.subject, bytesOf(message), inbox)
+      if (sizeBytes === undefined) this.#handle(message.subject, toBytes(message.data), inbox)
       else if (sizeBytes > MESSAGE_BYTES_MAX) this.#refuse(inbox, 'size')
       else this.#collect(new Assembly(sizeBytes), message, inbox)
     })
