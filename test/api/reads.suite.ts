@@ -1,10 +1,11 @@
 import { expect, test } from 'vitest'
-import { type Cell, ConditionalMutation, type Database, Mutation, Range, Visibility } from '../../src/index.js'
+import { type Cell, ConditionalMutation, Mutation, Range, Visibility } from '../../src/index.js'
 import {
   type DatabaseFactory,
   eventually,
   failsWith,
   numberedRows,
+  openScans,
   put,
   read,
   rowName,
@@ -15,7 +16,6 @@ import {
 const SMALL_PAGES = { 'table.scan.max.memory': '1K' }
 const SPLITS = [rowName(999), rowName(1999)]
 const rowsOf = (cells: Cell[]) => cells.map(({ row }) => String(row))
-const openScans = async (db: Database) => (await db.servers.scans()).filter(({ table }) => table === 't')
 
 function wideRow(row: string, cells: number) {
   const mutation = new Mutation(row)
@@ -64,7 +64,7 @@ export function readsSuite(create: DatabaseFactory) {
     expect(await db.get('t', 'a', { columns: ['f', 'x'] })).toHaveLength(1)
     expect(await db.get('t', 'b')).toEqual([])
     expect(await db.get('t', 'wide')).toHaveLength(5000)
-    expect(await openScans(db)).toEqual([])
+    expect(await openScans(db, 't')).toEqual([])
     await failsWith(db.get('t', 'a', { authorizations: ['boss'] }), 'BAD_AUTHORIZATIONS')
     await failsWith(db.get('t', 'a', { signal: AbortSignal.abort() }), 'ABORTED')
   })
@@ -121,17 +121,17 @@ export function readsSuite(create: DatabaseFactory) {
     expect(sizes).toEqual([12_000, 12_000, 12_000])
 
     for await (const _ of db.batchScan('t', options)) {
-      await eventually(() => openScans(db)).toMatchObject([{ user: 'root' }, { ranges: 1 }, { columns: [] }])
+      await eventually(() => openScans(db, 't')).toMatchObject([{ user: 'root' }, { ranges: 1 }, { columns: [] }])
       break
     }
-    await eventually(() => openScans(db)).toEqual([])
+    await eventually(() => openScans(db, 't')).toEqual([])
     const cancel = new AbortController()
     await db
       .batchScan('t', { ...options, signal: cancel.signal })
       [Symbol.asyncIterator]()
       .next()
     cancel.abort()
-    await eventually(() => openScans(db)).toEqual([])
+    await eventually(() => openScans(db, 't')).toEqual([])
   })
 
   test('an offline scan reads an offline table, under its labels and iterators', async () => {

@@ -6,6 +6,7 @@ import {
   Mutation,
   type ScanOptions,
 } from '../../src/index.js'
+import { PATIENCE } from '../support/patience.js'
 
 /** Gives a new, empty store with these site settings, and closes it when the test ends. */
 export type DatabaseFactory = (settings?: Record<string, string>) => Promise<Database>
@@ -42,10 +43,15 @@ export async function filesOf(db: Database, table: string) {
   return cells.filter(({ row }) => String(row).split(/[;<]/)[0] === id).map(({ qualifier }) => String(qualifier))
 }
 
+/** The servers' own scans of the metadata come and go, so a test looks at those of its table only. */
+export async function openScans(db: Database, table: string) {
+  return (await db.servers.scans()).filter((scan) => scan.table === table)
+}
+
 export const failsWith = (work: Promise<unknown>, code: string, message = '') =>
   expect(work).rejects.toMatchObject({ code, message: expect.stringContaining(message) })
 
-export const eventually = <T>(probe: () => Promise<T>) => expect.poll(probe, { timeout: 60_000, interval: 25 })
+export const eventually = <T>(probe: () => Promise<T>) => expect.poll(probe, PATIENCE)
 
 /** A new store with the one table `t`. */
 export async function withTable(

@@ -74,6 +74,7 @@ describe('the Compose file', () => {
   it('has no default secret or S3 image, and publishes only NATS and the monitor, on loopback', () => {
     const variables = all.flatMap(({ environment = {} }) => Object.entries(environment))
     const secrets = variables.filter(([name]) => /PASSWORD|KEY/.test(name)).map(([, value]) => value)
+    expect(secrets).not.toEqual([])
     for (const value of [...secrets, services.minio.image]) {
       expect(value).toMatch(/^\$\{\w+:\?[^}]+\}$/)
     }

@@ -3,7 +3,8 @@ import { describe, expect, it, vi } from 'vitest'
 import { deferred } from '../../src/base/async.js'
 import { MoraineError } from '../../src/base/errors.js'
 import { type Bus, MESSAGE_BYTES_MAX } from '../../src/platform/ports.js'
-import { bytesOf, eachTest, expectFailure, expectSameBytes, type Fixture, PATIENCE, uniqueName } from './fixture.js'
+import { PATIENCE } from '../support/patience.js'
+import { bytesOf, eachTest, expectFailure, expectSameBytes, type Fixture, uniqueName } from './fixture.js'
 
 const patient = { timeoutMs: 60_000 }
 const hello = bytesOf('hello')

@@ -2,7 +2,8 @@ import { randomBytes } from 'node:crypto'
 import { setTimeout as delay } from 'node:timers/promises'
 import { describe, expect, it, vi } from 'vitest'
 import { COMMIT_BYTES_MAX, COMMIT_OPERATIONS_MAX, type Coordinator } from '../../src/platform/ports.js'
-import { bytesOf, eachTest, expectFailure, expectSameBytes, type Fixture, PATIENCE, uniqueName } from './fixture.js'
+import { PATIENCE } from '../support/patience.js'
+import { bytesOf, eachTest, expectFailure, expectSameBytes, type Fixture, uniqueName } from './fixture.js'
 
 const LONG_TTL_MS = 120_000
 

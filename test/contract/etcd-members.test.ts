@@ -6,8 +6,9 @@ import { instanceNames } from '../../src/platform/etcd/instances.js'
 import { systemClock } from '../../src/platform/system.js'
 import { sleep } from '../../src/platform/time.js'
 import { startEtcdCluster } from '../support/nats-cluster.js'
+import { PATIENCE } from '../support/patience.js'
 import { available, useServer } from '../support/services.js'
-import { bytesOf, PATIENCE } from './fixture.js'
+import { bytesOf } from './fixture.js'
 
 describe.skipIf(!available.etcd)('The coordinator on three etcd members', () => {
   const cluster = useServer(startEtcdCluster)

@@ -8,9 +8,10 @@ import { startEtcd } from '../../src/mini/services.js'
 import { EtcdCoordinator } from '../../src/platform/etcd/coordinator.js'
 import { diagnoseEtcd } from '../../src/platform/etcd/diagnose.js'
 import { systemClock } from '../../src/platform/system.js'
+import { PATIENCE } from '../support/patience.js'
 import { available, useServer } from '../support/services.js'
 import { coordinatorContract } from './coordinator.contract.js'
-import { bytesOf, expectFailure, PATIENCE, uniqueName } from './fixture.js'
+import { bytesOf, expectFailure, uniqueName } from './fixture.js'
 
 const put = (key: string, text = '') => ({ key, value: bytesOf(text) })
 

@@ -25,9 +25,6 @@ export const uniqueName = () => `n${randomBytes(6).toString('hex')}`
 
 export const bytesOf = (text: string) => Buffer.from(text)
 
-/** Only ends a hang. */
-export const PATIENCE = { timeout: 30_000, interval: 10 }
-
 export async function collect<T>(items: AsyncIterable<T>): Promise<T[]> {
   const all: T[] = []
   for await (const item of items) all.push(item)

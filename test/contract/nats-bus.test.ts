@@ -13,9 +13,10 @@ import { NatsBus } from '../../src/platform/nats/bus.js'
 import { dial } from '../../src/platform/nats/connect.js'
 import { NatsSession } from '../../src/platform/nats/session.js'
 import { startNatsCluster } from '../support/nats-cluster.js'
+import { PATIENCE } from '../support/patience.js'
 import { available, useServer } from '../support/services.js'
 import { busContract } from './bus.contract.js'
-import { bytesOf, expectFailure, expectSameBytes, PATIENCE, uniqueName } from './fixture.js'
+import { bytesOf, expectFailure, expectSameBytes, uniqueName } from './fixture.js'
 
 const MIB = 1024 * 1024
 const patient = { timeoutMs: 120_000 }

@@ -5,8 +5,9 @@ import { promisify } from 'node:util'
 import { describe, expect, it, onTestFinished, vi } from 'vitest'
 import { startNats, startServices } from '../../src/mini/services.js'
 import { diagnoseCluster } from '../../src/platform/cluster/diagnose.js'
+import { PATIENCE } from '../support/patience.js'
 import { available, useServer } from '../support/services.js'
-import { expectFailure, PATIENCE } from './fixture.js'
+import { expectFailure } from './fixture.js'
 
 const nodeArgs = (script: string, input: string) => ['--import', 'tsx', '--input-type=module', '-e', script, input]
 
@@ -39,7 +40,9 @@ describe.skipIf(!available.nats || !available.etcd)('The cluster layer on local 
   })
 
   it('finds no error in any service', async () => {
-    for (const findings of Object.values(await diagnoseCluster(settings()))) {
+    const report = await diagnoseCluster(settings())
+    expect(Object.keys(report)).toEqual(['nats', 'etcd', 'volumes'])
+    for (const findings of Object.values(report)) {
       expect(findings[0]?.level).toBe('ok')
       expect(findings.filter(({ level }) => level === 'error')).toEqual([])
     }

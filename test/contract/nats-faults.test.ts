@@ -9,8 +9,9 @@ import { NatsBus } from '../../src/platform/nats/bus.js'
 import { NatsJournal } from '../../src/platform/nats/journal.js'
 import { NatsLink, NO_BYTES } from '../../src/platform/nats/link.js'
 import { currentNatsBinary, NATS_ROUTE_PINGS, startNatsCluster } from '../support/nats-cluster.js'
+import { PATIENCE } from '../support/patience.js'
 import { available, useServer } from '../support/services.js'
-import { bytesOf, collect, PATIENCE, uniqueName } from './fixture.js'
+import { bytesOf, collect, uniqueName } from './fixture.js'
 
 function pause(...nodes: Service[]) {
   const resume = () => {

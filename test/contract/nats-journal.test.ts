@@ -7,8 +7,9 @@ import { systemPorts } from '../../src/platform/cluster/system-ports.js'
 import { diagnoseNats } from '../../src/platform/nats/diagnose.js'
 import { type JournalSettings, NatsJournal } from '../../src/platform/nats/journal.js'
 import { currentNatsBinary, startNatsCluster } from '../support/nats-cluster.js'
+import { PATIENCE } from '../support/patience.js'
 import { available, useServer } from '../support/services.js'
-import { bytesOf, collect, expectFailure, PATIENCE, uniqueName } from './fixture.js'
+import { bytesOf, collect, expectFailure, uniqueName } from './fixture.js'
 import { journalContract } from './journal.contract.js'
 
 type Settings = Omit<JournalSettings, 'instance'>

@@ -17,7 +17,9 @@ const PLACES = { data: (bytes: Buffer) => bytes.length >> 1, index: (bytes: Buff
 async function storeWithDamagedFile(place: keyof typeof PLACES) {
   const dir = await temporaryFolder()
   const first = await openForTest({ dir })
-  await first.tables.create('bad', { properties: { 'table.file.compress.type': 'none' } })
+  // Small pages let a scan hand on the cells before the damage.
+  const properties = { 'table.file.compress.type': 'none', 'table.scan.max.memory': '16K' }
+  await first.tables.create('bad', { properties })
   await write(first, 'bad', numberedRows(20_000))
   await first.tables.flush('bad')
   const name = basename((await filesOf(first, 'bad'))[0]!)
@@ -34,6 +36,7 @@ test.each(['data', 'index'] as const)("damage to a file's %s is named, and harms
     for await (const { row, value } of db.scan('bad')) seen.push(`${row}=${value}`)
   }
   await failsWith(scan(), 'CORRUPT', name)
+  expect(seen.length > 0).toBe(place === 'data')
   expect(seen).toEqual(seen.map((_, at) => `${rowName(at)}=${at}`))
   await failsWith(db.tables.compact('bad'), 'CORRUPT', name)
   await db.tables.addSplits('bad', [rowName(100)])

@@ -12,9 +12,20 @@ export async function openForTest(options: OpenOptions) {
   return db
 }
 
-export async function filesUnder(directory: string) {
-  const entries = await readdir(directory, { recursive: true, withFileTypes: true })
-  return entries.filter((entry) => entry.isFile()).map((entry) => join(entry.parentPath, entry.name))
+/** A running store may remove a folder during the walk, which fails a recursive `readdir`. */
+export async function filesUnder(directory: string): Promise<string[]> {
+  const files: string[] = []
+  for (const entry of await readdir(directory, { withFileTypes: true })) {
+    const path = join(directory, entry.name)
+    if (entry.isFile()) files.push(path)
+    else if (entry.isDirectory()) files.push(...(await filesUnder(path).catch(noneIfGone)))
+  }
+  return files
+}
+
+function noneIfGone(error: NodeJS.ErrnoException): string[] {
+  if (error.code !== 'ENOENT') throw error
+  return []
 }
 
 /** Runs a program in which `open`, `Mutation` and `dir` are defined, on the built package. `setup` is for the shell. */
@@ -31,8 +42,12 @@ export function startProgram(dir: string, body: string, setup = ':') {
     return ended
   }
   onTestFinished(async () => void (await kill()))
-  const printed = (wanted: string) =>
-    Promise.race([ended, new Promise<void>((resolve) => reader.on('line', (line) => line === wanted && resolve()))])
+  const printed = async (wanted: string) => {
+    while (!lines.includes(wanted)) {
+      const end = await Promise.race([ended, once(reader, 'line').then(() => undefined)])
+      if (end && !lines.includes(wanted)) throw new Error(`The program ended with ${end.status} before "${wanted}"`)
+    }
+  }
   return { ended, kill, printed }
 }
 

@@ -4,6 +4,7 @@ import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { expect, test } from 'vitest'
 import { CLI_PATH } from '../support/cli.js'
+import { PATIENCE } from '../support/patience.js'
 
 const hasTmux = spawnSync('tmux', ['-V']).status === 0
 
@@ -17,7 +18,7 @@ test.skipIf(!hasTmux)('a person at a terminal', async () => {
   const screen = () => tmux('capture-pane', '-p').trimEnd()
   const press = async (keys: string[], expected: RegExp) => {
     if (keys.length > 0) tmux('send-keys', '--', ...keys)
-    await expect.poll(screen, { timeout: 60_000 }).toMatch(expected)
+    await expect.poll(screen, PATIENCE).toMatch(expected)
   }
   const shell = '"$0" "$1" shell --fake'
   const script = `${shell} -p stdin; ${shell} -p stdin; echo "status $?"; ${shell}; read`

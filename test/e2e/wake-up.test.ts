@@ -20,13 +20,19 @@ async function visit(dir: string, server = false) {
   return { db, roles: () => host!.processes().map(({ name }) => name) }
 }
 
-/** Keeps the store asleep however slow the machine is. */
+/** Keeps the store asleep however slow the machine is. Every other timer runs as usual. */
 function withoutAlarm() {
   const real = setTimeout
-  const spy = vi
-    .spyOn(globalThis, 'setTimeout')
-    .mockImplementation(((run: () => void, ms: number) => real(run, ms === 1000 ? 600_000 : ms)) as never)
-  onTestFinished(() => spy.mockRestore())
+  let alarms = 0
+  const spy = vi.spyOn(globalThis, 'setTimeout').mockImplementation(((run: () => void, ms: number) => {
+    const isAlarm = new Error().stack!.includes('new WakeUp')
+    if (isAlarm) alarms++
+    return real(run, isAlarm ? 600_000 : ms)
+  }) as never)
+  onTestFinished(() => {
+    spy.mockRestore()
+    expect(alarms).toBeGreaterThan(0)
+  })
 }
 
 test('questions about the catalog host no tablet, and change no file', async () => {

@@ -1,10 +1,11 @@
-import { expect, test, vi } from 'vitest'
+import { expect, onTestFinished, test, vi } from 'vitest'
 import { openStore } from '../../src/client/open.js'
 import { Mutation } from '../../src/index.js'
 import { isKnownHost, needsLogin } from '../../src/monitor/access.js'
 import { Answers } from '../../src/monitor/answers.js'
 import { startMonitor } from '../../src/monitor/monitor.js'
 import { quantileMs } from '../../src/monitor/rates.js'
+import { PATIENCE } from '../support/patience.js'
 
 test('a login is needed anywhere but on loopback', () => {
   const binds = ['127.0.0.1', '::1', 'localhost', '0.0.0.0', '::', '127.test']
@@ -45,17 +46,16 @@ test('many viewers cost one request in each period', async () => {
 
 test("an embedded store's monitor counts its cells, and a taken port is named", async () => {
   const { db, host } = await openStore({ memory: true })
+  onTestFinished(() => db.close())
   const start = (name: string, port: string) => startMonitor({ ...host!, name, site: { 'monitor.port.client': port } })
   await db.tables.create('t', { splits: ['m'] })
   const writer = db.writer('t')
   await Promise.all([writer.add(new Mutation('a').put('f', 'q', 'v')), writer.close()])
   const { url, stop } = await start('monitor', '0')
   const api = async (path: string) => (await fetch(`${url}api/${path}`)).json()
-  const patient = { timeout: 60_000 }
-  await vi.waitFor(async () => expect(await api('overview')).toMatchObject({ tablets: 2, cells: 1 }), patient)
-  await vi.waitFor(async () => expect((await api('status')).problems).toEqual([]), patient)
+  await vi.waitFor(async () => expect(await api('overview')).toMatchObject({ tablets: 2, cells: 1 }), PATIENCE)
+  await vi.waitFor(async () => expect((await api('status')).problems).toEqual([]), PATIENCE)
   await expect(start('second', new URL(url).port)).rejects.toThrow('The monitor cannot listen on 127.0.0.1')
   await stop()
   await expect(fetch(url)).rejects.toThrow()
-  await db.close()
 })

@@ -8,7 +8,7 @@ import {
   writerMachine,
 } from '../../../src/actors-api.js'
 import { Mutation } from '../../../src/index.js'
-import { eventually, numberedRows, read, withTable, write } from '../../api/support.js'
+import { eventually, numberedRows, openScans, read, withTable, write } from '../../api/support.js'
 import { openForTest } from '../../e2e/embedded-support.js'
 
 const create = () => openForTest({ memory: true })
@@ -41,9 +41,9 @@ test('a scanner actor waits for its reader, and stopping it frees the server', a
   await waitFor(scanner.start(), (snapshot) => snapshot.matches('waiting'))
   expect(pages).toHaveLength(2)
   expect(scanner.getSnapshot().context.cellsRead).toBe(pages[0]! + pages[1]!)
-  expect(await db.servers.scans()).toMatchObject([{ table: 't' }])
+  expect(await openScans(db, 't')).toHaveLength(1)
   scanner.stop()
-  await eventually(() => db.servers.scans()).toEqual([])
+  await eventually(() => openScans(db, 't')).toEqual([])
 })
 
 test('an operation actor gives the outcome of each kind of operation', async () => {

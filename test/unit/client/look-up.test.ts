@@ -56,45 +56,41 @@ test.each([
   ['versions', [], {}],
   ['a combiner', [iterators.sum({ all: true, type: 'STRING' })], {}],
   ['locality groups and bloom filters', [], GROUPED],
-])(
-  'look-ups through %s give what scans give',
-  async (_, attached, layout) => {
-    const db = await opened()
-    const properties = { 'table.file.compress.type': 'snappy', 'table.file.compress.blocksize': '100', ...layout }
-    await db.tables.create('fast', { iterators: attached, properties })
-    await db.tables.create('general', {
-      iterators: attached,
-      properties: { ...properties, 'table.failures.ignore': 'true' },
-    })
-    const run = async (table: string, step): Promise<string[] | undefined> => {
-      if (step.flush) await db.tables.flush(table)
-      else if (step.reshape === 'split') await db.tables.addSplits(table, [`${step.row}\0`])
-      else if (step.reshape === 'merge') await db.tables.merge(table)
-      else if (step.reshape) await db.tables.deleteRows(table, { after: step.row, through: `${step.row}n` })
-      else if (step.write) {
-        const mutations = step.write.map(({ row, family, qualifier, value, ...options }) =>
-          value === null
-            ? new Mutation(row).delete(family, qualifier, options)
-            : new Mutation(row).put(family, qualifier, value, options),
-        )
-        await write(db, table, ...mutations)
-      } else if (step.scan) {
-        const { scan, ...options } = step
-        const range = scan.map((fields) => Range.exact(...fields.slice(0, fields[3])))
-        return lines(await db.scan(table, { ...options, range }).toArray())
-      } else return lines(await db.get(table, step.get, { columns: step.columns, authorizations: step.authorizations }))
-    }
-    let cells = 0
-    for (const [at, each] of fc.sample(step, { numRuns: 120, seed: 1, unbiased: true }).entries()) {
-      if (at === 60) for (const table of ['fast', 'general']) await db.tables.addSplits(table, ['b'])
-      const expected = await run('general', each)
-      expect(await run('fast', each), `step ${at}`).toEqual(expected)
-      cells += expected?.length ?? 0
-    }
-    expect(cells).toBeGreaterThan(20)
-  },
-  60_000,
-)
+])('look-ups through %s give what scans give', async (_, attached, layout) => {
+  const db = await opened()
+  const properties = { 'table.file.compress.type': 'snappy', 'table.file.compress.blocksize': '100', ...layout }
+  await db.tables.create('fast', { iterators: attached, properties })
+  await db.tables.create('general', {
+    iterators: attached,
+    properties: { ...properties, 'table.failures.ignore': 'true' },
+  })
+  const run = async (table: string, step): Promise<string[] | undefined> => {
+    if (step.flush) await db.tables.flush(table)
+    else if (step.reshape === 'split') await db.tables.addSplits(table, [`${step.row}\0`])
+    else if (step.reshape === 'merge') await db.tables.merge(table)
+    else if (step.reshape) await db.tables.deleteRows(table, { after: step.row, through: `${step.row}n` })
+    else if (step.write) {
+      const mutations = step.write.map(({ row, family, qualifier, value, ...options }) =>
+        value === null
+          ? new Mutation(row).delete(family, qualifier, options)
+          : new Mutation(row).put(family, qualifier, value, options),
+      )
+      await write(db, table, ...mutations)
+    } else if (step.scan) {
+      const { scan, ...options } = step
+      const range = scan.map((fields) => Range.exact(...fields.slice(0, fields[3])))
+      return lines(await db.scan(table, { ...options, range }).toArray())
+    } else return lines(await db.get(table, step.get, { columns: step.columns, authorizations: step.authorizations }))
+  }
+  let cells = 0
+  for (const [at, each] of fc.sample(step, { numRuns: 120, seed: 1, unbiased: true }).entries()) {
+    if (at === 60) for (const table of ['fast', 'general']) await db.tables.addSplits(table, ['b'])
+    const expected = await run('general', each)
+    expect(await run('fast', each), `step ${at}`).toEqual(expected)
+    cells += expected?.length ?? 0
+  }
+  expect(cells).toBeGreaterThan(20)
+})
 
 test('a repeated get sees each change of cells, settings, authorizations, permissions and time', async () => {
   const db = await opened()

@@ -144,4 +144,4 @@ test('every public call answers a damaged request without an internal error, and
   await db.tables.create('after')
   expect(await db.scan('after').toArray()).toEqual([])
   await db.scan('t').toArray()
-}, 180_000)
+})

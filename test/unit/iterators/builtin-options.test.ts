@@ -135,13 +135,14 @@ const adapt = (plugin) => adaptIterator('test.Mine', plugin)
 const swap = ({ key, value }) => [{ key: new Key({ ...key, family: key.qualifier, qualifier: key.family }), value }]
 const swapping = (keeps) => adapt(defineTransformer({ keeps, create: () => swap }))
 
-test.each([defineRowFilter, defineRowEncoder, defineTransformer])(
-  'a forgotten return fails, and drops nothing',
-  async (define) => {
-    const forgetful = adapt(define({ create: () => () => undefined }))
-    await expect(read(forgetful.create(sourceOf([cell('r')]), {}, environment('majc', true)))).rejects.toThrow()
-  },
-)
+test.each([
+  ['a row filter', defineRowFilter, 'not true or false'],
+  ['a row encoder', defineRowEncoder, 'not undefined'],
+  ['a transformer', defineTransformer, 'not iterable'],
+])('a forgotten return in %s fails, and drops nothing', async (_, define, message) => {
+  const forgetful = adapt(define({ create: () => () => undefined }))
+  await expect(read(forgetful.create(sourceOf([cell('r')]), {}, environment('majc', true)))).rejects.toThrow(message)
+})
 
 test('the helpers for plug-ins are the same whatever the batches and seeks', async () => {
   const arbCells = fc.array(

@@ -5,9 +5,10 @@ import { promisify } from 'node:util'
 import { expect, onTestFinished, test, vi } from 'vitest'
 import { Mutation } from '../../../src/index.js'
 import { filesUnder } from '../../e2e/embedded-support.js'
+import { PATIENCE } from '../../support/patience.js'
 import { failure } from '../data/model.js'
 import { playScenario } from '../shell/scenario.js'
-import { PATIENT, pluginStore, put, using } from './support.js'
+import { pluginStore, put, using } from './support.js'
 
 const store = pluginStore()
 const { install, uninstall, write, read } = store
@@ -24,7 +25,7 @@ test('a changed file is picked up, and a context comes first, in a folder or on 
   await tableWith('live')
   expect(await read('live', using('t.Keep'))).toEqual(['a=1'])
   install('t.Keep', keeping('2'))
-  await expect.poll(() => read('live', using('t.Keep')), PATIENT).toEqual(['b=2'])
+  await expect.poll(() => read('live', using('t.Keep')), PATIENCE).toEqual(['b=2'])
 
   const context = (name: string) => db.settings.set({ 'table.classpath.context': name }, { table: 'live' })
   await expect(context('own')).rejects.toThrow(failure('INVALID_ARGUMENT', 'no context own'))
@@ -93,10 +94,12 @@ test('a flush without its class keeps its memory, and the setting can be removed
   install('t.Gone', keeping('none'))
   await tableWith('wedged', { properties: { 'table.iterator.minc.p': '10,t.Gone' } })
   uninstall('t.Gone')
+  // Until its file is read again, the server still has the class.
+  await vi.waitFor(() => expect(read('wedged', using('t.Gone'))).rejects.toThrow('There is no class'), PATIENCE)
   await expect(db.tables.flush('wedged')).rejects.toThrow(failure('ITERATOR_FAILED', 'There is no class "t.Gone"'))
   expect(await read('wedged')).toEqual(['a=1', 'b=2'])
   const offline = db.tables.offline('wedged')
-  await expect.poll(async () => (await db.tables.describe('wedged')).online, PATIENT).toBe(false)
+  await expect.poll(async () => (await db.tables.describe('wedged')).online, PATIENCE).toBe(false)
   await db.settings.remove(['table.iterator.minc.p'], { table: 'wedged' })
   await offline
   await db.tables.online('wedged')
@@ -130,13 +133,13 @@ test('a strategy gets its options, and may choose only adjacent files', async ()
     await write('picked', put('a', value))
     await db.tables.flush('picked')
   }
-  await expect.poll(() => asked.mock.calls.filter(([files]) => files === 3).length, PATIENT).toBeGreaterThan(3)
+  await expect.poll(() => asked.mock.calls.filter(([files]) => files === 3).length, PATIENCE).toBeGreaterThan(3)
   const { id } = await db.tables.describe('picked')
   const kinds = async () =>
     (await filesUnder(dir)).flatMap((path) => path.split(`/tables/${id}/`)[1]?.[0] ?? []).join('')
   expect(await kinds()).toBe('FFF')
   await db.settings.set(pick('[1,2]'), { table: 'picked' })
-  await expect.poll(kinds, PATIENT).toContain('C')
+  await expect.poll(kinds, PATIENCE).toContain('C')
   expect(await read('picked')).toEqual(['a=3'])
 })
 
@@ -188,7 +191,7 @@ test('a violation rejects only its mutation, and a constraint that cannot load r
   })
   expect(await codesOf(table, put('d', 'not JSON'))).toEqual([-2])
   uninstall('t.Even')
-  await expect.poll(() => codesOf(table, put('a', '2')), PATIENT).toEqual([-1])
+  await expect.poll(() => codesOf(table, put('a', '2')), PATIENCE).toEqual([-1])
   await db.constraints.remove(numbers[0], { table })
   await write(table, put('e', '5'))
   expect(await read(table)).toEqual(['a=2', 'c=4', 'e=5'])

@@ -44,4 +44,3 @@ export const put = (row: string, value: string) => new Mutation(row).put('f', 'q
 export const using = (className: string, options = {}) => ({
   iterators: [{ name: 'p', priority: 10, className, options }],
 })
-export const PATIENT = { timeout: 60_000, interval: 10 }

@@ -1,5 +1,6 @@
 import { afterAll, beforeAll, describe, expect, test, vi } from 'vitest'
 import { CONNECTION } from '../../../src/client/connection.js'
+import { PATIENCE } from '../../support/patience.js'
 import { b, type Client, encode, framed, openRig, put, type Rig } from './support.js'
 
 let rig: Rig
@@ -188,19 +189,21 @@ describe('handles', () => {
 
   test('an idle writer expires, and what it took is written', async () => {
     await rig.db.tables.create('expiring')
-    const client = await (await rig.proxy({ handleIdleMs: 60_000 })).client()
+    // Its timer is found by this delay, which no other timer has.
+    const handleIdleMs = 654_321
+    const client = await (await rig.proxy({ handleIdleMs })).client()
     const token = await client.login()
     const timers = vi.spyOn(globalThis, 'setTimeout')
     const writer = await client.call('createWriter', token, 'expiring', slow)
-    const [expire] = timers.mock.calls.findLast(([, delayMs]) => delayMs === 60_000)!
+    const [expire] = timers.mock.calls.findLast(([, delayMs]) => delayMs === handleIdleMs)!
     timers.mockRestore()
     client.send('update', writer, [put('a')])
     await client.call('systemNamespace')
-    const later = vi.spyOn(performance, 'now').mockReturnValue(performance.now() + 60_001)
+    const later = vi.spyOn(performance, 'now').mockReturnValue(performance.now() + handleIdleMs + 1)
     expire()
     later.mockRestore()
     await expect(client.call('flush', writer)).rejects.toThrow(/^UnknownWriter/)
-    await expect.poll(() => stored('expiring'), { timeout: 60_000 }).toEqual(['a'])
+    await expect.poll(() => stored('expiring'), PATIENCE).toEqual(['a'])
   })
 
   test('a user who leaks scanners loses the oldest, and nobody else loses any', async () => {

@@ -75,9 +75,10 @@ test.each([
   ],
 ])('a frame that is %s closes only its own connection', async (_, bytes, reason) => {
   const client = await proxy.client()
+  const linesBefore = proxy.logged.length
   client.socket.write(bytes())
   await expect(client.reply()).rejects.toThrow('Disconnected')
-  expect(proxy.logged.at(-1)).toContain(reason)
+  expect(proxy.logged.slice(linesBefore)).toEqual([expect.stringContaining(reason)])
   expect(await bystander.call('tableExists', root, 't')).toBe(true)
   expect(await rig.db.scan('t').toArray()).toEqual([])
 })

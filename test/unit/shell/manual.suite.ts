@@ -18,6 +18,8 @@ export const MANUAL_SETTINGS = {
 
 /** What differs from run to run, or between a folder and a cluster. */
 const MASKS: Array<[RegExp, string]> = [
+  // The shell says so when the spans take over 200 ms to reach their table.
+  [/^Waiting for trace information\n/gm, ''],
   [/(?<=^Trace started at )\d{4}\/\d\d\/\d\d [\d:]{8}\.\d{3}$/gm, '{time}'],
   [/^ *\d+\+[\d ]{5}/gm, '{ms}+{ms}'],
   [/(?<= shell@)\S+/g, '{host}'],

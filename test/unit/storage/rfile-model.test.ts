@@ -154,4 +154,4 @@ test('a look-up gives what a sorted list has in its ranges, whichever way the bl
     { numRuns: 80 },
   )
   expect(found).toBeGreaterThan(300)
-}, 60_000)
+})

@@ -9,6 +9,7 @@ import { CONNECTION } from '../../../src/client/connection.js'
 import { openStore } from '../../../src/client/open.js'
 import { type Database, MoraineError, Mutation, open, type SpanRecord, samplers } from '../../../src/index.js'
 import { reportSpans, TRACER_SUBJECT } from '../../../src/protocol/trace-calls.js'
+import { PATIENCE } from '../../support/patience.js'
 import { playScenario } from '../shell/scenario.js'
 
 async function store(settings = {}) {
@@ -65,7 +66,7 @@ test('a store has no tracer and no trace table until someone traces, and then ag
   expect(await db.scan('trace').toArray()).toHaveLength(2)
   const ttl = 'table.iterator.scan.ageoff.opt.ttl'
   await db.settings.set({ [ttl]: '1' }, { table: 'trace' })
-  await vi.waitFor(async () => expect(await db.tracing.list()).toEqual([]))
+  await vi.waitFor(async () => expect(await db.tracing.list()).toEqual([]), PATIENCE)
 })
 
 test('a trace reaches the journal and the volume, and holds nothing of the cells', async () => {
@@ -231,15 +232,11 @@ test('spans go to an OTLP endpoint, and its failure costs the table nothing and 
     ],
   }
   const body = { resourceSpans: [{ scopeSpans: [{ spans: [span] }] }] }
-  await expect
-    .poll(() => requests, { timeout: 30_000 })
-    .toMatchObject([{ url: '/v1/traces?key=hush', key: 'hush=', body }])
+  await expect.poll(() => requests, PATIENCE).toMatchObject([{ url: '/v1/traces?key=hush', key: 'hush=', body }])
   status = 307
   expect(await traced(() => undefined)).toHaveLength(1)
   const warnings = () => role('tracer')!.telemetry.warnings.list()
-  await expect
-    .poll(warnings, { timeout: 30_000 })
-    .toMatchObject([{ fields: { error: 'The OTLP endpoint answered 307' } }])
+  await expect.poll(warnings, PATIENCE).toMatchObject([{ fields: { error: 'The OTLP endpoint answered 307' } }])
   expect(requests).toHaveLength(2)
   expect(JSON.stringify(await db.settings.get())).not.toContain('hush')
   await expect(open({ memory: true, settings: { 'trace.otlp.endpoint': 'file:///x' } })).rejects.toThrow(
