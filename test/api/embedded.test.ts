@@ -1,6 +1,6 @@
 import { describe } from 'vitest'
-import { openForTest } from '../e2e/embedded-support.js'
-import { temporaryFolder } from '../unit/platform/disk-support.js'
+import { openForTest } from '../support/embedded.js'
+import { temporaryFolder } from '../support/folders.js'
 import { apiSuite } from './api.suite.js'
 
 describe('in memory', () => apiSuite((settings) => openForTest({ memory: true, settings })))

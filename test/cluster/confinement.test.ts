@@ -11,8 +11,9 @@ import { systemPorts } from '../../src/platform/cluster/system-ports.js'
 import { NatsBus } from '../../src/platform/nats/bus.js'
 import { diagnoseConfinement } from '../../src/platform/nats/confinement.js'
 import { runCli } from '../support/cli.js'
+import { useFolder } from '../support/folders.js'
 import { currentNatsBinary } from '../support/nats-cluster.js'
-import { available, useServer } from '../support/services.js'
+import { available } from '../support/services.js'
 import { serverIdentity } from './identities.js'
 import { contents, noServices, useCluster, write } from './support.js'
 
@@ -121,15 +122,15 @@ describe.skipIf(noServices)("a plain NATS client with a client's credentials", (
 })
 
 describe.skipIf(!available.nats)('NATS identities', () => {
-  const folder = useServer(async (directory) => ({ directory, stop: async () => {} }))
+  const folder = useFolder()
   const start = async (name: string, options = {}) => {
-    const nats = await startNats(join(folder().directory, name), options)
+    const nats = await startNats(folder(name), options)
     onTestFinished(() => nats.kill())
     return nats
   }
 
   it('nats-config keeps passwords, drops a deleted client, and writes what the newest NATS at hand enforces', async () => {
-    const at = (name: string) => join(folder().directory, 'ids', name)
+    const at = (name: string) => folder('ids', name)
     const generate = (...flags: string[]) =>
       runCli(['nats-config', '--dir', at(''), '--instance', 'i', '--servers', 'x', ...flags])
     const { stdout } = await generate('--client', 'web', '--client', 'old')
@@ -166,7 +167,7 @@ describe.skipIf(!available.nats)('NATS identities', () => {
     const key = nkeys.createUser()
     const { url } = await start('nkey', { config: `authorization { users: [{ nkey: ${key.getPublicKey()} }] }` })
     const open = async (seed: Uint8Array) => {
-      const file = join(folder().directory, 'user.creds')
+      const file = folder('user.creds')
       const block = (name: string, text: unknown) => `-----BEGIN ${name}-----\n${text}\n------END ${name}------\n\n`
       await writeFile(file, block('NATS USER JWT', 'unused') + block('USER NKEY SEED', Buffer.from(seed)))
       const { nats } = await loadClientSettings(

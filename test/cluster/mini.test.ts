@@ -10,7 +10,7 @@ import { freePorts, LOOPBACK } from '../../src/mini/free-ports.js'
 import { MiniCluster } from '../../src/mini/index.js'
 import { startNats } from '../../src/mini/services.js'
 import { CLI_PATH, runCli } from '../support/cli.js'
-import { useServer } from '../support/services.js'
+import { useFolder } from '../support/folders.js'
 import {
   addOne,
   Counters,
@@ -25,10 +25,10 @@ import {
 } from './support.js'
 
 describe.skipIf(noServices)('moraine mini', () => {
-  const folder = useServer(async (dir) => ({ dir, stop: async () => {} }))
+  const folder = useFolder()
 
   async function startMini() {
-    const { dir } = folder()
+    const dir = folder()
     const configFile = join(dir, 'client.conf')
     const mini = spawn(process.execPath, [CLI_PATH, 'mini', '--dir', dir, '--tservers', '2', '-p', 'secret'])
     onTestFinished(() => void mini.kill('SIGKILL'))
@@ -44,7 +44,7 @@ describe.skipIf(noServices)('moraine mini', () => {
   }
 
   it('does not overwrite settings that it did not write', async () => {
-    const dir = join(folder().dir, 'foreign')
+    const dir = folder('foreign')
     await mkdir(dir)
     await writeFile(join(dir, 'site.conf'), 'instance.name=prod')
     await expect(MiniCluster.start({ dir })).rejects.toThrow(/site.conf was not written by a mini cluster/)
@@ -52,7 +52,7 @@ describe.skipIf(noServices)('moraine mini', () => {
   })
 
   it('can do without a tracer', async () => {
-    const dir = join(folder().dir, 'untraced')
+    const dir = folder('untraced')
     await expect(MiniCluster.start({ dir, tracer: 'no' })).rejects.toThrow('tracer must be true or false')
     const cluster = await MiniCluster.start({ dir, tservers: 1, tracer: false })
     onTestFinished(() => cluster.kill())
@@ -60,7 +60,7 @@ describe.skipIf(noServices)('moraine mini', () => {
   })
 
   it('can keep its processes in the session of its program', async () => {
-    const dir = join(folder().dir, 'attached')
+    const dir = folder('attached')
     const groupOf = (pid) =>
       execFileSync('ps', ['-o', 'pgid=', '-p', String(pid)])
         .toString()

@@ -1,5 +1,4 @@
 import { writeFile } from 'node:fs/promises'
-import { join } from 'node:path'
 import { describe, expect, it } from 'vitest'
 import { checkProperty } from '../../src/config/check-property.js'
 import { PROPERTIES } from '../../src/config/properties.js'
@@ -7,15 +6,15 @@ import { loadSite } from '../../src/config/site.js'
 import { formatProperties, variableOf } from '../../src/config/site-file.js'
 import { open } from '../../src/index.js'
 import { defaultProcessName } from '../../src/runtime/cluster.js'
-import { useServer } from '../support/services.js'
+import { useFolder } from '../support/folders.js'
 
 const SERVICES =
   'instance.nats.servers=nats://a:1, nats://b:1\ninstance.etcd.endpoints=http://c:2\ninstance.volumes=file:///d\n'
 
 describe('site settings', () => {
-  const folder = useServer(async (dir) => ({ dir, stop: async () => {} }))
+  const folder = useFolder()
   const load = async (content: string, environment = {}) => {
-    const file = join(folder().dir, 'site.conf')
+    const file = folder('site.conf')
     await writeFile(file, content)
     return loadSite(file, environment)
   }

@@ -1,4 +1,5 @@
 // The claims of docs/compatibility.md that no suite of a single part shows.
+
 import { readFile, stat, writeFile } from 'node:fs/promises'
 import { basename, join } from 'node:path'
 import { expect, test } from 'vitest'
@@ -6,9 +7,9 @@ import { checkProperty, propertyWarnings } from '../../src/config/check-property
 import { isPropertyName, PROPERTIES } from '../../src/config/properties.js'
 import { type Database, RFileWriter } from '../../src/index.js'
 import { eventually, failsWith, filesOf, numberedRows, put, read, write } from '../api/support.js'
-import { openForTest } from '../e2e/embedded-support.js'
 import { runCli } from '../support/cli.js'
-import { temporaryFolder } from '../unit/platform/disk-support.js'
+import { openForTest } from '../support/embedded.js'
+import { temporaryFolder } from '../support/folders.js'
 
 async function tableWith(properties: Record<string, string>) {
   const dir = await temporaryFolder()

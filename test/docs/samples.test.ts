@@ -1,12 +1,13 @@
 // Runs the samples of the docs against the built package, each page in a project folder of its own.
+
 import { execFile } from 'node:child_process'
-import { mkdir, mkdtemp, rm, symlink, writeFile } from 'node:fs/promises'
-import { tmpdir } from 'node:os'
+import { mkdir, symlink, writeFile } from 'node:fs/promises'
 import { join } from 'node:path'
 import { promisify } from 'node:util'
-import { expect, onTestFinished, test } from 'vitest'
+import { expect, test } from 'vitest'
 import { open } from '../../src/index.js'
 import { CLI_PATH } from '../support/cli.js'
+import { temporaryFolder } from '../support/folders.js'
 import { available } from '../support/services.js'
 import { playScenario } from '../unit/shell/scenario.js'
 import { blocksOf, PAGES, ROOT } from './pages.js'
@@ -16,8 +17,7 @@ const GETTING_STARTED = 'docs/getting-started.md'
 const isProgram = ({ language }: { language: string }) => language === 'ts' || language === 'js'
 
 async function newProject() {
-  const cwd = await mkdtemp(join(tmpdir(), 'moraine-docs-'))
-  onTestFinished(() => rm(cwd, { recursive: true, force: true }))
+  const cwd = await temporaryFolder()
   await writeFile(join(cwd, 'package.json'), '{}')
   await mkdir(join(cwd, 'node_modules'))
   await symlink(ROOT, join(cwd, 'node_modules', 'moraine'))

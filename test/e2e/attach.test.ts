@@ -5,8 +5,8 @@ import { expect, onTestFinished, test } from 'vitest'
 import { type Database, WriteError } from '../../src/index.js'
 import { failsWith, put, read, rowName, write } from '../api/support.js'
 import { CLI_PATH, runCli } from '../support/cli.js'
-import { temporaryFolder } from '../unit/platform/disk-support.js'
-import { openForTest, startProgram } from './embedded-support.js'
+import { openForTest, startProgram } from '../support/embedded.js'
+import { temporaryFolder } from '../support/folders.js'
 
 const ROWS = 60
 const SUM = { name: 'sum', priority: 10, className: 'sum', options: { all: 'true', type: 'STRING' } }

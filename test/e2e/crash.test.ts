@@ -5,8 +5,8 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { expect, test } from 'vitest'
 import { open } from '../../src/index.js'
 import { read, SUM } from '../api/support.js'
-import { temporaryFolder } from '../unit/platform/disk-support.js'
-import { crashAfter, openForTest, startProgram } from './embedded-support.js'
+import { crashAfter, openForTest, startProgram } from '../support/embedded.js'
+import { temporaryFolder } from '../support/folders.js'
 
 const KILLS = Number(process.env.MORAINE_KILLS ?? 8)
 const ROWS = 40

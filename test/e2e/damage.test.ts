@@ -3,8 +3,8 @@ import { basename, join } from 'node:path'
 import { expect, test } from 'vitest'
 import { open } from '../../src/index.js'
 import { eventually, failsWith, filesOf, numberedRows, put, read, rowName, write } from '../api/support.js'
-import { temporaryFolder } from '../unit/platform/disk-support.js'
-import { crashAfter, filesUnder, openForTest } from './embedded-support.js'
+import { crashAfter, openForTest } from '../support/embedded.js'
+import { filesUnder, temporaryFolder } from '../support/folders.js'
 
 async function flip(path: string, offsetIn: (bytes: Buffer) => number) {
   const bytes = await readFile(path)

@@ -2,8 +2,8 @@ import { basename } from 'node:path'
 import { expect, test } from 'vitest'
 import { open } from '../../src/index.js'
 import { eventually, failsWith, filesOf, put, read, write } from '../api/support.js'
-import { temporaryFolder } from '../unit/platform/disk-support.js'
-import { filesUnder, openForTest, startProgram } from './embedded-support.js'
+import { openForTest, startProgram } from '../support/embedded.js'
+import { filesUnder, temporaryFolder } from '../support/folders.js'
 
 test('a program that forgets close() runs to its last await, and then exits by itself', async () => {
   const dir = await temporaryFolder()

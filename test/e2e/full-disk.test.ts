@@ -5,8 +5,8 @@ import { join } from 'node:path'
 import { expect, onTestFinished, type TestContext, test } from 'vitest'
 import { open } from '../../src/index.js'
 import { eventually, failsWith, numberedRows, put, read, SUM, write } from '../api/support.js'
-import { temporaryFolder } from '../unit/platform/disk-support.js'
-import { openForTest, startProgram } from './embedded-support.js'
+import { openForTest, startProgram } from '../support/embedded.js'
+import { temporaryFolder } from '../support/folders.js'
 
 const DISK_BYTES = 8 * 1024 * 1024
 

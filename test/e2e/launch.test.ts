@@ -3,7 +3,7 @@ import { cpSync, readdirSync, readFileSync, rmSync, symlinkSync, writeFileSync }
 import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { expect, test } from 'vitest'
-import { temporaryFolder } from '../unit/platform/disk-support.js'
+import { temporaryFolder } from '../support/folders.js'
 
 const ROOT = fileURLToPath(new URL('../..', import.meta.url))
 

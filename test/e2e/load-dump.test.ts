@@ -1,19 +1,15 @@
 import { createHash } from 'node:crypto'
-import { mkdtempSync, readFileSync, rmSync } from 'node:fs'
-import { tmpdir } from 'node:os'
-import { join } from 'node:path'
+import { readFileSync } from 'node:fs'
 import { fileURLToPath } from 'node:url'
 import { gzipSync } from 'node:zlib'
-import { afterAll, expect, it } from 'vitest'
+import { expect, it } from 'vitest'
 import { open } from '../../src/index.js'
 import { dump } from '../../src/transfer/dump.js'
 import { runCli } from '../support/cli.js'
+import { temporaryFolder } from '../support/folders.js'
 
 // Flight delays, from the U.S. Bureau of Transportation Statistics by way of the vega-datasets package.
 const FLIGHTS = fileURLToPath(new URL('../../node_modules/vega-datasets/data/flights-200k.json', import.meta.url))
-
-const folder = mkdtempSync(join(tmpdir(), 'moraine-load-test-'))
-afterAll(() => rmSync(folder, { recursive: true, force: true }))
 
 const digest = (text) => createHash('sha256').update(text).digest('hex')
 
@@ -24,7 +20,7 @@ async function dumpDigest(db, table) {
 }
 
 it('loads a real data set and dumps it back equal, before and after flush, compaction and reopening', async () => {
-  const dir = join(folder, 'flights')
+  const dir = await temporaryFolder()
   const input = `${readFileSync(FLIGHTS, 'utf8').split('}', 100_000).join('}')}}]`
   const loaded = await runCli(['load', '-', '-t', 'flights', '--number-rows', '--data', dir], { input })
   expect(loaded).toEqual({ status: 0, stdout: 'Loaded 100,000 records (300,000 cells) into flights.\n', stderr: '' })
@@ -54,7 +50,7 @@ it('loads a real data set and dumps it back equal, before and after flush, compa
 })
 
 it('copies a table through gzipped CSV on standard input', async () => {
-  const store = ['--data', join(folder, 'copy')]
+  const store = ['--data', await temporaryFolder()]
   await runCli(['load', '-', '-t', 'a', '--row', 'id', ...store], { input: 'id;sum\n1;=2+2\n' })
   const first = await runCli(['dump', '-t', 'a', '--format', 'csv', ...store])
   expect(first.stdout).toMatch(/^row,family,qualifier,visibility,timestamp,value\n1,sum,,,\d+,'=2\+2\n$/)
@@ -74,7 +70,7 @@ it('says when the loaded cells are hidden from the user', async () => {
 
 it.each([
   [['load', '-', '-t', 't', '--row', 'id'], /standard input, line 3: The row key is missing.* 1 record was written/],
-  [['load', join(folder, 'absent.csv'), '-t', 't'], /There is no file .*absent\.csv/],
+  [['load', 'absent.csv', '-t', 't'], /There is no file .*absent\.csv/],
   [['dump', '-t', 'absent'], /absent/],
   [['dump', '-t', 't', '--format', 'xml'], /--format must be one of jsonl, csv/],
 ])('fails with a message for %j', async (args, message) => {

@@ -1,12 +1,12 @@
 import { spawn } from 'node:child_process'
 import { once } from 'node:events'
-import { mkdtempSync, rmSync, writeFileSync } from 'node:fs'
-import { tmpdir } from 'node:os'
+import { writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { createInterface } from 'node:readline'
 import { expect, onTestFinished, test } from 'vitest'
 import { open } from '../../src/index.js'
 import { CLI_PATH } from '../support/cli.js'
+import { temporaryFolder } from '../support/folders.js'
 import { clientAt, PASSWORD, put } from '../unit/proxy/support.js'
 
 async function serve(...args: string[]) {
@@ -24,8 +24,7 @@ async function serve(...args: string[]) {
 }
 
 test('moraine start and moraine proxy serve a folder, once root has a password', async () => {
-  const folder = mkdtempSync(join(tmpdir(), 'moraine-proxy-'))
-  onTestFinished(() => rmSync(folder, { recursive: true }))
+  const folder = await temporaryFolder()
   const dir = join(folder, 'data')
   const started = await serve('start', '--data', dir, '--proxy-port', '0', '--no-monitor')
   await expect(started.client.login('root', '')).rejects.toThrow('passwd')

@@ -1,12 +1,13 @@
 // The procedures of docs/recovery.md, on a folder.
+
 import { cp, mkdir, readdir, readFile, rm, stat, writeFile } from 'node:fs/promises'
 import { basename, join } from 'node:path'
 import { expect, test } from 'vitest'
 import { type Database, open, readRFile } from '../../src/index.js'
 import { failsWith, filesOf, put, read, SUM, write } from '../api/support.js'
 import { admin } from '../support/admin.js'
-import { temporaryFolder } from '../unit/platform/disk-support.js'
-import { crashAfter, filesUnder } from './embedded-support.js'
+import { crashAfter } from '../support/embedded.js'
+import { filesUnder, temporaryFolder } from '../support/folders.js'
 
 async function session<T>(dir: string, use: (db: Database) => Promise<T>) {
   const db = await open({ dir })

@@ -1,20 +1,20 @@
-import { mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
-import { tmpdir } from 'node:os'
+import { readdirSync, readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { afterAll, beforeAll, expect, test } from 'vitest'
+import { beforeAll, expect, test } from 'vitest'
 import { Mutation, open } from '../../src/index.js'
 import { runCli } from '../support/cli.js'
 import { conformanceDirectory } from '../support/conformance.js'
+import { useFolder } from '../support/folders.js'
 
 const rfilesIn = (folder: string) =>
   readdirSync(folder, { recursive: true, encoding: 'utf8' })
     .filter((name) => name.endsWith('.rf'))
     .map((name) => join(folder, name))
 
-let dir: string
+const folder = useFolder()
 let file: string
 beforeAll(async () => {
-  dir = mkdtempSync(join(tmpdir(), 'moraine-rfile-info-'))
+  const dir = folder()
   const db = await open({ dir })
   await db.tables.create('t', { timeType: 'logical' })
   const writer = db.writer('t')
@@ -25,7 +25,6 @@ beforeAll(async () => {
   await db.close()
   file = rfilesIn(dir).find((path) => path.includes('/tables/1/'))!
 })
-afterAll(() => rmSync(dir, { recursive: true }))
 
 test('it describes, dumps and counts', async () => {
   const { status, stdout } = await runCli(['rfile-info', '--dump', '--histogram', file])
@@ -37,7 +36,7 @@ test('it describes, dumps and counts', async () => {
 })
 
 test('a bad file is named, and the others are still read', async () => {
-  const cut = join(dir, 'cut short.rf')
+  const cut = folder('cut short.rf')
   writeFileSync(cut, readFileSync(file).subarray(0, -9))
   const { status, stdout, stderr } = await runCli([
     'rfile-info',
@@ -46,7 +45,7 @@ test('a bad file is named, and the others are still read', async () => {
     'jsonl',
     cut,
     'absent',
-    dir,
+    folder(),
     file,
   ])
   expect(status).toBe(1)

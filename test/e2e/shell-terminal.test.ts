@@ -1,15 +1,15 @@
 import { execFileSync, spawnSync } from 'node:child_process'
-import { mkdtempSync, readFileSync, rmSync, statSync } from 'node:fs'
-import { tmpdir } from 'node:os'
+import { readFileSync, statSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect, test } from 'vitest'
 import { CLI_PATH } from '../support/cli.js'
+import { temporaryFolder } from '../support/folders.js'
 import { PATIENCE } from '../support/patience.js'
 
 const hasTmux = spawnSync('tmux', ['-V']).status === 0
 
 test.skipIf(!hasTmux)('a person at a terminal', async () => {
-  const home = mkdtempSync(join(tmpdir(), 'moraine-tty-'))
+  const home = await temporaryFolder()
   const tmux = (...args: string[]) =>
     execFileSync('tmux', ['-S', join(home, 'socket'), '-f', '/dev/null', ...args], {
       encoding: 'utf8',
@@ -65,6 +65,5 @@ test.skipIf(!hasTmux)('a person at a terminal', async () => {
     await press(['history -c', 'Enter', 'history', 'Enter'], /> history\n1: history\n.*>$/)
   } finally {
     tmux('kill-server')
-    rmSync(home, { recursive: true })
   }
 })

@@ -1,16 +1,15 @@
 import { spawnSync } from 'node:child_process'
-import { existsSync, mkdtempSync, readdirSync, rmSync, writeFileSync } from 'node:fs'
-import { tmpdir } from 'node:os'
+import { existsSync, readdirSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { afterEach, beforeEach, expect, test } from 'vitest'
+import { beforeEach, expect, test } from 'vitest'
 import { Mutation, open } from '../../src/index.js'
 import { CLI_PATH, runCli } from '../support/cli.js'
+import { temporaryFolder } from '../support/folders.js'
 
 let cwd: string
-beforeEach(() => {
-  cwd = mkdtempSync(join(tmpdir(), 'moraine-shell-'))
+beforeEach(async () => {
+  cwd = await temporaryFolder()
 })
-afterEach(() => rmSync(cwd, { recursive: true }))
 
 const shell = (args: string[], input = '') => runCli(['shell', ...args], { cwd, input, env: { HOME: cwd } })
 const rfiles = () =>

@@ -2,8 +2,8 @@ import { join } from 'node:path'
 import { expect, onTestFinished, test, vi } from 'vitest'
 import { openStore } from '../../src/client/open.js'
 import { eventually, put, read, write } from '../api/support.js'
-import { temporaryFolder } from '../unit/platform/disk-support.js'
-import { crashAfter, filesUnder, openForTest } from './embedded-support.js'
+import { crashAfter, openForTest } from '../support/embedded.js'
+import { filesUnder, temporaryFolder } from '../support/folders.js'
 
 async function closedStore() {
   const dir = await temporaryFolder()

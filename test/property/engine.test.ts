@@ -3,7 +3,7 @@ import fc from 'fast-check'
 import { expect, test } from 'vitest'
 import { type Database, Mutation, open, Range } from '../../src/index.js'
 import { SUM, write } from '../api/support.js'
-import { temporaryFolder } from '../unit/platform/disk-support.js'
+import { temporaryFolder } from '../support/folders.js'
 import { type Entry, Model } from './engine-model.js'
 
 const RUNS = Number(process.env.MORAINE_ENGINE_RUNS ?? 20)

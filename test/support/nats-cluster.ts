@@ -2,7 +2,7 @@ import { homedir } from 'node:os'
 import { join } from 'node:path'
 import { freePorts, LOOPBACK } from '../../src/mini/free-ports.js'
 import { findBinary } from '../../src/mini/service-process.js'
-import { type Service, startEtcd, startNats } from '../../src/mini/services.js'
+import { type Service, startNats } from '../../src/mini/services.js'
 import { systemPorts } from '../../src/platform/cluster/system-ports.js'
 import { NatsJournal } from '../../src/platform/nats/journal.js'
 
@@ -29,24 +29,6 @@ export async function startNatsCluster(directory: string, routeSettings = '') {
     const journal = await NatsJournal.open({ servers, instance: 'probe', replicas: 3, retryMs: 60_000 }, systemPorts())
     await journal.create('ready').finally(() => journal.close())
     return { nodes, servers, stop }
-  } catch (error) {
-    await stop()
-    throw error
-  }
-}
-
-/** Three members. */
-export async function startEtcdCluster(directory: string) {
-  const peers = (await freePorts(3)).map((port) => `http://${LOOPBACK}:${port}`)
-  const all = peers.map((peer, index) => `e${index}=${peer}`).join()
-  const starting = peers.map((peer, index) => {
-    const own = [`--name=e${index}`, `--listen-peer-urls=${peer}`, `--initial-advertise-peer-urls=${peer}`]
-    return startEtcd(join(directory, `e${index}`), { args: [...own, `--initial-cluster=${all}`] })
-  })
-  const stop = async () => void (await Promise.allSettled(starting.map(async (node) => (await node).kill())))
-  try {
-    const nodes = await Promise.all(starting)
-    return { nodes, endpoints: nodes.map((node) => node.url), stop }
   } catch (error) {
     await stop()
     throw error

@@ -1,9 +1,7 @@
 // Real servers for tests, each in a temporary folder. scripts/install-services.sh installs them.
-import { mkdtemp, rm } from 'node:fs/promises'
-import { tmpdir } from 'node:os'
-import { join } from 'node:path'
 import { afterAll, beforeAll } from 'vitest'
 import { findBinary } from '../../src/mini/service-process.js'
+import { useFolder } from './folders.js'
 import { currentNatsBinary } from './nats-cluster.js'
 import { CEPH_BINARIES } from './services-s3.js'
 
@@ -19,15 +17,11 @@ export const available = {
 export function useServer<Server extends { stop(): Promise<void> }>(
   start: (directory: string) => Promise<Server>,
 ): () => Server {
-  let directory: string
+  const folder = useFolder()
   let server: Server | undefined
   beforeAll(async () => {
-    directory = await mkdtemp(join(tmpdir(), 'moraine-'))
-    server = await start(directory)
+    server = await start(folder())
   })
-  afterAll(async () => {
-    await server?.stop()
-    await rm(directory, { recursive: true, force: true })
-  })
+  afterAll(() => server?.stop())
   return () => server!
 }

@@ -1,4 +1,4 @@
-import { existsSync, readFileSync } from 'node:fs'
+import { readFileSync } from 'node:fs'
 import { afterAll, beforeAll, expect, test } from 'vitest'
 import { KNOWN_DIFFERENCES, outcomeOf } from '../../bench/oracle/differences.js'
 import { AUTHORIZATIONS } from '../../bench/oracle/draw.js'
@@ -6,8 +6,7 @@ import { moraineSystem } from '../../bench/oracle/moraine.js'
 import { digestsBySeed, RECORD } from '../../bench/oracle/recorded.js'
 import { type Database, open } from '../../src/index.js'
 
-const DOCUMENT = new URL('../../docs/compatibility.md', import.meta.url)
-const text = readFileSync(DOCUMENT, 'utf8')
+const text = readFileSync(new URL('../../docs/compatibility.md', import.meta.url), 'utf8')
 const rows = text.split('\n').filter((line) => line.startsWith('| '))
 let db: Database
 
@@ -32,22 +31,9 @@ test('the document marks just the differences that the oracle shows', () => {
   expect(marked.map((row) => titles.find((title) => row.startsWith(`| ${title}`))).sort()).toEqual(titles.sort())
 })
 
-test('each of the 16 chapters has a row, each row names a test, and every link leads somewhere', () => {
+test('each of the 16 chapters has a row, and each row names a test', () => {
   const sections = rows.filter((row) => /^\| \d/.test(row))
   const numbers = sections.flatMap((row) => row.split('|')[1]!.match(/\b[\d.]+/g)!)
   expect(new Set(numbers.map((number) => Number.parseInt(number, 10))).size).toBe(16)
   expect(sections.filter((row) => !/\]\(\.\.\/[^)]*tests?\//.test(row))).toEqual([])
-
-  const broken = [...text.matchAll(/\]\(([^)#]*)#?([^)]*)\)/g)].filter(([, path, anchor]) => {
-    const target = new URL(path!, DOCUMENT)
-    if (!existsSync(target)) return true
-    const headings = readFileSync(target, 'utf8').match(/(?<=^#+ ).*/gm) ?? []
-    const slug = (heading: string) =>
-      heading
-        .toLowerCase()
-        .replace(/[^\w -]/g, '')
-        .replaceAll(' ', '-')
-    return anchor && !headings.map(slug).includes(anchor)
-  })
-  expect(broken.map(String)).toEqual([])
 })

@@ -1,27 +1,22 @@
-import { cp, mkdir, mkdtemp, readdir, readFile, rm, symlink, truncate } from 'node:fs/promises'
-import { tmpdir } from 'node:os'
+import { cp, mkdir, readdir, readFile, symlink, truncate } from 'node:fs/promises'
 import { join } from 'node:path'
 import { Readable } from 'node:stream'
 import { afterAll, beforeAll, expect, test } from 'vitest'
 import { type Database, open, RFileWriter, readRFile } from '../../../src/index.js'
 import { versioningIterator } from '../../../src/iterators/builtin/versioning.js'
 import { load } from '../../../src/transfer/load.js'
+import { read } from '../../api/support.js'
 import { conformanceDirectory } from '../../support/conformance.js'
+import { useFolder } from '../../support/folders.js'
 
-let root: string
 let db: Database
-const at = (...parts: string[]) => join(root, ...parts)
-const lines = async (table: string) => (await db.scan(table).toArray()).map(({ row, value }) => `${row}=${value}`)
+const at = useFolder()
 
 beforeAll(async () => {
-  root = await mkdtemp(join(tmpdir(), 'moraine-bulk-test-'))
   db = await open({ dir: at('store') })
 })
 
-afterAll(async () => {
-  await db.close()
-  await rm(root, { recursive: true, force: true })
-})
+afterAll(() => db.close())
 
 async function writeRows(path: string, rows: string) {
   const writer = await RFileWriter.create(path)
@@ -54,11 +49,11 @@ test('a truncated file fails the import and changes nothing, or goes to the fail
   await expect(db.tables.importDirectory('cut', at('in'), { failures: at('bad') })).rejects.toThrow(/does not exist/)
   await db.users.grant('root', { table: 'accumulo.metadata', permission: 'BULK_IMPORT' })
   await expect(db.tables.importDirectory('accumulo.metadata', at('in'))).rejects.toThrow(/system table/)
-  expect([await lines('cut'), await readdir(at('in'))]).toEqual([[], ['good.rf', 'short.rf']])
+  expect([await read(db, 'cut'), await readdir(at('in'))]).toEqual([[], ['good.rf', 'short.rf']])
 
   await mkdir(at('bad'))
   await db.tables.importDirectory('cut', at('in'), { failures: at('bad') })
-  expect(await lines('cut')).toEqual(['a=A', 'b=B', 'c=C'])
+  expect(await read(db, 'cut')).toEqual(['a=A', 'b=B', 'c=C'])
   expect([await readdir(at('in')), await readdir(at('bad'))]).toEqual([[], ['failures.txt', 'short.rf']])
 })
 
@@ -99,7 +94,7 @@ test('an export keeps assigned times, and refuses to bring deleted rows back', a
   await db.tables.offline('copy')
   await db.tables.export('copy', at('part'))
   await db.tables.import('rest', at('part'))
-  expect(await lines('rest')).toEqual(['a=A', 'b=B', 'e=E', 'f=F'])
+  expect(await read(db, 'rest')).toEqual(['a=A', 'b=B', 'e=E', 'f=F'])
 })
 
 test('a bulk load sorts its records, and the last of a repeated row wins', async () => {
@@ -110,7 +105,7 @@ test('a bulk load sorts its records, and the last of a repeated row wins', async
     { name: 'x.csv', bytes },
     { table: 'loaded', row: ['id'], repeats: 'last', bulk: {}, notify: () => {} },
   )
-  expect(await lines('loaded')).toEqual(['a=2', 'b=4', 'c=3'])
+  expect(await read(db, 'loaded')).toEqual(['a=2', 'b=4', 'c=3'])
 })
 
 test.skipIf(!conformanceDirectory)("Accumulo's own export imports with its splits and cells", async () => {
@@ -128,5 +123,5 @@ test.skipIf(!conformanceDirectory)("Accumulo's own export imports with its split
     .split('\n')
     .map((line) => JSON.parse(line))
   expect((await db.tables.splits('real')).map(String)).toEqual(['2', '4', '6'])
-  expect(await lines('real')).toEqual(expected.map(({ row, value }) => `${row}=${value}`))
+  expect(await read(db, 'real')).toEqual(expected.map(({ row, value }) => `${row}=${value}`))
 })

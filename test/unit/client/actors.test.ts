@@ -9,7 +9,7 @@ import {
 } from '../../../src/actors-api.js'
 import { Mutation } from '../../../src/index.js'
 import { eventually, numberedRows, openScans, read, withTable, write } from '../../api/support.js'
-import { openForTest } from '../../e2e/embedded-support.js'
+import { openForTest } from '../../support/embedded.js'
 
 const create = () => openForTest({ memory: true })
 

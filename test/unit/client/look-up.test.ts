@@ -3,8 +3,10 @@
 import * as Schema from 'effect/Schema'
 import fc from 'fast-check'
 import { expect, onTestFinished, test, vi } from 'vitest'
-import { type Cell, type Database, iterators, Mutation, open, Range } from '../../../src/index.js'
+import { type Cell, iterators, Mutation, Range } from '../../../src/index.js'
 import { PackedRanges } from '../../../src/protocol/packed-ranges.js'
+import { write } from '../../api/support.js'
+import { openForTest } from '../../support/embedded.js'
 import { arbRange } from '../data/model.js'
 
 const row = fc.constantFrom('', 'a', 'a\0', 'ab', 'b', 'm', 'mm', 'z')
@@ -39,15 +41,8 @@ const GROUPED = {
 
 const lines = (cells: Cell[]) => cells.map((cell) => `${cell} ${cell.timestamp}`)
 
-async function write(db: Database, table: string, ...mutations: Mutation[]) {
-  const writer = db.writer(table)
-  for (const mutation of mutations) await writer.add(mutation)
-  await writer.close()
-}
-
 async function opened() {
-  const db = await open({ memory: true })
-  onTestFinished(() => db.close())
+  const db = await openForTest({ memory: true })
   await db.users.setAuthorizations('root', ['A', 'B'])
   return db
 }
@@ -75,7 +70,7 @@ test.each([
           ? new Mutation(row).delete(family, qualifier, options)
           : new Mutation(row).put(family, qualifier, value, options),
       )
-      await write(db, table, ...mutations)
+      await write(db, table, mutations)
     } else if (step.scan) {
       const { scan, ...options } = step
       const range = scan.map((fields) => Range.exact(...fields.slice(0, fields[3])))
@@ -100,9 +95,9 @@ test('a repeated get sees each change of cells, settings, authorizations, permis
     expect(lines(await db.get('t', 'r'))).toEqual(lines(first))
     return first.map((cell) => String(cell.value))
   }
-  await write(db, 't', new Mutation('r').put('f', 'a', 'open'))
+  await write(db, 't', [new Mutation('r').put('f', 'a', 'open')])
   expect(await values()).toEqual(['open'])
-  await write(db, 't', new Mutation('r').put('f', 'b', 'secret', { visibility: 'A' }))
+  await write(db, 't', [new Mutation('r').put('f', 'b', 'secret', { visibility: 'A' })])
   expect(await values()).toEqual(['open', 'secret'])
   await db.users.setAuthorizations('root', ['B'])
   expect(await values()).toEqual(['open'])

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest'
 import { numberedRows, read, withTable } from '../../api/support.js'
-import { openForTest } from '../../e2e/embedded-support.js'
+import { openForTest } from '../../support/embedded.js'
 
 test('a writer that reuses its buffers changes no cell, and no mutation that it reports as rejected', async () => {
   const db = await withTable(() => openForTest({ memory: true }), { properties: { 'table.constraint.1': 'numeric' } })

@@ -1,11 +1,11 @@
-import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
-import { tmpdir } from 'node:os'
+import { readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { expect, onTestFinished, test } from 'vitest'
+import { expect, test } from 'vitest'
 import { DOCUMENT, withPropertyLists } from '../../../scripts/property-docs.js'
 import { checkProperty } from '../../../src/config/check-property.js'
 import { PROPERTIES } from '../../../src/config/properties.js'
 import { loadSite } from '../../../src/config/site.js'
+import { temporaryFolder } from '../../support/folders.js'
 
 test('docs/configuration.md is current (npm run docs:properties)', () => {
   const document = readFileSync(DOCUMENT, 'utf8')
@@ -23,9 +23,8 @@ test.each([
   ['table.constraint.first', 'numeric', 'table.constraint.NUMBER'],
 ])('%s=%s is refused', (name, value, message) => expect(() => checkProperty(name, value, 'table')).toThrow(message))
 
-function siteOf(content: string) {
-  const dir = mkdtempSync(join(tmpdir(), 'moraine-site-'))
-  onTestFinished(() => rmSync(dir, { recursive: true }))
+async function siteOf(content: string) {
+  const dir = await temporaryFolder()
   writeFileSync(join(dir, 'accumulo-site.xml'), content)
   return loadSite(join(dir, 'accumulo-site.xml'), {
     MORAINE_INSTANCE_NATS_SERVERS: 'nats://127.0.0.1:1',

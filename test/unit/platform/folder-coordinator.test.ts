@@ -5,9 +5,10 @@ import { deferred } from '../../../src/base/async.js'
 import { FolderCoordinator } from '../../../src/platform/local/coordinator.js'
 import { CoordinatorLog } from '../../../src/platform/local/coordinator-log.js'
 import { bytesOf, expectFailure } from '../../contract/fixture.js'
+import { temporaryFolder } from '../../support/folders.js'
 import { PATIENCE } from '../../support/patience.js'
 import { tornVersions, withEachByteFlipped } from './damage.js'
-import { closedAfterTest, spyOnFiles, systemError, temporaryFolder } from './disk-support.js'
+import { closedAfterTest, spyOnFiles, systemError } from './disk-support.js'
 
 describe('FolderCoordinator', () => {
   let path: string

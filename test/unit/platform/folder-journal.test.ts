@@ -4,8 +4,9 @@ import { crc32 } from 'node:zlib'
 import { beforeEach, describe, expect, it } from 'vitest'
 import { FolderJournal } from '../../../src/platform/local/journal.js'
 import { bytesOf, collect, expectFailure } from '../../contract/fixture.js'
+import { temporaryFolder } from '../../support/folders.js'
 import { tornVersions, withEachByteFlipped } from './damage.js'
-import { closedAfterTest, spyOnFiles, systemError, temporaryFolder } from './disk-support.js'
+import { closedAfterTest, spyOnFiles, systemError } from './disk-support.js'
 
 describe('FolderJournal', () => {
   let directory: string

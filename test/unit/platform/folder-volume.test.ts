@@ -3,7 +3,8 @@ import { join } from 'node:path'
 import { beforeEach, describe, expect, it } from 'vitest'
 import { FolderVolume } from '../../../src/platform/local/volume.js'
 import { bytesOf, expectFailure } from '../../contract/fixture.js'
-import { closedAfterTest, spyOnFiles, systemError, temporaryFolder } from './disk-support.js'
+import { temporaryFolder } from '../../support/folders.js'
+import { closedAfterTest, spyOnFiles, systemError } from './disk-support.js'
 
 describe('FolderVolume', () => {
   let directory: string

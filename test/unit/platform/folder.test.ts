@@ -8,7 +8,8 @@ import { memoryLayer } from '../../../src/platform/memory/layer.js'
 import { serverPorts } from '../../../src/platform/services.js'
 import { silentTelemetry as telemetry } from '../../../src/platform/telemetry.js'
 import { bytesOf, collect, expectFailure } from '../../contract/fixture.js'
-import { closedAfterTest, startProcess, temporaryFolder } from './disk-support.js'
+import { temporaryFolder } from '../../support/folders.js'
+import { closedAfterTest, startProcess } from './disk-support.js'
 
 const LAYOUT = ['MORAINE', 'coordinator.log', 'files', 'journal']
 

@@ -1,19 +1,18 @@
 import { X509Certificate } from 'node:crypto'
 import { mkdir, writeFile } from 'node:fs/promises'
-import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { describe, expect, it, onTestFinished, vi } from 'vitest'
 import { withSecrets } from '../../../src/config/secrets.js'
 import { findBinary } from '../../../src/mini/service-process.js'
 import { readKeyStore, readTrustStore } from '../../../src/platform/cluster/key-stores.js'
 import { makeCertificates, STORE_PASSWORD } from '../../support/certificates.js'
-import { useServer } from '../../support/services.js'
+import { useFolder } from '../../support/folders.js'
 
-const folder = useServer(async (directory) => ({ at: (name: string) => join(directory, name), stop: async () => {} }))
+const folder = useFolder()
 
 describe.skipIf(!findBinary('openssl'))('key stores', () => {
   it.each(['ec', 'rsa'] as const)('PEM and PKCS#12 give the same %s key and certificates', async (kind) => {
-    const { at, read } = makeCertificates(folder().at(kind), kind)
+    const { at, read } = makeCertificates(folder(kind), kind)
     const pair = { certificate: read('host.crt'), key: read('host.key') }
     expect(await readKeyStore(at('host.p12'), STORE_PASSWORD)).toEqual(pair)
     expect(await readTrustStore(at('ca.p12'), STORE_PASSWORD)).toBe(read('ca.pem'))
@@ -25,7 +24,7 @@ describe.skipIf(!findBinary('openssl'))('key stores', () => {
   })
 
   it('name what is wrong with a store', async () => {
-    const { at, read } = makeCertificates(folder().at('bad'))
+    const { at, read } = makeCertificates(folder('bad'))
     await writeFile(at('java.jks'), Buffer.from('feedfeed00000002', 'hex'))
     await writeFile(at('mixed.pem'), read('ca.pem') + read('host.key'))
     const causes = {
@@ -70,18 +69,19 @@ describe("Java's stores", () => {
 })
 
 it('secrets come from the file, then providers, then variables, and errors never quote one', async () => {
-  const { at } = folder()
   const [user, password, token] = ['instance.nats.user', 'instance.nats.password', 'instance.nats.token']
-  await mkdir(at('secrets'))
-  await writeFile(at(`secrets/${password}`), 'folder\n')
-  await writeFile(at('secrets.conf'), `${user}=second\n${password}=second\n${token}=second`)
+  await mkdir(folder('secrets'))
+  await writeFile(folder(`secrets/${password}`), 'folder\n')
+  await writeFile(folder('secrets.conf'), `${user}=second\n${password}=second\n${token}=second`)
   const from = (paths: string) => ({ 'general.security.credential.provider.paths': paths, [user]: 'file' })
-  expect(await withSecrets(from(`${at('secrets')},${at('secrets.conf')}`), { [token]: 'variable' })).toMatchObject({
+  expect(
+    await withSecrets(from(`${folder('secrets')},${folder('secrets.conf')}`), { [token]: 'variable' }),
+  ).toMatchObject({
     [user]: 'second',
     [password]: 'folder',
     [token]: 'variable',
   })
-  await expect(withSecrets(from(at(`secrets/${password}`)), {})).rejects.toThrow(/line 1: expected key=value$/)
+  await expect(withSecrets(from(folder(`secrets/${password}`)), {})).rejects.toThrow(/line 1: expected key=value$/)
   await expect(withSecrets(from('jceks://a:hidden@host/x'), {})).rejects.toThrow(
     'in jceks://host/x: it must be a local',
   )

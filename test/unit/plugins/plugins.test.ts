@@ -4,11 +4,12 @@ import { join } from 'node:path'
 import { promisify } from 'node:util'
 import { expect, onTestFinished, test, vi } from 'vitest'
 import { Mutation } from '../../../src/index.js'
-import { filesUnder } from '../../e2e/embedded-support.js'
+import { put } from '../../api/support.js'
+import { filesUnder } from '../../support/folders.js'
 import { PATIENCE } from '../../support/patience.js'
 import { failure } from '../data/model.js'
 import { playScenario } from '../shell/scenario.js'
-import { pluginStore, put, using } from './support.js'
+import { pluginStore, using } from './support.js'
 
 const store = pluginStore()
 const { install, uninstall, write, read } = store

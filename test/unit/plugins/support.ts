@@ -2,7 +2,8 @@ import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { dirname, join } from 'node:path'
 import { afterAll, beforeAll } from 'vitest'
-import { type Database, Mutation, open } from '../../../src/index.js'
+import { type Database, type Mutation, open } from '../../../src/index.js'
+import { read, write } from '../../api/support.js'
 
 /** One store for a test file, with a plug-in folder outside any node_modules. */
 export function pluginStore() {
@@ -18,12 +19,8 @@ export function pluginStore() {
       writeFileSync(path, `${imports}\nexport default ${definition}`)
     },
     uninstall: (name: string) => rmSync(join(dir, 'plugins', `${name}.mjs`)),
-    async write(table: string, ...mutations: Mutation[]) {
-      const writer = store.db.writer(table)
-      await Promise.all([...mutations.map((mutation) => writer.add(mutation)), writer.close()])
-    },
-    read: async (table: string, options = {}) =>
-      (await store.db.scan(table, options).toArray()).map((cell) => `${cell.row}=${cell.value}`),
+    write: (table: string, ...mutations: Mutation[]) => write(store.db, table, mutations),
+    read: (table: string, options = {}) => read(store.db, table, options),
   }
   beforeAll(async () => {
     const settings = {
@@ -40,7 +37,6 @@ export function pluginStore() {
   return store
 }
 
-export const put = (row: string, value: string) => new Mutation(row).put('f', 'q', value)
 export const using = (className: string, options = {}) => ({
   iterators: [{ name: 'p', priority: 10, className, options }],
 })

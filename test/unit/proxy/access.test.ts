@@ -1,5 +1,4 @@
-import { mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs'
-import { tmpdir } from 'node:os'
+import { mkdirSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { connect } from 'node:tls'
 import { afterAll, beforeAll, expect, test } from 'vitest'
@@ -7,10 +6,11 @@ import { startConfiguredProxy } from '../../../src/proxy/configured.js'
 import { insideOf, volumesOnly } from '../../../src/proxy/directories.js'
 import { readProxyProperties } from '../../../src/proxy/properties.js'
 import { makeCertificates } from '../../support/certificates.js'
+import { useFolder } from '../../support/folders.js'
 import { b, type Client, clientAt, clientOn, METHODS, openRig, PASSWORD, put, type Rig } from './support.js'
 
 const DENIED = /^AccumuloSecurityException/
-const folder = mkdtempSync(join(tmpdir(), 'moraine-proxy-'))
+const folder = useFolder()
 let rig: Rig
 let c: Client
 let root: Buffer
@@ -24,14 +24,11 @@ beforeAll(async () => {
   await rig.db.tables.create('t')
   await rig.db.users.create('ann', 'secret')
 })
-afterAll(async () => {
-  await rig.close()
-  rmSync(folder, { recursive: true })
-})
+afterAll(() => rig.close())
 
 async function startFrom(text: string) {
-  writeFileSync(join(folder, 'proxy.properties'), `port=0\n${text}`)
-  return startConfiguredProxy(await readProxyProperties(join(folder, 'proxy.properties')), {}, () => {})
+  writeFileSync(folder('proxy.properties'), `port=0\n${text}`)
+  return startConfiguredProxy(await readProxyProperties(folder('proxy.properties')), {}, () => {})
 }
 
 test('a wrong, empty or missing password is refused', async () => {
@@ -93,7 +90,7 @@ test('the shared secret acts as its one user', async () => {
 })
 
 test("not even root reaches the machine's folders", async () => {
-  const [allowed, outside] = [join(folder, 'transfer'), join(folder, 'transfer-not')]
+  const [allowed, outside] = [folder('transfer'), folder('transfer-not')]
   for (const each of [allowed, outside]) mkdirSync(each)
   symlinkSync(outside, join(allowed, 'link'))
   await rig.db.tables.create('off')
@@ -115,7 +112,7 @@ test("not even root reaches the machine's folders", async () => {
 })
 
 test('TLS, with a certificate asked of the client', async () => {
-  const { at } = makeCertificates(join(folder, 'tls'))
+  const { at } = makeCertificates(folder('tls'))
   const tls = 'tlsCertificate=tls/host.crt\ntlsKey=tls/host.key\ntlsClientAuthority=tls/ca.pem'
   const proxy = await startFrom(`useMockInstance=true\nrootPassword=${PASSWORD}\n${tls}`)
   try {

@@ -1,12 +1,13 @@
 // A client from Apache Thrift's compiler, on the library's own transport and protocols, calls every method.
+
 import { execFileSync, spawnSync } from 'node:child_process'
-import { mkdirSync, mkdtempSync, readdirSync, rmSync, symlinkSync, writeFileSync } from 'node:fs'
+import { mkdirSync, readdirSync, symlinkSync, writeFileSync } from 'node:fs'
 import { createRequire } from 'node:module'
-import { tmpdir } from 'node:os'
-import { join, resolve } from 'node:path'
+import { resolve } from 'node:path'
 import { afterAll, beforeAll, describe, expect, test, vi } from 'vitest'
 import { RFileWriter } from '../../../src/index.js'
 import { insideOf } from '../../../src/proxy/directories.js'
+import { useFolder } from '../../support/folders.js'
 import { b, METHODS, openRig, PASSWORD, type Rig, type Untyped } from './support.js'
 
 const USER = 'org.apache.accumulo.core.iterators.user'
@@ -19,7 +20,7 @@ describe.skipIf(!hasCompiler).each(['TCompactProtocol', 'TBinaryProtocol'])(
   'a generated client with %s',
   (protocol) => {
     const called = new Set<string>()
-    let folder: string
+    const folder = useFolder()
     let rig: Rig
     let thrift: Untyped
     let connection: Untyped
@@ -44,18 +45,17 @@ describe.skipIf(!hasCompiler).each(['TCompactProtocol', 'TBinaryProtocol'])(
       new T.IteratorSetting({ name, priority, iteratorClass: `${USER}.${className}`, properties })
 
     beforeAll(async () => {
-      folder = mkdtempSync(join(tmpdir(), 'moraine-proxy-'))
-      symlinkSync(resolve('node_modules'), join(folder, 'node_modules'))
-      writeFileSync(join(folder, 'package.json'), '{ "type": "commonjs" }')
-      execFileSync('thrift', ['-nowarn', '--gen', 'js:node,es6', '-out', folder, 'proxy.thrift'])
-      for (const name of ['transfer', 'plugins']) mkdirSync(join(folder, name))
+      symlinkSync(resolve('node_modules'), folder('node_modules'))
+      writeFileSync(folder('package.json'), '{ "type": "commonjs" }')
+      execFileSync('thrift', ['-nowarn', '--gen', 'js:node,es6', '-out', folder(), 'proxy.thrift'])
+      for (const name of ['transfer', 'plugins']) mkdirSync(folder(name))
       const plugin = "export default { kind: 'filter', version: 1, spec: { create: () => () => true } }"
-      writeFileSync(join(folder, 'plugins', 'acme.Keep.mjs'), plugin)
-      const load = createRequire(join(folder, 'index.js'))
+      writeFileSync(folder('plugins', 'acme.Keep.mjs'), plugin)
+      const load = createRequire(folder('index.js'))
       thrift = load('thrift')
       T = load('./proxy_types.js')
-      rig = await openRig({ 'general.dynamic.classpaths': join(folder, 'plugins') })
-      const { port } = await rig.proxy({ directories: insideOf(join(folder, 'transfer')) })
+      rig = await openRig({ 'general.dynamic.classpaths': folder('plugins') })
+      const { port } = await rig.proxy({ directories: insideOf(folder('transfer')) })
       connection = thrift.createConnection('127.0.0.1', port, {
         transport: thrift.TFramedTransport,
         protocol: thrift[protocol],
@@ -74,7 +74,6 @@ describe.skipIf(!hasCompiler).each(['TCompactProtocol', 'TBinaryProtocol'])(
     afterAll(async () => {
       connection.end()
       await rig.close()
-      rmSync(folder, { recursive: true })
     })
 
     test('tables', async () => {
@@ -135,13 +134,13 @@ describe.skipIf(!hasCompiler).each(['TCompactProtocol', 'TBinaryProtocol'])(
       expect(await rows('twin')).toEqual(['a', 'd'])
       await c.deleteTable(root, 'twin')
       await c.importTable(root, 'twin', 'out')
-      for (const name of ['in', 'bad']) mkdirSync(join(folder, 'transfer', name))
-      const file = await RFileWriter.create(join(folder, 'transfer', 'in', 'part.rf'))
+      for (const name of ['in', 'bad']) mkdirSync(folder('transfer', name))
+      const file = await RFileWriter.create(folder('transfer', 'in', 'part.rf'))
       await file.append({ row: 'z', family: 'f', qualifier: 'q' }, '1')
       await file.close()
       await c.importDirectory(root, 'twin', 'in', 'bad', true)
       expect(await rows('twin')).toEqual(['a', 'd', 'z'])
-      expect(readdirSync(join(folder, 'transfer', 'bad'))).toEqual([])
+      expect(readdirSync(folder('transfer', 'bad'))).toEqual([])
     })
 
     test('namespaces', async () => {

@@ -1,10 +1,10 @@
 import { scryptSync } from 'node:crypto'
-import { cpSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs'
-import { tmpdir } from 'node:os'
+import { cpSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect, onTestFinished, test, vi } from 'vitest'
 import { Mutation, open } from '../../../src/index.js'
 import { failsWith, put, read, write } from '../../api/support.js'
+import { temporaryFolder } from '../../support/folders.js'
 
 const PLUGINS = {
   'test.Own': 'defineAuthorizor({ authorizations: async (user, stored) => [...stored, user] })',
@@ -13,11 +13,8 @@ const PLUGINS = {
 }
 
 test('plug-ins decide passwords, authorizations and permissions, and their errors quote no hidden cell', async () => {
-  const dir = mkdtempSync(join(tmpdir(), 'moraine-security-'))
-  onTestFinished(() => {
-    vi.unstubAllEnvs()
-    rmSync(dir, { recursive: true })
-  })
+  const dir = await temporaryFolder()
+  onTestFinished(() => void vi.unstubAllEnvs())
   cpSync(new URL('../../../examples/security-plugins', import.meta.url), dir, { recursive: true })
   for (const [name, source] of Object.entries(PLUGINS))
     writeFileSync(join(dir, `${name}.mjs`), `import * as api from 'moraine/plugin'\nexport default api.${source}`)

@@ -1,14 +1,12 @@
 import { executionAsyncResource } from 'node:async_hooks'
-import { mkdtemp, rm } from 'node:fs/promises'
 import { createServer } from 'node:http'
-import { tmpdir } from 'node:os'
-import { join } from 'node:path'
 import { json } from 'node:stream/consumers'
 import { afterAll, beforeAll, expect, onTestFinished, test, vi } from 'vitest'
 import { CONNECTION } from '../../../src/client/connection.js'
 import { openStore } from '../../../src/client/open.js'
 import { type Database, MoraineError, Mutation, open, type SpanRecord, samplers } from '../../../src/index.js'
 import { reportSpans, TRACER_SUBJECT } from '../../../src/protocol/trace-calls.js'
+import { temporaryFolder } from '../../support/folders.js'
 import { PATIENCE } from '../../support/patience.js'
 import { playScenario } from '../shell/scenario.js'
 
@@ -198,8 +196,7 @@ test("a user's table named trace is left alone", async () => {
 })
 
 test('closing a folder stores the spans that wait', async () => {
-  const dir = await mkdtemp(join(tmpdir(), 'moraine-trace-'))
-  onTestFinished(() => rm(dir, { recursive: true }))
+  const dir = await temporaryFolder()
   const first = await open({ dir })
   const id = await first.tracing.trace('root', (span) => first.tables.list().then(() => span.traceId!))
   await first.close()

@@ -1,7 +1,5 @@
 import { spawn } from 'node:child_process'
 import { once } from 'node:events'
-import { readdir } from 'node:fs/promises'
-import { join } from 'node:path'
 import { createInterface } from 'node:readline'
 import { onTestFinished } from 'vitest'
 import { type OpenOptions, open } from '../../src/index.js'
@@ -10,22 +8,6 @@ export async function openForTest(options: OpenOptions) {
   const db = await open(options)
   onTestFinished(() => db.close().catch(() => undefined))
   return db
-}
-
-/** A running store may remove a folder during the walk, which fails a recursive `readdir`. */
-export async function filesUnder(directory: string): Promise<string[]> {
-  const files: string[] = []
-  for (const entry of await readdir(directory, { withFileTypes: true })) {
-    const path = join(directory, entry.name)
-    if (entry.isFile()) files.push(path)
-    else if (entry.isDirectory()) files.push(...(await filesUnder(path).catch(noneIfGone)))
-  }
-  return files
-}
-
-function noneIfGone(error: NodeJS.ErrnoException): string[] {
-  if (error.code !== 'ENOENT') throw error
-  return []
 }
 
 /** Runs a program in which `open`, `Mutation` and `dir` are defined, on the built package. `setup` is for the shell. */
