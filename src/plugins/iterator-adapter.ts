@@ -57,7 +57,7 @@ export function adaptIterator(className: string, plugin: IteratorPlugin): Iterat
         transformer(given, environment) {
           const transform = plugin.spec.create(given, environment)
           return ({ batch, position }, emit) => {
-            for (const { key, value } of transform(new Cell(batch, position))) emit(key, toBytes(value))
+            for (const { key, value } of checkEntries(transform(new Cell(batch, position)))) emit(key, toBytes(value))
           }
         },
       })
@@ -74,6 +74,11 @@ export function adaptIterator(className: string, plugin: IteratorPlugin): Iterat
 function checkVerdict(verdict: unknown): boolean {
   if (typeof verdict !== 'boolean') throw invalidArgument(`It gave ${typeof verdict}, not true or false`)
   return verdict
+}
+
+function checkEntries(entries: Iterable<Entry>): Iterable<Entry> {
+  if (!(Symbol.iterator in Object(entries))) throw invalidArgument(`It gave ${typeof entries}, not a list of entries`)
+  return entries
 }
 
 function folding(combine: ReturnType<CombinerSpec['create']>): Reducer {

@@ -138,7 +138,7 @@ const swapping = (keeps) => adapt(defineTransformer({ keeps, create: () => swap 
 test.each([
   ['a row filter', defineRowFilter, 'not true or false'],
   ['a row encoder', defineRowEncoder, 'not undefined'],
-  ['a transformer', defineTransformer, 'not iterable'],
+  ['a transformer', defineTransformer, 'It gave undefined, not a list of entries'],
 ])('a forgotten return in %s fails, and drops nothing', async (_, define, message) => {
   const forgetful = adapt(define({ create: () => () => undefined }))
   await expect(read(forgetful.create(sourceOf([cell('r')]), {}, environment('majc', true)))).rejects.toThrow(message)

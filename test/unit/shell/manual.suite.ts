@@ -25,6 +25,11 @@ const MASKS: Array<[RegExp, string]> = [
   [/(?<= shell@)\S+/g, '{host}'],
   // Either of them may answer for the directory.
   [/(master@master|tserver@tserver(-1)?)(?= getProperties$)/gm, '{server}'],
+  // A call to it that takes over 200 ms is sent again, so their number varies. One at least must be there, with its answer.
+  [
+    /^(.* getProperties.*\n)*.* shell@\{host\} getProperties\n.* \{server\} getProperties\n(.* getProperties.*\n)*/gm,
+    '{calls of getProperties}\n',
+  ],
   [/(?<=[@\t:])tserver(-1)?(_[0-9a-f]+)?(?=[\s/])/g, '{tserver}'],
   [/(?<= table=)\w+|^\w+(?=< )/gm, '{id}'],
   [/(?<=^test +=>) +\w+$/gm, ' {id}'],
