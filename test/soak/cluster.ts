@@ -1,7 +1,7 @@
 // The processes of the soak, each on a host of its own.
 import { execFile } from 'node:child_process'
 import { randomBytes } from 'node:crypto'
-import { mkdir, writeFile } from 'node:fs/promises'
+import { mkdir, readFile, writeFile } from 'node:fs/promises'
 import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { promisify } from 'node:util'
@@ -51,6 +51,7 @@ export class SoakCluster {
   async start(): Promise<void> {
     await mkdir(join(this.directory, 'logs'), { recursive: true })
     await this.network.addLocal('clients')
+    await import(this.#gaugeOf('clients'))
     const s3 = await this.#startS3()
     await this.#startNats()
     await this.#startEtcd()
@@ -75,7 +76,8 @@ export class SoakCluster {
     ] as const) {
       for (const host of await this.#hosts(kind, count)) {
         const flags = ['--name', host.name, '--log', 'info', '--site-file', this.#siteFile]
-        await this.#run(kind, host, [process.execPath, CLI, kind, ...flags], /has joined|has started/)
+        const node = [process.execPath, '--import', this.#gaugeOf(host.name)]
+        await this.#run(kind, host, [...node, CLI, kind, ...flags], /has joined|has started/)
       }
     }
   }
@@ -109,6 +111,11 @@ export class SoakCluster {
       .finally(() => nats.close())
   }
 
+  /** The least that the process's objects and buffers took in the last seconds. NaN while the figure is being written. */
+  async heapBytes(name: string): Promise<number> {
+    return Number.parseInt(await readFile(this.#heapFile(name), 'utf8'), 10)
+  }
+
   dataOf({ name }: Host): string {
     return join(this.directory, name)
   }
@@ -124,6 +131,14 @@ export class SoakCluster {
 
   get #siteFile(): string {
     return join(this.directory, 'site.conf')
+  }
+
+  #heapFile(name: string): string {
+    return join(this.directory, `${name}.heap`)
+  }
+
+  #gaugeOf(name: string): string {
+    return `${new URL('heap-gauge.mjs', import.meta.url)}?file=${encodeURIComponent(this.#heapFile(name))}`
   }
 
   async #startS3(): Promise<S3Server> {

@@ -9,12 +9,19 @@ const MIB = 1024 * 1024
 const PERIODS = 3
 /** The first period is for warming up. The last one's figure may be this much above the one before, plus the slack. */
 const GROWTH_MAX = 1.2
-const SLACK = { 'memory, MiB': 16, handles: 16, 'size, MiB': 8, 'size, KiB': 512, 'least size, MiB': 4 }
+const SLACK = {
+  'memory, MiB': 16,
+  handles: 16,
+  'size, MiB': 8,
+  'size, KiB': 512,
+  'least size, MiB': 4,
+  'least heap, MiB': 4,
+}
 
 type Unit = keyof typeof SLACK
 
 export class Levels {
-  /** The peak in each period, or for a least size its lowest point. */
+  /** The peak in each period, or for a least size or heap its lowest point. */
   readonly #levels = new Map<string, { unit: Unit; levels: number[] }>()
 
   constructor(
@@ -43,7 +50,7 @@ export class Levels {
     const note = (owner: string, unit: Unit, figure: number) => {
       const name = `${owner} ${unit}`
       const { levels } = this.#levels.get(name) ?? { levels: Array<number>(PERIODS).fill(Number.NaN) }
-      const extreme = unit === 'least size, MiB' ? Math.min : Math.max
+      const extreme = unit.startsWith('least') ? Math.min : Math.max
       const known = [levels[period]!, figure].filter((each) => !Number.isNaN(each))
       if (known.length > 0) levels[period] = extreme(...known)
       this.#levels.set(name, { unit, levels })
@@ -56,6 +63,7 @@ export class Levels {
     for (const [name, pid] of pids) {
       const status = await readFile(`/proc/${pid}/status`, 'utf8')
       note(name, 'memory, MiB', Number(/VmRSS:\s*(\d+)/.exec(status)![1]) / 1024)
+      note(name, 'least heap, MiB', (await this.cluster.heapBytes(name)) / MIB)
       note(name, 'handles', (await readdir(`/proc/${pid}/fd`)).length)
     }
     // NATS frees a log's disk in blocks of 8 MiB, so the disk's peak only tells how long a server has lived.

@@ -1,12 +1,14 @@
 // Linked lists whose nodes lie scattered over a table. Each node names the one before it, so a lost write leaves a
 // missing link. The table keeps every version, so a repeated write shows too.
 import assert from 'node:assert/strict'
-import { type Database, Mutation, Range } from '../../dist/index.js'
+import { type BatchWriter, type Database, Mutation, Range } from '../../dist/index.js'
 import type { Run } from './run.js'
 
 export const LISTS_TABLE = 'lists'
 const LISTS = 2
 const NODES_AT_ONCE_MAX = 150
+/** Buffers and threads are taken as scans and compactions grow. In a table that is large from the start, that is soon over. */
+const NODES_AT_START = 750_000
 const WALK_NODES = 20
 const LABEL = 'secret'
 
@@ -34,6 +36,9 @@ export class Lists {
     await db.users.setAuthorizations('root', [LABEL])
     await db.tables.create(LISTS_TABLE, { splits: ['4', '8', 'c'] })
     await db.iterators.remove('vers', { table: LISTS_TABLE })
+    const writer = db.writer(LISTS_TABLE)
+    for (let list = 0; list < LISTS; list++) await this.#extend(writer, list, NODES_AT_START)
+    await writer.close()
   }
 
   async work(db: Database): Promise<void> {
@@ -68,18 +73,23 @@ export class Lists {
   async #write(db: Database, list: number): Promise<void> {
     const writer = db.writer(LISTS_TABLE)
     await this.run.repeat(400, async () => {
-      const first = this.#written[list]!
-      const end = first + Math.ceil(this.run.random.between(0, NODES_AT_ONCE_MAX))
-      this.#sent[list] = end
-      for (let index = first; index < end; index++) {
-        const mutation = new Mutation(rowOf(list, index))
-        await writer.add(mutation.put('link', '', linkOf(list, index), { visibility: labelOf(index) }))
-      }
-      await writer.flush()
-      this.#written[list] = end
-      this.run.count('nodes written', end - first)
+      const nodes = Math.ceil(this.run.random.between(0, NODES_AT_ONCE_MAX))
+      await this.#extend(writer, list, nodes)
+      this.run.count('nodes written', nodes)
     })
     await writer.close()
+  }
+
+  async #extend(writer: BatchWriter, list: number, nodes: number): Promise<void> {
+    const first = this.#written[list]!
+    const end = first + nodes
+    this.#sent[list] = end
+    for (let index = first; index < end; index++) {
+      const mutation = new Mutation(rowOf(list, index))
+      await writer.add(mutation.put('link', '', linkOf(list, index), { visibility: labelOf(index) }))
+    }
+    await writer.flush()
+    this.#written[list] = end
   }
 
   /** From the newest acknowledged node or from any, back along the links. */

@@ -38,7 +38,7 @@ async function soak(cluster: SoakCluster): Promise<void> {
   const [lists, counters, levels] = [new Lists(run), new Counters(run), new Levels(cluster, run)]
   await lists.create(db)
   await counters.create(db)
-  run.say('The faults begin')
+  run.begin()
   const upkeep = keepUp(db, run, lists, counters)
   await Promise.all([lists.work(db), counters.work(db), upkeep, injectFaults(cluster, run), levels.watch()])
 

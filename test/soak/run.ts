@@ -4,7 +4,7 @@ import type { SeededRandom } from '../property/world/random.js'
 
 export class Run {
   readonly counts = new Map<string, number>()
-  readonly #start = performance.now()
+  #start = Number.NaN
   readonly #durationMs: number
 
   constructor(
@@ -12,6 +12,11 @@ export class Run {
     readonly random: SeededRandom,
   ) {
     this.#durationMs = minutes * 60_000
+  }
+
+  begin(): void {
+    this.#start = performance.now()
+    this.say('The faults begin')
   }
 
   /** From 0 to 1, and above once the time is up. */
