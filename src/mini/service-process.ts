@@ -1,7 +1,7 @@
 import { type ChildProcess, spawn } from 'node:child_process'
-import { accessSync, closeSync, constants, fstatSync, openSync, rmSync, writeFileSync } from 'node:fs'
-import { readFile } from 'node:fs/promises'
+import { accessSync, closeSync, constants, createReadStream, fstatSync, openSync, rmSync, writeFileSync } from 'node:fs'
 import { basename, delimiter, resolve } from 'node:path'
+import { text } from 'node:stream/consumers'
 import { ignore } from '../base/async.js'
 import { MoraineError } from '../base/errors.js'
 import { systemClock } from '../platform/system.js'
@@ -56,7 +56,7 @@ export class ServiceProcess {
     for (;;) {
       await sleep(systemClock, POLL_MS)
       const running = this.pid !== undefined
-      const output = (await readFile(logFile)).toString('utf8', outputStart)
+      const output = await text(createReadStream(logFile, { start: outputStart }))
       if (running && (await isReady(output))) return
       if (running && systemClock.monotonic() < deadline) continue
       await this.kill()
