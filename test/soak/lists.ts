@@ -1,7 +1,7 @@
 // Linked lists whose nodes lie scattered over a table. Each node names the one before it, so a lost write leaves a
 // missing link. The table keeps every version, so a repeated write shows too.
 import assert from 'node:assert/strict'
-import { type BatchWriter, type Database, Mutation, Range } from '../../dist/index.js'
+import { type Database, Mutation, Range, type Writer } from '../../dist/index.js'
 import type { Run } from './run.js'
 
 export const LISTS_TABLE = 'lists'
@@ -80,7 +80,7 @@ export class Lists {
     await writer.close()
   }
 
-  async #extend(writer: BatchWriter, list: number, nodes: number): Promise<void> {
+  async #extend(writer: Writer, list: number, nodes: number): Promise<void> {
     const first = this.#written[list]!
     const end = first + nodes
     this.#sent[list] = end
