@@ -1,13 +1,13 @@
 import { readFileSync } from 'node:fs'
 import { expect, test } from 'vitest'
+import { withoutStacks } from '../support/stacks.js'
 import { History } from './model/history.js'
 import type { RowState } from './model/rows.js'
 import { MUTANTS, mutate } from './mutants.js'
 import { planOf } from './plan.js'
 import { runPlan } from './run-plan.js'
 
-// Errors are routine here, and capturing their stacks is costly.
-Error.stackTraceLimit = 0
+withoutStacks()
 
 const SEEDS = 60
 /** Reached by so many seeds that even this small batch cannot miss one by chance. `npm run sim` requires them all. */

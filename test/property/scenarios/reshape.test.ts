@@ -1,10 +1,11 @@
 import { expect, test } from 'vitest'
 import { type Database, Mutation } from '../../../src/index.js'
+import { withoutStacks } from '../../support/stacks.js'
 import { SUMMING } from '../model/rows.js'
 import { afflict, holdBack } from '../world/script.js'
 import { atEachCall, type Stage, scenario } from './stage.js'
 
-Error.stackTraceLimit = 0
+withoutStacks()
 
 const ROWS = [...'acegi']
 const ONES = ROWS.map((row) => `${row}=1`)
