@@ -1,13 +1,11 @@
-import { readFileSync, rmSync } from 'node:fs'
-import { expect, onTestFinished, test } from 'vitest'
-import { bundle, ROOT, runJob, scratchFolder } from '../../scripts/sim-bundle.js'
+import { readFileSync } from 'node:fs'
+import { expect, test } from 'vitest'
 import { withoutStacks } from '../support/stacks.js'
 import { History } from './model/history.js'
 import type { RowState } from './model/rows.js'
 import { MUTANTS, mutate } from './mutants.js'
 import { planOf } from './plan.js'
 import { runPlan } from './run-plan.js'
-import type { Report } from './worker.js'
 
 withoutStacks()
 
@@ -28,19 +26,17 @@ const COMMON_PROBES = [
   'transaction resumed',
 ]
 
-// As `npm run sim` does, in a process of its own: in a worker that other files have used, seeds can take many times as long.
-test(`${SEEDS} seeds pass every check, and reach the common rare paths`, async () => {
-  const folder = scratchFolder()
-  onTestFinished(() => rmSync(folder, { recursive: true }))
-  const seeds = Array.from({ length: SEEDS }, (_, at) => at + 1)
-  const reports: Report[] = []
-  await runJob(await bundle(ROOT, folder), { seeds }, (report) => reports.push(report) > 0)
-  expect(reports.map(({ seed }) => seed)).toEqual(seeds)
-  for (const { seed, failure } of reports) {
-    expect(failure?.message, `Shrink it with: npm run sim -- --from ${seed} --seeds 1`).toBeUndefined()
-  }
-  const reached = reports.flatMap(({ probes }) => probes)
-  expect(COMMON_PROBES.filter((name) => !reached.includes(name))).toEqual([])
+const reached = new Set<string>()
+
+// A test for each, so that the time limit ends a hang, and not a batch on a slow machine.
+test.each(Array.from({ length: SEEDS }, (_, at) => at + 1))('seed %i passes every check', async (seed) => {
+  const { violation, probes } = await runPlan(planOf(seed))
+  expect(violation?.message, `Shrink it with: npm run sim -- --from ${seed} --seeds 1`).toBeUndefined()
+  for (const name of probes.keys()) reached.add(name)
+})
+
+test('those seeds reach the common rare paths', () => {
+  expect(COMMON_PROBES.filter((name) => !reached.has(name))).toEqual([])
 })
 
 test('a seed gives the same trace every time, also from its printed script', async () => {
