@@ -94,7 +94,7 @@ export class FateExecutor {
 
   async status(id: string, caller: Caller, waitMs: number = SERVER_WAIT_MS): Promise<OperationStatus> {
     if (!this.#running.has(id)) await this.resume()
-    const running = this.#running.get(id)
+    const running = this.#find(id)
     if (!running) {
       const outcome = await this.#store.outcome(id)
       if (outcome && outcome.userId !== caller.id) administrator(caller)
@@ -125,7 +125,7 @@ export class FateExecutor {
   /** Fails with a transient error until the transaction has ended, so the next master is asked if this one dies. */
   async end(id: string, how: 'fail' | 'delete'): Promise<void> {
     await this.resume()
-    const running = this.#running.get(id)
+    const running = this.#find(id)
     if (running) interrupt(running.actor, how)
     else if (!(await this.#store.outcome(id))) throw new MoraineError('NOT_FOUND', `There is no transaction ${id}`)
     if (running) await within(this.#environment.ports.clock, SERVER_WAIT_MS, running.finished.promise, ignore)
@@ -195,6 +195,12 @@ export class FateExecutor {
     this.#head = submitted.head
     this.#start(submitted.transaction)
     this.#grantLocks()
+  }
+
+  /** A master that has stopped runs none, which must not pass for the end of this one. */
+  #find(id: string): Running | undefined {
+    if (this.#signal.aborted) throw new MoraineError('NOT_SERVING', 'The master has stopped')
+    return this.#running.get(id)
   }
 
   #hasReserve(operation: string, userId: number): boolean {

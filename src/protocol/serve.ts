@@ -51,16 +51,21 @@ export async function serveCalls(
     const json = { value: call.response.encode(value) }
     return call.repeats ? replies.set(value as object, undefined, json) : encodeHeader(json)
   }
+  const requireServing = (): void => {
+    if (signal.aborted) throw new MoraineError('NOT_SERVING', 'The server has stopped')
+  }
   const subscription = await bus.serve(subject, async (payload) => {
     let span: Span | undefined
     try {
-      if (signal.aborted) throw new MoraineError('NOT_SERVING', 'The server has stopped')
+      requireServing()
       const { text, parts } = splitFrame(payload)
       const known = requests.get(text)
       const envelope = known?.envelope ?? requestEnvelope.decode(parseHeader(text))
       const { call, token = '', traceparent, value } = envelope
       if (call === logIn.name) return encodeFrame({ value: await gatekeeper.logIn(logIn.request.decode(value)) }, [])
       const caller = await gatekeeper.identify(subject, token, catalogNow)
+      // That may have taken long, and a server that has stopped meanwhile has dropped what it knew.
+      requireServing()
       const handler = byName.get(call)
       if (!handler) throw invalidArgument(`There is no call ${JSON.stringify(call.slice(0, 64))} on this subject`)
       if (traceparent !== undefined) span = telemetry.spans?.begin(call, traceparent, caller.name)

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest'
-import { Mutation } from '../../../src/index.js'
+import { type Database, Mutation } from '../../../src/index.js'
 import { afflict, holdBack } from '../world/script.js'
 import { scenario } from './stage.js'
 
@@ -49,6 +49,30 @@ test('an operation that reaches a master as it loses its lease passes to the nex
     },
     { collectors: 0 },
   ))
+
+test.each<[string, (db: Database, id: string) => Promise<unknown>, unknown]>([
+  ['awaitOperation', (db) => db.tables.flush('t'), undefined],
+  ['listTransactions', async (db) => (await db.fate.list()).length, 1],
+  ['endTransaction', (db, id) => db.fate.fail(id), undefined],
+])('a master that is deposed while it checks the caller of %s does not deny an open operation', (name, ask, answer) =>
+  scenario(
+    async (stage) => {
+      await stage.createTable()
+      await stage.add(1)
+      const release = afflict(stage.world, { name: 'flushTablets' }, { fail: true })
+      await stage.db.tables.flush('t', { wait: false })
+      const [open] = await stage.db.fate.list()
+      const sent = stage.trap({ from: 'client', name }, {})
+      const asked = ask(stage.db, open!.id)
+      await sent.sprung
+      await stage.trap({ from: 'master', name: 'coordinator.get', about: 'catalog/' }, { replyDelayMs: 600 }).sprung
+      await stage.world.coordinator.commit({ deletes: ['locks/master'] })
+      stage.world.clock.after(5000, release)
+      await expect(asked).resolves.toBe(answer)
+    },
+    { collectors: 0 },
+  ),
+)
 
 test('a revoked authorization shows nothing, even on a server whose lock was just removed by hand', () =>
   scenario(

@@ -17,6 +17,7 @@ type Listeners<Result> = Map<string, Array<Listener<Result>>>
 const CALL_FIELD = Buffer.from('"call":"')
 const OPERATION_FIELD = Buffer.from('"operation":"')
 const INTERNAL_ERROR = Buffer.from('"code":"INTERNAL"')
+const FORGOTTEN = Buffer.from('no longer remembers the operation ')
 
 /** The bus. Unlike `MemoryBus` it knows both ends of each message, which partitions need. */
 export class Network {
@@ -61,9 +62,17 @@ export class Network {
     const onReply = (reply: Buffer): void => {
       if (process.crashed) return
       if (reply.includes(INTERNAL_ERROR)) this.#world.violate('internal error', `${process.name}: ${summary(reply)}`)
+      if (reply.includes(FORGOTTEN)) void this.#checkForgotten(process, reply)
       answer(Promise.resolve(reply))
     }
     process.run(() => process.holdings.has(responder) && responder.handle(payload).then(onReply, ignore))
+  }
+
+  /** Faults excuse an unknown outcome, but not this reason for one while the coordinator has the operation. */
+  async #checkForgotten({ name }: SimProcess, reply: Buffer): Promise<void> {
+    const [id] = /^\w+/.exec(reply.toString('latin1', reply.indexOf(FORGOTTEN) + FORGOTTEN.length))!
+    const kept = await this.#world.coordinator.list('fate/')
+    if (kept.some(({ key }) => key.includes(id))) this.#world.violate('false denial', `${name}: ${summary(reply)}`)
   }
 }
 
