@@ -17,7 +17,7 @@ import { noServices } from './support.js'
 
 describe.skipIf(noServices)("a release's cluster", () => {
   it.each(samples('cluster'))('%s starts whole, and its compaction goes on', async (name) => {
-    const folder = unpack(name)
+    const folder = await unpack(name)
     const dir = join(folder, 'mini')
     const { volume: writtenTo, ...services } = JSON.parse(readFileSync(join(folder, 'services.json'), 'utf8'))
     await expectUnfinished(join(dir, 'volume'))

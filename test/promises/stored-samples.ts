@@ -1,10 +1,11 @@
 // Each release left two samples in stores/, killed in the middle of their work (write-store.ts). This is what they hold.
-import { mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
-import { tmpdir } from 'node:os'
+import { mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs'
 import { dirname, join } from 'node:path'
 import { unzipSync } from 'fflate'
-import { expect, onTestFinished } from 'vitest'
+import { expect } from 'vitest'
 import { type Database, Mutation, readRFile } from '../../src/index.js'
+import { write } from '../api/support.js'
+import { filesUnder, temporaryFolder } from '../support/folders.js'
 
 const STORES = new URL('stores/', import.meta.url)
 const [ADA, ZOE, RAW] = ['ada name Ada', 'zoe name Zo\xc3\xab', '\xff\0 raw \0\x80']
@@ -15,9 +16,8 @@ export function samples(kind: 'folder' | 'cluster'): string[] {
   return readdirSync(STORES).filter((name) => name.endsWith(`-${kind}.zip`))
 }
 
-export function unpack(name: string): string {
-  const folder = mkdtempSync(join(tmpdir(), 'moraine-store-'))
-  onTestFinished(() => rmSync(folder, { recursive: true }))
+export async function unpack(name: string): Promise<string> {
+  const folder = await temporaryFolder()
   for (const [path, bytes] of Object.entries(unzipSync(readFileSync(new URL(name, STORES))))) {
     const target = join(folder, path)
     mkdirSync(path.endsWith('/') ? target : dirname(target), { recursive: true, mode: 0o700 })
@@ -34,8 +34,8 @@ async function cells(db: Database, table: string, offline = false): Promise<stri
 /** The files lack a cell that only the journal has, and hold one that the compaction must drop. */
 export async function expectUnfinished(files: string): Promise<void> {
   const rows = new Set<string>()
-  for (const path of readdirSync(files, { recursive: true, encoding: 'utf8' })) {
-    if (path.endsWith('.rf')) for await (const { row } of readRFile(join(files, path))) rows.add(String(row))
+  for (const path of await filesUnder(files)) {
+    if (path.endsWith('.rf')) for await (const { row } of readRFile(path)) rows.add(String(row))
   }
   expect(['ada', 'cy', '1', '2'].filter((row) => rows.has(row))).toEqual(['ada', '1', '2'])
 }
@@ -70,9 +70,7 @@ export async function expectWhole(db: Database, exported: string): Promise<void>
   expect(await cells(db, 'numbers')).toEqual(['2 n 2', '4 n 4'])
 
   // Logical time goes on from where it was, or the delete in the journal would hide this.
-  const writer = db.writer('people')
-  await writer.add(new Mutation('ben').put('name', '', 'Ben'))
-  await writer.close()
+  await write(db, 'people', [new Mutation('ben').put('name', '', 'Ben')])
   await db.tables.compact('people')
 }
 

@@ -10,7 +10,7 @@ test.each(['folder', 'cluster'] as const)('this version has left the sample of a
 })
 
 test.each(samples('folder'))('%s opens whole, and its compaction goes on', async (name) => {
-  const folder = unpack(name)
+  const folder = await unpack(name)
   await expectUnfinished(join(folder, 'store/files'))
   const options = { dir: join(folder, 'store'), settings: filterSettings(folder, EVEN_FILTER) }
   await using db = await open(options)

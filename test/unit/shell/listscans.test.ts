@@ -1,14 +1,14 @@
 // Not a scenario: the servers' own scans come and go in the list, and change the columns' widths.
 import { expect, test } from 'vitest'
 import { Mutation, open } from '../../../src/index.js'
+import { write } from '../../api/support.js'
 import { playScenario } from './scenario.js'
 
 test('listscans shows an open scan under its titles', async () => {
   await using db = await open({ memory: true })
   await db.tables.create('t', { properties: { 'table.scan.max.memory': '1K' } })
-  const writer = db.writer('t')
-  for (let row = 0; row < 2000; row++) await writer.add(new Mutation(`r${row}`).put('f', 'q', 'v'.repeat(1000)))
-  await writer.close()
+  const mutations = Array.from({ length: 2000 }, (_, row) => new Mutation(`r${row}`).put('f', 'q', 'v'.repeat(1000)))
+  await write(db, 't', mutations)
   const scan = db.scan('t', { columns: ['f'] })[Symbol.asyncIterator]()
   await scan.next()
 
