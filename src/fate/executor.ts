@@ -18,6 +18,9 @@ import { operationNamed, revokes } from './operations/index.js'
 import { FateStore, type Head, readHead, readOpenTransactions } from './store.js'
 import { conflict, type Transaction } from './transaction.js'
 
+/** The simulation knows this answer by its words. */
+export const FORGOTTEN_OPERATION = 'The master no longer remembers the operation'
+
 const SUBMISSIONS_WAITING_MAX = 256
 /** What each user may have open beyond `master.fate.open.max`. */
 const RESERVED_REVOCATIONS = 8
@@ -99,7 +102,7 @@ export class FateExecutor {
       const outcome = await this.#store.outcome(id)
       if (outcome && outcome.userId !== caller.id) administrator(caller)
       if (outcome) return ended(outcome.error)
-      throw new MoraineError('OUTCOME_UNKNOWN', `The master no longer remembers the operation ${id}`)
+      throw new MoraineError('OUTCOME_UNKNOWN', `${FORGOTTEN_OPERATION} ${id}`)
     }
     if (contextOf(running).transaction.userId !== caller.id) administrator(caller)
     if (waitMs > 0) await within(this.#environment.ports.clock, waitMs, running.finished.promise, ignore)

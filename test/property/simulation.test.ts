@@ -26,17 +26,26 @@ const COMMON_PROBES = [
   'transaction resumed',
 ]
 
-const reached = new Set<string>()
+const seeds = Array.from({ length: SEEDS }, (_, at) => at + 1)
+const probesOfSeed = new Map<number, string[]>()
 
-// A test for each, so that the time limit ends a hang, and not a batch on a slow machine.
-test.each(Array.from({ length: SEEDS }, (_, at) => at + 1))('seed %i passes every check', async (seed) => {
+async function runSeed(seed: number): Promise<string[]> {
   const { violation, probes } = await runPlan(planOf(seed))
   expect(violation?.message, `Shrink it with: npm run sim -- --from ${seed} --seeds 1`).toBeUndefined()
-  for (const name of probes.keys()) reached.add(name)
+  return [...probes.keys()]
+}
+
+// A test for each, so that the time limit ends a hang, and not a batch on a slow machine.
+test.each(seeds)('seed %i passes every check', async (seed) => {
+  probesOfSeed.set(seed, await runSeed(seed))
 })
 
-test('those seeds reach the common rare paths', () => {
-  expect(COMMON_PROBES.filter((name) => !reached.has(name))).toEqual([])
+test('those seeds reach the common rare paths', async () => {
+  const missing = new Set(COMMON_PROBES)
+  for (const seed of seeds) {
+    if (missing.size > 0) for (const name of probesOfSeed.get(seed) ?? (await runSeed(seed))) missing.delete(name)
+  }
+  expect([...missing]).toEqual([])
 })
 
 test('a seed gives the same trace every time, also from its printed script', async () => {

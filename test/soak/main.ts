@@ -40,7 +40,11 @@ async function soak(cluster: SoakCluster): Promise<void> {
   await counters.create(db)
   run.begin()
   const upkeep = keepUp(db, run, lists, counters)
-  await Promise.all([lists.work(db), counters.work(db), upkeep, injectFaults(cluster, run), levels.watch()])
+  try {
+    await Promise.all([lists.work(db), counters.work(db), upkeep, injectFaults(cluster, run), levels.watch()])
+  } finally {
+    console.log(`Levels, in three equal periods:\n${levels.report()}\n`)
+  }
 
   run.say('Checking every link and sum')
   await lists.expectation()(db, LISTS_TABLE, '', ['secret'])
@@ -54,7 +58,6 @@ async function soak(cluster: SoakCluster): Promise<void> {
   }
 
   for (const [what, times] of [...run.counts].sort()) console.log(`${what}: ${times}`)
-  console.log(`\nLevels, in three equal periods:\n${levels.report()}`)
   if (minutes >= MINUTES_FOR_LEVELS) assert.deepEqual(levels.growing(), [], 'These kept growing')
 }
 

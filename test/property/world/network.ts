@@ -1,5 +1,6 @@
 import { ignore } from '../../../src/base/async.js'
 import { MoraineError } from '../../../src/base/errors.js'
+import { FORGOTTEN_OPERATION } from '../../../src/fate/executor.js'
 import { checkMessage, checkSubject } from '../../../src/platform/checks.js'
 import type { Bus, Subscription } from '../../../src/platform/ports.js'
 import { summary, transmit } from './call.js'
@@ -17,7 +18,7 @@ type Listeners<Result> = Map<string, Array<Listener<Result>>>
 const CALL_FIELD = Buffer.from('"call":"')
 const OPERATION_FIELD = Buffer.from('"operation":"')
 const INTERNAL_ERROR = Buffer.from('"code":"INTERNAL"')
-const FORGOTTEN = Buffer.from('no longer remembers the operation ')
+const FORGOTTEN = Buffer.from(`${FORGOTTEN_OPERATION} `)
 
 /** The bus. Unlike `MemoryBus` it knows both ends of each message, which partitions need. */
 export class Network {
