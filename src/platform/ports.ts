@@ -204,7 +204,7 @@ export interface Telemetry {
 /** The server's side of traced requests. */
 export interface RequestSpans {
   /** Undefined if the header asks for no trace, or the user sends too many. */
-  begin(name: string, traceparent: string, user: string): Span | undefined
+  begin(name: string, traceparent: string, user: { readonly name: string; readonly id: number }): Span | undefined
   flush(): Promise<void>
 }
 

@@ -24,6 +24,8 @@ export interface SpanRecord {
   readonly location: string
   /** On whose behalf the work was done. */
   readonly user: string
+  /** Tells apart users who had the same name. Every stored span has it. */
+  readonly userId?: number | undefined
   /** Wall-clock milliseconds, on the clock of the process that made it. */
   readonly startMs: number
   readonly durationMs: number
@@ -34,7 +36,7 @@ export interface SpanRecord {
 }
 
 /** What a span and its descendants in one process share. */
-export interface SpanOrigin extends Pick<SpanRecord, 'service' | 'location' | 'user'> {
+export interface SpanOrigin extends Pick<SpanRecord, 'service' | 'location' | 'user' | 'userId'> {
   readonly clock: { now(): number; monotonic(): number }
   readonly random: { bytes(length: number): Buffer }
   record(span: SpanRecord): void
@@ -111,7 +113,7 @@ export class Span {
     if (this.#ended) return
     this.#ended = true
     if (this.#children > CHILDREN_MAX) this.#attributes.set('childrenDropped', this.#children - CHILDREN_MAX)
-    const { service, location, user } = this.#origin
+    const { service, location, user, userId } = this.#origin
     const { name, kind = 'internal', parentId, isRoot } = this.#beginning
     this.#origin.record({
       traceId: this.traceId,
@@ -123,6 +125,7 @@ export class Span {
       service: clip(service),
       location: clip(location),
       user: clip(user),
+      userId,
       startMs: this.#startMs,
       durationMs: this.#origin.clock.monotonic() - this.#startedAt,
       attributes: Object.fromEntries(this.#attributes),

@@ -68,7 +68,7 @@ export async function serveCalls(
       requireServing()
       const handler = byName.get(call)
       if (!handler) throw invalidArgument(`There is no call ${JSON.stringify(call.slice(0, 64))} on this subject`)
-      if (traceparent !== undefined) span = telemetry.spans?.begin(call, traceparent, caller.name)
+      if (traceparent !== undefined) span = telemetry.spans?.begin(call, traceparent, caller)
       const request = known ? known.request : handler.call.request.decode(value)
       if (!known && handler.call.repeats && traceparent === undefined) requests.set(text, { envelope, request })
       enforce(CALL_RULES, call, caller, request)

@@ -26,6 +26,7 @@ export const SpanShape: Schema.Codec<SpanRecord, unknown> = Schema.Struct({
   service: Text,
   location: Text,
   user: Text,
+  userId: Schema.optional(Schema.Int),
   startMs: Milliseconds,
   durationMs: Milliseconds,
   attributes: Schema.Record(Text, Schema.Union([Text, Schema.Finite, Schema.Boolean])).check(

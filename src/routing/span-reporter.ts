@@ -34,12 +34,12 @@ export function requestSpans(
   let allowance: Allowance | undefined
   return {
     flush: () => queue.flush(),
-    begin(name, traceparent, user) {
+    begin(name, traceparent, { name: user, id: userId }) {
       const context = parseTraceparent(traceparent)
       if (!context?.sampled) return undefined
       allowance ??= new Allowance(clock, BURST_SECONDS)
       if (!allowance.take(user, 1, TRACED_REQUESTS_PER_SECOND)) return void telemetry.metrics?.add('spansDropped')
-      const origin = { ...process, user, clock, random, record: (span: SpanRecord) => queue.add(span) }
+      const origin = { ...process, user, userId, clock, random, record: (span: SpanRecord) => queue.add(span) }
       return new Span(origin, { ...context, name, kind: 'server' })
     },
   }

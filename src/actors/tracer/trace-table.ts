@@ -56,7 +56,7 @@ export class TraceTable {
     for (const span of spans) {
       const value = spanCodec.encode(span)
       // With the user in the key, nobody can replace another's span.
-      const own = `${span.spanId}:${span.user}`
+      const own = `${span.spanId}:${span.user}:${span.userId}`
       new Mutation(span.traceId).put('span', own, value).packInto(builder)
       if (span.isRoot) new Mutation(INDEX_PREFIX + age).put('id', `${span.traceId}:${own}`, value).packInto(builder)
     }

@@ -79,7 +79,7 @@ export class Tracer {
       }),
       handle(readTrace, async ({ traceId }, { caller }) => {
         const seesAll = caller.hasSystem('SYSTEM')
-        return (await this.#table.read(traceId)).filter(({ user }) => seesAll || user === caller.name)
+        return (await this.#table.read(traceId)).filter(({ userId }) => seesAll || userId === caller.id)
       }),
       handle(listTraces, ({ limit }) => this.#table.list(limit)),
     ]
@@ -119,5 +119,5 @@ export class Tracer {
 
 /** A client cannot speak for another user, or pass for a server. */
 function asReportedBy(span: SpanRecord, caller: Caller): SpanRecord {
-  return { ...span, user: caller.name, kind: span.kind === 'server' ? 'internal' : span.kind }
+  return { ...span, user: caller.name, userId: caller.id, kind: span.kind === 'server' ? 'internal' : span.kind }
 }

@@ -175,7 +175,10 @@ test("a user reads only their own spans, cannot forge another's, and is held to 
   await expect(ann.tracing.list()).rejects.toMatchObject({ code: 'PERMISSION_DENIED' })
   await expect(ann.scan('trace').toArray()).rejects.toMatchObject({ code: 'PERMISSION_DENIED' })
   await ann[CONNECTION].router.rpc.call(TRACER_SUBJECT, reportSpans, [{ ...roots!, kind: 'server' }])
-  expect(await db.tracing.read(roots!.traceId)).toEqual([{ ...roots, user: 'ann' }, roots])
+  expect(await db.tracing.read(roots!.traceId)).toEqual([
+    { ...roots, user: 'ann', userId: expect.toSatisfy((id) => id > roots!.userId!) },
+    roots,
+  ])
 
   const kept = await traced(async () => {
     for (let at = 0; at < 100; at++) await ann.tracing.span('many', () => undefined)
@@ -184,6 +187,25 @@ test("a user reads only their own spans, cannot forge another's, and is held to 
   expect(kept.length).toBeLessThan(100)
   expect(role('tracer')!.telemetry.warnings.list()).toMatchObject([{ fields: { user: 'ann' } }])
   expect(await traced(() => undefined)).toHaveLength(1)
+})
+
+test('a user who is created again can neither read nor replace the spans of the one before', async () => {
+  const { db, traced } = await ownStore()
+  const newAnn = async () => {
+    await db.users.create('ann', 'password')
+    return db.login('ann', 'password')
+  }
+  const first = await newAnn()
+  const spans = await traced(() => first.tables.list(), first)
+  expect(spans.map(({ kind }) => kind)).toEqual(expect.arrayContaining(['client', 'server']))
+  await db.users.drop('ann')
+
+  const second = await newAnn()
+  const { traceId } = spans[0]!
+  expect(await second.tracing.read(traceId)).toEqual([])
+  await second[CONNECTION].router.rpc.call(TRACER_SUBJECT, reportSpans, [{ ...spans[0]!, name: 'forged' }])
+  expect(await second.tracing.read(traceId)).toMatchObject([{ name: 'forged' }])
+  expect(await db.tracing.read(traceId)).toEqual(expect.arrayContaining(spans))
 })
 
 test("a user's table named trace is left alone", async () => {
