@@ -17,14 +17,12 @@ import {
 import type { Cancel, Condition, Lease, ServerPorts } from '../platform/ports.js'
 import { retry } from '../platform/retry.js'
 import { sleep, within } from '../platform/time.js'
-import { PluginLibrary } from '../plugins/library.js'
 import { Broadcasts } from '../protocol/broadcasts.js'
 import type { Handler } from '../protocol/handler.js'
 import { serveCalls } from '../protocol/serve.js'
 import { closeOnAbort } from '../protocol/subscriptions.js'
 import { type Credentials, serverCredentials } from '../security/credentials.js'
 import { Gatekeeper } from '../security/gatekeeper.js'
-import { Providers } from '../security/providers.js'
 import type { InstanceSecret } from '../security/secret.js'
 
 const RENEWALS_PER_LEASE = 5
@@ -70,8 +68,7 @@ export class Membership {
   constructor(role: Role, options: ProcessOptions, signal: AbortSignal) {
     const { ports, site, secret } = options
     this.catalog = new CatalogStore(ports.coordinator, site)
-    const providers = new Providers(ports.clock, new PluginLibrary(ports), site)
-    this.gatekeeper = new Gatekeeper(ports, this.catalog, secret, providers)
+    this.gatekeeper = new Gatekeeper(ports, this.catalog, secret, site)
     this.credentials = serverCredentials(secret)
     this.broadcasts = new Broadcasts(ports.bus, secret, signal)
     this.#role = role

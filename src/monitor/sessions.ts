@@ -1,8 +1,6 @@
 import { LRUCache } from 'lru-cache'
-import { PluginLibrary } from '../plugins/library.js'
 import type { ProcessOptions } from '../runtime/process.js'
 import { Gatekeeper } from '../security/gatekeeper.js'
-import { Providers } from '../security/providers.js'
 import { randomSecret } from '../security/secret.js'
 import { type Claims, holderOf, Tokens } from '../security/tokens.js'
 import type { Observer } from './observer.js'
@@ -19,8 +17,7 @@ export class Sessions {
 
   constructor(observer: Observer, { ports, site, secret }: ProcessOptions) {
     this.#observer = observer
-    const providers = new Providers(ports.clock, new PluginLibrary(ports), site)
-    this.#gatekeeper = new Gatekeeper(ports, observer.store, secret, providers)
+    this.#gatekeeper = new Gatekeeper(ports, observer.store, secret, site)
     this.#tokens = new Tokens(secret, ports.clock)
   }
 

@@ -1,12 +1,14 @@
+import type { Properties } from '../base/codec.js'
 import { MoraineError } from '../base/errors.js'
 import { type Catalog, ROOT_USER, SYSTEM_USER } from '../metadata/catalog.js'
 import type { CatalogStore } from '../metadata/catalog-store.js'
 import type { PasswordHash, UserEntry } from '../metadata/users.js'
 import type { ServerPorts } from '../platform/ports.js'
+import { PluginLibrary } from '../plugins/library.js'
 import { Caller, type Overrides } from './caller.js'
 import { badCredentials, securityError } from './errors.js'
 import { hashPassword, isUsablePassword, matchesHash } from './passwords.js'
-import type { Providers } from './providers.js'
+import { Providers } from './providers.js'
 import type { InstanceSecret } from './secret.js'
 import { Throttle } from './throttle.js'
 import { holderOf, Tokens } from './tokens.js'
@@ -33,11 +35,11 @@ export class Gatekeeper {
   /** For clients that have logged in before with the present password. Nobody's guessing holds them up. */
   readonly #returning: Throttle
 
-  constructor(ports: ServerPorts, store: CatalogStore, secret: InstanceSecret, providers: Providers) {
+  constructor(ports: ServerPorts, store: CatalogStore, secret: InstanceSecret, site: Properties) {
     this.#ports = ports
     this.#store = store
     this.#secret = secret
-    this.#providers = providers
+    this.#providers = new Providers(ports.clock, new PluginLibrary(ports), site)
     this.#tokens = new Tokens(secret, ports.clock)
     this.#strangers = new Throttle(ports.clock)
     this.#returning = new Throttle(ports.clock)
