@@ -19,6 +19,8 @@ import { Violation, World } from './world/world.js'
 const CALLS_AT_ONCE = 4
 /** After this long the next step starts anyway, since it may be what unblocks the others. */
 const TURN_WAIT_MS = 1500
+/** From the last fault until every call has returned and the cluster has settled. */
+const RECOVERY_MS_MAX = 60_000
 
 export interface Result {
   readonly violation: Violation | undefined
@@ -114,6 +116,7 @@ class Run {
     const cluster = this.#cluster
     world.note('STEP', 'the faults stop')
     world.calm()
+    const calmedAt = world.clock.monotonic()
     cluster.downtimeMs = () => 10
     for (const process of cluster.processes) process.resume()
     const unanswered = (): string | undefined => [...this.#calls.values()].map((step) => `no end to ${step[2]}`)[0]
@@ -123,6 +126,8 @@ class Run {
       cluster.memberIds().length < cluster.servers.size ? 'a server is down' : undefined,
     )
     await settle(cluster)
+    const tookMs = Math.round(world.clock.monotonic() - calmedAt)
+    if (tookMs > RECOVERY_MS_MAX) throw new Violation('no progress', `the cluster took ${tookMs} ms to settle`)
   }
 
   /** Through a client that has cached nothing. */

@@ -27,7 +27,8 @@ export function chanceFaults({ random }: World, weather: Weather): Rule {
 
 /** Counts the rare paths that no one process can see. It harms nothing. */
 export function watchRarePaths(world: World): Rule {
-  const firstTablets = new Map<string, string[]>()
+  /** For each round and tablet's end, where that tablet began when the round was last sent. */
+  const lastStarts = new Map<string, string>()
   const noteResend = (payload: Buffer): void => {
     const { round, tablets } = JSON.parse(payload.toString('utf8', 9, 9 + payload.readUInt32BE(1))).value
     const starts = new Map<string, string>(
@@ -35,8 +36,8 @@ export function watchRarePaths(world: World): Rule {
     )
     for (const [through, after] of starts) {
       const key = `${round.writer} ${round.sequence} ${through}`
-      if (firstTablets.get(key)?.includes(after) === false) world.probe('resend meets a split')
-      firstTablets.set(key, [after])
+      if ((lastStarts.get(key) ?? after) !== after) world.probe('resend meets a split')
+      lastStarts.set(key, after)
     }
   }
   return ({ from, name, payload }: Call) => {

@@ -31,15 +31,24 @@ export function settle(cluster: Cluster): Promise<void> {
   return eventually(cluster.world, 'no progress', () => unrest(cluster))
 }
 
-/** The files that are garbage now all go. */
-export function awaitCollection({ world }: Cluster): Promise<void> {
-  const { ledger } = world
-  const used = new Set([...ledger.tablets.values()].flatMap(({ files }) => files.map(({ path }) => path)))
-  // An export lies outside the instance's directory, and is the user's to remove.
-  const unused = [...ledger.files].filter((path) => !used.has(path) && !path.startsWith('export/'))
-  const isUsed = (path: string): boolean =>
-    [...ledger.tablets.values()].some(({ files }) => files.some((file) => file.path === path))
-  return eventually(world, 'garbage stays', () => unused.find((path) => ledger.files.has(path) && !isUsed(path)))
+/** The files and logs that are garbage now all go. */
+export async function awaitCollection(cluster: Cluster): Promise<void> {
+  const { world } = cluster
+  const { ledger, journal } = world
+  const garbage = async (): Promise<string[]> => {
+    const tablets = [...ledger.tablets.values()]
+    const used = new Set([
+      ...tablets.flatMap(({ files }) => files.map(({ path }) => path)),
+      ...tablets.flatMap(({ logs }) => logs.map(({ log }) => log)),
+      // A log has the name of its server.
+      ...cluster.memberIds(),
+    ])
+    // An export lies outside the instance's directory, and is the user's to remove.
+    const files = [...ledger.files].filter((path) => !path.startsWith('export/'))
+    return [...files, ...(await journal.list())].filter((name) => !used.has(name))
+  }
+  const due = new Set(await garbage())
+  await eventually(world, 'garbage stays', async () => (await garbage()).find((name) => due.has(name)))
 }
 
 /** Stops everything in good order, and finds nothing left running, held or locked. */

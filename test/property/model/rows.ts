@@ -1,5 +1,6 @@
 // The model's world: a few rows, columns and labels, as plain strings.
 import type { Cell, IteratorSetting } from '../../../src/index.js'
+import { Violation } from '../world/world.js'
 
 export const ROWS: readonly string[] = ['a', 'b', 'c', 'd', 'e', 'f', 'g', 'h']
 export const TABLES: readonly string[] = ['t', 'u']
@@ -14,6 +15,9 @@ const LABELS: Readonly<Record<string, (held: readonly string[]) => boolean>> = {
 
 /** `family:qualifier:label`. Family `f` is summed; in any other the last write wins. */
 export const COLUMNS: readonly string[] = ['f:m:', 'f:n:', 'f:n:x', 'v:p:', 'v:p:x&y', 'v:q:x|y']
+
+/** Every mutation and import adds its own large number to this sum, so one that is lost or repeated shows for good. */
+export const TALLY = 'f:all:'
 
 export const SUMMING: IteratorSetting = {
   name: 'sum',
@@ -43,8 +47,31 @@ export function columnOf(cell: Cell): string {
   return `${cell.family}:${cell.qualifier}:${cell.visibility}`
 }
 
+export function partsOf(column: string): [family: string, qualifier: string, visibility: string] {
+  return column.split(':') as [string, string, string]
+}
+
+/** What a read of one row gave. */
+export function valuesOf(cells: readonly Cell[]): Cells {
+  const values = Object.fromEntries(cells.map((cell) => [columnOf(cell), String(cell.value)]))
+  if (Object.keys(values).length !== cells.length)
+    throw new Violation('scan order', `a cell of row ${cells[0]!.row} came twice`)
+  return values
+}
+
+/** What a read of a whole table gave, for each row of the model. */
+export function valuesByRow(cells: readonly Cell[]): Array<[row: string, values: Cells]> {
+  const stray = cells.find(({ row }) => !ROWS.includes(String(row)))
+  if (stray) throw new Violation('scan order', `nobody wrote row ${stray.row}`)
+  return ROWS.map((row) => [row, valuesOf(cells.filter((cell) => String(cell.row) === row))])
+}
+
+export function isUnlabelled(column: string): boolean {
+  return isVisible(column, [])
+}
+
 export function isVisible(column: string, authorizations: readonly string[]): boolean {
-  return LABELS[column.split(':')[2]!]!(authorizations)
+  return LABELS[partsOf(column)[2]]!(authorizations)
 }
 
 /** An undefined value deletes. */

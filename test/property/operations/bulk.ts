@@ -1,6 +1,6 @@
 import fc from 'fast-check'
 import { putFile } from '../../support/rfiles.js'
-import { COLUMNS, columnOf, isSum, ROWS, shows, withChanges } from '../model/rows.js'
+import { COLUMNS, isSum, isUnlabelled, partsOf, ROWS, shows, TALLY, valuesByRow, withChanges } from '../model/rows.js'
 import { anyTable, attempt, beginOnRows, conclude, inTable, noteIfMissing, operation } from './operation.js'
 
 export const importDirectory = operation({
@@ -17,15 +17,12 @@ export const importDirectory = operation({
     const directory = `bulk/${number}`
     const changesIn = (file: number): Record<string, string> =>
       Object.fromEntries(
-        ['f:all:', ...columns].map((column) => [
-          column,
-          isSum(column) ? String(number ** 3) : `file ${number}/${file}`,
-        ]),
+        [TALLY, ...columns].map((column) => [column, isSum(column) ? String(number ** 3) : `file ${number}/${file}`]),
       )
     for (const [file, rows] of files.entries()) {
       const cells = rows.flatMap((row) =>
         Object.entries(changesIn(file)).map(([column, value]) => {
-          const [family, qualifier, visibility] = column.split(':') as [string, string, string]
+          const [family, qualifier, visibility] = partsOf(column)
           return { row, family, qualifier, visibility, value }
         }),
       )
@@ -67,12 +64,10 @@ export const exportAndImport = operation({
       await db.tables.delete(clone)
       await db.tables.import(imported, directory)
       const cells = await db.scan(imported, { authorizations: [] }).toArray()
-      for (const row of ROWS) {
-        const inRow = cells.filter((cell) => `${cell.row}` === row)
-        const seen = Object.fromEntries(inRow.map((cell) => [columnOf(cell), `${cell.value}`]))
+      for (const [row, seen] of valuesByRow(cells)) {
         history.observe(row, `the export of ${table} has ${JSON.stringify(seen)}`, start, (state) => {
           const held = state[table]
-          return held !== undefined && shows(held.cells, seen, (column) => column.endsWith(':'))
+          return held !== undefined && shows(held.cells, seen, isUnlabelled)
         })
       }
       cluster.world.probe('export imported')

@@ -1,14 +1,13 @@
 import fc from 'fast-check'
 import { type Cell, Range } from '../../../src/index.js'
-import { columnOf, isVisible, ROWS, shows } from '../model/rows.js'
+import { isVisible, ROWS, shows, valuesOf } from '../model/rows.js'
 import { Violation } from '../world/world.js'
 import { anyRow, anyTable, attempt, type Context, noteIfMissing, operation } from './operation.js'
 
 const REFUSALS = ['TABLE_NOT_FOUND'] as const
 
 function observeRow(context: Context, table: string, row: string, start: number, cells: readonly Cell[]): void {
-  const seen = Object.fromEntries(cells.map((cell) => [columnOf(cell), String(cell.value)]))
-  if (Object.keys(seen).length !== cells.length) throw new Violation('scan order', `a cell of row ${row} came twice`)
+  const seen = valuesOf(cells)
   const views = context.authorizations.since(start)
   context.history.observe(row, `look-up in ${table} sees ${JSON.stringify(seen)}`, start, ({ [table]: stored }) =>
     views.some((view) => !!stored && shows(stored.cells, seen, (column) => isVisible(column, view))),

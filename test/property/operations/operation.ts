@@ -39,7 +39,7 @@ export const anyTable = fc.constantFrom(TABLES[0]!, TABLES[0]!, TABLES[0]!, ...T
 export const anyRow = fc.constantFrom(...ROWS)
 
 /** The errors that faults may cause in any call. After one, the call may or may not take effect. */
-const IN_DOUBT: readonly ErrorCode[] = ['TIMEOUT', 'OUTCOME_UNKNOWN', 'STORAGE_FULL', 'CLOCK_SKEW']
+const IN_DOUBT: readonly ErrorCode[] = ['TIMEOUT', 'OUTCOME_UNKNOWN', 'STORAGE_FULL']
 
 /** Gives the error if the call fails with one that is in doubt or among `refusals`. Any other is a violation. */
 export async function attempt(

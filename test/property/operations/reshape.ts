@@ -1,7 +1,7 @@
 // Clone, merge, range delete, and the operations on names and states.
 import fc from 'fast-check'
 import type { Interval } from '../model/history.js'
-import { columnOf, ROWS, shows, TABLES } from '../model/rows.js'
+import { isUnlabelled, ROWS, shows, TABLES, valuesByRow } from '../model/rows.js'
 import { anyRow, anyTable, attempt, beginOnRows, type Context, conclude, inTable, operation } from './operation.js'
 
 const anySpan = fc
@@ -85,7 +85,6 @@ export const keepCopy = operation({
   async run({ db, history, cluster }, { table }) {
     const interval = history.begin()
     const [first, second] = [`n${interval.start}`, `m${interval.start}`]
-    const cells = new Map(ROWS.map((row) => [row, {} as Record<string, string>]))
     const steps = async (): Promise<void> => {
       await db.namespaces.create(first)
       await db.tables.clone(table, `${first}.copy`)
@@ -94,10 +93,9 @@ export const keepCopy = operation({
       await db.tables.rename(`${first}.copy`, `${first}.kept`)
       await db.namespaces.rename(first, second)
       await db.tables.online(`${second}.kept`)
-      for await (const cell of db.scan(`${second}.kept`, { authorizations: [] }))
-        cells.get(`${cell.row}`)![columnOf(cell)] = `${cell.value}`
-      for (const [row, seen] of cells) {
-        const fits = (state) => state[table] && shows(state[table].cells, seen, (column) => column.endsWith(':'))
+      const cells = await db.scan(`${second}.kept`, { authorizations: [] }).toArray()
+      for (const [row, seen] of valuesByRow(cells)) {
+        const fits = (state) => state[table] && shows(state[table].cells, seen, isUnlabelled)
         const what = `a copy of ${table} holds ${JSON.stringify(seen)}`
         history.add(row, { what, interval, apply: (state) => (fits(state) ? state : undefined) })
       }

@@ -10,7 +10,7 @@ interface ScanStep {
   readonly rows?: readonly string[]
   readonly family?: string
   readonly authorizations?: readonly string[]
-  /** The reader's rest after each row. */
+  /** The reader's rest between rows. */
   readonly restMs?: number
   readonly rowBufferBytes?: number
 }

@@ -1,6 +1,6 @@
 import fc from 'fast-check'
 import { ConditionalMutation, ConditionalWriteError } from '../../../src/index.js'
-import { type Cells, columnOf, shows } from '../model/rows.js'
+import { type Cells, shows, valuesOf } from '../model/rows.js'
 import { Violation } from '../world/world.js'
 import { anyRow, anyTable, attempt, type Context, inTable, noteIfMissing, operation } from './operation.js'
 
@@ -15,7 +15,7 @@ async function readAccounts(context: Context, table: string, row: string): Promi
   const error = await attempt(reading, ['TABLE_NOT_FOUND'])
   noteIfMissing(context, table, start, error)
   if (error) return undefined
-  const seen = Object.fromEntries((await reading).map((cell) => [columnOf(cell), String(cell.value)]))
+  const seen = valuesOf(await reading)
   const balances = Object.values(seen).map(Number)
   if (balances.length > 0 && balances.reduce((a, b) => a + b) !== TOTAL)
     throw new Violation('total', `${table} ${row} holds ${JSON.stringify(seen)}`)

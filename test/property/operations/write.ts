@@ -1,7 +1,7 @@
 import fc from 'fast-check'
 import { Mutation, WriteError } from '../../../src/index.js'
 import type { RowEvent } from '../model/history.js'
-import { COLUMNS, isSum, withChanges } from '../model/rows.js'
+import { COLUMNS, isSum, partsOf, TALLY, withChanges } from '../model/rows.js'
 import { Violation } from '../world/world.js'
 import { anyRow, anyTable, attempt, inTable, noteIfMissing, operation } from './operation.js'
 
@@ -9,13 +9,10 @@ const anyMutation = fc
   .tuple(anyRow, fc.subarray([...COLUMNS], { maxLength: 3 }), fc.subarray([...COLUMNS], { maxLength: 1 }))
   .map(([row, puts, deletes]) => ({ row, puts: puts.filter((column) => !deletes.includes(column)), deletes }))
 
-/** Every mutation adds its own large number to this sum, so one that is lost or repeated shows for good. */
-const TALLY = 'f:all:'
-
 function toMutation(row: string, changes: Record<string, string | undefined>): Mutation {
   const mutation = new Mutation(row)
   for (const [column, value] of Object.entries(changes)) {
-    const [family, qualifier, visibility] = column.split(':') as [string, string, string]
+    const [family, qualifier, visibility] = partsOf(column)
     if (value === undefined) mutation.delete(family, qualifier, { visibility })
     else mutation.put(family, qualifier, value, { visibility })
   }

@@ -5,9 +5,7 @@ import { writeFile } from '../../../src/fate/bulk/volume-files.js'
 import { failsWith, put, read, write } from '../../api/support.js'
 import { ones, pathsIn, putFile } from '../../support/rfiles.js'
 import { afflict, holdBack } from '../world/script.js'
-import { type Stage, scenario } from './stage.js'
-
-const ONE_SERVER = { tabletServers: 1, collectors: 0 }
+import { ONE_SERVER, type Stage, scenario } from './stage.js'
 
 /** A user who has one table, of the same name. */
 async function owner({ db: root }: Stage, name: string) {

@@ -7,6 +7,8 @@ test('deleting a table never waits behind its compaction', () =>
   scenario(async (stage) => {
     const { tables } = stage.db
     for (let time = 0; time < 20; time++) {
+      // From half way on no compaction can end by itself.
+      if (time === 10) afflict(stage.world, { name: 'compactTablets' }, { fail: true, lose: 'request' })
       await stage.createTable()
       expect(await stage.read()).toEqual([])
       await tables.addSplits('t', ['m'])

@@ -7,7 +7,7 @@ import { stopMasters, stopServers } from '../../../src/protocol/master-calls.js'
 import { publicSubject } from '../../../src/protocol/subjects.js'
 import { failsWith, put, SUM, write } from '../../api/support.js'
 import { ones, putFile } from '../../support/rfiles.js'
-import { scenario } from './stage.js'
+import { ONE_SERVER, scenario } from './stage.js'
 
 const T = 'n.t'
 const ALL = [
@@ -49,7 +49,8 @@ const MATRIX: Record<string, Record<string, Action>> = {
       await root.tables.offline(T)
       const outcomes = await Promise.allSettled([db.scan(T, { offline: true }).toArray(), db.tables.export(T, fresh())])
       await root.tables.online(T)
-      expect(outcomes[0].status).toBe(outcomes[1].status)
+      const [scanned, exported] = outcomes.map((each) => (each.status === 'rejected' ? each.reason.code : 'allowed'))
+      expect(scanned).toBe(exported)
       if (outcomes[1].status === 'rejected') throw outcomes[1].reason
     },
   },
@@ -136,8 +137,6 @@ const MATRIX: Record<string, Record<string, Action>> = {
     stopMasters: (db) => reaches('BUSY', db[CONNECTION].router.askMaster(publicSubject, stopMasters, {})),
   },
 }
-
-const ONE_SERVER = { tabletServers: 1, collectors: 0 }
 
 test('each action is allowed with each permission that the matrix lists, and refused with all the others', () =>
   scenario(async ({ db: root, world }) => {

@@ -1,9 +1,10 @@
 import { expect, test } from 'vitest'
 import { type Database, Mutation } from '../../../src/index.js'
+import { read } from '../../api/support.js'
 import { withoutStacks } from '../../support/stacks.js'
 import { SUMMING } from '../model/rows.js'
 import { afflict, holdBack } from '../world/script.js'
-import { atEachCall, type Stage, scenario } from './stage.js'
+import { atEachCall, ONE_SERVER, type Stage, scenario } from './stage.js'
 
 withoutStacks()
 
@@ -11,8 +12,6 @@ const ROWS = [...'acegi']
 const ONES = ROWS.map((row) => `${row}=1`)
 const MASTER_WRITES = { from: 'master', name: /^(write|coordinator\.commit)$/ }
 
-const read = async (db: Database, table: string) =>
-  (await db.scan(table).toArray()).map((cell) => `${cell.row}=${cell.value}`)
 const splits = async (db: Database, table = 't') => (await db.tables.splits(table)).join('')
 const namespaces = async (db: Database) => (await db.namespaces.list()).map(({ name }) => name)
 
@@ -59,39 +58,33 @@ test.each<Case>([
     ['', 'accumulo'],
   ],
 ])("a %s survives the master's death at each of its writes", (_, act, look, expected) =>
-  atEachCall(
-    async (stage, arm) => {
-      await fill(stage)
-      const trap = arm(MASTER_WRITES, { crash: true })
-      await act(stage.db)
-      trap.disarm()
-      expect(await look(stage.db)).toEqual(expected)
-    },
-    { tabletServers: 1, collectors: 0 },
-  ),
+  atEachCall(async (stage, arm) => {
+    await fill(stage)
+    const trap = arm(MASTER_WRITES, { crash: true })
+    await act(stage.db)
+    trap.disarm()
+    expect(await look(stage.db)).toEqual(expected)
+  }, ONE_SERVER),
 )
 
-test.each(['fail', 'delete'] as const)('fate %s, at each write of a merge, leaves the table whole', (how) =>
-  atEachCall(
-    async (stage, arm) => {
-      await fill(stage)
-      const trap = arm({ from: 'master', name: 'write' }, { delayMs: 700 })
-      const merged = stage.db.tables.merge('t').catch((error) => error.code)
-      const [open] = (await Promise.race([trap.sprung, merged])) ? await stage.db.fate.list() : []
-      const refusal = open && (await stage.db.fate[how](open.id).catch((error) => error.code))
-      trap.disarm()
-      const undone = open !== undefined && !refusal
-      expect([await merged, refusal ?? 'INVALID_ARGUMENT']).toEqual([
-        undone ? 'ABORTED' : undefined,
-        'INVALID_ARGUMENT',
-      ])
-      await stage.settle()
-      expect(await stage.read()).toEqual(ONES)
-      if (!undone || how === 'fail') expect(await splits(stage.db)).toBe(undone ? 'bdfh' : '')
-    },
-    { tabletServers: 1, collectors: 0 },
-  ),
-)
+test.each(['fail', 'delete'] as const)('fate %s, at each write of a merge, leaves the table whole', async (how) => {
+  const endings = new Set<string>()
+  await atEachCall(async (stage, arm) => {
+    await fill(stage)
+    const trap = arm({ from: 'master', name: 'write' }, { delayMs: 700 })
+    const merged = stage.db.tables.merge('t').catch((error) => error.code)
+    const [open] = (await Promise.race([trap.sprung, merged])) ? await stage.db.fate.list() : []
+    const refusal = open && (await stage.db.fate[how](open.id).catch((error) => error.code))
+    trap.disarm()
+    const undone = open !== undefined && !refusal
+    endings.add(undone ? 'stopped' : 'merged')
+    expect([await merged, refusal ?? 'INVALID_ARGUMENT']).toEqual([undone ? 'ABORTED' : undefined, 'INVALID_ARGUMENT'])
+    await stage.settle()
+    expect(await stage.read()).toEqual(ONES)
+    if (!undone || how === 'fail') expect(await splits(stage.db)).toBe(undone ? 'bdfh' : '')
+  }, ONE_SERVER)
+  expect([...endings].sort()).toEqual(['merged', 'stopped'])
+})
 
 test('a merge that is stuck half way is shown, refuses to fail, and gives its table back when deleted', () =>
   scenario(async (stage) => {
@@ -136,31 +129,28 @@ test('a cancelled compaction ends, with those that wait behind it', () =>
   }))
 
 test("cancelling compactions survives the master's death at each of its writes", () =>
-  atEachCall(
-    async (stage, arm) => {
-      const { tables, fate } = stage.db
-      await fill(stage)
-      await tables.flush('t')
-      const files = () => ROWS.map((row) => stage.tablet(row).files)
-      const before = files()
-      const late = holdBack(stage.world, { name: 'compactTablets' })
-      const mend = afflict(stage.world, { name: 'compactTablets' }, { fail: true, lose: 'request' })
-      const codes = Promise.all([1, 2].map(() => tables.compact('t').catch((error) => error.code)))
-      await stage.world.sleep(200)
-      expect((await fate.list()).map(({ state }) => state)).toEqual(['running', 'waiting'])
-      const trap = arm(MASTER_WRITES, { crash: true })
-      await tables.cancelCompactions('t')
-      trap.disarm()
-      expect([await fate.list(), await codes]).toEqual([[], ['ABORTED', 'ABORTED']])
-      mend()
-      await late.release()
-      expect(files()).toEqual(before)
-      await tables.compact('t')
-      expect(files()).not.toEqual(before)
-      expect(await stage.read()).toEqual(ONES)
-    },
-    { tabletServers: 1, collectors: 0 },
-  ))
+  atEachCall(async (stage, arm) => {
+    const { tables, fate } = stage.db
+    await fill(stage)
+    await tables.flush('t')
+    const files = () => ROWS.map((row) => stage.tablet(row).files)
+    const before = files()
+    const late = holdBack(stage.world, { name: 'compactTablets' })
+    const mend = afflict(stage.world, { name: 'compactTablets' }, { fail: true, lose: 'request' })
+    const codes = Promise.all([1, 2].map(() => tables.compact('t').catch((error) => error.code)))
+    await stage.world.sleep(200)
+    expect((await fate.list()).map(({ state }) => state)).toEqual(['running', 'waiting'])
+    const trap = arm(MASTER_WRITES, { crash: true })
+    await tables.cancelCompactions('t')
+    trap.disarm()
+    expect([await fate.list(), await codes]).toEqual([[], ['ABORTED', 'ABORTED']])
+    mend()
+    await late.release()
+    expect(files()).toEqual(before)
+    await tables.compact('t')
+    expect(files()).not.toEqual(before)
+    expect(await stage.read()).toEqual(ONES)
+  }, ONE_SERVER))
 
 test.each([
   ['merge', (db: Database) => db.tables.merge('t'), ['c=1']],

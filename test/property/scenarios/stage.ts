@@ -15,6 +15,8 @@ type StageOptions = Partial<ClusterOptions & WorldOptions>
 const SITE = { 'instance.lease': '1s', 'gc.cycle.start': '300ms', 'gc.cycle.delay': '1s' }
 const CALLS_MAX = 200
 
+export const ONE_SERVER: StageOptions = { tabletServers: 1, collectors: 0 }
+
 /** Its helpers work on the table `t`, in which family `f` is summed. */
 export class Stage {
   readonly world: World

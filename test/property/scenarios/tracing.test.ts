@@ -1,6 +1,5 @@
 import { expect, test } from 'vitest'
 import type { SpanRecord } from '../../../src/index.js'
-import { sleep } from '../../../src/platform/time.js'
 import { holdBack } from '../world/script.js'
 import { scenario } from './stage.js'
 
@@ -13,7 +12,7 @@ async function traceAndLoseTheTracer() {
     await stage.createTable()
     const tracedWrite = () => db.tracing.trace('root', (span) => stage.add(1).then(() => span.traceId!))
     const id = await tracedWrite()
-    await sleep(world.clock, 5000)
+    await world.sleep(5000)
     spans = await db.tracing.read(id)
     stage.crash('tracer1')
     await tracedWrite()

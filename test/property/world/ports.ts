@@ -10,7 +10,7 @@ import type { SimProcess } from './process.js'
 const STORE_TIMEOUT_MS = 700
 const ITEMS_PER_FETCH = 16
 /** A warning without a code passes only if a planted fault explains it. Any other hides a bug behind a retry. */
-const EXPECTED_WARNING = /is full|no longer remembers|clock is/
+const EXPECTED_WARNING = /is full|no longer remembers/
 
 export function portsOf(process: SimProcess): ServerPorts {
   const { world, clock } = process
