@@ -31,7 +31,12 @@ export const MUTANTS: readonly Mutant[] = [
     edits: [['log.trim(oldest)', 'log.trim(undefined)']],
   },
   {
-    name: 'no owner check on metadata writes',
+    name: "a tablet's former owner still updates its row",
+    file: 'src/actors/tablet/ownership.ts',
+    edits: [['stored?.location?.assignment === this.assignment', 'stored?.location']],
+  },
+  {
+    name: 'a write goes through although its condition fails',
     file: 'src/actors/tablet/write-path.ts',
     edits: [['if (status) {', 'if (false) {']],
   },

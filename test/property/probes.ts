@@ -10,9 +10,6 @@ export const REQUIRED_CALLS: readonly string[] = [
   ...Object.keys(OPERATION_RULES).map((name) => `operation ${name}`),
 ]
 
-/** Probes in the code that no operation of the simulation can lead to, and why. */
-const OUT_OF_REACH: Readonly<Record<string, string>> = {}
-
 /** Counted by the simulation under a name that it builds. */
 const BUILT_NAMES: readonly string[] = ['journal full', 'volume full']
 
@@ -24,5 +21,5 @@ export function requiredProbes(root: string): string[] {
       .flatMap((path) => [...readFileSync(join(root, directory, path), 'utf8').matchAll(/\.probe\(([^)]*)\)/g)])
       .flatMap(([, argument]) => [...argument!.matchAll(/(?:^|[?:])\s*'([^']+)'/g)].map(([, name]) => name!)),
   )
-  return [...new Set([...names, ...BUILT_NAMES])].filter((name) => !(name in OUT_OF_REACH)).sort()
+  return [...new Set([...names, ...BUILT_NAMES])].sort()
 }

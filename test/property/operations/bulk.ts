@@ -38,7 +38,7 @@ export const importDirectory = operation({
       }))(state)
     const interval = beginOnRows(context, `import ${directory} into ${table}`, apply, [...new Set(files.flat())])
     const call = db.tables.importDirectory(table, directory, { setTime: true })
-    const error = await conclude(context, interval, call, ['TABLE_NOT_FOUND', 'TABLE_OFFLINE'])
+    const error = await conclude(context, interval, call, ['TABLE_NOT_FOUND'])
     noteIfMissing(context, table, interval.start, error)
   },
 })

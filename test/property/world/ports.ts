@@ -9,7 +9,8 @@ import type { SimProcess } from './process.js'
 
 const STORE_TIMEOUT_MS = 700
 const ITEMS_PER_FETCH = 16
-/** A warning without a code passes only if a planted fault explains it. Any other hides a bug behind a retry. */
+/** A warning about an error passes only if a planted fault explains it. Any other hides a bug behind a retry. */
+const EXPECTED_CODE = /^(NO_RESPONDER|NOT_SERVING|BUSY|TIMEOUT|UNAVAILABLE|FENCED|OUTCOME_UNKNOWN|STORAGE_FULL)$/
 const EXPECTED_WARNING = /is full|no longer remembers/
 
 export function portsOf(process: SimProcess): ServerPorts {
@@ -158,9 +159,11 @@ function telemetryOf(process: SimProcess): Telemetry {
       if (process.crashed) return
       const line = `${message} ${JSON.stringify(fields)}`
       world.note(name, `LOG ${level} ${line}`)
-      const unexplained = level === 'warn' && !fields.code && fields.error && !EXPECTED_WARNING.test(line)
+      const isExpected = fields.code
+        ? EXPECTED_CODE.test(String(fields.code))
+        : !fields.error || EXPECTED_WARNING.test(line)
       if (level === 'error' || fields.code === 'INTERNAL') world.violate('internal error', `${name}: ${line}`)
-      else if (unexplained) world.violate('unexplained warning', `${name}: ${line}`)
+      else if (level === 'warn' && !isExpected) world.violate('unexplained warning', `${name}: ${line}`)
     },
   }
 }
