@@ -1,23 +1,21 @@
 import type { Properties } from '../base/codec.js'
 import { PROPERTIES, withoutSensitive } from '../config/properties.js'
 import { type Catalog, isVisible, type TableEntry } from '../metadata/catalog.js'
+import type { CatalogStore } from '../metadata/catalog-store.js'
 import { electedMember, listMembers, nameOf } from '../metadata/members.js'
 import { readRoot } from '../metadata/root-record.js'
 import type { Coordinator } from '../platform/ports.js'
 import * as calls from '../protocol/directory-calls.js'
 import { type Handler, handle } from '../protocol/handler.js'
+import { Caller } from '../security/caller.js'
 import type { Gatekeeper } from '../security/gatekeeper.js'
 import { userHandlers } from './user-handlers.js'
 
 /** Answers from the coordinator, never from a copy that may be behind, so any server can be asked. */
-export function directoryHandlers(coordinator: Coordinator, gatekeeper: Gatekeeper): Handler[] {
+export function directoryHandlers(coordinator: Coordinator, store: CatalogStore, gatekeeper: Gatekeeper): Handler[] {
   return [
     handle(calls.locateRoot, async () => ({ member: (await readRoot(coordinator)).record.location?.server })),
     handle(calls.locateMaster, async () => ({ member: (await electedMember(coordinator, 'master'))?.id })),
-    handle(calls.describeInstance, (_, { caller: { catalog } }) => {
-      const { instanceName, instanceId } = catalog.system
-      return { name: instanceName, id: instanceId }
-    }),
     handle(calls.listTabletServers, async () =>
       (await listMembers(coordinator, 'tserver')).map(({ id, draining }) => ({
         id,
@@ -25,6 +23,27 @@ export function directoryHandlers(coordinator: Coordinator, gatekeeper: Gatekeep
         stopping: draining !== undefined,
       })),
     ),
+    ...catalogHandlers(gatekeeper).map((handler) => withFreshCatalog(handler, store)),
+  ]
+}
+
+/** A user comes with a catalog that was just read. A server needs none to be known, and comes with this process's copy. */
+function withFreshCatalog({ call, run }: Handler, store: CatalogStore): Handler {
+  return {
+    call,
+    run: (request, incoming) =>
+      incoming.caller.isServer
+        ? store.read().then((catalog) => run(request, { ...incoming, caller: Caller.server(catalog) }))
+        : run(request, incoming),
+  }
+}
+
+function catalogHandlers(gatekeeper: Gatekeeper): Handler[] {
+  return [
+    handle(calls.describeInstance, (_, { caller: { catalog } }) => {
+      const { instanceName, instanceId } = catalog.system
+      return { name: instanceName, id: instanceId }
+    }),
     handle(calls.listTables, (_, { caller: { catalog } }) => {
       return [...catalog.tables.values()].filter(isVisible).map((table) => tableInfo(catalog, table))
     }),

@@ -80,7 +80,10 @@ export class TabletServer {
         [...dataHandlers(parts), ...activityHandlers(parts), classHandler(parts.host.plugins)],
         'copy',
       )
-      await membership.serve(DIRECTORY_SUBJECT, directoryHandlers(ports.coordinator, membership.gatekeeper))
+      await membership.serve(
+        DIRECTORY_SUBJECT,
+        directoryHandlers(ports.coordinator, membership.catalog, membership.gatekeeper),
+      )
     })
     ports.telemetry.log('info', 'The tablet server has joined', { id: this.membership.id })
   }
