@@ -7,7 +7,6 @@ import { readRoot } from '../metadata/root-record.js'
 import type { Coordinator } from '../platform/ports.js'
 import * as calls from '../protocol/directory-calls.js'
 import { type Handler, handle } from '../protocol/handler.js'
-import { Caller } from '../security/caller.js'
 import type { Gatekeeper } from '../security/gatekeeper.js'
 import { userHandlers } from './user-handlers.js'
 
@@ -33,7 +32,7 @@ function withFreshCatalog({ call, run }: Handler, store: CatalogStore): Handler 
     call,
     run: (request, incoming) =>
       incoming.caller.isServer
-        ? store.read().then((catalog) => run(request, { ...incoming, caller: Caller.server(catalog) }))
+        ? store.read().then((catalog) => run(request, { ...incoming, caller: incoming.caller.at(catalog) }))
         : run(request, incoming),
   }
 }
