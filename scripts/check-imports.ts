@@ -16,6 +16,7 @@ const LAYERS: readonly string[] = [
   'security',
   'protocol',
   'routing',
+  'tablet',
   'fate',
   'actors',
   'runtime',

@@ -16,9 +16,9 @@ import {
   Visibility,
   WriteError,
 } from '../../src/index.js'
-import { fileFormat } from '../../src/metadata/file-sources.js'
 import { FolderVolume } from '../../src/platform/local/volume.js'
 import type { FileStore, StoredFile } from '../../src/storage/file-store.js'
+import { fileFormat } from '../../src/tablet/file-sources.js'
 import { fileStoreOn } from '../../src/transfer/local-files.js'
 import type {
   Bytes,

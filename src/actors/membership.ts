@@ -4,7 +4,6 @@ import { isTransient, MoraineError, toMoraineError } from '../base/errors.js'
 import { Configuration } from '../config/configuration.js'
 import type { Catalog } from '../metadata/catalog.js'
 import { CatalogStore } from '../metadata/catalog-store.js'
-import type { CompactionThreads } from '../metadata/compaction-job.js'
 import {
   leaseHoldersPrefix,
   lockKey,
@@ -24,6 +23,7 @@ import { closeOnAbort } from '../protocol/subscriptions.js'
 import { type Credentials, serverCredentials } from '../security/credentials.js'
 import { Gatekeeper } from '../security/gatekeeper.js'
 import type { InstanceSecret } from '../security/secret.js'
+import type { CompactionThreads } from '../tablet/compaction-job.js'
 
 const RENEWALS_PER_LEASE = 5
 const RENEWAL_RETRY_MS = 100

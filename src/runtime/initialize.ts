@@ -14,7 +14,6 @@ import {
 import { catalogCommit, catalogExists } from '../metadata/catalog-store.js'
 import { METADATA_TABLE_ID, ROOT_TABLE_ID } from '../metadata/extent.js'
 import { newFilePath } from '../metadata/file-paths.js'
-import { fileFormat } from '../metadata/file-sources.js'
 import { rootEntry } from '../metadata/root-record.js'
 import { emptyTablet, type FileReference } from '../metadata/tablet-record.js'
 import { addRowChange } from '../metadata/tablet-row.js'
@@ -26,6 +25,7 @@ import type { InstanceSecret } from '../security/secret.js'
 import { compactToFile } from '../storage/compaction.js'
 import { FileStore } from '../storage/file-store.js'
 import { Memtable } from '../storage/memtable.js'
+import { fileFormat } from '../tablet/file-sources.js'
 
 /** Metadata rows are read and rewritten all the time, so these tables keep few files, small blocks and small tablets. */
 const SYSTEM_TABLE_PROPERTIES: Properties = {

@@ -3,11 +3,11 @@ import { Configuration } from '../config/configuration.js'
 import type { CellBatch } from '../data/cell-batch.js'
 import { Range } from '../data/range.js'
 import type { CellSource } from '../iterators/iterator.js'
-import { fileFormat } from '../metadata/file-sources.js'
 import type { Volume } from '../platform/ports.js'
 import { compactToFile } from '../storage/compaction.js'
 import type { FileStore, StoredFile, WriteOptions } from '../storage/file-store.js'
 import { Memtable } from '../storage/memtable.js'
+import { fileFormat } from '../tablet/file-sources.js'
 import { fileStoreOn } from './local-files.js'
 
 /** Each run that is read holds a few megabytes of read-ahead. */

@@ -11,10 +11,10 @@ import type { Cell } from '../data/cell.js'
 import { Key, type KeyParts } from '../data/key.js'
 import { Range } from '../data/range.js'
 import { Visibility } from '../data/visibility.js'
-import { fileFormat } from '../metadata/file-sources.js'
 import { diskError, unlessAbsent } from '../platform/local/disk.js'
 import { FolderVolume } from '../platform/local/volume.js'
 import type { RFileWriter as StreamWriter } from '../storage/file-store.js'
+import { fileFormat } from '../tablet/file-sources.js'
 import { fileStoreOn, storedCells } from './local-files.js'
 
 const BATCH_BYTES: number = 256 * 1024

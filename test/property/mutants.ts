@@ -17,12 +17,12 @@ export const MUTANTS: readonly Mutant[] = [
   },
   {
     name: 'a write is acknowledged before its append',
-    file: 'src/actors/tablet/write-path.ts',
+    file: 'src/tablet/write-path.ts',
     edits: [['await log.append(', 'void ((...args) => log.append(...args).catch(() => {}))(']],
   },
   {
     name: 'no de-duplication of resent writes',
-    file: 'src/actors/tablet/write-path.ts',
+    file: 'src/tablet/write-path.ts',
     edits: [['!latest || latest.sequence < round.sequence', 'true']],
   },
   {
@@ -32,17 +32,17 @@ export const MUTANTS: readonly Mutant[] = [
   },
   {
     name: "a tablet's former owner still updates its row",
-    file: 'src/actors/tablet/ownership.ts',
+    file: 'src/tablet/ownership.ts',
     edits: [['stored?.location?.assignment === this.assignment', 'stored?.location']],
   },
   {
     name: 'a write goes through although its condition fails',
-    file: 'src/actors/tablet/write-path.ts',
+    file: 'src/tablet/write-path.ts',
     edits: [['if (status) {', 'if (false) {']],
   },
   {
     name: 'recovery replays what is already in files',
-    file: 'src/actors/tablet/flusher.ts',
+    file: 'src/tablet/flusher.ts',
     edits: [['position: frozen.logPosition', 'position: Math.max(0, frozen.logPosition - 1)']],
   },
   {
@@ -67,7 +67,7 @@ export const MUTANTS: readonly Mutant[] = [
   },
   {
     name: 'a partial compaction drops delete markers',
-    file: 'src/actors/tablet/file-writer.ts',
+    file: 'src/tablet/file-writer.ts',
     edits: [["fullCompaction: rewrite.kind === 'A'", 'fullCompaction: true']],
   },
   {

@@ -5,7 +5,7 @@ import { importFiles } from '../../protocol/bulk.js'
 import * as calls from '../../protocol/control-calls.js'
 import { type Handler, handle } from '../../protocol/handler.js'
 import { SERVER_WAIT_MS } from '../../protocol/rpc.js'
-import type { Tablet } from '../tablet/tablet.js'
+import type { Tablet } from '../../tablet/tablet.js'
 import type { ServerParts } from './server-parts.js'
 
 export function controlHandlers(parts: ServerParts, requestStop: (now: boolean) => Promise<void>): Handler[] {

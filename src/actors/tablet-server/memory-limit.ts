@@ -4,7 +4,7 @@ import { MoraineError } from '../../base/errors.js'
 import type { Clock, Telemetry } from '../../platform/ports.js'
 import { within } from '../../platform/time.js'
 import { SERVER_WAIT_MS } from '../../protocol/rpc.js'
-import type { Tablet } from '../tablet/tablet.js'
+import type { Tablet } from '../../tablet/tablet.js'
 
 /** Flushing starts at this share of the limit, so that writers are seldom held. */
 const FLUSH_SHARE = 0.6

@@ -3,8 +3,8 @@ import { invalidArgument, MoraineError } from '../../base/errors.js'
 import { sameSpan } from '../../data/row-span.js'
 import { describeExtent, type Extent } from '../../metadata/extent.js'
 import { isAtRest } from '../../metadata/tablet-record.js'
-import type { TabletHost } from '../tablet/host.js'
-import { Tablet } from '../tablet/tablet.js'
+import type { TabletHost } from '../../tablet/host.js'
+import { Tablet } from '../../tablet/tablet.js'
 
 export interface OfflineTablet {
   /** It is never loaded, and only read: the same stack, with the same label checks, as if it were online. */

@@ -2,8 +2,8 @@ import type { Pieces } from '../../base/pieces.js'
 import type { Clock, Telemetry } from '../../platform/ports.js'
 import { SharedTimer } from '../../platform/shared-timer.js'
 import { SERVER_WAIT_MS } from '../../protocol/rpc.js'
-import { RowReader, type RowRequest } from '../tablet/row-reader.js'
-import type { Tablet } from '../tablet/tablet.js'
+import { RowReader, type RowRequest } from '../../tablet/row-reader.js'
+import type { Tablet } from '../../tablet/tablet.js'
 import type { ScanSessions } from './scan-sessions.js'
 
 /** Any more at once become sessions, which the server bounds in its own way. */

@@ -12,7 +12,7 @@ import type { Span } from '../../platform/span.js'
 import { pacer, within } from '../../platform/time.js'
 import type { ScanShape } from '../../protocol/data-calls.js'
 import { DEFAULT_LABEL } from '../../security/label-rules.js'
-import type { Tablet } from '../tablet/tablet.js'
+import type { Tablet } from '../../tablet/tablet.js'
 
 export interface ScanRequest extends ScanShape {
   readonly user: string

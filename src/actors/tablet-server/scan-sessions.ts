@@ -5,7 +5,7 @@ import type { Clock } from '../../platform/ports.js'
 import type { Span } from '../../platform/span.js'
 import { type Message, SERVER_WAIT_MS } from '../../protocol/rpc.js'
 import type { Caller } from '../../security/caller.js'
-import type { Tablet } from '../tablet/tablet.js'
+import type { Tablet } from '../../tablet/tablet.js'
 import type { OfflineTablet } from './offline-tablet.js'
 import { type ScanRequest, ScanSession } from './scan-session.js'
 

@@ -1,6 +1,6 @@
 import type { Router } from '../../routing/router.js'
+import type { TabletHost } from '../../tablet/host.js'
 import type { Membership } from '../membership.js'
-import type { TabletHost } from '../tablet/host.js'
 import type { MemoryLimit } from './memory-limit.js'
 import type { ScanSessions } from './scan-sessions.js'
 import type { TabletSet } from './tablet-set.js'

@@ -1,9 +1,9 @@
 import { MoraineError } from '../../base/errors.js'
 import { describeExtent, type Extent, extentKey, type Level, levelOf } from '../../metadata/extent.js'
 import type { TabletRecord } from '../../metadata/tablet-record.js'
-import type { TabletHost } from '../tablet/host.js'
+import type { TabletHost } from '../../tablet/host.js'
+import type { Tablet } from '../../tablet/tablet.js'
 import { HostedTablet } from '../tablet/hosted-tablet.js'
-import type { Tablet } from '../tablet/tablet.js'
 
 const PROBLEMS_KEPT_MAX = 10_000
 

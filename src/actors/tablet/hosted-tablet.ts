@@ -4,10 +4,10 @@ import { isTransient, MoraineError } from '../../base/errors.js'
 import { describeExtent, type Extent } from '../../metadata/extent.js'
 import type { TabletRecord } from '../../metadata/tablet-record.js'
 import { startActor } from '../../platform/actor-runtime.js'
+import type { TabletHost } from '../../tablet/host.js'
+import { type Lifecycle, Tablet } from '../../tablet/tablet.js'
 import { childOf, type SupervisorLogic, supervising } from '../supervisor.js'
-import type { TabletHost } from './host.js'
 import { type TabletEvent, tabletMachine } from './machine.js'
-import { type Lifecycle, Tablet } from './tablet.js'
 
 const supervisedTablet = supervising(tabletMachine)
 

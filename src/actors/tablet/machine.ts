@@ -3,8 +3,8 @@ import { isTransient, type MoraineError, messageOf, toMoraineError } from '../..
 import { describeExtent } from '../../metadata/extent.js'
 import { backoffMs } from '../../platform/retry.js'
 import { task } from '../../platform/task.js'
+import type { Tablet } from '../../tablet/tablet.js'
 import type { Exit } from '../supervisor.js'
-import type { Tablet } from './tablet.js'
 
 const FLUSH_RETRY_MS_MAX = 1000
 const COMPACTION_RETRY_MS_MAX = 30_000

@@ -1,10 +1,11 @@
 // Reads logs without fencing them, so that looking changes nothing.
-import { decodeWriteEvent, type WriteEvent } from '../../actors/tablet/write-event.js'
+
 import { hasCode } from '../../base/errors.js'
 import type { Checkpoint } from '../../metadata/tablet-record.js'
 import type { Journal, JournalRecord, ServerPorts } from '../../platform/ports.js'
 import { LogRecovery } from '../../storage/log/log-recovery.js'
 import { decodeGroup, decodeRecord, FENCE, RecordFlag } from '../../storage/log/record.js'
+import { decodeWriteEvent, type WriteEvent } from '../../tablet/write-event.js'
 
 /** The message of an error that means lost data. Any other error, such as an outage, is thrown on. */
 export function damageOf(error: unknown): string {

@@ -14,7 +14,6 @@ import {
   tableDirectories,
   tableDirectoriesOf,
 } from '../../metadata/file-paths.js'
-import { fileFormat, fileSources } from '../../metadata/file-sources.js'
 import {
   emptyTablet,
   type FileReference,
@@ -27,6 +26,7 @@ import type { ServerPorts, VolumeEntry } from '../../platform/ports.js'
 import { compactToFile } from '../../storage/compaction.js'
 import { FileStore } from '../../storage/file-store.js'
 import { Memtable } from '../../storage/memtable.js'
+import { fileFormat, fileSources } from '../../tablet/file-sources.js'
 import { damageOf, StoredLogs } from './stored-logs.js'
 import { SystemCells } from './system-cells.js'
 

@@ -1,6 +1,6 @@
 import { availableParallelism } from 'node:os'
-import type { CompactionJob, CompactionOutput, CompactionThreads } from '../../metadata/compaction-job.js'
 import type { Cancel, Clock, Volume } from '../../platform/ports.js'
+import type { CompactionJob, CompactionOutput, CompactionThreads } from '../../tablet/compaction-job.js'
 import { CompactionThread } from './compaction-thread.js'
 import type { ServerCalls } from './messages.js'
 import { outlineOf, sliceOf } from './run-slices.js'

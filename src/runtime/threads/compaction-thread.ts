@@ -2,7 +2,7 @@ import { Worker } from 'node:worker_threads'
 import { abortable, type Deferred, deferred } from '../../base/async.js'
 import { fromFailure, toFailure } from '../../base/codec.js'
 import { MoraineError, messageOf } from '../../base/errors.js'
-import type { CompactionOutput } from '../../metadata/compaction-job.js'
+import type { CompactionOutput } from '../../tablet/compaction-job.js'
 import { BufferGarbage } from './buffer-garbage.js'
 import {
   type FromThread,

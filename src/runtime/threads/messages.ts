@@ -1,6 +1,6 @@
 // What a compaction thread and its server say to each other. The thread has no ports: the server does its I/O.
 import type { Failure } from '../../base/codec.js'
-import type { CompactionJob, CompactionOutput } from '../../metadata/compaction-job.js'
+import type { CompactionJob, CompactionOutput } from '../../tablet/compaction-job.js'
 import type { PlainBatch, RunOutline } from './run-slices.js'
 
 export interface ServerCalls {

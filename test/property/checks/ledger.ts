@@ -1,7 +1,8 @@
 // What the stores hold, worked out from the writes that reach them and not from any server's view.
-import { decodeWriteEvent } from '../../../src/actors/tablet/write-event.js'
+
 import { cellsOf } from '../../../src/data/cell.js'
 import type { Commit } from '../../../src/platform/ports.js'
+import { decodeWriteEvent } from '../../../src/tablet/write-event.js'
 import type { World } from '../world/world.js'
 import { type Columns, coverageFlaw, parseRootRecord, parseRow, type StoredTablet } from './stored-tablet.js'
 

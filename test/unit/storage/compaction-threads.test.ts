@@ -1,12 +1,12 @@
 import { once } from 'node:events'
 import { expect, test } from 'vitest'
 import { BatchBuilder } from '../../../src/data/batch-builder.js'
-import { runCompactionJob } from '../../../src/metadata/compaction-job.js'
 import { inlineCompressor } from '../../../src/platform/memory/compressor.js'
 import { MemoryVolume } from '../../../src/platform/memory/volume.js'
 import { systemClock } from '../../../src/platform/system.js'
 import { CompactionPool } from '../../../src/runtime/threads/compaction-pool.js'
 import { FileStore } from '../../../src/storage/file-store.js'
+import { runCompactionJob } from '../../../src/tablet/compaction-job.js'
 
 function run(value) {
   const builder = new BatchBuilder()

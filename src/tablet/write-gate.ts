@@ -1,8 +1,8 @@
-import { type Deferred, deferred } from '../../base/async.js'
-import { MoraineError } from '../../base/errors.js'
-import type { Clock } from '../../platform/ports.js'
-import { within } from '../../platform/time.js'
-import { SERVER_WAIT_MS } from '../../protocol/rpc.js'
+import { type Deferred, deferred } from '../base/async.js'
+import { MoraineError } from '../base/errors.js'
+import type { Clock } from '../platform/ports.js'
+import { within } from '../platform/time.js'
+import { SERVER_WAIT_MS } from '../protocol/rpc.js'
 
 const WAITING_MAX = 1024
 

@@ -1,11 +1,11 @@
-import { EMPTY } from '../../data/bytes.js'
-import { Slot } from '../../data/cell-batch.js'
-import { Key } from '../../data/key.js'
-import { Range } from '../../data/range.js'
-import { Visibility } from '../../data/visibility.js'
-import type { CellIterator, IteratorSetting } from '../../iterators/iterator.js'
-import type { Rejection } from '../../metadata/writer-memory.js'
-import type { CellCondition } from '../../protocol/data-calls.js'
+import { EMPTY } from '../data/bytes.js'
+import { Slot } from '../data/cell-batch.js'
+import { Key } from '../data/key.js'
+import { Range } from '../data/range.js'
+import { Visibility } from '../data/visibility.js'
+import type { CellIterator, IteratorSetting } from '../iterators/iterator.js'
+import type { Rejection } from '../metadata/writer-memory.js'
+import type { CellCondition } from '../protocol/data-calls.js'
 
 /** Why a conditional mutation does not apply, or undefined if all its conditions hold. */
 export async function checkConditions(

@@ -2,10 +2,10 @@ import type { CellBatch } from '../data/cell-batch.js'
 import { type RowSpan, spanRange } from '../data/row-span.js'
 import type { CellSource, IteratorEnvironment } from '../iterators/iterator.js'
 import { BatchIterator } from '../iterators/sources.js'
+import type { FileReference } from '../metadata/tablet-record.js'
 import { type Compaction, compactToFile } from '../storage/compaction.js'
 import type { FileStore } from '../storage/file-store.js'
 import { fileSources } from './file-sources.js'
-import type { FileReference } from './tablet-record.js'
 
 /** A flush or compaction as plain data, so that another thread can run it. */
 export interface CompactionJob<Run = CellBatch>

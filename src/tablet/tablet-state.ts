@@ -1,8 +1,8 @@
-import type { CellSource } from '../../iterators/iterator.js'
-import type { TabletRecord } from '../../metadata/tablet-record.js'
-import { type SavedWriters, WriterMemory } from '../../metadata/writer-memory.js'
-import type { LogMark } from '../../storage/log/log-writer.js'
-import { Memtable } from '../../storage/memtable.js'
+import type { CellSource } from '../iterators/iterator.js'
+import type { TabletRecord } from '../metadata/tablet-record.js'
+import { type SavedWriters, WriterMemory } from '../metadata/writer-memory.js'
+import type { LogMark } from '../storage/log/log-writer.js'
+import { Memtable } from '../storage/memtable.js'
 import { TabletTime } from './tablet-time.js'
 import type { WriteEvent } from './write-event.js'
 

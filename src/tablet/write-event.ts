@@ -1,9 +1,9 @@
 import * as Schema from 'effect/Schema'
-import { jsonCodec } from '../../base/codec.js'
-import { decodeFrame, framePieces } from '../../base/frame.js'
-import { batchPieces, decodeBatch } from '../../data/batch-codec.js'
-import type { CellBatch } from '../../data/cell-batch.js'
-import { Rejection, RoundId } from '../../metadata/writer-memory.js'
+import { jsonCodec } from '../base/codec.js'
+import { decodeFrame, framePieces } from '../base/frame.js'
+import { batchPieces, decodeBatch } from '../data/batch-codec.js'
+import type { CellBatch } from '../data/cell-batch.js'
+import { Rejection, RoundId } from '../metadata/writer-memory.js'
 
 const Header = Schema.Struct({
   round: RoundId,

@@ -1,8 +1,8 @@
-import { invalidArgument, messageOf } from '../../base/errors.js'
-import type { Configuration } from '../../config/configuration.js'
-import { STRATEGY_OPTION_PREFIX } from '../../config/properties.js'
-import { describeExtent } from '../../metadata/extent.js'
-import type { FileReference } from '../../metadata/tablet-record.js'
+import { invalidArgument, messageOf } from '../base/errors.js'
+import type { Configuration } from '../config/configuration.js'
+import { STRATEGY_OPTION_PREFIX } from '../config/properties.js'
+import { describeExtent } from '../metadata/extent.js'
+import type { FileReference } from '../metadata/tablet-record.js'
 import type { TabletParts } from './flusher.js'
 
 /** Asks a table's plug-in strategy, and keeps its answer for the tablet's machine, whose guards can neither wait nor fail. */

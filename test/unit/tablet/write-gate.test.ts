@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest'
-import { WriteGate } from '../../../src/actors/tablet/write-gate.js'
 import { VirtualClock } from '../../../src/platform/memory/virtual-clock.js'
 import { sleep } from '../../../src/platform/time.js'
+import { WriteGate } from '../../../src/tablet/write-gate.js'
 
 /** When each write starts, if each takes `writeMs`. A claim is `WRITER`, or `WRITER:ROWS` with a letter for each row. */
 async function startTimes(claims: string[], writeMs = 10) {

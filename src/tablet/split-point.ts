@@ -1,8 +1,8 @@
-import { sumOf } from '../../base/collections.js'
-import { isTransient } from '../../base/errors.js'
-import type { TabletRecord } from '../../metadata/tablet-record.js'
-import { SPLIT_ROW_BYTES_MAX } from '../../protocol/operations.js'
-import type { FileStore } from '../../storage/file-store.js'
+import { sumOf } from '../base/collections.js'
+import { isTransient } from '../base/errors.js'
+import type { TabletRecord } from '../metadata/tablet-record.js'
+import { SPLIT_ROW_BYTES_MAX } from '../protocol/operations.js'
+import type { FileStore } from '../storage/file-store.js'
 
 /** The row that best halves a tablet's files, going by their indexes. Undefined when one row holds nearly everything. */
 export async function findSplitRow(files: FileStore, record: TabletRecord): Promise<Buffer | undefined> {

@@ -1,9 +1,9 @@
-import { ignore, Limiter } from '../../base/async.js'
-import { hasCode, isTransient, MoraineError, toMoraineError } from '../../base/errors.js'
-import { sameSpan } from '../../data/row-span.js'
-import { describeExtent } from '../../metadata/extent.js'
-import type { TabletRecord } from '../../metadata/tablet-record.js'
-import { retry } from '../../platform/retry.js'
+import { ignore, Limiter } from '../base/async.js'
+import { hasCode, isTransient, MoraineError, toMoraineError } from '../base/errors.js'
+import { sameSpan } from '../data/row-span.js'
+import { describeExtent } from '../metadata/extent.js'
+import type { TabletRecord } from '../metadata/tablet-record.js'
+import { retry } from '../platform/retry.js'
 import type { TabletHost } from './host.js'
 
 /** A tablet's row, as its owner sees and updates it. An update goes through only while the row names this owner. */

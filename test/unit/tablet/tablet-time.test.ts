@@ -1,9 +1,9 @@
 import { expect, test } from 'vitest'
-import { TabletTime } from '../../../src/actors/tablet/tablet-time.js'
 import { BatchBuilder } from '../../../src/data/batch-builder.js'
 import { cellsOf } from '../../../src/data/cell.js'
 import { Mutation } from '../../../src/data/mutation.js'
 import { mutationStarts } from '../../../src/data/mutation-starts.js'
+import { TabletTime } from '../../../src/tablet/tablet-time.js'
 import { put } from '../../api/support.js'
 
 function stamp(time: TabletTime, now: number, ...mutations: Mutation[]) {

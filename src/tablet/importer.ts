@@ -1,7 +1,7 @@
-import { ignore } from '../../base/async.js'
-import { MoraineError } from '../../base/errors.js'
-import type { TabletRecord } from '../../metadata/tablet-record.js'
-import type { ImportRequest } from '../../protocol/bulk.js'
+import { ignore } from '../base/async.js'
+import { MoraineError } from '../base/errors.js'
+import type { TabletRecord } from '../metadata/tablet-record.js'
+import type { ImportRequest } from '../protocol/bulk.js'
 import type { Flusher, TabletParts } from './flusher.js'
 import type { WritePath } from './write-path.js'
 

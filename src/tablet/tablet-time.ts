@@ -1,6 +1,6 @@
-import { hashBytes } from '../../data/bytes.js'
-import { type CellBatch, Flag, Slot } from '../../data/cell-batch.js'
-import type { TabletRecord, TimeType } from '../../metadata/tablet-record.js'
+import { hashBytes } from '../data/bytes.js'
+import { type CellBatch, Flag, Slot } from '../data/cell-batch.js'
+import type { TabletRecord, TimeType } from '../metadata/tablet-record.js'
 
 const WORD: number = 2 ** 32
 const DELETED_COLUMNS_MAX = 65_536

@@ -3,10 +3,10 @@ import { spanRange } from '../data/row-span.js'
 import type { CellSource } from '../iterators/iterator.js'
 import type { LookUp } from '../iterators/look-up.js'
 import { clipSource, withTimestamp } from '../iterators/sources.js'
+import type { FileReference } from '../metadata/tablet-record.js'
 import type { Compaction } from '../storage/compaction.js'
 import type { FileStore } from '../storage/file-store.js'
 import type { CacheUse } from '../storage/rfile/file-access.js'
-import type { FileReference } from './tablet-record.js'
 
 /** The cells that references stand for, newest file first. */
 export function fileSources(

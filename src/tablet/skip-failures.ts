@@ -1,6 +1,6 @@
-import { hasCode, messageOf } from '../../base/errors.js'
-import type { CellSource } from '../../iterators/iterator.js'
-import type { Telemetry } from '../../platform/ports.js'
+import { hasCode, messageOf } from '../base/errors.js'
+import type { CellSource } from '../iterators/iterator.js'
+import type { Telemetry } from '../platform/ports.js'
 
 /** For `table.failures.ignore`: a file ends where it turns out to be missing or damaged. An outage is still waited for. */
 export function skippingFailures(file: CellSource, telemetry: Telemetry): CellSource {
