@@ -195,6 +195,8 @@ export interface Telemetry {
   log(level: LogLevel, message: string, fields?: Readonly<Record<string, string | number | boolean>>): void
   /** Counts a pass through a rare path, so that the simulation can show that it got there. */
   probe(name: string): void
+  /** Only the simulation has it. It says whether a fixed bound is tiny in this run: see `bound`. */
+  shrinks?: ((name: string) => boolean) | undefined
   /** Each server process has its own of these three, and a client has none. */
   readonly metrics?: Metrics
   readonly warnings?: RecentWarnings

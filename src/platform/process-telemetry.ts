@@ -16,6 +16,7 @@ export function processTelemetry(name: string, clock: Clock, output: Telemetry):
     metrics,
     warnings,
     probe: (probe) => output.probe(probe),
+    shrinks: output.shrinks,
     log(level, message, fields = {}) {
       if (level === 'warn' || level === 'error') {
         metrics.add(level === 'warn' ? 'warnings' : 'errors')

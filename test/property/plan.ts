@@ -16,6 +16,8 @@ export interface Plan {
   readonly drift: number
   readonly tickMs: number
   readonly recordBytesMax: number
+  /** The chance that each fixed bound is tiny. */
+  readonly shrunk: number
   readonly site: Readonly<Record<string, string>>
   readonly weather: Weather
   /** The arguments with which the first table is made, before any fault. */
@@ -76,6 +78,7 @@ export const anyPlan: fc.Arbitrary<Plan> = fc.record({
   drift: oneOf(0, 0.02),
   tickMs: oneOf(80, 80, 80, 30, 30, 0),
   recordBytesMax: oneOf(1_000_000, 1_000_000, 300),
+  shrunk: oneOf(0, 0.15, 0.5),
   firstTable: fc.noShrink(createTable.arguments.map((args) => ({ ...(args as object), table: 't' }))),
   seed: fc.noShrink(fc.nat()),
 })

@@ -150,6 +150,7 @@ function volumeOf(process: SimProcess): Volume {
 function telemetryOf(process: SimProcess): Telemetry {
   const { world, name } = process
   return {
+    shrinks: (bound) => world.shrinks(bound),
     probe(probe) {
       if (process.crashed) return
       world.probe(probe)

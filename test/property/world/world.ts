@@ -1,4 +1,5 @@
 import { type Deferred, deferred } from '../../../src/base/async.js'
+import { hashBytes } from '../../../src/data/bytes.js'
 import { MemoryCoordinator } from '../../../src/platform/memory/coordinator.js'
 import { MemoryJournal } from '../../../src/platform/memory/journal.js'
 import { VirtualClock } from '../../../src/platform/memory/virtual-clock.js'
@@ -36,6 +37,8 @@ export interface WorldOptions {
   readonly trace?: string[] | undefined
   /** Default true. The check takes the square of a table's tablets, at every write of a row. */
   readonly checksCoverage?: boolean
+  /** The chance that a fixed bound is tiny in this run, or the names of those that are. */
+  readonly shrunk?: number | readonly string[]
 }
 
 /** Everything outside the processes: time, chance, the stores and the network. */
@@ -61,8 +64,13 @@ export class World {
   lastArrivalAt = 0
   readonly #cuts = new Set<{ readonly from: string; readonly to: string }>()
   readonly #violation: Deferred<never> = deferred()
+  readonly #seed: number
+  readonly #shrunk: number | readonly string[]
+  readonly #bounds = new Map<string, boolean>()
 
-  constructor({ seed, recordBytesMax, tickMs = 30, trace, checksCoverage = true }: WorldOptions) {
+  constructor({ seed, recordBytesMax, tickMs = 30, trace, checksCoverage = true, shrunk = 0 }: WorldOptions) {
+    this.#seed = seed
+    this.#shrunk = shrunk
     this.random = new SeededRandom(seed)
     this.journal = new MemoryJournal(recordBytesMax === undefined ? {} : { recordBytesMax })
     this.ledger = new Ledger(this, checksCoverage)
@@ -86,6 +94,16 @@ export class World {
 
   probe(name: string): void {
     this.probes.set(name, (this.probes.get(name) ?? 0) + 1)
+  }
+
+  /** The answer follows from the seed and the name alone, so all processes agree, and a new bound shifts no other. */
+  shrinks(name: string): boolean {
+    if (typeof this.#shrunk !== 'number') return this.#shrunk.includes(name)
+    if (!this.#bounds.has(name)) {
+      const seed = this.#seed ^ hashBytes(Buffer.from(name), 0, name.length)
+      this.#bounds.set(name, new SeededRandom(seed).chance(this.#shrunk))
+    }
+    return this.#bounds.get(name)!
   }
 
   sleep(durationMs: number): Promise<void> {
