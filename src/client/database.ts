@@ -122,7 +122,7 @@ export class Database implements AsyncDisposable {
   /** Deletes the cells that a batch scan with these options shows, and gives their number. It is not atomic. */
   async deleteCells(table: string, options: BatchScanOptions): Promise<number> {
     requireKnownOptions('deleteCells', options, SCAN_OPTIONS)
-    const scan = this.batchScan(table, options)
+    const scan = this.batchScan(table, { tolerant: true, ...options })
     const writer = this.writer(table, { signal: options.signal, timeoutMs: options.timeoutMs })
     return deleteCells(scan, writer, this.#connection.ports.clock)
   }

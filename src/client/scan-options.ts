@@ -2,7 +2,8 @@ import { invalidArgument } from '../base/errors.js'
 import { type BytesLike, toBytes } from '../data/bytes.js'
 import { Range } from '../data/range.js'
 import type { ColumnSelector, IteratorSetting } from '../iterators/iterator.js'
-import { ROW_BUFFER_BYTES_DEFAULT, type ScanPlan } from '../routing/scan-cursor.js'
+import { ROW_BUFFER_BYTES_DEFAULT } from '../protocol/data-calls.js'
+import type { ScanPlan } from '../routing/scan-cursor.js'
 import type { CallOptions } from './connection.js'
 import { countOption, listOption, positiveOption } from './options.js'
 
@@ -26,6 +27,8 @@ export interface ScanOptions extends CallOptions {
   readonly rowBufferBytes?: number | undefined
   /** For a larger row whose server is lost: true (the default) fails with ISOLATION_LOST, and false reads on. */
   readonly isolated?: boolean | undefined
+  /** True shows a cell that one of the table's filters or combiners fails on, instead of failing with ITERATOR_FAILED. */
+  readonly tolerant?: boolean | undefined
   /** How long the scan may go without progress. Default: the database's. */
   readonly timeoutMs?: number | undefined
 }
@@ -56,6 +59,7 @@ export const MANNER_OPTIONS: readonly string[] = Object.keys({
   limit: true,
   rowBufferBytes: true,
   isolated: true,
+  tolerant: true,
   concurrency: true,
   timeoutMs: true,
   signal: true,
@@ -94,6 +98,7 @@ export function toReadPlan(options: BatchScanOptions, timeoutMs: number): ReadPl
     iterators: listOption('iterators', options.iterators) ?? [],
     rowBufferBytes: positiveOption('rowBufferBytes', options.rowBufferBytes, ROW_BUFFER_BYTES_DEFAULT),
     isolated: options.isolated,
+    tolerant: options.tolerant,
     offline: options.offline,
     limit: countOption('limit', options.limit, Number.POSITIVE_INFINITY),
     concurrency: Math.min(positiveOption('concurrency', options.concurrency, 1), CONCURRENCY_MAX),

@@ -197,6 +197,26 @@ export const PROPERTIES = {
     'A scan that nobody reads for this long is dropped. Its client resumes it.',
   ),
   'tserver.session.max': property(count, '2000', 'The most open scans. Beyond it the longest idle one is dropped.'),
+  'tserver.iterators.max': property(
+    count,
+    '100',
+    "The most iterators in one scan or compaction, with the table's own.",
+  ),
+  'tserver.iterators.copies.max': property(
+    count,
+    '512',
+    'The most copies of its cells that the iterators of one scan or compaction may read side by side. A row filter doubles the copies beneath it, and an intersection takes one for each term.',
+  ),
+  'tserver.clock.jump.wait': property(
+    duration,
+    '7d',
+    'After the wall clock has jumped, flushes and compactions go on ageing cells by the old time for this long.',
+  ),
+  'tserver.tablet.load.concurrent.max': property(
+    count,
+    '200',
+    'The most user tablets that a server loads at once. One that a caller waits for, or that needs recovery, never queues.',
+  ),
   'tserver.stop.timeout': property(
     duration,
     '1m',

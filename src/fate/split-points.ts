@@ -8,9 +8,9 @@ import { SPLIT_ROW_BYTES_MAX } from '../protocol/operations.js'
 import type { FileStore } from '../storage/file-store.js'
 
 /** Sorted, without repeats. */
-export function sortedSplits(splits: readonly Buffer[]): Buffer[] {
-  if (splits.some((split) => split.length > SPLIT_ROW_BYTES_MAX)) {
-    throw invalidArgument(`A split point may have at most ${SPLIT_ROW_BYTES_MAX} bytes`)
+export function sortedSplits(splits: readonly Buffer[], bytesMax: number = SPLIT_ROW_BYTES_MAX): Buffer[] {
+  if (splits.some((split) => split.length > bytesMax)) {
+    throw invalidArgument(`A split point may have at most ${bytesMax} bytes`)
   }
   return splits.toSorted(Buffer.compare).filter((split, at, all) => at === 0 || !split.equals(all[at - 1]!))
 }

@@ -4,7 +4,8 @@
 // together are adjacent in age. It can when clients choose them.
 import { BatchBuilder } from '../data/batch-builder.js'
 import type { BytesLike } from '../data/bytes.js'
-import { type CellBatch, Flag } from '../data/cell-batch.js'
+import { type CellBatch, Flag, Slot } from '../data/cell-batch.js'
+import { blamingCell, TOLERANT_OPTION } from './bad-cells.js'
 import { CellView } from './cell-view.js'
 import { ColumnSet, parseColumns } from './column-set.js'
 import {
@@ -57,13 +58,42 @@ export function defineCombiner({ reducer, ...described }: CombinerDefinition): I
     create(source, options, environment) {
       const all = booleanOption(options, 'all')
       const columns = all ? undefined : new ColumnSet(readOption(options, 'columns', parseColumns))
-      const folding = reducer(options, environment)
+      const strict = reducer(options, environment)
+      const folding = options[TOLERANT_OPTION] ? tolerant(strict) : strict
       const partial = environment.scope === 'majc' && !environment.fullCompaction
       if (partial && booleanOption(options, 'reduceOnFullCompactionOnly')) return source()
       return widened(
-        layer(source(), () => new CombinerStage(columns, folding)),
+        layer(source(), () => new CombinerStage(columns, folding, environment)),
         'both',
       )
+    },
+  }
+}
+
+/** Gives the newest value of a column that `reducer` fails on. */
+function tolerant(reducer: Reducer): Reducer {
+  let newest: Buffer | undefined
+  let failed = false
+  return {
+    reset(): void {
+      newest = undefined
+      failed = false
+      reducer.reset()
+    },
+    add(cell): void {
+      newest ??= cell.field(Slot.Value)
+      try {
+        if (!failed) reducer.add(cell)
+      } catch {
+        failed = true
+      }
+    },
+    result(): BytesLike {
+      try {
+        return failed ? newest! : reducer.result()
+      } catch {
+        return newest!
+      }
     },
   }
 }
@@ -71,17 +101,41 @@ export function defineCombiner({ reducer, ...described }: CombinerDefinition): I
 class CombinerStage implements Stage {
   readonly #columns: ColumnSet | undefined
   readonly #reducer: Reducer
+  readonly #environment: IteratorEnvironment
   readonly #view = new CellView()
   /** Holds the newest version of the column being folded, which may go on in the next batch. */
   #openBatch: CellBatch | undefined
   #openCell = 0
 
-  constructor(columns: ColumnSet | undefined, reducer: Reducer) {
+  constructor(columns: ColumnSet | undefined, reducer: Reducer, environment: IteratorEnvironment) {
+    this.#environment = environment
     this.#columns = columns
     this.#reducer = reducer
   }
 
   push(batch: CellBatch): CellBatch {
+    try {
+      return this.#fold(batch)
+    } catch (error) {
+      throw this.#blame(error)
+    }
+  }
+
+  finish(): CellBatch {
+    const output = new BatchBuilder()
+    try {
+      this.#close(output)
+    } catch (error) {
+      throw this.#blame(error)
+    }
+    return output.build()
+  }
+
+  #blame(error: unknown): unknown {
+    return this.#openBatch ? blamingCell(error, this.#openBatch, this.#openCell, this.#environment) : error
+  }
+
+  #fold(batch: CellBatch): CellBatch {
     let cell = this.#openBatch ? 0 : this.#unchangedEnd(batch, 0)
     if (cell === batch.count) return batch
     const output = new BatchBuilder(batch.payloadBytes() + SPARE_BYTES, batch.count + 1)
@@ -100,12 +154,6 @@ class CombinerStage implements Stage {
       }
       this.#reducer.add(this.#view.moveTo(batch, cell))
     }
-    return output.build()
-  }
-
-  finish(): CellBatch {
-    const output = new BatchBuilder()
-    this.#close(output)
     return output.build()
   }
 

@@ -1,4 +1,5 @@
 import { Flag } from '../data/cell-batch.js'
+import { blamingCell, TOLERANT_OPTION } from './bad-cells.js'
 import { CellView } from './cell-view.js'
 import { booleanOption, type IteratorDefinition, type IteratorOptions } from './definition.js'
 import type { IteratorEnvironment } from './iterator.js'
@@ -16,12 +17,18 @@ export function defineFilter({ predicate, ...described }: FilterDefinition): Ite
     kind: 'filter',
     options: [{ name: 'negate', help: 'true keeps what would be dropped, and drops the rest' }, ...described.options],
     create(source, options, environment) {
-      const accepts = predicate(options, environment)
+      const { [TOLERANT_OPTION]: tolerant, ...own } = options
+      const accepts = predicate(own, environment)
       const negate = booleanOption(options, 'negate')
       const view = new CellView()
-      const stage = keeping(
-        (batch, cell) => batch.has(cell, Flag.Deleted) || !accepts(view.moveTo(batch, cell)) === negate,
-      )
+      const stage = keeping((batch, cell) => {
+        try {
+          return batch.has(cell, Flag.Deleted) || !accepts(view.moveTo(batch, cell)) === negate
+        } catch (error) {
+          if (tolerant) return true
+          throw blamingCell(error, batch, cell, environment)
+        }
+      })
       return layer(source(), () => stage)
     },
   }

@@ -1,6 +1,6 @@
 import type { CellBatch } from '../data/cell-batch.js'
 import { FieldSet } from './column-set.js'
-import { stackConfigured } from './configured.js'
+import { type StackContext, stackConfigured } from './configured.js'
 import type { IteratorDefinition } from './definition.js'
 import { applyDeletes } from './deletes.js'
 import {
@@ -19,7 +19,7 @@ import { selectFamilies, selectQualifiers, selectVisible } from './selection.js'
 
 export type IteratorLoader = (className: string) => Promise<IteratorDefinition>
 
-export interface StackOptions {
+export interface StackOptions extends StackContext {
   /** Newest first. */
   readonly sources: readonly CellSource[]
   /** In any order. At equal priority the one listed first sits closer to the data. */
@@ -42,14 +42,14 @@ export function scanStack(options: ScanStackOptions): CellIterator {
   const { columns, authorizations, defaultVisibility, iterators, environment } = options
   const visible: CellSource = () =>
     selectVisible(selectQualifiers(liveCells(options, 'drop'), columns), authorizations, defaultVisibility)
-  return stackConfigured(visible, iterators, environment, classFinder(options))
+  return stackConfigured(visible, iterators, environment, classFinder(options), options)
 }
 
 /** Sees every label, and keeps delete markers unless the compaction is full. Seek it once for each locality group. */
 export function compactionStack(options: StackOptions): CellIterator {
   const { iterators, environment } = options
   const live: CellSource = () => liveCells(options, environment.fullCompaction ? 'drop' : 'keep')
-  return stackConfigured(live, iterators, environment, classFinder(options))
+  return stackConfigured(live, iterators, environment, classFinder(options), options)
 }
 
 export function familiesOf(columns: readonly ColumnSelector[]): FamilySelection {
@@ -68,7 +68,7 @@ function liveCells({ sources, environment }: StackOptions, markers: 'keep' | 'dr
 }
 
 /** At the bottom, so that a stack yields and can be cancelled even while the layers above drop everything. */
-function paced(source: CellIterator, environment: IteratorEnvironment): CellIterator {
+export function paced(source: CellIterator, environment: IteratorEnvironment): CellIterator {
   return {
     seek: (range, families) => source.seek(range, families),
     async nextBatch(): Promise<CellBatch | undefined> {

@@ -2,8 +2,8 @@ import { randomId } from '../platform/ids.js'
 import type { Random } from '../platform/ports.js'
 import type { Catalog } from './catalog.js'
 
-/** Flush, merging flush, compaction of some files, compaction of all files, import. */
-export type FileKind = 'F' | 'M' | 'C' | 'A' | 'I'
+/** Flush, merging flush, flush that left iterators unapplied, compaction of some files, compaction of all files, import. */
+export type FileKind = 'F' | 'M' | 'U' | 'C' | 'A' | 'I'
 
 type Instance = Pick<Catalog, 'configuration' | 'system'>
 
@@ -62,6 +62,10 @@ function placeFile(instance: Instance, random: Random, tableId: string, prefix: 
   const directories = tableDirectoriesOf(instance, tableId)
   const directory = directories[Math.floor(random.next() * directories.length)]
   return `${directory}/${prefix}${randomId(random)}.rf`
+}
+
+export function isOfKind({ path }: { readonly path: string }, kind: FileKind): boolean {
+  return path[path.lastIndexOf('/') + 1] === kind
 }
 
 /** Unique within an instance, and the same however the file's volume is spelt. */

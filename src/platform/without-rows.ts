@@ -6,9 +6,12 @@ export type LogFields = Readonly<Record<string, string | number | boolean>>
 const BOUNDS = /(?:^|tablet |row of )[!+\w]+ \(/
 const METADATA_ROW = /(metadata row "[^;"]*;).*"/s
 
+/** Where a scan names the cell that an iterator failed on. */
+const CELL = /(, at the cell \{).*\}/s
+
 /** A row can hold any text, so all goes up to the last place where the bounds could end. */
 export function withoutRows(text: string): string {
-  const shortened = text.replace(METADATA_ROW, '$1..."')
+  const shortened = text.replace(METADATA_ROW, '$1..."').replace(CELL, '$1...}')
   const match = BOUNDS.exec(shortened)
   if (!match) return shortened
   const start = match.index + match[0].length

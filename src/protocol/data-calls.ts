@@ -11,6 +11,8 @@ import { ColumnShape, Guard, IteratorShape, Timestamp } from './shapes.js'
 /** Keys and values together, counting the row once for each cell. */
 export const MUTATION_BYTES_MAX: number = 65 * 1024 * 1024
 
+export const ROW_BUFFER_BYTES_DEFAULT: number = 32 * 1024 * 1024
+
 /** Sent with a table id that comes from the client's cache. The server refuses unless the table still has this name. */
 const TableName = Schema.optional(Schema.String)
 
@@ -54,6 +56,10 @@ export const ScanShape = Schema.Struct({
   iterators: Schema.Array(IteratorShape),
   /** A page ends once it has this many cells, or at `table.scan.max.memory`. */
   pageCells: Schema.optional(Schema.Int),
+  /** For a scan that finds cells to delete: the table's filters and combiners let through what they fail on. */
+  tolerant: Schema.optional(Schema.Boolean),
+  /** The client hands on a larger row in parts, and cannot start that row again. */
+  rowBufferBytes: Schema.optional(Schema.Int),
 })
 export type ScanShape = typeof ScanShape.Type
 

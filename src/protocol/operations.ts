@@ -27,6 +27,8 @@ export function defineContract<Name extends keyof OperationRules, Arguments exte
 /** A transaction's arguments are stored in one coordinator record. Clients send more splits in several. */
 export const SPLIT_BYTES_PER_OPERATION: number = 256 * 1024
 export const SPLIT_ROW_BYTES_MAX: number = 10 * 1024
+/** For a tablet that has outgrown its threshold, and whose rows all begin with the same 10 KiB. */
+export const AUTOMATIC_SPLIT_ROW_BYTES_MAX: number = 64 * 1024
 
 const table = Schema.String
 
@@ -37,7 +39,10 @@ export const createTable = defineContract(
 
 export const deleteTable = defineContract('deleteTable', Schema.Struct({ table }))
 
-export const addSplits = defineContract('addSplits', Schema.Struct({ table, splits: Schema.Array(Bytes) }))
+export const addSplits = defineContract(
+  'addSplits',
+  Schema.Struct({ table, splits: Schema.Array(Bytes), automatic: Schema.optional(Schema.Boolean) }),
+)
 
 export const flushTable = defineContract('flushTable', Schema.Struct({ table, span: RowSpanShape }))
 

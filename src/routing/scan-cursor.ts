@@ -8,13 +8,12 @@ import { type CellBatch, compareFields, compareKeys, Slot } from '../data/cell-b
 import { Key } from '../data/key.js'
 import { Range } from '../data/range.js'
 import { spanRange } from '../data/row-span.js'
-import { closeScan, continueScan, type ScanShape, startScan } from '../protocol/data-calls.js'
+import { closeScan, continueScan, ROW_BUFFER_BYTES_DEFAULT, type ScanShape, startScan } from '../protocol/data-calls.js'
 import type { Message } from '../protocol/rpc.js'
 import { publicSubject } from '../protocol/subjects.js'
 import type { TabletLocation } from './location-cache.js'
 import type { Locator } from './locator.js'
 
-export const ROW_BUFFER_BYTES_DEFAULT: number = 32 * 1024 * 1024
 const RANGES_PER_SESSION_MAX = 4096
 
 export interface ScanPlan extends ScanShape {
@@ -133,6 +132,11 @@ export class ScanCursor {
       authorizations,
       iterators,
       pageCells,
+      tolerant: this.#plan.tolerant,
+      rowBufferBytes: Math.min(
+        Math.floor(this.#plan.rowBufferBytes ?? ROW_BUFFER_BYTES_DEFAULT),
+        Number.MAX_SAFE_INTEGER,
+      ),
     }
     // Not cancelled: only the reply tells which session to close.
     const page = await this.#locator.rpc.exchange(session.subject, startScan, request, {

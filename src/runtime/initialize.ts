@@ -25,6 +25,7 @@ import type { InstanceSecret } from '../security/secret.js'
 import { compactToFile } from '../storage/compaction.js'
 import { FileStore } from '../storage/file-store.js'
 import { Memtable } from '../storage/memtable.js'
+import { calendarEntry } from '../tablet/calendar.js'
 import { fileFormat } from '../tablet/file-sources.js'
 
 /** Metadata rows are read and rewritten all the time, so these tables keep few files, small blocks and small tablets. */
@@ -76,7 +77,12 @@ export async function initializeInstance(ports: ServerPorts, options: InstanceOp
     tables: [systemTable(ROOT_TABLE_ID, 'root'), systemTable(METADATA_TABLE_ID, 'metadata')],
     users: [{ name: ROOT_USER, id: ROOT_USER_ID, password, passwordSerial: 0, authorizations: [], permissions: [] }],
   })
-  return (await ports.coordinator.commit({ ...commit, puts: [...commit.puts, rootEntry(root)] })) !== undefined
+  return (
+    (await ports.coordinator.commit({
+      ...commit,
+      puts: [...commit.puts, rootEntry(root), calendarEntry(ports.clock.now())],
+    })) !== undefined
+  )
 }
 
 /** No server runs yet to take the row of the first metadata tablet, so it starts out in a file. */

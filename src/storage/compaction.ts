@@ -1,4 +1,5 @@
 import type { Range } from '../data/range.js'
+import type { StackContext } from '../iterators/configured.js'
 import type { CellSource, FamilySelection, IteratorEnvironment, IteratorSetting } from '../iterators/iterator.js'
 import { compactionStack, type IteratorLoader } from '../iterators/stack.js'
 import type { FileStore } from './file-store.js'
@@ -8,7 +9,7 @@ export interface LocalityGroup {
   readonly families: readonly Buffer[]
 }
 
-export interface Compaction {
+export interface Compaction extends StackContext {
   /** Newest first, each already clipped to the rows that count. */
   readonly sources: readonly CellSource[]
   readonly range: Range
@@ -25,10 +26,10 @@ export async function compactToFile(
   files: FileStore,
   compaction: Compaction,
 ): Promise<{ sizeBytes: number; cells: number } | undefined> {
-  const { sources, iterators, environment, groups, loadPlugin } = compaction
+  const { sources, iterators, environment, groups, loadPlugin, table, limits } = compaction
   const writer = await files.create(compaction.path, compaction.format)
   const copy = async (families: FamilySelection): Promise<void> => {
-    const stack = compactionStack({ sources, iterators, environment, loadPlugin })
+    const stack = compactionStack({ sources, iterators, environment, loadPlugin, table, limits })
     stack.seek(compaction.range, families)
     for (let batch = await stack.nextBatch(); batch; batch = await stack.nextBatch()) {
       await writer.append(batch)

@@ -1,5 +1,7 @@
+import { abortable } from '../base/async.js'
 import { sumOf } from '../base/collections.js'
 import { assert, MoraineError } from '../base/errors.js'
+import { Configuration } from '../config/configuration.js'
 import type { CellBatch } from '../data/cell-batch.js'
 import type { IteratorSetting } from '../iterators/iterator.js'
 import { isPluginName } from '../iterators/registry.js'
@@ -7,15 +9,20 @@ import { describeExtent, type Extent } from '../metadata/extent.js'
 import { type FileKind, newFilePath } from '../metadata/file-paths.js'
 import type { FileReference, TabletRecord } from '../metadata/tablet-record.js'
 import { pacer } from '../platform/time.js'
-import { type CompactionJob, runCompactionJob } from './compaction-job.js'
+import { type CompactionJob, type CompactionOutput, runCompactionJob } from './compaction-job.js'
+import { mayExpire } from './expiry.js'
+import { type Obedience, safeIterators } from './fallback.js'
 import { fileFormat } from './file-sources.js'
-import type { RunningRewrite, TabletHost } from './host.js'
+import { type RunningRewrite, stackContextOf, type TabletHost } from './host.js'
 import type { Ownership } from './ownership.js'
+import { isUnapplied, owedIn } from './unapplied.js'
 
 /** A smaller job is done before a thread would have started. */
 const THREAD_BYTES_MIN: number = 4 * 1024 * 1024
 
-const TYPES: Partial<Record<FileKind, RunningRewrite['type']>> = { F: 'minor', M: 'merge', A: 'full' }
+/** A flush that runs plug-ins gives them up after this long, however steadily they work. */
+const PLUGIN_FLUSH_MS_MAX = 60_000
+const NO_SETTINGS = new Configuration()
 
 export interface Rewrite {
   readonly kind: FileKind
@@ -23,6 +30,7 @@ export interface Rewrite {
   readonly memory?: readonly CellBatch[]
   /** Adjacent in age, oldest first. The new file takes their place. */
   readonly inputs: readonly FileReference[]
+  readonly obedience: Obedience
   readonly extraIterators?: readonly IteratorSetting[] | undefined
   /** Runs when the file is written. It may still call the rewrite off by throwing. */
   beforeCommit?(): Promise<void>
@@ -90,39 +98,63 @@ export class TabletFileWriter {
   }
 
   async #write(path: string, rewrite: Rewrite, signal: AbortSignal): Promise<Omit<FileReference, 'order'> | undefined> {
-    const { catalog, files, plugins, ports, threads } = this.#host
-    const { memory, inputs, extraIterators = [] } = rewrite
+    const { calendar, catalog, files, plugins, ports, threads } = this.#host
+    const { memory, inputs, obedience, extraIterators = [] } = rewrite
     if (!memory && inputs.length === 0) return undefined
     const { extent } = this.#ownership.record
-    const table = catalog.current.tableConfiguration(extent.tableId)
+    const table = obedience === 'none' ? NO_SETTINGS : catalog.current.tableConfiguration(extent.tableId)
     const scope = memory ? 'minc' : 'majc'
     const span = { after: extent.after, through: extent.through }
+    const hasDebt = inputs.some(isUnapplied)
+    const own = table.iterators(scope)
+    // An iterator that is owed must see a file before any other does.
+    const iterators = obedience === 'full' ? [...extraIterators, ...own] : hasDebt ? [] : safeIterators(own)
+    const owed = obedience === 'full' && hasDebt ? owedIn(table, scope) : []
+    const now = mayExpire([...owed, ...iterators]) ? calendar.now() : ports.clock.now()
     const job: CompactionJob = {
+      ...stackContextOf(catalog.current, extent.tableId),
       memory: memory ?? [],
       inputs,
       span,
-      iterators: [...extraIterators, ...table.iterators(scope)],
-      environment: { scope, fullCompaction: rewrite.kind === 'A', now: ports.clock.now() },
+      iterators,
+      owed,
+      environment: { scope, fullCompaction: rewrite.kind === 'A', now },
       groups: table.groups(),
       path,
       format: fileFormat(table),
     }
     const bytes = sumOf(job.memory, (run) => run.bytes.length) + sumOf(inputs, (file) => file.bytes)
     // The threads load no plug-ins.
-    const builtInOnly = !job.iterators.some(({ className }) => isPluginName(className))
-    const written = await (threads && builtInOnly && bytes >= THREAD_BYTES_MIN
-      ? threads.run(job, signal)
-      : runCompactionJob(files, job, pacer(ports.clock, signal), plugins.iterators(table)))
+    const builtInOnly = ![...owed, ...iterators].some(({ className }) => isPluginName(className))
+    const run = (until: AbortSignal): Promise<CompactionOutput> =>
+      threads && builtInOnly && bytes >= THREAD_BYTES_MIN
+        ? threads.run(job, until)
+        : runCompactionJob(files, job, pacer(ports.clock, until), plugins.iterators(table))
+    const written = await (memory && !builtInOnly ? this.#inTime(run, signal) : run(signal))
     return written && { path, span, sizeBytes: written.sizeBytes, bytes: written.sizeBytes, cells: written.cells }
+  }
+
+  #inTime<T>(run: (signal: AbortSignal) => Promise<T>, signal: AbortSignal): Promise<T> {
+    const late = new AbortController()
+    const cancel = this.#host.ports.clock.after(PLUGIN_FLUSH_MS_MAX, () =>
+      late.abort(new MoraineError('ITERATOR_FAILED', `The plug-ins of a flush took over ${PLUGIN_FLUSH_MS_MAX} ms`)),
+    )
+    const either = AbortSignal.any([signal, late.signal])
+    return abortable(run(either), either).finally(cancel)
   }
 }
 
+function typeOf({ kind, memory, inputs }: Rewrite): RunningRewrite['type'] {
+  if (memory) return inputs.length > 0 ? 'merge' : 'minor'
+  return kind === 'A' ? 'full' : 'major'
+}
+
 function describeRewrite(rewrite: Rewrite, tablet: Extent, output: string, startedAt: number): RunningRewrite {
-  const { kind, memory = [], inputs, extraIterators } = rewrite
+  const { memory = [], inputs, extraIterators } = rewrite
   return {
     tablet,
     startedAt,
-    type: TYPES[kind] ?? 'major',
+    type: typeOf(rewrite),
     reason: extraIterators ? 'user' : 'system',
     cells: Math.round(sumOf(memory, (run) => run.count) + sumOf(inputs, (file) => file.cells)),
     inputs: inputs.map((file) => file.path),

@@ -1,11 +1,13 @@
 import { type Deferred, deferred } from '../base/async.js'
-import { isTransient, type MoraineError, throwIfAborted, toMoraineError } from '../base/errors.js'
-import { levelOf } from '../metadata/extent.js'
-import type { TabletRecord } from '../metadata/tablet-record.js'
+import { hasCode, isTransient, type MoraineError, messageOf, throwIfAborted, toMoraineError } from '../base/errors.js'
+import { describeExtent, levelOf } from '../metadata/extent.js'
+import type { FileReference, TabletRecord } from '../metadata/tablet-record.js'
+import { Fallback, type Obedience } from './fallback.js'
 import type { TabletFileWriter } from './file-writer.js'
 import type { TabletHost } from './host.js'
 import type { Ownership } from './ownership.js'
-import type { TabletState } from './tablet-state.js'
+import type { Frozen, TabletState } from './tablet-state.js'
+import { isUnapplied, leavesDebt } from './unapplied.js'
 
 export interface TabletParts {
   readonly host: TabletHost
@@ -22,6 +24,7 @@ export class Flusher {
   problem: MoraineError | undefined
   readonly #parts: TabletParts
   readonly #onFlushed: () => void
+  readonly #fallback: Fallback
   #wantedEvents = 0
   #ticket = { number: 0, events: 0 }
   #attempt: Deferred<void> | undefined
@@ -29,8 +32,12 @@ export class Flusher {
   constructor(parts: TabletParts, onFlushed: () => void) {
     this.#parts = parts
     this.#onFlushed = onFlushed
+    this.#fallback = new Fallback(parts.host.ports, parts.ownership.record.extent, 'flush', 0)
     // An update of the row is never given up, so a flush that waits for one would never end by itself.
-    parts.ownership.onProblem = () => this.#endAttempt()
+    parts.ownership.onProblem(() => {
+      this.#endAttempt()
+      parts.wake()
+    })
   }
 
   get hasWork(): boolean {
@@ -52,7 +59,7 @@ export class Flusher {
     this.request()
     while (state.flushedEvents < events) {
       throwIfAborted(signal)
-      await this.#nextAttempt()
+      await this.nextAttempt()
     }
   }
 
@@ -65,7 +72,7 @@ export class Flusher {
     }
     const { events } = this.#ticket
     while (state.flushedEvents < events) {
-      await this.#nextAttempt()
+      await this.nextAttempt()
       const problem = ownership.problem ?? this.problem
       if (problem) throw problem
     }
@@ -75,9 +82,9 @@ export class Flusher {
     const { host, ownership } = this.#parts
     try {
       // A user tablet's flush waits for the metadata, whose own flushes must therefore never wait for a slot.
-      if (levelOf(ownership.record.extent.tableId) === 'user')
-        await host.flushSlots.run(() => this.#flush(mayMerge(), signal))
-      else await this.#flush(mayMerge(), signal)
+      const isUser = levelOf(ownership.record.extent.tableId) === 'user'
+      const flush = (): Promise<void> => this.#flush(mayMerge(), signal)
+      await (isUser ? ownership.inTurn((task) => host.flushSlots.run(task), flush) : flush())
       this.problem = undefined
     } catch (error) {
       if (!isTransient(error) && !signal.aborted) this.problem = toMoraineError(error)
@@ -92,7 +99,8 @@ export class Flusher {
     this.#attempt = undefined
   }
 
-  #nextAttempt(): Promise<void> {
+  /** Resolves when an attempt has ended, or has met a problem that it will go on retrying. */
+  nextAttempt(): Promise<void> {
     this.#attempt ??= deferred()
     return this.#attempt.promise
   }
@@ -103,11 +111,34 @@ export class Flusher {
     const frozen = state.freeze(host.log.appliedPosition)
     if (!frozen) return
     const { files, extent } = ownership.record
-    const newest = files.at(-1)
-    const crowded = files.length >= host.catalog.current.tableConfiguration(extent.tableId).get('table.file.max')
-    // After a failure the file may be the cause, and memory must get out all the same.
-    const merging = mayMerge && crowded && newest && !fileWriter.isInput(newest) && !this.problem
-    if (merging) host.ports.telemetry.probe('merging flush')
+    const table = host.catalog.current.tableConfiguration(extent.tableId)
+    const crowded = mayMerge && !this.problem && files.length >= table.get('table.file.max')
+    const attempt = async (obedience: Obedience): Promise<void> => {
+      const owes = obedience !== 'full' && leavesDebt(table)
+      const newest = ownership.record.files.at(-1)
+      // Cells that owe an iterator stay apart from those that do not.
+      const fits = newest && (obedience === 'full' || isUnapplied(newest) === owes)
+      if (!crowded || !fits || fileWriter.isInput(newest)) return this.#write(frozen, [], obedience, owes, signal)
+      host.ports.telemetry.probe('merging flush')
+      await this.#write(frozen, [newest], obedience, owes, signal).catch((error: unknown) => {
+        if (!hasCode(error, 'CORRUPT', 'NOT_FOUND', 'UNSUPPORTED_FORMAT', 'IO_ERROR', 'STORAGE_FULL')) throw error
+        // The file may be the cause, and memory must get out all the same.
+        const fields = { tablet: describeExtent(extent), error: messageOf(error) }
+        host.ports.telemetry.log('warn', 'A flush could not merge the newest file', fields)
+        return this.#write(frozen, [], obedience, owes, signal)
+      })
+    }
+    await this.#fallback.run(table, attempt, signal)
+  }
+
+  #write(
+    frozen: Frozen,
+    inputs: readonly FileReference[],
+    obedience: Obedience,
+    owes: boolean,
+    signal: AbortSignal,
+  ): Promise<void> {
+    const { host, ownership, state, fileWriter } = this.#parts
     const change = (record: TabletRecord): TabletRecord => ({
       ...record,
       logs: [{ log: host.log.name, assignment: ownership.assignment, position: frozen.logPosition }],
@@ -115,13 +146,12 @@ export class Flusher {
       writers: frozen.writers,
     })
     const onCommitted = (): void => {
+      host.memoryFlushed(ownership.assignment, state.flushedEvents, frozen.memtable.sizeBytes)
       state.releaseFrozen()
       this.#onFlushed()
     }
+    const kind = owes ? 'U' : inputs.length > 0 ? 'M' : 'F'
     const memory = frozen.memtable.sortedRuns()
-    await fileWriter.rewrite(
-      { kind: merging ? 'M' : 'F', memory, inputs: merging ? [newest] : [], change, onCommitted },
-      signal,
-    )
+    return fileWriter.rewrite({ kind, memory, inputs, obedience, change, onCommitted }, signal)
   }
 }

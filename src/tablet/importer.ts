@@ -3,6 +3,7 @@ import { MoraineError } from '../base/errors.js'
 import type { TabletRecord } from '../metadata/tablet-record.js'
 import type { ImportRequest } from '../protocol/bulk.js'
 import type { Flusher, TabletParts } from './flusher.js'
+import type { Lifecycle } from './host.js'
 import type { WritePath } from './write-path.js'
 
 /**
@@ -14,19 +15,16 @@ export class Importer {
   readonly #parts: TabletParts
   readonly #flusher: Flusher
   readonly #writes: WritePath
+  readonly #lifecycle: Lifecycle
   readonly #signal: AbortSignal
   #running: { readonly request: ImportRequest; readonly done: Promise<void> } | undefined
-  #holdsWrites = false
 
-  constructor(parts: TabletParts, flusher: Flusher, writes: WritePath, signal: AbortSignal) {
+  constructor(parts: TabletParts, flusher: Flusher, writes: WritePath, lifecycle: Lifecycle, signal: AbortSignal) {
+    this.#lifecycle = lifecycle
     this.#parts = parts
     this.#flusher = flusher
     this.#writes = writes
     this.#signal = signal
-  }
-
-  requireWritable(): void {
-    if (this.#holdsWrites) throw new MoraineError('BUSY', 'The tablet is taking in bulk files')
   }
 
   pathsInUse(): string[] {
@@ -54,7 +52,7 @@ export class Importer {
     await this.#flusher.flushAll(this.#signal)
     if ((await host.ports.coordinator.commit({ conditions: request.guard })) === undefined)
       throw new MoraineError('FENCED', 'The import has ended')
-    this.#holdsWrites = true
+    this.#lifecycle.send('import')
     try {
       await this.#writes.drained()
       await this.#flusher.flushAll(this.#signal)
@@ -62,7 +60,7 @@ export class Importer {
       if (!(await ownership.commit((record) => withFiles(record, request, time))))
         throw new MoraineError('NOT_SERVING', 'The tablet has been unloaded')
     } finally {
-      this.#holdsWrites = false
+      this.#lifecycle.send('imported')
     }
     this.#parts.wake()
   }

@@ -1,4 +1,4 @@
-import { ignore, Limiter } from '../base/async.js'
+import { deferred, ignore, Limiter } from '../base/async.js'
 import { hasCode, isTransient, MoraineError, toMoraineError } from '../base/errors.js'
 import { sameSpan } from '../data/row-span.js'
 import { describeExtent } from '../metadata/extent.js'
@@ -11,10 +11,9 @@ export class Ownership {
   readonly assignment: string
   /** Why the update under way has not gone through, when that needs an operator. */
   problem: MoraineError | undefined
-  /** Called each time that an attempt meets one. */
-  onProblem: () => void = ignore
   readonly #host: TabletHost
   readonly #signal: AbortSignal
+  readonly #onProblem = new Set<() => void>()
   readonly #oneAtATime = new Limiter(1)
   #record: TabletRecord
 
@@ -27,6 +26,25 @@ export class Ownership {
 
   get record(): TabletRecord {
     return this.#record
+  }
+
+  /** Calls the listener each time that an attempt meets a problem. Gives the function that ends this. */
+  onProblem(listener: () => void): () => void {
+    this.#onProblem.add(listener)
+    return () => this.#onProblem.delete(listener)
+  }
+
+  /** Runs `work` in a turn that other tablets wait for, and hands the turn back early if the row takes no update. */
+  inTurn(takeTurn: (task: () => Promise<void>) => Promise<void>, work: () => Promise<void>): Promise<void> {
+    const outcome = deferred()
+    void takeTurn(async () => {
+      const stuck = deferred()
+      const stopListening = this.onProblem(stuck.resolve)
+      work().then(outcome.resolve, outcome.reject)
+      await Promise.race([outcome.promise.catch(ignore), stuck.promise])
+      stopListening()
+    })
+    return outcome.promise
   }
 
   /** False if the row no longer names this owner. */
@@ -65,7 +83,7 @@ export class Ownership {
       const when = (error: unknown): boolean => {
         if (!isTransient(error)) {
           this.problem = toMoraineError(error)
-          this.onProblem()
+          for (const listener of this.#onProblem) listener()
         }
         return !hasCode(error, 'INTERNAL')
       }

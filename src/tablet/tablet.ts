@@ -2,10 +2,11 @@ import { sumOf } from '../base/collections.js'
 import { isTransient, MoraineError } from '../base/errors.js'
 import type { Configuration } from '../config/configuration.js'
 import type { Range } from '../data/range.js'
+import { madeTolerant } from '../iterators/bad-cells.js'
 import type { CellIterator, CellSource, ColumnSelector, IteratorSetting } from '../iterators/iterator.js'
 import { isColumnWise, isLookUp, type LookUp, lookUpIn } from '../iterators/look-up.js'
 import { scanStack } from '../iterators/stack.js'
-import { describeExtent, type Extent, ROOT_TABLE_ID } from '../metadata/extent.js'
+import { describeExtent, type Extent, levelOf, ROOT_TABLE_ID } from '../metadata/extent.js'
 import { nameOf } from '../metadata/members.js'
 import type { Checkpoint, FileReference, TabletRecord } from '../metadata/tablet-record.js'
 import { pacer } from '../platform/time.js'
@@ -15,21 +16,15 @@ import { Compactor } from './compactor.js'
 import { fileSources } from './file-sources.js'
 import { TabletFileWriter } from './file-writer.js'
 import { Flusher } from './flusher.js'
-import type { TabletHost } from './host.js'
+import { type Lifecycle, stackContextOf, type TabletHost } from './host.js'
 import { Importer } from './importer.js'
 import { Ownership } from './ownership.js'
 import { skippingFailures } from './skip-failures.js'
 import { findSplitRow } from './split-point.js'
 import { TabletState } from './tablet-state.js'
+import { applyingOwed, isUnapplied, owedIn } from './unapplied.js'
 import { decodeWriteEvent, type WriteEvent } from './write-event.js'
 import { WritePath, type WriteTarget } from './write-path.js'
-
-/** The tablet's machine, as the tablet sees it. */
-export interface Lifecycle {
-  /** Throws NOT_SERVING unless the machine's state has the tag. */
-  require(tag: 'readable' | 'writable'): void
-  wake(): void
-}
 
 export interface ReadOptions {
   readonly columns: readonly ColumnSelector[]
@@ -41,6 +36,8 @@ export interface ReadOptions {
   readonly lookUp?: LookUp
   /** Fails on an unreadable file even under `table.failures.ignore`. */
   readonly exact?: boolean
+  /** The table's filters and combiners let through what they fail on. */
+  readonly tolerant?: boolean | undefined
   readonly currentSpan?: CacheUse['currentSpan']
 }
 
@@ -70,7 +67,8 @@ export class Tablet implements WriteTarget {
   #countedBytes = 0
   #cellsWritten = 0
   #lastWriteAt: number
-  #split: { readonly files: readonly FileReference[]; readonly row: Buffer | undefined } | undefined
+  #split: { readonly files: readonly FileReference[]; readonly row: Promise<Buffer | undefined> } | undefined
+  #unsplittable: readonly FileReference[] | undefined
 
   constructor(host: TabletHost, record: TabletRecord, lifecycle: Lifecycle, isRestart: boolean, signal: AbortSignal) {
     this.extent = record.extent
@@ -88,12 +86,12 @@ export class Tablet implements WriteTarget {
       ownership: this.ownership,
       state: this.state,
       fileWriter: this.#fileWriter,
-      wake: () => lifecycle.wake(),
+      wake: () => lifecycle.send('wake'),
     }
     this.writes = new WritePath(host, this)
     this.flusher = new Flusher(parts, () => this.#countMemory())
     this.compactor = new Compactor(parts)
-    this.importer = new Importer(parts, this.flusher, this.writes, signal)
+    this.importer = new Importer(parts, this.flusher, this.writes, lifecycle, signal)
     signal.addEventListener('abort', () => this.#onEnd(), { once: true })
   }
 
@@ -111,10 +109,16 @@ export class Tablet implements WriteTarget {
     return this.ownership.problem ?? this.flusher.problem
   }
 
+  /** System tablets take writes whatever happens, since deleting a table to make room needs them. */
+  get mustStall(): boolean {
+    return this.problem !== undefined && levelOf(this.extent.tableId) === 'user'
+  }
+
   /** Replays the logs of earlier owners, then takes the tablet. False if it has been given to another meanwhile. */
   async load(): Promise<boolean> {
     const { host, ownership, assignment } = this
     if (this.#isRestart && !(await ownership.refresh())) return false
+    if (ownership.record.time.type === 'millis') host.calendar.witness(ownership.record.time.last)
     let unflushed: Checkpoint[]
     try {
       unflushed = await this.#replayLogs()
@@ -132,6 +136,7 @@ export class Tablet implements WriteTarget {
       location: { ...record.location!, hosted: true },
       lastServer: nameOf(record.location!.server),
     }))
+    this.#lifecycle.loaded()
     // The tablet serves at once. The flush that frees the old logs runs beside it.
     this.flusher.request()
     return this.#holdsWrites
@@ -157,7 +162,6 @@ export class Tablet implements WriteTarget {
 
   requireWritable(): void {
     this.#lifecycle.require('writable')
-    this.importer.requireWritable()
   }
 
   apply(event: WriteEvent, mark?: LogMark): void {
@@ -178,13 +182,14 @@ export class Tablet implements WriteTarget {
       ranges.every(isLookUp) &&
       iterators.every(isColumnWise) &&
       configuration.iterators('scan').every(isColumnWise) &&
-      !configuration.get('table.failures.ignore')
+      !configuration.get('table.failures.ignore') &&
+      !this.ownership.record.files.some(isUnapplied)
     )
   }
 
   /** Takes a snapshot now. The stacks made from it may be used for as long as `files` are kept from the collector. */
   read(
-    { columns, authorizations, signal, exact, currentSpan, only, lookUp: given }: ReadOptions,
+    { columns, authorizations, signal, exact, tolerant, currentSpan, only, lookUp: given }: ReadOptions,
     newer: readonly CellSource[] = [],
   ): Snapshot {
     this.#lifecycle.require('readable')
@@ -204,6 +209,7 @@ export class Tablet implements WriteTarget {
       lenient ? skippingFailures(file, telemetry) : file,
     )
     const shared = {
+      ...stackContextOf(this.host.catalog.current, this.extent.tableId),
       loadPlugin: this.host.plugins.iterators(configuration),
       sources: [...inMemory, ...stored],
       columns,
@@ -211,11 +217,15 @@ export class Tablet implements WriteTarget {
       defaultVisibility: configuration.get('table.security.scan.visibility.default'),
       environment: { scope: 'scan', fullCompaction: false, now: clock.now(), pace } as const,
     }
+    const asAsked = (settings: readonly IteratorSetting[]) => (tolerant ? settings.map(madeTolerant) : settings)
+    const all = files.some(isUnapplied)
+      ? applyingOwed(files, { ...shared, iterators: asAsked(owedIn(configuration, 'scan')) })
+      : shared.sources
+    const own = asAsked(configuration.iterators('scan'))
     return {
       files,
-      sources: shared.sources,
-      stackWith: (iterators, sources = shared.sources) =>
-        scanStack({ ...shared, sources, iterators: [...iterators, ...configuration.iterators('scan')] }),
+      sources: all,
+      stackWith: (iterators, sources = all) => scanStack({ ...shared, sources, iterators: [...iterators, ...own] }),
     }
   }
 
@@ -250,11 +260,26 @@ export class Tablet implements WriteTarget {
     return this.extent.tableId !== ROOT_TABLE_ID && bytes > this.configuration.get('table.split.threshold')
   }
 
-  async splitRow(): Promise<Buffer | undefined> {
+  /** Whether its files, as they are, have been found to hold no row to split at. */
+  get cannotSplit(): boolean {
+    return this.#unsplittable === this.ownership.record.files
+  }
+
+  /** Callers share one search. */
+  splitRow(): Promise<Buffer | undefined> {
     const { record } = this.ownership
-    if (this.#split?.files !== record.files)
-      this.#split = { files: record.files, row: await findSplitRow(this.host.files, record) }
-    return this.#split.row
+    if (this.#split?.files === record.files) return this.#split.row
+    const row = findSplitRow(this.host.files, record)
+    this.#split = { files: record.files, row }
+    row.then(
+      (found) => {
+        if (!found) this.#unsplittable = record.files
+      },
+      () => {
+        this.#split = undefined
+      },
+    )
+    return row
   }
 
   #countMemory(): void {

@@ -4,13 +4,14 @@ import { type BytesLike, toBytes } from '../data/bytes.js'
 import type { Range } from '../data/range.js'
 import { spanRange } from '../data/row-span.js'
 import { sortedSplits } from '../fate/split-points.js'
+import { AUTOMATIC_SPLIT_ROW_BYTES_MAX } from '../protocol/operations.js'
 
 /** Shares rows out as a table's split points do, so that each file of a bulk import goes to one tablet. */
 export class RangePartitioner {
   readonly #splits: readonly Buffer[]
 
   constructor(splits: readonly BytesLike[]) {
-    this.#splits = sortedSplits(splits.map(toBytes))
+    this.#splits = sortedSplits(splits.map(toBytes), AUTOMATIC_SPLIT_ROW_BYTES_MAX)
   }
 
   /** One more than there are distinct split points. */

@@ -69,14 +69,14 @@ export function cellsSuite(create: DatabaseFactory) {
     expect(await read(db, 't')).toEqual(['r=2'])
   })
 
-  test('a value that its combiner refuses fails flushes and splits, and is kept until the combiner goes', async () => {
+  test('a value that its combiner refuses fails only its scans, and is kept until the combiner goes', async () => {
     const db = await withTable(create, { iterators: [SUM] })
     await write(db, 't', [put('r', '1'), put('r', 'many')])
-    await failsWith(db.tables.flush('t'), 'ITERATOR_FAILED')
-    await failsWith(db.tables.addSplits('t', ['m']), 'ITERATOR_FAILED')
+    await db.tables.flush('t')
+    await db.tables.addSplits('t', ['m'])
+    await failsWith(read(db, 't'), 'ITERATOR_FAILED')
     const names = Object.keys(await db.settings.get({ table: 't' })).filter((name) => name.includes('.sum'))
     await db.settings.remove(names, { table: 't' })
-    await db.tables.addSplits('t', ['m'])
     expect(await read(db, 't')).toEqual(['r=many'])
   })
 

@@ -60,7 +60,7 @@ export function scansSuite(create: DatabaseFactory) {
     await failsWith(scan(), code)
   })
 
-  test('a row larger than the row buffer is read whole, or the scan says that it lost isolation', async () => {
+  test('a row larger than the row buffer is read whole, also while its tablet splits', async () => {
     const db = await withTable(create, SMALL_PAGES)
     const wide = new Mutation('wide')
     for (let column = 0; column < ROWS; column++) wide.put('f', rowName(column), 'v'.repeat(200))
@@ -74,6 +74,6 @@ export function scansSuite(create: DatabaseFactory) {
     }
     expect(await count(true)).toBe(ROWS)
     expect(await count(false, 'a')).toBe(ROWS)
-    await failsWith(count(true, 'b'), 'ISOLATION_LOST')
+    expect(await count(true, 'b')).toBe(ROWS)
   })
 }

@@ -1,5 +1,5 @@
 import { groupBy } from '../../base/collections.js'
-import { MoraineError } from '../../base/errors.js'
+import { isTransient, MoraineError, messageOf } from '../../base/errors.js'
 import type { FateExecutor } from '../../fate/executor.js'
 import type { FateEnvironment } from '../../fate/operation.js'
 import { newSubmission } from '../../fate/submission.js'
@@ -56,8 +56,11 @@ export function internalHandlers({ ports, catalog }: FateEnvironment, fate: Fate
         )
         if (busy || table?.state !== 'online') continue
         ports.telemetry.probe('automatic split')
-        const args = { table: current.qualifiedName(table), splits: splits.map(({ row }) => row) }
-        await fate.submit(newSubmission(ports, addSplits, args), caller)
+        const args = { table: current.qualifiedName(table), splits: splits.map(({ row }) => row), automatic: true }
+        await fate.submit(newSubmission(ports, addSplits, args), caller).catch((error: unknown) => {
+          if (isTransient(error)) return
+          ports.telemetry.log('warn', 'A table could not be split', { table: args.table, error: messageOf(error) })
+        })
       }
       return {}
     }),

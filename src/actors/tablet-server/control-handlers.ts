@@ -40,7 +40,7 @@ export function controlHandlers(parts: ServerParts, requestStop: (now: boolean) 
       membership.requireAlive()
       for (const record of records) {
         if (record.location?.server !== membership.id || record.location.hosted) continue
-        tablets.load(host, record, ({ tablet }) => sessions.dropWhere((session) => session.tablet === tablet))
+        tablets.load(record)
       }
       return {}
     }),

@@ -30,6 +30,16 @@ export function dataHandlers({ membership, host, tablets, sessions, memory }: Se
     return tablets.serving(extent, tag)
   }
 
+  const writable = (extent: Extent, tableName: string | undefined): Tablet | Promise<Tablet> => {
+    try {
+      return serving(extent, 'writable', tableName)
+    } catch (error) {
+      const stalled = tablets.stalled(extent)
+      if (!stalled) throw error
+      return stalled.retry().then(() => serving(extent, 'writable', tableName))
+    }
+  }
+
   const rowReads = new RowReads(host.ports, sessions)
   const replies = new RecentReplies<WriteReply>()
   const applyWrite = async (
@@ -42,7 +52,7 @@ export function dataHandlers({ membership, host, tablets, sessions, memory }: Se
     return Promise.all(
       parts.map(async ({ extent, conditions }, at) => {
         try {
-          const tablet = serving(extent, 'writable', tableName)
+          const tablet = await writable(extent, tableName)
           const incoming = decodeWrite(extent, encoded[2 * at], encoded[2 * at + 1], {
             round: { ...round, writer },
             conditions,
@@ -53,7 +63,7 @@ export function dataHandlers({ membership, host, tablets, sessions, memory }: Se
           const run = (): Promise<Rejection[]> => tablet.writes.write(incoming, span)
           // Flushing is what frees memory, and every flush writes to the metadata.
           const exempt = levelOf(extent.tableId) !== 'user'
-          return { rejections: await (exempt ? run() : memory.admit(incoming.cells.bytes.length, run)) }
+          return { rejections: await (exempt ? run() : memory.admit(incoming.cells.bytes.length, run, extent.tableId)) }
         } catch (error) {
           return { error: toFailure(error) }
         }

@@ -33,6 +33,7 @@ async function unloadFrom({ tablets, host }: ServerParts, level: Level, signal: 
     tablets.all().filter(({ extent }) => LEVELS.indexOf(levelOf(extent.tableId)) >= LEVELS.indexOf(level))
   for (let hosted = left(); hosted.length > 0; hosted = left()) {
     throwIfAborted(signal)
+    tablets.forgetQueued()
     for (const tablet of hosted) tablet.unload(false)
     await within(host.ports.clock, POLL_MS, Promise.all(hosted.map((tablet) => tablet.ended)), ignore)
     if (left().length > 0 && left().every((tablet) => tablet.problem)) return false

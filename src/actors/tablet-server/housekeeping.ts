@@ -1,30 +1,65 @@
+// What a server does unasked. Each chore has a loop of its own, and one that fails is simply due again in its next round.
+import { ignore } from '../../base/async.js'
 import { isTransient, MoraineError, messageOf } from '../../base/errors.js'
-import type { Extent } from '../../metadata/extent.js'
+import { describeExtent, type Extent } from '../../metadata/extent.js'
+import { within } from '../../platform/time.js'
 import { requestSplits } from '../../protocol/control-calls.js'
+import { SPLIT_BYTES_PER_OPERATION } from '../../protocol/operations.js'
+import { SERVER_WAIT_MS } from '../../protocol/rpc.js'
 import { internalSubject } from '../../protocol/subjects.js'
 import type { LogMark } from '../../storage/log/log-writer.js'
+import type { Tablet } from '../../tablet/tablet.js'
 import type { ServerParts } from './server-parts.js'
 
 const SPLITS_PER_ROUND_MAX = 16
+/** A stalled tablet may keep this many times the usual length of log. */
+const STALLED_LOG_FACTOR = 4
 
-/** One round of what a server does unasked. A chore that fails is simply due again in the next round. */
-export async function keepHouse(parts: ServerParts, signal: AbortSignal): Promise<void> {
-  const { tablets, sessions, memory, host } = parts
-  sessions.dropIdle()
-  memory.review()
-  if (memory.stalledMs > host.catalog.current.configuration.get('tserver.hold.time.max'))
-    return host.fail(
-      new MoraineError('TIMEOUT', "The server's memory has been full for longer than tserver.hold.time.max"),
-    )
-  for (const tablet of tablets.open()) tablet.tend()
-  for (const outcome of await Promise.allSettled([shortenLog(parts), askForSplits(parts, signal)])) {
-    if (outcome.status === 'fulfilled' || isTransient(outcome.reason) || signal.aborted) continue
-    host.ports.telemetry.log('warn', 'Housekeeping failed', { error: messageOf(outcome.reason) })
+const CHORES = { tend, shortenLog, askForSplits, keepCalendar } as const
+export type Chore = keyof typeof CHORES
+
+/** Gives the reason why the server must start afresh, if there is one. */
+export async function doChore(
+  chore: Chore,
+  parts: ServerParts,
+  signal: AbortSignal,
+): Promise<MoraineError | undefined> {
+  try {
+    return await CHORES[chore](parts, signal)
+  } catch (error) {
+    if (!signal.aborted) report(parts, error)
+    return undefined
   }
 }
 
-/** Trims the log behind its slowest tablet, and flushes laggards, so that recovery never has much to read. */
-async function shortenLog({ host, tablets, membership }: ServerParts): Promise<void> {
+function report({ host }: ServerParts, error: unknown, tablet?: Tablet): void {
+  if (isTransient(error)) return
+  const fields = { ...(tablet && { tablet: describeExtent(tablet.extent) }), error: messageOf(error) }
+  host.ports.telemetry.log('warn', 'Housekeeping failed', fields)
+}
+
+function tend(parts: ServerParts): undefined {
+  const { tablets, sessions, memory, host } = parts
+  sessions.dropIdle()
+  memory.review()
+  if (memory.stalledMs > host.catalog.current.configuration.get('tserver.hold.time.max')) {
+    host.fail(new MoraineError('TIMEOUT', "The server's memory has been full for longer than tserver.hold.time.max"))
+    return
+  }
+  for (const tablet of tablets.open()) {
+    try {
+      tablet.tend()
+    } catch (error) {
+      report(parts, error, tablet)
+    }
+  }
+}
+
+/**
+ * Trims the log behind its slowest tablet, and flushes laggards, so that recovery never has much to read. A stalled
+ * tablet's writes cannot leave the log, so the server then moves to a new log. The old one stays as long as it is.
+ */
+async function shortenLog({ host, tablets, membership }: ServerParts): Promise<MoraineError | undefined> {
   membership.requireAlive()
   const { configuration } = host.catalog.current
   const lagBytesMax = configuration.get('tserver.walog.max.size')
@@ -35,17 +70,43 @@ async function shortenLog({ host, tablets, membership }: ServerParts): Promise<v
     if (!mark) continue
     if (!oldest || mark.position < oldest.position) oldest = mark
     const lagBytes = host.log.writtenBytes - mark.offset
-    const lagRecords = host.log.appliedPosition - mark.position
-    if (lagBytes > lagBytesMax || lagRecords > lagRecordsMax) tablet.flusher.request()
+    const lag = Math.max(lagBytes / lagBytesMax, (host.log.appliedPosition - mark.position) / lagRecordsMax)
+    if (lag > 1) tablet.flusher.request()
+    if (lag > STALLED_LOG_FACTOR && tablet.mustStall) {
+      host.ports.telemetry.probe('log left to a stalled tablet')
+      return new MoraineError(
+        'UNAVAILABLE',
+        `The stalled tablet ${describeExtent(tablet.extent)} keeps the log growing`,
+      )
+    }
   }
   await host.log.trim(oldest)
+  return undefined
 }
 
-async function askForSplits({ tablets, router }: ServerParts, signal: AbortSignal): Promise<void> {
-  const splits: Array<{ extent: Extent; row: Buffer }> = []
-  for (const tablet of tablets.open()) {
-    const row = tablet.isOversized && !tablet.ownership.record.operation ? await tablet.splitRow() : undefined
-    if (row && splits.push({ extent: tablet.extent, row }) >= SPLITS_PER_ROUND_MAX) break
-  }
+async function askForSplits(parts: ServerParts, signal: AbortSignal): Promise<undefined> {
+  const { tablets, router, host } = parts
+  const oversized = tablets.open().filter((tablet) => tablet.isOversized && !tablet.ownership.record.operation)
+  // From a random place, so that tablets which cannot split just now do not keep the others from their turn.
+  const start = oversized.length > SPLITS_PER_ROUND_MAX ? Math.floor(host.ports.random.next() * oversized.length) : 0
+  const chosen = [...oversized.slice(start), ...oversized.slice(0, start)].filter((tablet) => !tablet.cannotSplit)
+  const found: Array<{ extent: Extent; row: Buffer }> = []
+  const searches = chosen.slice(0, SPLITS_PER_ROUND_MAX).map((tablet) =>
+    tablet.splitRow().then(
+      (row) => row && found.push({ extent: tablet.extent, row }),
+      (error: unknown) => report(parts, error, tablet),
+    ),
+  )
+  // A slow search goes on, and a later round finds its result.
+  if (searches.length > 0) await within(host.ports.clock, SERVER_WAIT_MS, Promise.all(searches), ignore)
+  let roomBytes = SPLIT_BYTES_PER_OPERATION
+  const splits = found.filter(({ row }) => {
+    roomBytes -= row.length
+    return roomBytes >= 0
+  })
   if (splits.length > 0) await router.askMaster(internalSubject, requestSplits, splits, signal)
+}
+
+async function keepCalendar({ host }: ServerParts): Promise<undefined> {
+  await host.calendar.save()
 }

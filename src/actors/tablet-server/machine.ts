@@ -2,9 +2,10 @@ import { assign, setup } from 'xstate'
 import { type MoraineError, toMoraineError } from '../../base/errors.js'
 import { task } from '../../platform/task.js'
 import type { Exit } from '../supervisor.js'
+import type { Chore } from './housekeeping.js'
 import type { TabletServer } from './tablet-server.js'
 
-export const tabletServerMachine = setup({
+const server = setup({
   types: {
     input: {} as TabletServer,
     context: {} as { readonly server: TabletServer; readonly error?: MoraineError },
@@ -17,7 +18,32 @@ export const tabletServerMachine = setup({
     housekeeping: ({ context }) => context.server.configuration.get('tserver.compaction.major.delay'),
     stopTimeout: ({ context }) => context.server.configuration.get('tserver.stop.timeout'),
   },
-}).createMachine({
+})
+
+/** A loop of its own, so that a chore that waits for the master or a volume delays no other. */
+function repeating(chore: Chore) {
+  return server.createStateConfig({
+    initial: 'resting',
+    states: {
+      resting: { after: { housekeeping: 'working' } },
+      working: {
+        invoke: {
+          src: 'task',
+          input: ({ context }) => ({ run: (signal) => context.server.doChore(chore, signal) }),
+          onDone: [
+            { guard: ({ event }) => event.output === undefined, target: 'resting' },
+            {
+              target: '#tabletServer.draining',
+              actions: { type: 'keepError', params: ({ event }) => ({ error: event.output }) },
+            },
+          ],
+        },
+      },
+    },
+  })
+}
+
+export const tabletServerMachine = server.createMachine({
   id: 'tabletServer',
   context: ({ input }) => ({ server: input }),
   output: ({ context }) => ({ error: context.error }),
@@ -42,19 +68,15 @@ export const tabletServerMachine = setup({
         onError: { target: 'ended', actions: { type: 'keepError', params: ({ event }) => ({ error: event.error }) } },
       },
       on: { stop: 'draining' },
-      initial: 'resting',
+      type: 'parallel',
       states: {
-        resting: { after: { housekeeping: 'keepingHouse' } },
-        keepingHouse: {
-          invoke: {
-            src: 'task',
-            input: ({ context }) => ({ run: (signal) => context.server.keepHouse(signal) }),
-            onDone: 'resting',
-          },
-        },
+        tablets: repeating('tend'),
+        log: repeating('shortenLog'),
+        splits: repeating('askForSplits'),
+        calendar: repeating('keepCalendar'),
       },
     },
-    // However this ends, the server has been told to stop, and what it could not flush is safe in its log.
+    // However this ends, what the server could not flush is safe in its log. With an error, its supervisor starts it anew.
     draining: {
       invoke: {
         src: 'task',

@@ -8,6 +8,9 @@ import type { Tablet } from '../../tablet/tablet.js'
 
 /** Flushing starts at this share of the limit, so that writers are seldom held. */
 const FLUSH_SHARE = 0.6
+/** However much stalled tablets hold, the other tables keep this share of the limit, up to a total of `CEILING_SHARE`. */
+const SOUND_SHARE = 0.25
+const CEILING_SHARE = 1.5
 
 /** Keeps the cells in a server's memory under `tserver.memory.maps.max`, by flushing and by holding writers back. */
 export class MemoryLimit {
@@ -20,6 +23,9 @@ export class MemoryLimit {
   /** The level of use at which to look for tablets to flush again. Looking at them all on every write would cost too much. */
   #reviewAtBytes = 0
   #fullSince: number | undefined
+  /** As of the last review. */
+  #stalled: readonly Tablet[] = []
+  #stalledBytes = 0
 
   constructor(
     ports: { clock: Clock; telemetry: Telemetry },
@@ -53,18 +59,19 @@ export class MemoryLimit {
   }
 
   /** Runs a write once there is room. If none comes soon, it is refused, with the cause if flushes are failing. */
-  async admit<T>(bytes: number, write: () => Promise<T>): Promise<T> {
+  async admit<T>(bytes: number, write: () => Promise<T>, tableId?: string): Promise<T> {
     const { clock, telemetry } = this.#ports
     const askedAt = clock.monotonic()
     const deadline = askedAt + SERVER_WAIT_MS / 2
-    const isHeld = this.#isFull()
+    const isHeld = this.#isFull(tableId)
     if (isHeld) telemetry.metrics?.add('holds')
     try {
-      while (this.#isFull()) {
+      while (this.#isFull(tableId)) {
         telemetry.probe('writer held back')
         this.review()
+        if (!this.#isFull(tableId)) break
         this.#freed ??= deferred()
-        await within(clock, Math.max(0, deadline - clock.monotonic()), this.#freed.promise, () => this.#refuse())
+        await within(clock, Math.max(0, deadline - clock.monotonic()), this.#freed.promise, () => this.#refuse(tableId))
       }
     } finally {
       if (isHeld) telemetry.metrics?.observe('hold', clock.monotonic() - askedAt)
@@ -81,21 +88,38 @@ export class MemoryLimit {
 
   /** Flushes the largest tablets until what is left would be under the mark. */
   review(): void {
-    const markBytes = this.#limitBytes() * FLUSH_SHARE
-    this.#reviewAtBytes = Math.max(markBytes, this.#usedBytes + markBytes / 16)
-    if (this.#usedBytes < markBytes) return
-    const waiting = this.#tablets().filter((tablet) => !tablet.flusher.hasWork && tablet.state.activeBytes > 0)
-    const leavingBytes = sumOf(this.#tablets(), ({ state }) => state.memoryBytes - state.activeBytes)
-    let stayingBytes = this.#usedBytes - leavingBytes
+    const isLow = this.#usedBytes < this.#limitBytes() * FLUSH_SHARE
+    const tablets = isLow ? [] : this.#tablets()
+    this.#stalled = tablets.filter((tablet) => tablet.mustStall)
+    this.#stalledBytes = sumOf(this.#stalled, ({ state }) => state.memoryBytes)
+    const markBytes = Math.max(0, this.#ceilingBytes() - this.#stalledBytes) * FLUSH_SHARE
+    this.#reviewAtBytes = Math.max(this.#stalledBytes + markBytes, this.#usedBytes + markBytes / 16)
+    if (isLow) return
+    const sound = tablets.filter((tablet) => !tablet.mustStall)
+    const waiting = sound.filter((tablet) => !tablet.flusher.hasWork && tablet.state.activeBytes > 0)
+    const leavingBytes = sumOf(sound, ({ state }) => state.memoryBytes - state.activeBytes)
+    let stayingBytes = this.#usedBytes - this.#stalledBytes - leavingBytes
     for (const tablet of waiting.sort((a, b) => b.state.activeBytes - a.state.activeBytes)) {
       if (stayingBytes < markBytes) break
       stayingBytes -= tablet.state.activeBytes
       tablet.flusher.request()
     }
+    this.#signalRoom()
   }
 
-  #isFull(): boolean {
-    return this.#usedBytes + this.#arrivingBytes >= this.#limitBytes()
+  #ceilingBytes(): number {
+    const limitBytes = this.#limitBytes()
+    return Math.min(Math.max(limitBytes, this.#stalledBytes + limitBytes * SOUND_SHARE), limitBytes * CEILING_SHARE)
+  }
+
+  /** A table with a stalled tablet gets none of the room beyond the limit, or its other tablets would fill that too. */
+  #isFull(tableId?: string): boolean {
+    const bytes = this.#usedBytes + this.#arrivingBytes
+    return bytes >= this.#limitBytes() && (bytes >= this.#ceilingBytes() || this.#stalledIn(tableId) !== undefined)
+  }
+
+  #stalledIn(tableId: string | undefined): Tablet | undefined {
+    return this.#stalled.find(({ extent }) => extent.tableId === tableId)
   }
 
   #signalRoom(): void {
@@ -104,8 +128,10 @@ export class MemoryLimit {
     this.#freed = undefined
   }
 
-  #refuse(): never {
-    const problem = this.#tablets().find((tablet) => tablet.problem)?.problem
+  #refuse(tableId: string | undefined): never {
+    const holding = this.#tablets().filter(({ state }) => state.memoryBytes > 0)
+    const isHopeless = holding.every((tablet) => tablet.problem)
+    const problem = (this.#stalledIn(tableId) ?? (isHopeless ? holding[0] : undefined))?.problem
     if (problem)
       throw new MoraineError(problem.code, `The server's memory is full and cannot be flushed: ${problem.message}`)
     throw new MoraineError('BUSY', 'The server is holding writes back while it flushes')

@@ -21,7 +21,7 @@ export async function openOffline(host: TabletHost, extent: Extent): Promise<Off
   const record = await host.metadata.read(extent)
   if (!record || !sameSpan(record.extent, extent) || !isAtRest(record) || record.operation) throw changing(extent)
   const location = { server: 'none', assignment: 'none', hosted: false, commits: 0 }
-  const lifecycle = { require: ignore, wake: ignore }
+  const lifecycle = { require: ignore, loaded: ignore, send: ignore }
   return {
     tablet: new Tablet(host, { ...record, location }, lifecycle, false, new AbortController().signal),
     async confirm() {

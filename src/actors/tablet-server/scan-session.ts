@@ -1,6 +1,9 @@
 import { ignore } from '../../base/async.js'
+import { sumOf } from '../../base/collections.js'
 import { lengthOf, type Pieces } from '../../base/pieces.js'
 import { batchPieces } from '../../data/batch-codec.js'
+import { EMPTY } from '../../data/bytes.js'
+import { type CellBatch, Slot } from '../../data/cell-batch.js'
 import type { Range } from '../../data/range.js'
 import type { CellIterator, FamilySelection } from '../../iterators/iterator.js'
 import { familiesOf } from '../../iterators/stack.js'
@@ -10,9 +13,14 @@ import type { Metrics } from '../../platform/metrics.js'
 import type { Clock } from '../../platform/ports.js'
 import type { Span } from '../../platform/span.js'
 import { pacer, within } from '../../platform/time.js'
-import type { ScanShape } from '../../protocol/data-calls.js'
+import { ROW_BUFFER_BYTES_DEFAULT, type ScanShape } from '../../protocol/data-calls.js'
 import { DEFAULT_LABEL } from '../../security/label-rules.js'
 import type { Tablet } from '../../tablet/tablet.js'
+
+/** About the most that one file's reader keeps of what it has read ahead. */
+const FILE_BYTES_HELD_MAX: number = 4 * 1024 * 1024
+/** A client may hold this many pages besides those of its own row, as a batch scan holds other tablets'. */
+const OTHER_PAGES_HELD = 60
 
 export interface ScanRequest extends ScanShape {
   readonly user: string
@@ -31,6 +39,8 @@ export class ScanSession {
   readonly request: ScanRequest
   readonly files: readonly FileReference[]
   readonly startedAt: number
+  /** How many of the tablet's events the snapshot holds. */
+  readonly events: number
   pagesSent = 0
   lastUsedAt: number
   /** That of the latest request, if it was traced. Reading ahead counts as part of it. */
@@ -48,6 +58,10 @@ export class ScanSession {
   #readyBytes = 0
   #readyCells = 0
   #filling: Promise<void> | undefined
+  #bytesSent = 0
+  /** The last row that was read, the page in which it began, and at least as many bytes as it has had so far. */
+  #row = { id: EMPTY, firstPage: 0, bytes: 0 }
+  #pagesHeld = 0
 
   constructor(id: string, tablet: Tablet, request: ScanRequest) {
     this.id = id
@@ -61,6 +75,7 @@ export class ScanSession {
     this.#metrics?.add('scans')
     const { files, stackWith } = tablet.read({ ...request, signal: this.#cancel.signal, currentSpan: () => this.span })
     this.files = files
+    this.events = tablet.state.events
     this.#stack = stackWith(request.iterators)
     this.#families = familiesOf(request.columns)
     this.#pageBytes = tablet.configuration.get('table.scan.max.memory')
@@ -76,6 +91,22 @@ export class ScanSession {
     return this.#filling !== undefined
   }
 
+  /** Whether the client may have handed on a part of a row. It could not start that row again without tearing it. */
+  get isInsideRow(): boolean {
+    return this.#pagesHeld > 0
+  }
+
+  /** How many pages the client may have to work through before it asks again. It got a large row's first part all at once. */
+  get pagesHeld(): number {
+    return Math.max(1, this.#pagesHeld)
+  }
+
+  /** An estimate of what it has read ahead. A file's reader takes more at a time, the further it has got. */
+  get bufferedBytes(): number {
+    const perFile = Math.min(FILE_BYTES_HELD_MAX, Math.max(this.#pageBytes, this.#bytesSent))
+    return this.#readyBytes + sumOf(this.files, ({ bytes }) => Math.min(bytes, perFile))
+  }
+
   /** A full page, or whatever there is when the time is up. */
   async page(waitMs: number): Promise<{ parts: Pieces[]; done: boolean }> {
     const askedAt = this.pagesSent++ === 0 ? this.startedAt : this.#clock.monotonic()
@@ -85,6 +116,9 @@ export class ScanSession {
     this.#metrics?.add('bytesScanned', this.#readyBytes)
     this.span?.set('table', this.tablet.extent.tableId)
     this.span?.set('cells', this.#readyCells)
+    this.#bytesSent += this.#readyBytes
+    const isInsideRow = this.#row.bytes > (this.request.rowBufferBytes ?? ROW_BUFFER_BYTES_DEFAULT)
+    this.#pagesHeld = isInsideRow ? this.#pagesHeld || this.pagesSent - this.#row.firstPage + OTHER_PAGES_HELD : 0
     this.#ready = []
     this.#readyBytes = 0
     this.#readyCells = 0
@@ -131,6 +165,13 @@ export class ScanSession {
       this.#ready.push(encoded)
       this.#readyBytes += lengthOf(encoded)
       this.#readyCells += batch.count
+      this.#trackRow(batch, lengthOf(encoded))
     }
+  }
+
+  #trackRow(batch: CellBatch, bytes: number): void {
+    const id = batch.field(batch.count - 1, Slot.Row)
+    if (id.equals(this.#row.id)) this.#row.bytes += bytes
+    else this.#row = { id, firstPage: this.pagesSent, bytes }
   }
 }

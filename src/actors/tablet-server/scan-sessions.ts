@@ -1,30 +1,42 @@
 import { MoraineError } from '../../base/errors.js'
 import type { Pieces } from '../../base/pieces.js'
 import type { Configuration } from '../../config/configuration.js'
-import type { Clock } from '../../platform/ports.js'
+import type { Clock, Telemetry } from '../../platform/ports.js'
 import type { Span } from '../../platform/span.js'
 import { type Message, SERVER_WAIT_MS } from '../../protocol/rpc.js'
 import type { Caller } from '../../security/caller.js'
 import type { Tablet } from '../../tablet/tablet.js'
 import type { OfflineTablet } from './offline-tablet.js'
+import { ScanMemory } from './scan-memory.js'
 import { type ScanRequest, ScanSession } from './scan-session.js'
 
 /** Short, because a client can cancel only once it has learnt the session's id. */
 const FIRST_PAGE_WAIT_MS = 100
+/** A scan that has not been read for this long counts as paused. */
+const PAUSE_MS = 1000
 
 type Page = Message<{ session?: string | undefined }, Pieces>
 
 /** A server's open scans. Dropping one costs its client only a new start from the last row that it got. */
 export class ScanSessions {
   readonly #clock: Clock
+  readonly #telemetry: Telemetry
+  readonly #memory: ScanMemory
   readonly #configuration: () => Configuration
   /** Longest idle first. */
   readonly #sessions = new Map<string, ScanSession>()
   #started = 0
 
-  constructor(clock: Clock, configuration: () => Configuration) {
+  constructor({ clock, telemetry }: { clock: Clock; telemetry: Telemetry }, configuration: () => Configuration) {
+    this.#telemetry = telemetry
+    this.#memory = new ScanMemory(() => configuration().get('tserver.memory.maps.max'))
     this.#clock = clock
     this.#configuration = configuration
+  }
+
+  /** The cells that have been flushed, and that scans still keep in memory. */
+  get pinnedBytes(): number {
+    return this.#memory.pinnedBytes
   }
 
   all(): ScanSession[] {
@@ -74,14 +86,34 @@ export class ScanSessions {
   }
 
   dropIdle(): void {
-    const usedAfter = this.#clock.monotonic() - this.#configuration().get('tserver.session.idle.max')
-    this.dropWhere((session) => session.lastUsedAt < usedAfter)
+    const now = this.#clock.monotonic()
+    const idleMsMax = this.#configuration().get('tserver.session.idle.max')
+    this.dropWhere((session) => now - session.lastUsedAt > idleMsMax * session.pagesHeld)
+    for (const { id } of this.#memory.overBuffered(this.all(), now - PAUSE_MS)) this.#drop(id)
+    this.#dropOverPinned()
+  }
+
+  /** Charges a flushed memtable, which held the tablet's events after `afterEvent`, to the scans that still read it. */
+  pin(assignment: string, afterEvent: number, bytes: number): void {
+    const holders = this.all().filter(({ tablet, events }) => tablet.assignment === assignment && events > afterEvent)
+    this.#memory.pin(holders, bytes)
+    if (holders.length > 0) this.#dropOverPinned()
+  }
+
+  #dropOverPinned(): void {
+    const deadBefore = this.#clock.monotonic() - this.#configuration().get('tserver.session.idle.max')
+    for (const { id } of this.#memory.overPinned(this.all(), deadBefore)) {
+      this.#telemetry.probe('scan dropped for its memory')
+      this.#drop(id)
+    }
   }
 
   #open(tablet: Tablet, request: ScanRequest): ScanSession {
     const session = new ScanSession(String(++this.#started), tablet, request)
-    if (this.#sessions.size >= this.#configuration().get('tserver.session.max'))
-      this.#drop(this.#sessions.keys().next().value!)
+    if (this.#sessions.size >= this.#configuration().get('tserver.session.max')) {
+      const open = this.all()
+      this.#drop((open.find(({ isInsideRow }) => !isInsideRow) ?? open[0]!).id)
+    }
     this.#sessions.set(session.id, session)
     return session
   }
@@ -103,7 +135,10 @@ export class ScanSessions {
   }
 
   #drop(id: string): void {
-    this.#sessions.get(id)?.close()
+    const session = this.#sessions.get(id)
+    if (!session) return
+    session.close()
+    this.#memory.release(session)
     this.#sessions.delete(id)
   }
 }

@@ -1,5 +1,5 @@
 import { type Deferred, deferred, ignore, Limiter } from '../../base/async.js'
-import { messageOf } from '../../base/errors.js'
+import { type MoraineError, messageOf } from '../../base/errors.js'
 import type { Configuration } from '../../config/configuration.js'
 import { levelOf } from '../../metadata/extent.js'
 import type { ServerPorts } from '../../platform/ports.js'
@@ -13,6 +13,8 @@ import { Router } from '../../routing/router.js'
 import { FileStore } from '../../storage/file-store.js'
 import { LogRecovery } from '../../storage/log/log-recovery.js'
 import { LogWriter } from '../../storage/log/log-writer.js'
+import { Calendar } from '../../tablet/calendar.js'
+import { CompactionQueue } from '../../tablet/compaction-queue.js'
 import type { TabletHost } from '../../tablet/host.js'
 import { directoryHandlers } from '../directory.js'
 import { Membership, type ProcessOptions } from '../membership.js'
@@ -21,7 +23,7 @@ import { classHandler } from './class-handler.js'
 import { controlHandlers } from './control-handlers.js'
 import { dataHandlers } from './data-handlers.js'
 import { drain } from './drain.js'
-import { keepHouse } from './housekeeping.js'
+import { type Chore, doChore } from './housekeeping.js'
 import { MemoryLimit } from './memory-limit.js'
 import { ScanSessions } from './scan-sessions.js'
 import type { ServerParts } from './server-parts.js'
@@ -70,6 +72,7 @@ export class TabletServer {
       const { id } = membership
       await ports.journal.create(id)
       const parts = this.#assemble()
+      await parts.host.calendar.load()
       this.#parts = parts
       await membership.serve(
         internalSubject(id),
@@ -88,8 +91,8 @@ export class TabletServer {
     ports.telemetry.log('info', 'The tablet server has joined', { id: this.membership.id })
   }
 
-  keepHouse(signal: AbortSignal): Promise<void> {
-    return keepHouse(this.#parts!, signal)
+  doChore(chore: Chore, signal: AbortSignal): Promise<MoraineError | undefined> {
+    return doChore(chore, this.#parts!, signal)
   }
 
   async drain(signal: AbortSignal): Promise<void> {
@@ -122,7 +125,7 @@ export class TabletServer {
     const ports = this.#ports
     const signal = this.#signal
     const router = new Router(ports, new RpcClient(ports.bus, membership.credentials))
-    const tablets = new TabletSet()
+    const sessions = new ScanSessions(ports, () => this.configuration)
     const memory = new MemoryLimit(
       ports,
       () => this.configuration.get('tserver.memory.maps.max'),
@@ -143,20 +146,22 @@ export class TabletServer {
       log: new LogWriter({ name: membership.id, ports, signal, onFailure: fail }),
       recovery: new LogRecovery(ports, signal),
       flushSlots: new Limiter(() => this.configuration.get('tserver.compaction.minor.concurrent.max')),
-      compactionSlots: new Limiter(() => this.configuration.get('tserver.compaction.major.concurrent.max')),
+      compactionSlots: new CompactionQueue(ports.clock, () =>
+        this.configuration.get('tserver.compaction.major.concurrent.max'),
+      ),
+      calendar: new Calendar(ports, () => this.configuration.get('tserver.clock.jump.wait')),
       rewrites: new Set(),
       memoryChanged: (deltaBytes) => memory.changed(deltaBytes),
+      memoryFlushed: (assignment, afterEvent, bytes) => sessions.pin(assignment, afterEvent, bytes),
       announce: ({ tableId }, assignment) => this.#announce({ level: levelOf(tableId), assignment }),
       fail,
     }
-    return {
-      membership,
-      host,
-      router,
-      tablets,
-      memory,
-      sessions: new ScanSessions(ports.clock, () => this.configuration),
-    }
+    const tablets: TabletSet = new TabletSet(host, ({ tablet }) => {
+      // A scan inside a row outlives a split or a move. Its snapshot needs only files, which it keeps from the collector.
+      const isOnline = membership.catalog.current.tables.get(tablet.extent.tableId)?.state === 'online'
+      sessions.dropWhere((session) => session.tablet === tablet && !(isOnline && session.isInsideRow))
+    })
+    return { membership, host, router, tablets, memory, sessions }
   }
 
   /** Tablets that load together share one broadcast. */

@@ -1,11 +1,13 @@
 import type { Actor, ActorRefFrom } from 'xstate'
-import { type Deferred, deferred } from '../../base/async.js'
+import { type Deferred, deferred, ignore } from '../../base/async.js'
 import { isTransient, MoraineError } from '../../base/errors.js'
 import { describeExtent, type Extent } from '../../metadata/extent.js'
 import type { TabletRecord } from '../../metadata/tablet-record.js'
 import { startActor } from '../../platform/actor-runtime.js'
-import type { TabletHost } from '../../tablet/host.js'
-import { type Lifecycle, Tablet } from '../../tablet/tablet.js'
+import { within } from '../../platform/time.js'
+import { SERVER_WAIT_MS } from '../../protocol/rpc.js'
+import type { Lifecycle, TabletHost } from '../../tablet/host.js'
+import { Tablet } from '../../tablet/tablet.js'
 import { childOf, type SupervisorLogic, supervising } from '../supervisor.js'
 import { type TabletEvent, tabletMachine } from './machine.js'
 
@@ -20,6 +22,7 @@ export class HostedTablet implements Lifecycle {
   readonly assignment: string
   readonly supervisor: Actor<SupervisorLogic>
   readonly #ended: Deferred<void> = deferred()
+  readonly #tried: Deferred<void> = deferred()
   #tablet: Tablet | undefined
   #loadProblem: MoraineError | undefined
   #isUnloading = false
@@ -28,6 +31,7 @@ export class HostedTablet implements Lifecycle {
     this.extent = record.extent
     this.assignment = record.location!.assignment
     const create = (signal: AbortSignal): Tablet => {
+      signal.addEventListener('abort', () => this.#tried.resolve(), { once: true })
       this.#tablet = new Tablet(host, record, this, this.#tablet !== undefined, signal)
       return this.#tablet
     }
@@ -47,6 +51,15 @@ export class HostedTablet implements Lifecycle {
     return this.#ended.promise
   }
 
+  /** Resolves when the first attempt to load it is over, whatever came of it. */
+  get tried(): Promise<void> {
+    return this.#tried.promise
+  }
+
+  loaded(): void {
+    this.#tried.resolve()
+  }
+
   /** The current run, in whatever state it is. */
   get tablet(): Tablet {
     return this.#tablet!
@@ -62,33 +75,40 @@ export class HostedTablet implements Lifecycle {
     return this.#isUnloading || !this.is('readable') ? this.problem : undefined
   }
 
-  is(tag: 'readable' | 'writable'): boolean {
+  is(tag: 'readable' | 'writable' | 'stalled' | 'importing'): boolean {
     const snapshot = this.#machine()?.getSnapshot()
-    return snapshot?.status === 'active' && snapshot.hasTag(tag)
+    if (snapshot?.status !== 'active' || !snapshot.hasTag(tag)) return false
+    return tag !== 'writable' || !(snapshot.hasTag('stalled') || snapshot.hasTag('importing'))
   }
 
   require(tag: 'readable' | 'writable'): void {
     if (this.is(tag)) return
     const { problem } = this
     const tablet = `The tablet ${describeExtent(this.extent)}`
-    throw problem
-      ? new MoraineError(problem.code, `${tablet} is offline: ${problem.message}`)
-      : new MoraineError('NOT_SERVING', `${tablet} is loading or unloading`)
+    const condition = this.is('readable') ? 'takes no writes while it cannot flush' : 'is offline'
+    if (problem) throw new MoraineError(problem.code, `${tablet} ${condition}: ${problem.message}`)
+    if (this.is('importing')) throw new MoraineError('BUSY', 'The tablet is taking in bulk files')
+    throw new MoraineError('NOT_SERVING', `${tablet} is loading or unloading`)
   }
 
-  wake(): void {
-    this.#send({ type: 'wake' })
+  /** Gives a stalled tablet one more try, so that a write is not refused for a cause that has just been mended. */
+  async retry(): Promise<void> {
+    const { clock } = this.tablet.host.ports
+    const attempt = this.tablet.flusher.nextAttempt()
+    this.send('retry')
+    await within(clock, SERVER_WAIT_MS / 2, attempt, ignore)
+    this.send('wake')
+  }
+
+  send(type: TabletEvent['type']): void {
+    const machine = this.#machine()
+    if (machine?.getSnapshot().status === 'active') machine.send({ type })
   }
 
   unload(discard: boolean): void {
     this.#isUnloading = true
-    if (discard) this.#send({ type: 'discard' })
+    if (discard) this.send('discard')
     else if (this.supervisor.getSnapshot().status === 'active') this.supervisor.send({ type: 'stop' })
-  }
-
-  #send(event: TabletEvent): void {
-    const machine = this.#machine()
-    if (machine?.getSnapshot().status === 'active') machine.send(event)
   }
 
   #machine(): ActorRefFrom<typeof tabletMachine> | undefined {

@@ -1,4 +1,4 @@
-import { assign, setup } from 'xstate'
+import { assign, not, setup } from 'xstate'
 import { isTransient, type MoraineError, messageOf, toMoraineError } from '../../base/errors.js'
 import { describeExtent } from '../../metadata/extent.js'
 import { backoffMs } from '../../platform/retry.js'
@@ -9,7 +9,7 @@ import type { Exit } from '../supervisor.js'
 const FLUSH_RETRY_MS_MAX = 1000
 const COMPACTION_RETRY_MS_MAX = 30_000
 
-export type TabletEvent = { type: 'wake' } | { type: 'stop' } | { type: 'discard' }
+export type TabletEvent = { type: 'wake' | 'retry' | 'import' | 'imported' | 'stop' | 'discard' }
 
 interface Context {
   readonly tablet: Tablet
@@ -28,14 +28,14 @@ function report({ tablet }: Context, work: string, error: unknown): void {
   )
 }
 
-/** A tablet serves a request only in a state with the tag `readable` or `writable`. */
+/** A tablet serves reads under the tag `readable`, and writes under `writable` unless it is `stalled` or `importing`. */
 export const tabletMachine = setup({
   types: {
     input: {} as Tablet,
     context: {} as Context,
     events: {} as TabletEvent,
     output: {} as Exit,
-    tags: {} as 'readable' | 'writable',
+    tags: {} as 'readable' | 'writable' | 'stalled' | 'importing',
   },
   actors: { task },
   actions: {
@@ -43,6 +43,7 @@ export const tabletMachine = setup({
     keepError: assign({ error: (_, { error }: { error: unknown }) => toMoraineError(error) }),
   },
   guards: {
+    mustStall: ({ context }) => context.tablet.mustStall,
     mustFlush: ({ context }) => context.tablet.flusher.hasWork,
     mustCompact: ({ context }) => !context.stopRequested && context.tablet.compactor.hasWork,
   },
@@ -106,6 +107,24 @@ export const tabletMachine = setup({
             },
           },
         },
+        condition: {
+          initial: 'sound',
+          on: { import: '.importing' },
+          states: {
+            sound: {
+              always: { guard: 'mustStall', target: 'stalled' },
+              on: { wake: { guard: 'mustStall', target: 'stalled' } },
+            },
+            // What it holds can go nowhere, so it takes no more.
+            stalled: {
+              tags: 'stalled',
+              entry: ({ context }) => context.tablet.host.ports.telemetry.probe('tablet stalled'),
+              always: { guard: not('mustStall'), target: 'sound' },
+              on: { wake: { guard: not('mustStall'), target: 'sound' } },
+            },
+            importing: { tags: 'importing', on: { imported: 'sound' } },
+          },
+        },
         flush: {
           initial: 'idle',
           states: {
@@ -129,7 +148,7 @@ export const tabletMachine = setup({
                 },
               },
             },
-            backingOff: { after: { flushRetry: 'idle' } },
+            backingOff: { after: { flushRetry: 'idle' }, on: { retry: 'idle' } },
           },
         },
         compaction: {

@@ -12,9 +12,13 @@ import { coveringTablets } from '../tablet-work.js'
 
 type Arguments = contracts.ArgumentsOf<typeof contracts.addSplits>
 
+function splitsOf({ splits, automatic }: Arguments): Buffer[] {
+  return sortedSplits(splits, automatic ? contracts.AUTOMATIC_SPLIT_ROW_BYTES_MAX : undefined)
+}
+
 /** Touches every tablet that is split or made: the lowest ends at the first point, and the highest starts after the last. */
 function affectedSpan({ args }: StepContext<Arguments>): RowSpan {
-  const splits = sortedSplits(args.splits)
+  const splits = splitsOf(args)
   const first = splits[0]!
   return { after: first.length > 0 ? first.subarray(0, -1) : undefined, through: successor(splits.at(-1)!) }
 }
@@ -23,7 +27,7 @@ function affectedSpan({ args }: StepContext<Arguments>): RowSpan {
 async function plannedSplits(
   context: StepContext<Arguments>,
 ): Promise<Array<{ parent: TabletRecord; children: TabletRecord[] }>> {
-  const splits = sortedSplits(context.args.splits)
+  const splits = splitsOf(context.args)
   const planned = []
   for (const parent of await reservedTablets(context, affectedSpan(context))) {
     const pieces = piecesOf(parent.extent, splits)
@@ -36,10 +40,10 @@ async function plannedSplits(
 export const addSplits: Operation<Arguments> = {
   contract: contracts.addSplits,
   mustFinish: true,
-  prepare({ table: name, splits }, catalog) {
-    const table = catalog.tableNamed(name)
+  prepare(args, catalog) {
+    const table = catalog.tableNamed(args.table)
     if (table.id === ROOT_TABLE_ID) throw invalidArgument('The root table cannot be split')
-    if (sortedSplits(splits).length === 0) throw invalidArgument('No split points were given')
+    if (splitsOf(args).length === 0) throw invalidArgument('No split points were given')
     return onTable(table, false, 'splitting')
   },
   steps: [
@@ -47,7 +51,7 @@ export const addSplits: Operation<Arguments> = {
       name: 'unload the tablets',
       async run(context) {
         await requireOnlineTable(context)
-        const splits = sortedSplits(context.args.splits)
+        const splits = splitsOf(context.args)
         const tablets = await coveringTablets(context, affectedSpan(context))
         await reserveTablets(
           context,

@@ -4,6 +4,7 @@ import { fileNameOf } from '../../metadata/file-paths.js'
 import { emptyTablet } from '../../metadata/tablet-record.js'
 import * as contracts from '../../protocol/bulk.js'
 import type { ArgumentsOf } from '../../protocol/operations.js'
+import { AUTOMATIC_SPLIT_ROW_BYTES_MAX } from '../../protocol/operations.js'
 import { permitIteratorProperties } from '../../security/label-rules.js'
 import { type Directory, directoryLock, inDirectory } from '../bulk/directory.js'
 import { decodeExport, EXPORT_FILE, type TableExport } from '../bulk/export-format.js'
@@ -33,7 +34,10 @@ async function readExport(context: StepContext<Arguments>, directory: Directory)
   if (JSON.stringify(exported.properties).length > PROPERTY_BYTES_MAX)
     throw new MoraineError('TOO_LARGE', `The export's properties have more than ${PROPERTY_BYTES_MAX} bytes`)
   checkSettings(exported.properties, 'table')
-  sortedSplits(exported.tablets.flatMap(({ span }) => span.through ?? []))
+  sortedSplits(
+    exported.tablets.flatMap(({ span }) => span.through ?? []),
+    AUTOMATIC_SPLIT_ROW_BYTES_MAX,
+  )
   return exported
 }
 

@@ -1,5 +1,6 @@
 // The deprecated forerunner of combiners: each column names its own aggregator.
 import { invalidArgument } from '../../base/errors.js'
+import { TOLERANT_OPTION } from '../bad-cells.js'
 import { defineCombiner, type Reducer } from '../combiner.js'
 import type { IteratorDefinition } from '../definition.js'
 import { arrayReducer, longReducer, MAX, MIN, SUM, WRAPPING_SUM } from './long-combiners.js'
@@ -35,7 +36,7 @@ export const aggregatingIterator: IteratorDefinition = {
   description: 'AggregatingIterator folds the versions of each named column (deprecated: use a combiner)',
   options: [],
   freeOptions: '<col fam>[:<col qual>] <aggregator class>',
-  create(source, options, environment) {
+  create(source, { [TOLERANT_OPTION]: tolerant, ...options }, environment) {
     const reducers = columnOptions(options, aggregatorNamed)
     if (Object.keys(options).length === 0) return source()
     let current: Reducer | undefined
@@ -53,6 +54,7 @@ export const aggregatingIterator: IteratorDefinition = {
       result: () => current!.result(),
     }
     const columns = Object.keys(options).sort().join(',')
-    return defineCombiner({ ...aggregatingIterator, reducer: () => byColumn }).create(source, { columns }, environment)
+    const passedOn = { columns, ...(tolerant && { [TOLERANT_OPTION]: tolerant }) }
+    return defineCombiner({ ...aggregatingIterator, reducer: () => byColumn }).create(source, passedOn, environment)
   },
 }

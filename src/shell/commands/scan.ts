@@ -64,9 +64,12 @@ async function classFor(context: Context, own: Flag, property: string): Promise<
   return args.text(own) ?? args.text(BOTH) ?? (await db.settings.get({ table: tableOf(context), signal }))[property]
 }
 
-export async function selectedCells(context: Context, filters: readonly IteratorSetting[] = []): Promise<Scan> {
+export async function selectedCells(
+  context: Context,
+  { iterators: filters = [], tolerant }: Pick<ScanOptions, 'iterators' | 'tolerant'>,
+): Promise<Scan> {
   const { iterators = [], ...selection } = await selectionOf(context)
-  return context.db.scan(tableOf(context), { ...selection, iterators: [...iterators, ...filters] })
+  return context.db.scan(tableOf(context), { ...selection, tolerant, iterators: [...iterators, ...filters] })
 }
 
 async function selectionOf(context: Context): Promise<ScanOptions> {
@@ -102,7 +105,7 @@ export async function showCells(context: Context, filters?: readonly IteratorSet
   const formatter = await formatterNamed(await classFor(context, FORMATTER, 'table.formatter'))
   const style = { timestamps: args.has(SHOW_TIMESTAMPS), fieldBytes: args.value(SHOW_FEW, count) }
   let shown = 0
-  for await (const cells of (await selectedCells(context, filters)).batches()) {
+  for await (const cells of (await selectedCells(context, { iterators: filters })).batches()) {
     await out.lines(cells.map((cell) => (out.json ? cellJson(cell) : formatter(cell, style))))
     shown += cells.length
     out.progress(`${context.name}, ${shown} cells`)

@@ -97,7 +97,7 @@ const deleteMany: Command = {
       await write(context, cells.map(deletion))
       await out.lines(cells.map((cell) => (out.json ? cellJson(cell) : `[DELETED] ${entry(cell)}`)))
     }
-    for await (const cells of (await selectedCells(context)).batches()) {
+    for await (const cells of (await selectedCells(context, { tolerant: true })).batches()) {
       if (args.has(FORCE)) await remove(cells)
       else {
         for (const cell of cells) {

@@ -90,20 +90,18 @@ test.each([
   expect(await read(name)).toEqual(['a=1', 'b=2'])
 })
 
-test('a flush without its class keeps its memory, and the setting can be removed while another operation waits', async () => {
+test('a flush without its class keeps the cells, and no scan shows what the class might have dropped', async () => {
   const { db } = store
   install('t.Gone', keeping('none'))
   await tableWith('wedged', { properties: { 'table.iterator.minc.p': '10,t.Gone' } })
   uninstall('t.Gone')
   // Until its file is read again, the server still has the class.
   await vi.waitFor(() => expect(read('wedged', using('t.Gone'))).rejects.toThrow('There is no class'), PATIENCE)
-  await expect(db.tables.flush('wedged')).rejects.toThrow(failure('ITERATOR_FAILED', 'There is no class "t.Gone"'))
-  expect(await read('wedged')).toEqual(['a=1', 'b=2'])
-  const offline = db.tables.offline('wedged')
-  await expect.poll(async () => (await db.tables.describe('wedged')).online, PATIENCE).toBe(false)
-  await db.settings.remove(['table.iterator.minc.p'], { table: 'wedged' })
-  await offline
+  await db.tables.flush('wedged')
+  await db.tables.offline('wedged')
   await db.tables.online('wedged')
+  await expect(read('wedged')).rejects.toThrow(failure('ITERATOR_FAILED', 'There is no class "t.Gone"'))
+  await db.settings.remove(['table.iterator.minc.p'], { table: 'wedged' })
   expect(await read('wedged')).toEqual(['a=1', 'b=2'])
 })
 

@@ -72,7 +72,7 @@ test("a table's owner cannot use a compaction to strip a label or test a value",
   await denied(ann.settings.set({ 'table.iterator.majc.i.opt.valueRegex': 'hu.*' }, { table }))
 
   await ann.iterators.attach(SUM, { table })
-  const error = await ann.tables.flush(table).catch((each) => each)
+  const error = await ann.tables.compact(table, { flush: true }).catch((each) => each)
   expect(error.code).toBe('ITERATOR_FAILED')
   expect(error.message).not.toContain('hush')
   await ann.iterators.remove(SUM.name, { table })
