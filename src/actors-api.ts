@@ -1,6 +1,7 @@
 // `moraine/actors`: the machines that the promise API runs on, for use in an application's own XState system.
 import type { ActorLogic, AnyActorRef, EventObject, Snapshot } from 'xstate'
 import type { Database } from './client/database.js'
+import { checkedMachine, OPERATION_CHECKS, SCANNER_CHECKS, WRITER_CHECKS } from './client/machine-checks.js'
 import {
   type OperationContext,
   type OperationJob,
@@ -63,11 +64,11 @@ function outsideOf<Input, Takes extends EventObject, Emits extends EventObject, 
 
 /** Writes mutations to one table, in order and each once. */
 export const writerMachine: ClientMachine<WriterInput, WriterEvent, WriterNotice, WriterContext, WriterOutput> =
-  outsideOf(writer)
+  outsideOf(checkedMachine('writerMachine', writer, WRITER_CHECKS))
 
 /** Fetches pages a little ahead of its reader. */
 export const scannerMachine: ClientMachine<ScannerInput, ScannerEvent, ScannerPage, ScannerContext, ScannerOutput> =
-  outsideOf(scanner)
+  outsideOf(checkedMachine('scannerMachine', scanner, SCANNER_CHECKS))
 
 /** Submits one table operation and follows it to its end. */
 export const operationMachine: ClientMachine<
@@ -76,4 +77,4 @@ export const operationMachine: ClientMachine<
   OperationStep,
   OperationContext,
   OperationOutput
-> = outsideOf(operation)
+> = outsideOf(checkedMachine('operationMachine', operation, OPERATION_CHECKS))

@@ -1,7 +1,11 @@
 export type { Properties } from './base/codec.js'
 export { type ErrorCode, MoraineError } from './base/errors.js'
 export type { ExportOptions, ImportDirectoryOptions } from './client/bulk.js'
-export { ConditionalMutation, type ConditionOptions } from './client/conditional-mutation.js'
+export {
+  ConditionalMutation,
+  type ConditionalMutationJson,
+  type ConditionOptions,
+} from './client/conditional-mutation.js'
 export {
   type ConditionalResult,
   ConditionalWriteError,
@@ -13,7 +17,7 @@ export type { CallOptions } from './client/connection.js'
 export type { ConstraintOptions, Constraints } from './client/constraints.js'
 export type { Database } from './client/database.js'
 export type { Fate, TransactionInfo } from './client/fate.js'
-export type { GetOptions } from './client/get.js'
+export type { GetCellOptions, GetOptions } from './client/get.js'
 export type { InputSplit, InputSplitOptions, SplitScanOptions } from './client/input-splits.js'
 export * as iterators from './client/iterator-builders/index.js'
 export type { AttachedIterator, IteratorOptions, Iterators } from './client/iterators.js'
@@ -53,10 +57,10 @@ export type { Writer } from './client/writer.js'
 export type { WriterOptions } from './client/writer-options.js'
 export type { ConstraintSetting } from './config/constraint-properties.js'
 export type { BytesLike } from './data/bytes.js'
-export type { Cell } from './data/cell.js'
-export { Key, type KeyDepth, type KeyParts } from './data/key.js'
+export type { Cell, CellJson } from './data/cell.js'
+export { Key, type KeyDepth, type KeyJson, type KeyParts } from './data/key.js'
 export * as lexicoders from './data/lexicoders/index.js'
-export { type CellOptions, type ColumnUpdate, Mutation } from './data/mutation.js'
+export { type CellOptions, type ColumnUpdate, Mutation, type MutationJson } from './data/mutation.js'
 export { Range, type RangeBounds } from './data/range.js'
 export type { RowSpan } from './data/row-span.js'
 export { Visibility } from './data/visibility.js'

@@ -16,7 +16,7 @@ export interface ExportOptions extends OperationOptions {
 }
 
 function checked({ ports }: Connection, directory: string): string {
-  if (typeof directory !== 'string' || directory === '') throw invalidArgument('A directory needs a name')
+  if (directory === '') throw invalidArgument('A directory needs a name')
   return /^\w+:\/\//.test(directory) ? directory : (ports.resolvePath?.(directory) ?? directory)
 }
 

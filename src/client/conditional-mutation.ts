@@ -1,10 +1,14 @@
-import { requireKnownOptions } from '../base/known-options.js'
-import { type BytesLike, toBytes } from '../data/bytes.js'
-import { type CellOptions, labelBytes, Mutation } from '../data/mutation.js'
+import { checkMethods, immediate } from '../base/call-checks.js'
+import * as is from '../base/value-checks.js'
+import { type BytesLike, copyBytes, EMPTY, escapeBytes, showText } from '../data/bytes.js'
+import { type BytesJson, bytesJson, DESCRIBE, type TimestampJson, timestampJson } from '../data/content.js'
+import { ofWholeCell } from '../data/key.js'
+import { CELL_OPTIONS, type CellOptions, labelBytes, Mutation, type MutationJson } from '../data/mutation.js'
 import { toTimestamp } from '../data/timestamp.js'
 import type { IteratorSetting } from '../iterators/iterator.js'
 import type { CellCondition } from '../protocol/data-calls.js'
-import { listOption } from './options.js'
+import { iterators } from './option-checks.js'
+import { copyIterator } from './scan-options.js'
 
 export interface ConditionOptions {
   /** The exact label of the cell. Default: none. */
@@ -15,8 +19,16 @@ export interface ConditionOptions {
   readonly iterators?: readonly IteratorSetting[] | undefined
 }
 
-function copyOf(bytes: BytesLike): Buffer {
-  return Buffer.from(toBytes(bytes))
+export interface ConditionalMutationJson extends MutationJson {
+  readonly conditions: ReadonlyArray<{
+    readonly family: BytesJson
+    readonly qualifier: BytesJson
+    readonly visibility: BytesJson
+    readonly timestamp?: TimestampJson
+    readonly iterators?: readonly IteratorSetting[]
+    /** Absent for `ifAbsent`. */
+    readonly value?: BytesJson
+  }>
 }
 
 /** A mutation that applies only if all its conditions hold in its row. */
@@ -29,24 +41,57 @@ export class ConditionalMutation extends Mutation {
   }
 
   ifEquals(family: BytesLike, qualifier: BytesLike, value: BytesLike, options: ConditionOptions = {}): this {
-    return this.#require(family, qualifier, copyOf(value), options)
+    return this.#require(family, qualifier, copyBytes(value), options)
   }
 
   ifAbsent(family: BytesLike, qualifier: BytesLike, options: ConditionOptions = {}): this {
     return this.#require(family, qualifier, undefined, options)
   }
 
+  override toJSON(): ConditionalMutationJson {
+    return super.toJSON() as ConditionalMutationJson
+  }
+
+  override toString(): string {
+    const conditions = this.#conditions.map(({ family, qualifier, visibility = EMPTY, value }) => {
+      const column = `${escapeBytes(family)}:${escapeBytes(qualifier)} [${showText(visibility)}]`
+      return `${column} is ${value === undefined ? 'absent' : escapeBytes(value)}`
+    })
+    return `${super.toString()} if ${conditions.join(' and ')}`
+  }
+
+  /** @internal */
+  override [DESCRIBE](): ConditionalMutationJson {
+    const conditions = this.#conditions.map(
+      ({ family, qualifier, visibility = EMPTY, timestamp, iterators, value }) => ({
+        family: bytesJson(family),
+        qualifier: bytesJson(qualifier),
+        visibility: bytesJson(visibility),
+        ...(timestamp !== undefined && { timestamp: timestampJson(timestamp) }),
+        ...(iterators && { iterators }),
+        ...(value && { value: bytesJson(value) }),
+      }),
+    )
+    return { ...super[DESCRIBE](), conditions }
+  }
+
   #require(family: BytesLike, qualifier: BytesLike, value: Buffer | undefined, options: ConditionOptions): this {
-    requireKnownOptions('A condition', options, ['visibility', 'timestamp', 'iterators'])
     const { visibility, timestamp, iterators } = options
     this.#conditions.push({
-      family: copyOf(family),
-      qualifier: copyOf(qualifier),
+      family: copyBytes(family),
+      qualifier: copyBytes(qualifier),
       value,
-      visibility: visibility === undefined ? undefined : copyOf(labelBytes(visibility)),
+      visibility: visibility === undefined ? undefined : copyBytes(labelBytes(visibility)),
       timestamp: timestamp === undefined ? undefined : toTimestamp(timestamp),
-      iterators: listOption('iterators', iterators),
+      iterators: iterators?.map(copyIterator),
     })
     return this
   }
 }
+
+const conditionOptions = is.options<ConditionOptions>({ ...CELL_OPTIONS, iterators }, { tolerates: ofWholeCell })
+
+checkMethods('mutation', ConditionalMutation.prototype, {
+  ifEquals: immediate({ family: is.bytes, qualifier: is.bytes, value: is.bytes, options: conditionOptions }),
+  ifAbsent: immediate({ family: is.bytes, qualifier: is.bytes, options: conditionOptions }),
+})

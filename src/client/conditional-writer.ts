@@ -1,15 +1,16 @@
 import { Limiter } from '../base/async.js'
+import { checkMethods, promised } from '../base/call-checks.js'
 import { sumOf } from '../base/collections.js'
 import { invalidArgument, MoraineError, toMoraineError } from '../base/errors.js'
-import { requireKnownOptions } from '../base/known-options.js'
+import * as is from '../base/value-checks.js'
 import { BatchBuilder } from '../data/batch-builder.js'
-import { type BytesLike, toBytes } from '../data/bytes.js'
+import { type BytesLike, copyBytes } from '../data/bytes.js'
 import type { CellBatch } from '../data/cell-batch.js'
 import type { CellCondition } from '../protocol/data-calls.js'
 import { Outcome, type Round } from '../routing/round.js'
 import { ConditionalMutation } from './conditional-mutation.js'
 import type { CallOptions, Connection } from './connection.js'
-import { listOption, positiveOption } from './options.js'
+import { callOptions } from './option-checks.js'
 import { NamedTable } from './table-ids.js'
 import { TableRound } from './table-round.js'
 import type { ConstraintViolation } from './write-error.js'
@@ -69,11 +70,10 @@ export class ConditionalWriter {
   /** @internal */
   constructor(connection: Connection, table: string, options: ConditionalWriterOptions) {
     connection.requireOpen()
-    requireKnownOptions('conditionalWriter', options, ['authorizations', 'timeoutMs'])
     this.#connection = connection
     this.#table = table
-    this.#authorizations = listOption('authorizations', options.authorizations)?.map(toBytes)
-    this.#timeoutMs = positiveOption('timeoutMs', options.timeoutMs, connection.timeoutMs)
+    this.#authorizations = options.authorizations?.map(copyBytes)
+    this.#timeoutMs = options.timeoutMs ?? connection.timeoutMs
   }
 
   /** An accepted mutation is durable. */
@@ -84,7 +84,7 @@ export class ConditionalWriter {
   /** One result for each. Mutations of one row are decided in order, and each sees those before it. */
   async writeAll(mutations: readonly ConditionalMutation[], options: CallOptions = {}): Promise<ConditionalResult[]> {
     const connection = this.#connection
-    const batches = toBatches(listOption('mutations', mutations))
+    const batches = toBatches(mutations)
     const table = new NamedTable(connection.tableIds, this.#table)
     const patience = { signal: options.signal, timeoutMs: this.#timeoutMs }
     const rounds = batches.map(
@@ -100,6 +100,13 @@ export class ConditionalWriter {
     return verdicts() as ConditionalResult[]
   }
 }
+
+const conditional = is.instanceOf('a ConditionalMutation', ConditionalMutation)
+
+checkMethods('conditionalWriter', ConditionalWriter.prototype, {
+  write: promised({ mutation: conditional, options: callOptions }),
+  writeAll: promised({ mutations: is.listOf(conditional), options: callOptions }),
+})
 
 function toBatches(mutations: readonly ConditionalMutation[]): Batch[] {
   const batches: Batch[] = []

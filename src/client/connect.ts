@@ -1,4 +1,6 @@
-import { type ErrorCode, hasCode, invalidArgument, MoraineError } from '../base/errors.js'
+import { argumentsCheck } from '../base/call-checks.js'
+import { type ErrorCode, hasCode, MoraineError } from '../base/errors.js'
+import * as is from '../base/value-checks.js'
 import { type ClientSettings, loadClientSettings, readClientFile } from '../config/client.js'
 import { propertiesOfEnvironment } from '../config/site-file.js'
 import { ROOT_USER } from '../metadata/catalog.js'
@@ -11,7 +13,7 @@ import { openWorld } from '../runtime/world.js'
 import { type Credentials, PasswordCredentials } from '../security/credentials.js'
 import { Connection, TIMEOUT_MS_DEFAULT } from './connection.js'
 import { Database } from './database.js'
-import { positiveOption } from './options.js'
+import { logLevel } from './option-checks.js'
 
 /** Spans the moment in which servers that lost their leases together join again. */
 const NOBODY_ANSWERS_MS = 2000
@@ -35,8 +37,33 @@ export interface ConnectOptions {
   readonly timeoutMs?: number | undefined
 }
 
+/** @internal */
+export const connectOptions: is.Check = is.options<ConnectOptions>(
+  {
+    servers: is.oneOrMany(is.text),
+    instance: is.text,
+    configFile: is.text,
+    ssl: is.flag,
+    user: is.text,
+    password: is.text,
+    log: logLevel,
+    timeoutMs: is.positive,
+  },
+  {
+    hints: {
+      dir: 'A folder is opened with open({ dir }).',
+      tls: 'Did you mean "ssl"?',
+      url: 'Did you mean "servers"?',
+    },
+  },
+)
+const checkConnect = argumentsCheck('connect', { options: connectOptions })
+
 /** Connects to a cluster. It keeps the process running until it is closed. */
-export async function connect(options: ConnectOptions = {}): Promise<Database> {
+export function connect(options?: ConnectOptions): Promise<Database>
+export async function connect(...given: [ConnectOptions?]): Promise<Database> {
+  checkConnect(given)
+  const [options = {}] = given
   return connectAs(new PasswordCredentials(options.user ?? ROOT_USER, options.password ?? ''), options)
 }
 
@@ -51,10 +78,7 @@ export async function connectAs(
   expected: readonly ErrorCode[] = [],
 ): Promise<Database> {
   const { log } = options
-  for (const name of ['instance', 'configFile', 'user', 'password'] as const) {
-    if (options[name] !== undefined && typeof options[name] !== 'string') throw invalidArgument(`${name} must be text`)
-  }
-  const timeoutMs = positiveOption('timeoutMs', options.timeoutMs, TIMEOUT_MS_DEFAULT)
+  const timeoutMs = options.timeoutMs ?? TIMEOUT_MS_DEFAULT
   const settings = await settingsOf(options)
   // A program that only opens a folder need not load the NATS client.
   const { clientLayer } = await import('../platform/cluster/client-layer.js')
@@ -73,7 +97,6 @@ export async function connectAs(
 }
 
 async function settingsOf({ servers, instance, configFile, ssl }: ConnectOptions): Promise<ClientSettings> {
-  if (ssl !== undefined && typeof ssl !== 'boolean') throw invalidArgument('ssl must be true or false')
   const given = {
     ...(servers !== undefined && { 'instance.nats.servers': [servers].flat().join(',') }),
     ...(instance !== undefined && { 'instance.name': instance }),

@@ -1,10 +1,12 @@
+import { checkMethods, promised } from '../base/call-checks.js'
 import { MoraineError } from '../base/errors.js'
+import * as is from '../base/value-checks.js'
 import { CONSTRAINT_PREFIX, type ConstraintSetting, constraintsOf } from '../config/constraint-properties.js'
 import { fullConstraintName } from '../plugins/builtin-constraints.js'
 import { addConstraint } from '../protocol/operations.js'
 import type { CallOptions, Connection } from './connection.js'
 import { runOperation } from './run-operation.js'
-import { Settings } from './settings.js'
+import { oneTarget, Settings, type SettingsOptions, TARGET } from './settings.js'
 
 export type ConstraintOptions = ({ readonly table: string } | { readonly namespace: string }) & CallOptions
 
@@ -35,9 +37,17 @@ export class Constraints {
 
   async remove(number: number, options: ConstraintOptions): Promise<void> {
     const name = CONSTRAINT_PREFIX + number
-    const level = 'table' in options ? 'table' : 'namespace'
+    const level = (options as SettingsOptions).table === undefined ? 'namespace' : 'table'
     if (!Object.hasOwn((await this.#settings.layers(options))[level], name))
       throw new MoraineError('NOT_FOUND', `The ${level} has no constraint ${number} of its own`)
     await this.#settings.remove([name], options)
   }
 }
+
+const options = is.all(is.shape(TARGET), oneTarget)
+
+checkMethods('constraints', Constraints.prototype, {
+  list: promised({ options }),
+  add: promised({ className: is.text, options }),
+  remove: promised({ number: is.count, options }),
+})

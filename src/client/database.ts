@@ -1,7 +1,9 @@
-import { invalidArgument, MoraineError } from '../base/errors.js'
-import { requireKnownOptions } from '../base/known-options.js'
+import { checkMethods, ENDING, immediate, overloaded, promised } from '../base/call-checks.js'
+import { MoraineError } from '../base/errors.js'
+import * as is from '../base/value-checks.js'
 import type { BytesLike } from '../data/bytes.js'
 import type { Cell } from '../data/cell.js'
+import { label } from '../data/mutation.js'
 import { describeInstance } from '../protocol/directory-calls.js'
 import { PasswordCredentials } from '../security/credentials.js'
 import { ConditionalWriter, type ConditionalWriterOptions } from './conditional-writer.js'
@@ -9,10 +11,11 @@ import { type CallOptions, CONNECTION, Connection } from './connection.js'
 import { Constraints } from './constraints.js'
 import { deleteCells } from './delete-cells.js'
 import { Fate } from './fate.js'
-import { type GetOptions, getRow } from './get.js'
+import { type GetCellOptions, type GetOptions, getCell, getRow } from './get.js'
 import {
   type InputSplit,
   type InputSplitOptions,
+  inputSplit,
   inputSplits,
   type SplitScanOptions,
   scanSplit,
@@ -21,20 +24,19 @@ import { Iterators } from './iterators.js'
 import { type MaxRowOptions, maxRow } from './max-row.js'
 import { MultiWriter } from './multi-writer.js'
 import { Namespaces } from './namespaces.js'
+import { authorizations, CALL, callOptions } from './option-checks.js'
 import type { Scan } from './scan.js'
-import { type BatchScanOptions, SCAN_OPTIONS, type ScanOptions } from './scan-options.js'
+import { BATCH_SCAN, type BatchScanOptions, MANNER, SCAN_RULES, type ScanOptions, SELECTION } from './scan-options.js'
 import { Servers } from './servers.js'
 import { Settings } from './settings.js'
 import { scanTable } from './table-scan.js'
 import { Tables } from './tables.js'
 import { Tracing } from './tracing.js'
-import { passwordText, Users } from './users.js'
+import { Users } from './users.js'
 import { Writer } from './writer.js'
-import { type WriterOptions, writerLimits } from './writer-options.js'
+import { WRITER, WRITER_RULES, type WriterOptions, writerLimits } from './writer-options.js'
 
 const BATCH_SCAN_CONCURRENCY = 8
-const GET_OPTIONS: ReadonlyArray<keyof GetOptions> = ['columns', 'authorizations', 'signal']
-const GET_CELL_OPTIONS: ReadonlyArray<keyof GetOptions> = ['authorizations', 'signal']
 
 /** A connection to a store: an embedded one from `open`, or a cluster from `connect`. */
 export class Database implements AsyncDisposable {
@@ -87,7 +89,7 @@ export class Database implements AsyncDisposable {
     if (this.#closed) throw closedError()
     const { ports, timeoutMs } = this.#connection
     const connection = new Connection(ports, {
-      credentials: new PasswordCredentials(user, passwordText(password)),
+      credentials: new PasswordCredentials(user, password),
       timeoutMs,
     })
     const detach = this.#connection.onEnd(undefined, (reason) => connection.end(reason))
@@ -121,7 +123,6 @@ export class Database implements AsyncDisposable {
 
   /** Deletes the cells that a batch scan with these options shows, and gives their number. It is not atomic. */
   async deleteCells(table: string, options: BatchScanOptions): Promise<number> {
-    requireKnownOptions('deleteCells', options, SCAN_OPTIONS)
     const scan = this.batchScan(table, { tolerant: true, ...options })
     const writer = this.writer(table, { signal: options.signal, timeoutMs: options.timeoutMs })
     return deleteCells(scan, writer, this.#connection.ports.clock)
@@ -129,42 +130,32 @@ export class Database implements AsyncDisposable {
 
   /** The cells of one row, from one snapshot. */
   get(table: string, row: BytesLike, options?: GetOptions): Promise<Cell[]>
-  /** The newest cell of one column. Where several labels are visible, the one that sorts first. */
+  /** The newest cell of one column and label. Unless `visibility` names the label, it is the visible one that sorts first. */
   get(
     table: string,
     row: BytesLike,
     family: BytesLike,
     qualifier: BytesLike,
-    options?: Omit<GetOptions, 'columns'>,
+    options?: GetCellOptions,
   ): Promise<Cell | undefined>
   async get(
     table: string,
     row: BytesLike,
     which: BytesLike | GetOptions = {},
     qualifier?: BytesLike,
-    options: GetOptions = {},
+    options: GetCellOptions = {},
   ): Promise<Cell[] | Cell | undefined> {
-    if (typeof which !== 'string' && !(which instanceof Uint8Array)) {
-      requireKnownOptions('get', which, GET_OPTIONS)
-      return getRow(this.#connection, table, row, which)
-    }
-    if (qualifier === undefined)
-      throw invalidArgument('get needs a qualifier with the family. For a whole family, pass { columns }')
-    requireKnownOptions('get', options, GET_CELL_OPTIONS)
-    const { authorizations, signal } = options
-    const columns = [{ family: which, qualifier }]
-    return (await getRow(this.#connection, table, row, { authorizations, signal, columns }))[0]
+    if (!is.isBytesLike(which)) return getRow(this.#connection, table, row, which)
+    return getCell(this.#connection, table, row, { family: which, qualifier: qualifier! }, options)
   }
 
   /** Cells in key order. Each row is read from one snapshot. */
   scan(table: string, options: ScanOptions = {}): Scan {
-    requireKnownOptions('scan', options, SCAN_OPTIONS)
     return scanTable(this.#connection, table, options, { concurrency: 1 })
   }
 
   /** Like `scan`, but from several tablets at once. Rows come in any order, each with its cells together. */
   batchScan(table: string, options: BatchScanOptions = {}): Scan {
-    requireKnownOptions('batchScan', options, SCAN_OPTIONS)
     return scanTable(this.#connection, table, options, { concurrency: options.concurrency ?? BATCH_SCAN_CONCURRENCY })
   }
 
@@ -200,6 +191,55 @@ export class Database implements AsyncDisposable {
     for (const outcome of outcomes) if (outcome.status === 'rejected') throw outcome.reason
   }
 }
+
+const table = is.text
+const scanOptions = is.options<BatchScanOptions>(BATCH_SCAN, SCAN_RULES)
+const writerOptions = is.options<WriterOptions>(WRITER, WRITER_RULES)
+
+checkMethods('db', Database.prototype, {
+  instance: promised({ options: callOptions }),
+  login: promised({ user: is.text, password: is.text, options: callOptions }),
+  writer: immediate({ table, options: writerOptions }),
+  multiWriter: immediate({ options: writerOptions }),
+  conditionalWriter: immediate({
+    table,
+    options: is.options<ConditionalWriterOptions>({ authorizations, timeoutMs: is.positive }, WRITER_RULES),
+  }),
+  deleteCells: promised({
+    table,
+    options: is.all(
+      is.shape<BatchScanOptions>(BATCH_SCAN, SCAN_RULES),
+      is.rule<ScanOptions>(
+        'has an empty list of columns. To delete every column, leave it out',
+        ({ columns }) => columns?.length !== 0,
+      ),
+    ),
+  }),
+  get: overloaded(
+    (given) => is.isBytesLike(given[2]) || given[3] !== undefined || (given.length > 3 && given[2] === undefined),
+    promised({
+      table,
+      row: is.bytes,
+      family: is.bytes,
+      qualifier: is.all(
+        is.rule('is missing. For a whole family, pass { columns }', (value) => value !== undefined),
+        is.bytes,
+      ),
+      options: is.options<GetCellOptions>({ visibility: label, authorizations, ...CALL }),
+    }),
+    promised({
+      table,
+      row: is.bytes,
+      options: is.options<GetOptions>({ columns: SELECTION.columns, authorizations, ...CALL }, SCAN_RULES),
+    }),
+  ),
+  scan: immediate({ table, options: scanOptions }),
+  batchScan: immediate({ table, options: scanOptions }),
+  maxRow: promised({ table, options: scanOptions }),
+  inputSplits: promised({ table, options: is.options<InputSplitOptions>({ ...SELECTION, ...CALL }, SCAN_RULES) }),
+  scanSplit: immediate({ split: inputSplit, options: is.options(MANNER) }),
+  close: ENDING,
+})
 
 function closedError(): MoraineError {
   return new MoraineError('CLOSED', 'The database is closed')

@@ -1,5 +1,8 @@
+import { checkMethods, promised } from '../base/call-checks.js'
+import * as is from '../base/value-checks.js'
 import { endTransaction, listTransactions } from '../protocol/fate-calls.js'
 import type { CallOptions, Connection } from './connection.js'
+import { callOptions } from './option-checks.js'
 
 export interface TransactionInfo {
   readonly id: string
@@ -40,3 +43,9 @@ export class Fate {
     await this.#connection.askMaster(endTransaction, { id, how: 'delete' }, options)
   }
 }
+
+checkMethods('fate', Fate.prototype, {
+  list: promised({ options: callOptions }),
+  fail: promised({ id: is.text, options: callOptions }),
+  delete: promised({ id: is.text, options: callOptions }),
+})

@@ -1,7 +1,8 @@
 import { hasCode, isTransient } from '../base/errors.js'
 import { decodeBatch } from '../data/batch-codec.js'
-import { type BytesLike, toBytes } from '../data/bytes.js'
+import { type BytesLike, copyBytes } from '../data/bytes.js'
 import { type Cell, cellsOf } from '../data/cell.js'
+import { type CellOptions, labelBytes } from '../data/mutation.js'
 import { rangeOfRead, readRow } from '../protocol/data-calls.js'
 import { publicSubject } from '../protocol/subjects.js'
 import type { TabletLocation } from '../routing/location-cache.js'
@@ -10,6 +11,11 @@ import { type ScanOptions, toSelection } from './scan-options.js'
 import { scanTable } from './table-scan.js'
 
 export type GetOptions = Pick<ScanOptions, 'columns' | 'authorizations' | 'signal'>
+
+export interface GetCellOptions extends Omit<GetOptions, 'columns'> {
+  /** The exact label of the cell, as it was written. The empty string names the cell without one. */
+  readonly visibility?: CellOptions['visibility']
+}
 
 interface Route {
   readonly subject: string
@@ -29,7 +35,7 @@ export async function getRow(
   connection.requireOpen()
   const { router, tableIds } = connection
   const { signal } = options
-  const row = toBytes(rowName)
+  const row = copyBytes(rowName)
   const { columns, authorizations } = toSelection(options)
   const tableId = tableIds.guess(table)
   let location: TabletLocation | undefined
@@ -50,6 +56,18 @@ export async function getRow(
     if (!isTransient(error) && !hasCode(error, 'TABLE_NOT_FOUND', 'TABLE_OFFLINE', 'CLOSED')) throw error
   }
   return scanTable(connection, table, { range: rangeOfRead(row, columns), columns, authorizations, signal }).toArray()
+}
+
+export async function getCell(
+  connection: Connection,
+  table: string,
+  row: BytesLike,
+  column: { readonly family: BytesLike; readonly qualifier: BytesLike },
+  { visibility, authorizations, signal }: GetCellOptions,
+): Promise<Cell | undefined> {
+  const label = visibility === undefined ? undefined : copyBytes(labelBytes(visibility))
+  const cells = await getRow(connection, table, row, { authorizations, signal, columns: [column] })
+  return label ? cells.find((cell) => cell.visibility.equals(label)) : cells[0]
 }
 
 function routeTo(location: TabletLocation, tableName: string): Route {

@@ -1,13 +1,13 @@
 import * as Schema from 'effect/Schema'
 import { jsonCodec } from '../base/codec.js'
 import { newerFormat } from '../base/errors.js'
-import { requireKnownOptions } from '../base/known-options.js'
+import * as is from '../base/value-checks.js'
 import { spanRange } from '../data/row-span.js'
 import { ScanShape } from '../protocol/data-calls.js'
 import { PackedRanges } from '../protocol/packed-ranges.js'
 import type { Connection } from './connection.js'
 import type { Scan } from './scan.js'
-import { MANNER_OPTIONS, type ScanOptions, SELECTION_OPTIONS, type Selection, toReadPlan } from './scan-options.js'
+import { BATCH_SCAN, type ScanOptions, type Selection, toReadPlan } from './scan-options.js'
 import { scanTable } from './table-scan.js'
 import { locateTablets } from './tablet-list.js'
 
@@ -26,6 +26,12 @@ export interface InputSplit {
 export type InputSplitOptions = Pick<ScanOptions, Selection | 'signal'>
 export type SplitScanOptions = Omit<ScanOptions, Selection>
 
+/** A later release may add fields, and a queue of jobs its own. */
+export const inputSplit: is.Check = is.shape<InputSplit>(
+  { version: is.count, table: is.text, server: is.text, selection: is.anything },
+  { required: ['version', 'table', 'selection'], tolerates: (name) => !(name in BATCH_SCAN) },
+)
+
 const selectionCodec = jsonCodec(
   Schema.Struct({ ranges: PackedRanges, offline: Schema.optional(Schema.Boolean), ...ScanShape.fields }),
   'The input split',
@@ -38,7 +44,6 @@ export async function inputSplits(
   table: string,
   options: InputSplitOptions,
 ): Promise<InputSplit[]> {
-  requireKnownOptions('inputSplits', options, [...SELECTION_OPTIONS, 'signal'])
   const { ranges, columns, authorizations, iterators, offline } = toReadPlan(options, connection.timeoutMs)
   const tablets = await connection.persist((signal) => locateTablets(connection.router, table, signal), options)
   let next = 0
@@ -57,8 +62,7 @@ export async function inputSplits(
 }
 
 export function scanSplit(connection: Connection, split: InputSplit, options: SplitScanOptions): Scan {
-  requireKnownOptions('scanSplit', options, MANNER_OPTIONS)
-  if (split?.version > VERSION) throw newerFormat('The input split', split.version, VERSION)
-  const { ranges, ...selection } = selectionCodec.decode(split?.selection)
+  if (split.version > VERSION) throw newerFormat('The input split', split.version, VERSION)
+  const { ranges, ...selection } = selectionCodec.decode(split.selection)
   return scanTable(connection, split.table, options, { ...selection, range: ranges })
 }

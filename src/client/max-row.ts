@@ -1,8 +1,7 @@
-import { requireKnownOptions } from '../base/known-options.js'
 import { prefixEnd } from '../data/bytes.js'
 import { Range } from '../data/range.js'
 import type { Connection } from './connection.js'
-import { SCAN_OPTIONS, type ScanOptions, toRanges } from './scan-options.js'
+import { type ScanOptions, toReadPlan } from './scan-options.js'
 import { scanTable } from './table-scan.js'
 
 export type MaxRowOptions = Omit<ScanOptions, 'limit' | 'rowBufferBytes' | 'isolated'>
@@ -13,11 +12,19 @@ export async function maxRow(
   table: string,
   options: MaxRowOptions,
 ): Promise<Buffer | undefined> {
-  requireKnownOptions('maxRow', options, SCAN_OPTIONS)
-  const ranges = toRanges(options.range)
+  const { ranges, columns, authorizations, iterators } = toReadPlan(options, connection.timeoutMs)
   const firstRowFrom = async (row: Buffer | undefined): Promise<Buffer | undefined> => {
     const range = ranges.flatMap((each) => each.intersect(Range.rows(row, undefined)) ?? [])
-    const probe = { range, limit: 1, rowBufferBytes: 1, isolated: false, concurrency: 1 }
+    const probe = {
+      range,
+      columns,
+      authorizations,
+      iterators,
+      limit: 1,
+      rowBufferBytes: 1,
+      isolated: false,
+      concurrency: 1,
+    }
     return (await scanTable(connection, table, options, probe).toArray())[0]?.row
   }
 

@@ -1,6 +1,8 @@
+import { checkMethods, ENDING, promised } from '../base/call-checks.js'
 import { sumOf } from '../base/collections.js'
 import { MoraineError, toMoraineError } from '../base/errors.js'
-import type { Mutation } from '../data/mutation.js'
+import * as is from '../base/value-checks.js'
+import { type Mutation, mutation } from '../data/mutation.js'
 import type { Writer } from './writer.js'
 
 /** Its code is that of the first failure. Tables that it does not list have stored everything. */
@@ -76,3 +78,9 @@ export class MultiWriter implements AsyncDisposable {
     if (errors.size > 0) throw new MultiWriteError(errors)
   }
 }
+
+checkMethods('multiWriter', MultiWriter.prototype, {
+  add: promised({ table: is.text, mutation }),
+  flush: ENDING,
+  close: ENDING,
+})

@@ -1,7 +1,10 @@
+import { checkMethods, promised } from '../base/call-checks.js'
 import type { Properties } from '../base/codec.js'
+import * as is from '../base/value-checks.js'
 import { listNamespaces } from '../protocol/directory-calls.js'
 import * as operations from '../protocol/operations.js'
 import type { CallOptions, Connection } from './connection.js'
+import { CALL, callOptions } from './option-checks.js'
 import { runOperation } from './run-operation.js'
 import { Settings } from './settings.js'
 
@@ -52,3 +55,16 @@ export class Namespaces {
     return runOperation(this.#connection, operations.deleteNamespace, { namespace }, options)
   }
 }
+
+const namespace = is.text
+
+checkMethods('namespaces', Namespaces.prototype, {
+  list: promised({ options: callOptions }),
+  exists: promised({ namespace, options: callOptions }),
+  create: promised({
+    namespace,
+    options: is.options<CreateNamespaceOptions>({ copySettingsFrom: namespace, properties: is.properties, ...CALL }),
+  }),
+  rename: promised({ namespace, newName: is.text, options: callOptions }),
+  delete: promised({ namespace, options: callOptions }),
+})

@@ -1,6 +1,8 @@
 import { resolve } from 'node:path'
+import { argumentsCheck } from '../base/call-checks.js'
 import type { Properties } from '../base/codec.js'
 import { invalidArgument, MoraineError } from '../base/errors.js'
+import * as is from '../base/value-checks.js'
 import { EMPTY } from '../data/bytes.js'
 import { ROOT_USER } from '../metadata/catalog.js'
 import type { LogLevel } from '../platform/ports.js'
@@ -11,8 +13,7 @@ import type { Store } from '../runtime/shared-store.js'
 import { ownerCredentials, PasswordCredentials } from '../security/credentials.js'
 import { Connection, TIMEOUT_MS_DEFAULT } from './connection.js'
 import { Database } from './database.js'
-import { positiveOption } from './options.js'
-import { passwordText } from './users.js'
+import { logLevel } from './option-checks.js'
 
 export interface OpenOptions {
   /** The store's folder. It is created if need be. If it is open elsewhere, this client attaches to its owner. */
@@ -34,19 +35,43 @@ export interface OpenOptions {
   readonly timeoutMs?: number | undefined
 }
 
+const checkOpen = argumentsCheck('open', {
+  options: is.shape<OpenOptions>(
+    {
+      dir: is.text,
+      memory: is.flag,
+      server: is.flag,
+      name: is.text,
+      user: is.text,
+      password: is.text,
+      settings: is.properties,
+      log: logLevel,
+      timeoutMs: is.positive,
+    },
+    {
+      hints: {
+        servers: 'A cluster is reached with connect({ servers }).',
+        authorizations: 'Use db.withAuthorizations.',
+      },
+    },
+  ),
+})
+
 /** Runs a store in this process or attaches to its owner. */
-export async function open(options: OpenOptions): Promise<Database> {
-  return (await openStore(options)).db
+export function open(options: OpenOptions): Promise<Database>
+export async function open(...given: [OpenOptions]): Promise<Database> {
+  checkOpen(given)
+  return (await openStore(given[0])).db
 }
 
 /** @internal */
 export async function openStore(options: OpenOptions): Promise<{ db: Database; host: Store['host'] }> {
-  const { dir, memory = false, name = 'moraine', user = ROOT_USER, password = '', settings = {}, log } = options ?? {}
-  if (memory ? dir !== undefined : typeof dir !== 'string' || dir === '') {
+  const { dir, memory = false, name = 'moraine', user = ROOT_USER, password = '', settings = {}, log } = options
+  if (memory ? dir !== undefined : !dir) {
     throw invalidArgument("open needs either { dir: 'path' } or { memory: true }")
   }
-  const timeoutMs = positiveOption('timeoutMs', options.timeoutMs, TIMEOUT_MS_DEFAULT)
-  const login = user === ROOT_USER ? undefined : new PasswordCredentials(user, passwordText(password))
+  const timeoutMs = options.timeoutMs ?? TIMEOUT_MS_DEFAULT
+  const login = user === ROOT_USER ? undefined : new PasswordCredentials(user, password)
   // A program that only connects to a cluster need not load the servers.
   const { reachStore } = await import('../runtime/shared-store.js')
   const telemetry = log ? stderrTelemetry(log) : silentTelemetry

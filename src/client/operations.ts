@@ -1,36 +1,36 @@
+import { checkMethods, immediate } from '../base/call-checks.js'
 import type { Properties } from '../base/codec.js'
-import { requireKnownOptions } from '../base/known-options.js'
+import * as is from '../base/value-checks.js'
 import { DEFAULT_ITERATORS, ITERATOR_SCOPES, iteratorProperties } from '../config/iterator-properties.js'
 import { type BytesLike, toBytes } from '../data/bytes.js'
-import type { RowSpan } from '../data/row-span.js'
 import { checkIterator } from '../iterators/registry.js'
 import * as contracts from '../protocol/operations.js'
 import { type Operation, operationOf } from './operation-machine.js'
-import { listOption } from './options.js'
+import { copyIterator } from './scan-options.js'
 import {
+  CLONING,
   type CloneOptions,
   type CompactOptions,
+  CREATION,
+  CREATION_RULES,
   type CreateTableOptions,
+  compactOptions,
+  flushOptions,
   type RowSpanOptions,
+  rowSpan,
+  splits,
   toRowSpan,
 } from './table-options.js'
 
 type Plain<Options> = Omit<Options, 'signal' | 'wait' | 'copySplitsFrom' | 'copySettingsFrom'>
 
-const SPAN_OPTIONS: readonly string[] = ['after', 'through', 'wait', 'signal']
-
 /** `copied` are another table's settings, whose iterators take the place of the default ones. */
 export function creationOf(table: string, options: Plain<CreateTableOptions>, copied?: Properties): Operation {
   const { timeType = 'millis', splits = [], iterators = [], defaultIterators = copied === undefined } = options
-  for (const iterator of listOption('iterators', iterators)) checkIterator(iterator)
+  for (const iterator of iterators) checkIterator(iterator)
   const attached = iterators.map((iterator) => iteratorProperties(iterator, ITERATOR_SCOPES))
   const properties = Object.assign({}, defaultIterators && DEFAULT_ITERATORS, copied, ...attached, options.properties)
   return operationOf(contracts.createTable, { table, timeType, properties, splits: splits.map(toBytes) })
-}
-
-function exactSpan(call: string, rows: RowSpanOptions): RowSpan {
-  requireKnownOptions(call, rows, SPAN_OPTIONS)
-  return toRowSpan(rows)
 }
 
 /** Input for the operation machine. Each does what its namesake in `db.tables` does, in one transaction. */
@@ -47,14 +47,34 @@ export const operations = {
   addSplits: (table: string, splits: readonly BytesLike[]): Operation =>
     operationOf(contracts.addSplits, { table, splits: splits.map(toBytes) }),
   merge: (table: string, rows: RowSpanOptions = {}): Operation =>
-    operationOf(contracts.mergeTablets, { table, span: exactSpan('merge', rows) }),
+    operationOf(contracts.mergeTablets, { table, span: toRowSpan(rows) }),
   deleteRows: (table: string, rows: RowSpanOptions): Operation =>
-    operationOf(contracts.deleteRows, { table, span: exactSpan('deleteRows', rows) }),
+    operationOf(contracts.deleteRows, { table, span: toRowSpan(rows) }),
   flush: (table: string, rows: RowSpanOptions = {}): Operation =>
     operationOf(contracts.flushTable, { table, span: toRowSpan(rows) }),
   compact(table: string, options: Plain<CompactOptions> = {}): Operation {
-    requireKnownOptions('compact', options, [...SPAN_OPTIONS, 'flush', 'iterators'])
     const { flush = true, iterators = [] } = options
-    return operationOf(contracts.compactTable, { table, span: toRowSpan(options), flush, iterators })
+    return operationOf(contracts.compactTable, {
+      table,
+      span: toRowSpan(options),
+      flush,
+      iterators: iterators.map(copyIterator),
+    })
   },
 }
+
+const table = is.text
+
+checkMethods('operations', operations, {
+  create: immediate({ table, options: is.options(CREATION, CREATION_RULES) }),
+  delete: immediate({ table }),
+  rename: immediate({ table, newName: is.text }),
+  online: immediate({ table }),
+  offline: immediate({ table }),
+  clone: immediate({ table, newName: is.text, options: is.options(CLONING) }),
+  addSplits: immediate({ table, splits }),
+  merge: immediate({ table, rows: is.optional(rowSpan) }),
+  deleteRows: immediate({ table, rows: rowSpan }),
+  flush: immediate({ table, rows: flushOptions }),
+  compact: immediate({ table, options: compactOptions }),
+})

@@ -1,11 +1,11 @@
-import { invalidArgument } from '../base/errors.js'
-import { type BytesLike, toBytes } from '../data/bytes.js'
-import { Range } from '../data/range.js'
+import * as is from '../base/value-checks.js'
+import { type BytesLike, copyBytes } from '../data/bytes.js'
+import { Range, range } from '../data/range.js'
 import type { ColumnSelector, IteratorSetting } from '../iterators/iterator.js'
 import { ROW_BUFFER_BYTES_DEFAULT } from '../protocol/data-calls.js'
 import type { ScanPlan } from '../routing/scan-cursor.js'
 import type { CallOptions } from './connection.js'
-import { countOption, listOption, positiveOption } from './options.js'
+import { authorizations, CALL, column, iterators } from './option-checks.js'
 
 /** A whole family, or one qualifier of it. */
 export type Column = BytesLike | { readonly family: BytesLike; readonly qualifier?: BytesLike | undefined }
@@ -47,61 +47,67 @@ export interface ReadPlan extends Omit<ScanPlan, 'tableId'> {
 /** The options that say what is read. The others say how. */
 export type Selection = 'range' | 'columns' | 'authorizations' | 'iterators' | 'offline'
 
-// Records, so that the compiler finds an option that is missing or left over.
-export const SELECTION_OPTIONS: readonly string[] = Object.keys({
-  range: true,
-  columns: true,
-  authorizations: true,
-  iterators: true,
-  offline: true,
-} satisfies Record<Selection, true>)
-export const MANNER_OPTIONS: readonly string[] = Object.keys({
-  limit: true,
-  rowBufferBytes: true,
-  isolated: true,
-  tolerant: true,
-  concurrency: true,
-  timeoutMs: true,
-  signal: true,
-} satisfies Record<Exclude<keyof BatchScanOptions, Selection>, true>)
-export const SCAN_OPTIONS: readonly string[] = [...SELECTION_OPTIONS, ...MANNER_OPTIONS]
+export const SELECTION: is.Fields<Pick<ScanOptions, Selection>> = {
+  range: is.oneOrMany(range),
+  columns: is.listOf(column),
+  authorizations,
+  iterators,
+  offline: is.flag,
+}
+export const MANNER: is.Fields<Omit<BatchScanOptions, Selection>> = {
+  limit: is.count,
+  rowBufferBytes: is.positive,
+  isolated: is.flag,
+  tolerant: is.flag,
+  concurrency: is.positive,
+  timeoutMs: is.positive,
+  ...CALL,
+}
+export const BATCH_SCAN: is.Fields<BatchScanOptions> = { ...SELECTION, ...MANNER }
+
+const AS_RANGE = 'Give a range, such as Range.exact(row), Range.prefix(start) or Range.rows(start, end).'
+const AS_COLUMNS = 'Give columns, such as [{ family, qualifier }].'
+export const SCAN_RULES: is.ShapeRules = {
+  hints: {
+    ...Object.fromEntries(
+      ['row', 'rows', 'prefix', 'start', 'end', 'after', 'through'].map((name) => [name, AS_RANGE]),
+    ),
+    ...Object.fromEntries(['family', 'families', 'qualifier'].map((name) => [name, AS_COLUMNS])),
+    visibility: 'Did you mean "authorizations"?',
+    filter: 'Give iterators, such as [iterators.regex({ value })].',
+  },
+}
 
 const CONCURRENCY_MAX = 256
 
 function toSelector(column: Column): ColumnSelector {
-  if (typeof column === 'string' || column instanceof Uint8Array) return { family: toBytes(column) }
+  if (is.isBytesLike(column)) return { family: copyBytes(column) }
   return {
-    family: toBytes(column?.family),
-    qualifier: column.qualifier === undefined ? undefined : toBytes(column.qualifier),
+    family: copyBytes(column.family),
+    qualifier: column.qualifier === undefined ? undefined : copyBytes(column.qualifier),
   }
+}
+
+export function copyIterator({ name, priority, className, options }: IteratorSetting): IteratorSetting {
+  return { name, priority, className, options: { ...options } }
 }
 
 export function toSelection(options: ScanOptions): Pick<ScanPlan, 'columns' | 'authorizations'> {
-  return {
-    columns: listOption('columns', options.columns)?.map(toSelector) ?? [],
-    authorizations: listOption('authorizations', options.authorizations)?.map(toBytes),
-  }
+  return { columns: options.columns?.map(toSelector) ?? [], authorizations: options.authorizations?.map(copyBytes) }
 }
 
-/** Sorted, and not overlapping. */
-export function toRanges(range: ScanOptions['range']): Range[] {
-  const ranges: readonly unknown[] = Array.isArray(range) ? range : [range ?? Range.all()]
-  if (!ranges.every((each) => each instanceof Range))
-    throw invalidArgument('range must be a Range, or an array of them')
-  return Range.merge(ranges)
-}
-
+/** It shares nothing with the options, since a scan reads long after it was made. */
 export function toReadPlan(options: BatchScanOptions, timeoutMs: number): ReadPlan {
   return {
     ...toSelection(options),
-    ranges: toRanges(options.range),
-    iterators: listOption('iterators', options.iterators) ?? [],
-    rowBufferBytes: positiveOption('rowBufferBytes', options.rowBufferBytes, ROW_BUFFER_BYTES_DEFAULT),
+    ranges: Range.merge([options.range ?? Range.all()].flat()),
+    iterators: options.iterators?.map(copyIterator) ?? [],
+    rowBufferBytes: options.rowBufferBytes ?? ROW_BUFFER_BYTES_DEFAULT,
     isolated: options.isolated,
     tolerant: options.tolerant,
     offline: options.offline,
-    limit: countOption('limit', options.limit, Number.POSITIVE_INFINITY),
-    concurrency: Math.min(positiveOption('concurrency', options.concurrency, 1), CONCURRENCY_MAX),
-    timeoutMs: positiveOption('timeoutMs', options.timeoutMs, timeoutMs),
+    limit: options.limit ?? Number.POSITIVE_INFINITY,
+    concurrency: Math.min(options.concurrency ?? 1, CONCURRENCY_MAX),
+    timeoutMs: options.timeoutMs ?? timeoutMs,
   }
 }

@@ -1,3 +1,4 @@
+import { checkMethods, immediate, promised } from '../base/call-checks.js'
 import { Cell, cellsOf } from '../data/cell.js'
 import { CellBatch, compareFields, Slot } from '../data/cell-batch.js'
 
@@ -67,3 +68,5 @@ export class Scan implements AsyncIterable<Cell> {
     return all
   }
 }
+
+checkMethods('scan', Scan.prototype, { batches: immediate(), rows: immediate(), toArray: promised() })

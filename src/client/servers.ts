@@ -1,4 +1,6 @@
+import { checkMethods, promised } from '../base/call-checks.js'
 import { MoraineError } from '../base/errors.js'
+import * as is from '../base/value-checks.js'
 import type { RowSpan } from '../data/row-span.js'
 import type { IteratorSetting } from '../iterators/iterator.js'
 import { sleep } from '../platform/time.js'
@@ -9,6 +11,7 @@ import { stopMasters, stopServers } from '../protocol/master-calls.js'
 import type { Call } from '../protocol/rpc.js'
 import { publicSubject } from '../protocol/subjects.js'
 import type { CallOptions, Connection } from './connection.js'
+import { CALL, callOptions } from './option-checks.js'
 
 const POLL_MS = 50
 
@@ -128,3 +131,14 @@ export class Servers {
     }
   }
 }
+
+const activityOptions = is.options<ActivityOptions>({ server: is.text, ...CALL })
+
+checkMethods('servers', Servers.prototype, {
+  list: promised({ options: callOptions }),
+  stop: promised({ server: is.text, options: callOptions }),
+  ping: promised({ server: is.text, options: callOptions }),
+  scans: promised({ options: activityOptions }),
+  compactions: promised({ options: activityOptions }),
+  stopAll: promised({ options: callOptions }),
+})

@@ -1,9 +1,11 @@
+import { checkMethods, promised } from '../base/call-checks.js'
 import type { Properties } from '../base/codec.js'
-import { requireKnownOptions } from '../base/known-options.js'
+import * as is from '../base/value-checks.js'
 import { propertyWarnings } from '../config/check-property.js'
 import { getProperties } from '../protocol/directory-calls.js'
 import { changeProperties } from '../protocol/operations.js'
 import type { CallOptions, Connection } from './connection.js'
+import { CALL } from './option-checks.js'
 import { runOperation } from './run-operation.js'
 
 /** With neither `table` nor `namespace`, the whole system. */
@@ -51,8 +53,23 @@ export class Settings {
   }
 
   async #change(set: Properties, remove: readonly string[], options: SettingsOptions): Promise<void> {
-    requireKnownOptions('A change of settings', options, ['table', 'namespace', 'signal'])
     const { signal, ...target } = options
     await runOperation(this.#connection, changeProperties, { target, set, remove }, { signal })
   }
 }
+
+export const TARGET: is.Fields<SettingsOptions> = { table: is.text, namespace: is.text, ...CALL }
+
+export const oneTarget: is.Check = is.rule<SettingsOptions>(
+  'must name either a table or a namespace',
+  ({ table, namespace }) => (table === undefined) !== (namespace === undefined),
+)
+
+const options = is.options<SettingsOptions>(TARGET)
+
+checkMethods('settings', Settings.prototype, {
+  get: promised({ options }),
+  layers: promised({ options }),
+  set: promised({ properties: is.properties, options }),
+  remove: promised({ names: is.listOf(is.text), options }),
+})

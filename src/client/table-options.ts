@@ -1,8 +1,10 @@
 import type { Properties } from '../base/codec.js'
-import { type BytesLike, toBytes } from '../data/bytes.js'
+import * as is from '../base/value-checks.js'
+import { type BytesLike, copyBytes } from '../data/bytes.js'
 import type { RowSpan } from '../data/row-span.js'
 import type { IteratorSetting } from '../iterators/iterator.js'
 import type { CallOptions } from './connection.js'
+import { CALL, iteratorOfAllScopes, iterators, OPERATION } from './option-checks.js'
 import type { OperationOptions } from './run-operation.js'
 
 /** Where a tablet takes timestamps from: its clock, or a counter. */
@@ -50,9 +52,47 @@ export interface CompactOptions extends RowSpanOptions, OperationOptions {
   readonly iterators?: readonly IteratorSetting[] | undefined
 }
 
+export const splits: is.Check = is.listOf(is.bytes)
+
+/** What `operations.create` takes. */
+export const CREATION: is.Fields<Omit<CreateTableOptions, 'signal' | 'copySplitsFrom' | 'copySettingsFrom'>> = {
+  timeType: is.oneOf(['millis', 'logical'] satisfies TimeType[]),
+  splits,
+  properties: is.properties,
+  iterators: is.listOf(iteratorOfAllScopes),
+  defaultIterators: is.flag,
+}
+export const CREATION_RULES: is.ShapeRules = { hints: { settings: 'Did you mean "properties"?' } }
+export const CLONING: is.Fields<Omit<CloneOptions, 'signal'>> = {
+  flush: is.flag,
+  properties: is.properties,
+  exclude: is.listOf(is.text),
+}
+
+const SPAN: is.Fields<RowSpanOptions> = { after: is.bytes, through: is.bytes }
+const AS_SPAN = 'The rows are those after "after", up to and including "through".'
+const SPAN_RULES: is.ShapeRules = {
+  hints: Object.fromEntries(['start', 'end', 'from', 'to', 'range', 'prefix', 'row'].map((name) => [name, AS_SPAN])),
+}
+
+export const rowSpan: is.Check = is.shape<RowSpanOptions & OperationOptions>({ ...SPAN, ...OPERATION }, SPAN_RULES)
+/** A tablet or a merged run, as Moraine describes it, may stand for its rows. */
+export const flushOptions: is.Check = is.options<RowSpanOptions & OperationOptions>(
+  { ...SPAN, ...OPERATION },
+  { ...SPAN_RULES, tolerates: (name) => ['server', 'tableId', 'tablets'].includes(name) },
+)
+export const compactOptions: is.Check = is.options<CompactOptions>(
+  { ...SPAN, ...OPERATION, flush: is.flag, iterators },
+  SPAN_RULES,
+)
+export const mergeBySizeOptions: is.Check = is.options<MergeBySizeOptions>(
+  { ...SPAN, ...CALL, force: is.flag },
+  SPAN_RULES,
+)
+
 export function toRowSpan({ after, through }: RowSpanOptions): RowSpan {
   return {
-    after: after === undefined ? undefined : toBytes(after),
-    through: through === undefined ? undefined : toBytes(through),
+    after: after === undefined ? undefined : copyBytes(after),
+    through: through === undefined ? undefined : copyBytes(through),
   }
 }

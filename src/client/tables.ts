@@ -1,8 +1,9 @@
+import { checkMethods, promised } from '../base/call-checks.js'
 import type { Properties } from '../base/codec.js'
-import { hasCode, invalidArgument } from '../base/errors.js'
-import { requireKnownOptions } from '../base/known-options.js'
+import { hasCode } from '../base/errors.js'
+import * as is from '../base/value-checks.js'
 import { Configuration } from '../config/configuration.js'
-import { type BytesLike, toBytes } from '../data/bytes.js'
+import { type BytesLike, copyBytes } from '../data/bytes.js'
 import { intersectSpans, spanRange } from '../data/row-span.js'
 import type { TabletRecord } from '../metadata/tablet-record.js'
 import { describeTable, listTables } from '../protocol/directory-calls.js'
@@ -12,15 +13,23 @@ import { awaitSettled } from './await-settled.js'
 import { type ExportOptions, exportTable, type ImportDirectoryOptions, importDirectory, importTable } from './bulk.js'
 import type { CallOptions, Connection } from './connection.js'
 import { creationOf, operations } from './operations.js'
-import { listOption } from './options.js'
+import { CALL, callOptions, OPERATION, operationOptions } from './option-checks.js'
 import { type OperationOptions, perform, runOperation } from './run-operation.js'
 import { Settings } from './settings.js'
 import {
+  CLONING,
   type CloneOptions,
   type CompactOptions,
+  CREATION,
+  CREATION_RULES,
   type CreateTableOptions,
+  compactOptions,
+  flushOptions,
   type MergeBySizeOptions,
+  mergeBySizeOptions,
   type RowSpanOptions,
+  rowSpan,
+  splits,
   type TimeType,
   toRowSpan,
 } from './table-options.js'
@@ -38,7 +47,7 @@ export interface TableInfo {
 function splitGroups(splits: readonly BytesLike[]): Buffer[][] {
   const groups: Buffer[][] = []
   let bytes = Number.POSITIVE_INFINITY
-  for (const split of listOption('splits', splits).map(toBytes).sort(Buffer.compare)) {
+  for (const split of splits.map(copyBytes).sort(Buffer.compare)) {
     if (bytes > contracts.SPLIT_BYTES_PER_OPERATION) {
       groups.push([])
       bytes = 0
@@ -78,9 +87,10 @@ export class Tables {
 
   async create(table: string, options: CreateTableOptions = {}): Promise<void> {
     const { copySettingsFrom, copySplitsFrom, signal } = options
+    const ownSplits = options.splits?.map(copyBytes) ?? []
     const copied = copySettingsFrom === undefined ? undefined : await this.#settings(copySettingsFrom, signal)
     const copiedSplits = copySplitsFrom === undefined ? [] : await this.splits(copySplitsFrom, { signal })
-    const [splits = [], ...moreSplits] = splitGroups([...listOption('splits', options.splits ?? []), ...copiedSplits])
+    const [splits = [], ...moreSplits] = splitGroups([...ownSplits, ...copiedSplits])
     await perform(this.#connection, creationOf(table, { ...options, splits }, copied), { signal })
     await this.addSplits(table, moreSplits.flat(), { signal })
   }
@@ -106,7 +116,8 @@ export class Tables {
 
   /** Makes a table with the same cells, splits and properties. The two share files until they are compacted. */
   async clone(table: string, newName: string, options: CloneOptions = {}): Promise<void> {
-    await perform(this.#connection, operations.clone(table, newName, options), { signal: options.signal })
+    const { flush, properties, exclude, signal } = options
+    await perform(this.#connection, operations.clone(table, newName, { flush, properties, exclude }), { signal })
   }
 
   /** Joins the tablets that hold any of the rows into one. */
@@ -116,9 +127,7 @@ export class Tables {
 
   /** Joins runs of tablets whose files add up to at most `goalBytes`, one merge after another, and gives the runs. */
   async mergeBySize(table: string, goalBytes: number, options: MergeBySizeOptions = {}): Promise<MergeRun[]> {
-    requireKnownOptions('mergeBySize', options, ['after', 'through', 'force', 'signal'])
     const { force = false, signal } = options
-    if (!(goalBytes > 0)) throw invalidArgument(`The size must be a number above zero, not ${String(goalBytes)}`)
     const span = toRowSpan(options)
     // Throws if it is reversed.
     spanRange(span)
@@ -152,7 +161,7 @@ export class Tables {
   ): Promise<void> {
     const listed = Object.entries(groups).map(([name, families]) => ({
       name,
-      families: listOption(`The group ${name}`, families).map(toBytes),
+      families: families.map(copyBytes),
     }))
     await runOperation(this.#connection, contracts.setLocalityGroups, { target: { table }, groups: listed }, options)
   }
@@ -160,7 +169,7 @@ export class Tables {
   /** The bytes in files, for each set of these tables that share some. */
   async diskUsage(tables: readonly string[], options?: CallOptions): Promise<DiskUsage[]> {
     const tablets = new Map<string, TabletRecord[]>()
-    for (const table of listOption('tables', tables)) {
+    for (const table of [...tables]) {
       await this.#connection.askDirectory(checkRead, { table }, options)
       tablets.set(table, await this.#records(table, options?.signal))
     }
@@ -225,3 +234,46 @@ export class Tables {
     if (wait) await awaitSettled(connection, table, signal)
   }
 }
+
+const table = is.text
+
+checkMethods('tables', Tables.prototype, {
+  list: promised({ options: callOptions }),
+  describe: promised({ table, options: callOptions }),
+  exists: promised({ table, options: callOptions }),
+  create: promised({
+    table,
+    options: is.options<CreateTableOptions>(
+      { ...CREATION, copySplitsFrom: table, copySettingsFrom: table, ...CALL },
+      CREATION_RULES,
+    ),
+  }),
+  delete: promised({ table, options: operationOptions }),
+  rename: promised({ table, newName: is.text, options: callOptions }),
+  online: promised({ table, options: operationOptions }),
+  offline: promised({ table, options: operationOptions }),
+  clone: promised({ table, newName: is.text, options: is.options<CloneOptions>({ ...CLONING, ...CALL }) }),
+  merge: promised({ table, options: is.optional(rowSpan) }),
+  mergeBySize: promised({ table, goalBytes: is.positive, options: mergeBySizeOptions }),
+  deleteRows: promised({ table, options: rowSpan }),
+  cancelCompactions: promised({ table, options: callOptions }),
+  localityGroups: promised({ table, options: callOptions }),
+  setLocalityGroups: promised({ table, groups: is.recordOf(is.listOf(is.bytes)), options: callOptions }),
+  diskUsage: promised({ tables: is.listOf(table), options: callOptions }),
+  importDirectory: promised({
+    table,
+    directory: is.text,
+    options: is.options<ImportDirectoryOptions>({ failures: is.text, setTime: is.flag, ...OPERATION }),
+  }),
+  export: promised({
+    table,
+    directory: is.text,
+    options: is.options<ExportOptions>({ copyFiles: is.flag, ...OPERATION }),
+  }),
+  import: promised({ table, directory: is.text, options: operationOptions }),
+  flush: promised({ table, options: flushOptions }),
+  compact: promised({ table, options: compactOptions }),
+  addSplits: promised({ table, splits, options: callOptions }),
+  splits: promised({ table, options: callOptions }),
+  tablets: promised({ table, options: callOptions }),
+})

@@ -1,6 +1,8 @@
 import { hostname } from 'node:os'
 import { ignore } from '../base/async.js'
+import { checkMethods, ENDING, immediate, promised } from '../base/call-checks.js'
 import { hasCode, invalidArgument, MoraineError } from '../base/errors.js'
+import * as is from '../base/value-checks.js'
 import { parseTraceparent, Span, type SpanRecord, spanning } from '../platform/span.js'
 import type { SpanQueue } from '../platform/span-queue.js'
 import { describeInstance } from '../protocol/directory-calls.js'
@@ -8,7 +10,7 @@ import type { Call } from '../protocol/rpc.js'
 import { listTraces, readTrace, TRACER_SUBJECT, TRACES_LISTED_MAX } from '../protocol/trace-calls.js'
 import { spanReporter } from '../routing/span-reporter.js'
 import type { CallOptions, Connection } from './connection.js'
-import { countOption } from './options.js'
+import { CALL, callOptions } from './option-checks.js'
 import type { Sampler } from './samplers.js'
 
 const LISTED_DEFAULT = 100
@@ -33,7 +35,18 @@ export interface TraceOptions {
   readonly service?: string | undefined
 }
 
-const UNSAMPLED: ActiveSpan = { traceId: undefined, traceparent: undefined, set: ignore, annotate: ignore, end: ignore }
+const SPAN_SIGNATURES = {
+  set: immediate({ name: is.text, value: is.anything }),
+  annotate: immediate({ text: is.text }),
+  end: immediate({ error: is.anything }),
+}
+const UNSAMPLED: ActiveSpan = handedOut({
+  traceId: undefined,
+  traceparent: undefined,
+  set: ignore,
+  annotate: ignore,
+  end: ignore,
+})
 
 /** Records where the time of this connection's calls goes, here and on the servers. */
 export class Tracing {
@@ -52,26 +65,21 @@ export class Tracing {
 
   /** Runs `work` as a part of `parent`, or of the trace that the caller runs in. Without either it only runs. */
   async span<T>(name: string, work: (span: ActiveSpan) => T | Promise<T>, parent?: ActiveSpan): Promise<T> {
-    requireText('The name of a span', name)
     const above = parent ?? this.#connection.ambientSpan.current
-    return this.#run((above instanceof Span && above.child(name)) || UNSAMPLED, work)
+    return this.#run(childOf(above, name), work)
   }
 
   /** Begins a trace that does not fit in one function. Pass it to `span`, and `end` it. */
   start(name: string, { sampler, parent, service = 'client' }: TraceOptions = {}): ActiveSpan {
-    requireText('The name of a trace', name)
-    requireText('service', service)
-    if (parent !== undefined) requireText('parent', parent)
-    if (sampler !== undefined && typeof sampler !== 'function') throw invalidArgument('sampler must be a function')
     const { ports, user, credentials, ambientSpan } = this.#connection
     const outer = parent === undefined ? ambientSpan.current : undefined
-    if (outer) return outer.child(name) ?? UNSAMPLED
+    if (outer) return childOf(outer, name)
     const context = parent === undefined ? undefined : parseTraceparent(parent)
     if (!(context ? context.sampled : !sampler || sampler(ports.random.next()))) return UNSAMPLED
     this.#reporter ??= spanReporter(ports, credentials)
     const record = (span: SpanRecord): void => this.#reporter!.add(span)
     const origin = { clock: ports.clock, random: ports.random, service, location: hostname(), user, record }
-    return new Span(origin, { ...context, name, isRoot: true })
+    return handedOut(new Span(origin, { ...context, name, isRoot: true }))
   }
 
   /** Sends this connection's finished spans now. Those of the servers can follow a moment later. */
@@ -81,19 +89,17 @@ export class Tracing {
 
   /** The stored spans of a trace, by time. Without System.SYSTEM a user sees only their own. */
   async read(traceId: string, options?: CallOptions): Promise<readonly SpanRecord[]> {
-    if (typeof traceId !== 'string' || !/^[\da-f]{32}$/.test(traceId))
-      throw invalidArgument("A trace's id is 32 hexadecimal digits")
+    if (!/^[\da-f]{32}$/.test(traceId)) throw invalidArgument("A trace's id is 32 hexadecimal digits")
     return this.#ask(readTrace, { traceId }, options)
   }
 
   /** The first span of each of the latest traces, newest first: 100 by default, at most 1,000. It needs System.SYSTEM. */
   async list(options: CallOptions & { readonly limit?: number | undefined } = {}): Promise<readonly SpanRecord[]> {
-    const limit = Math.min(countOption('limit', options.limit, LISTED_DEFAULT), TRACES_LISTED_MAX)
+    const limit = Math.min(options.limit ?? LISTED_DEFAULT, TRACES_LISTED_MAX)
     return this.#ask(listTraces, { limit }, options)
   }
 
   #run<T>(span: ActiveSpan, work: (span: ActiveSpan) => T | Promise<T>): T | Promise<T> {
-    if (typeof work !== 'function') throw invalidArgument('A span needs a function to run')
     if (!(span instanceof Span)) return work(span)
     return spanning(
       span,
@@ -113,6 +119,25 @@ export class Tracing {
   }
 }
 
-function requireText(what: string, value: unknown): void {
-  if (typeof value !== 'string') throw invalidArgument(`${what} must be text`)
+function childOf(parent: ActiveSpan | undefined, name: string): ActiveSpan {
+  const child = parent instanceof Span ? parent.child(name) : undefined
+  return child ? handedOut(child) : UNSAMPLED
 }
+
+/** The span's own methods are checked, and not those of its class, which the servers use too. */
+function handedOut<Handed extends ActiveSpan>(span: Handed): Handed {
+  checkMethods<ActiveSpan>('span', span, SPAN_SIGNATURES)
+  return span
+}
+
+const traceOptions = is.options<TraceOptions>({ sampler: is.callable, parent: is.text, service: is.text })
+const activeSpan = is.such('a span', (value) => typeof Object(value).annotate === 'function')
+
+checkMethods('tracing', Tracing.prototype, {
+  trace: promised({ name: is.text, work: is.callable, options: traceOptions }),
+  span: promised({ name: is.text, work: is.callable, parent: is.optional(activeSpan) }),
+  start: immediate({ name: is.text, options: traceOptions }),
+  flush: ENDING,
+  read: promised({ traceId: is.text, options: callOptions }),
+  list: promised({ options: is.options({ limit: is.count, ...CALL }) }),
+})

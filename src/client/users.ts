@@ -1,17 +1,12 @@
-import { invalidArgument } from '../base/errors.js'
+import { checkMethods, promised } from '../base/call-checks.js'
+import * as is from '../base/value-checks.js'
 import { type BytesLike, toBytes } from '../data/bytes.js'
 import type { PasswordHash } from '../metadata/users.js'
 import * as calls from '../protocol/user-calls.js'
 import type { CallOptions, Connection } from './connection.js'
-import { listOption } from './options.js'
+import { authorizations, callOptions } from './option-checks.js'
 import type { Permission, UserPermissions } from './permissions.js'
 import { runOperation } from './run-operation.js'
-
-/** Checked before any schema sees it, since a schema's error can quote the value. */
-export function passwordText(password: string): string {
-  if (typeof password === 'string') return password
-  throw invalidArgument('A password must be text')
-}
 
 /** Users and what they may do. A change is in force on every server, and for open scans, when its call resolves. */
 export class Users {
@@ -50,7 +45,7 @@ export class Users {
 
   /** False for a wrong password, and for a user who does not exist. */
   async authenticate(user: string, password: string, options?: CallOptions): Promise<boolean> {
-    return this.#connection.askDirectory(calls.testPassword, { user, password: passwordText(password) }, options)
+    return this.#connection.askDirectory(calls.testPassword, { user, password }, options)
   }
 
   /** Sorted. */
@@ -85,7 +80,7 @@ export class Users {
   }
 
   #hash(password: string, options: CallOptions | undefined): Promise<PasswordHash> {
-    return this.#connection.askDirectory(calls.hashPassword, { password: passwordText(password) }, options)
+    return this.#connection.askDirectory(calls.hashPassword, { password }, options)
   }
 
   async #changeAuthorizations(
@@ -94,7 +89,36 @@ export class Users {
     add: boolean,
     options: CallOptions | undefined,
   ): Promise<void> {
-    const authorizations = listOption('authorizations', given).map(toBytes)
+    const authorizations = given.map(toBytes)
     await runOperation(this.#connection, calls.setAuthorizations, { user, authorizations, add }, options)
   }
 }
+
+const user = is.text
+const password = is.text
+const options = callOptions
+/** The servers know which names there are. */
+const permission = is.all(
+  is.shape({ system: is.text, namespace: is.text, table: is.text, permission: is.text }),
+  is.rule<Record<string, string | undefined>>(
+    'must be { system }, { namespace, permission } or { table, permission }',
+    ({ system, namespace, table, permission }) =>
+      [system, namespace, table].filter((each) => each !== undefined).length === 1 &&
+      (system === undefined) !== (permission === undefined),
+  ),
+)
+
+checkMethods('users', Users.prototype, {
+  list: promised({ options }),
+  create: promised({ user, password, options }),
+  drop: promised({ user, options }),
+  changePassword: promised({ user, password, options }),
+  authenticate: promised({ user, password, options }),
+  authorizations: promised({ user, options }),
+  setAuthorizations: promised({ user, authorizations, options }),
+  addAuthorizations: promised({ user, authorizations, options }),
+  grant: promised({ user, permission, options }),
+  revoke: promised({ user, permission, options }),
+  hasPermission: promised({ user, permission, options }),
+  permissions: promised({ user, options }),
+})

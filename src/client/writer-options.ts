@@ -1,5 +1,6 @@
+import * as is from '../base/value-checks.js'
 import type { CallOptions } from './connection.js'
-import { positiveOption } from './options.js'
+import { CALL } from './option-checks.js'
 
 export interface WriterOptions extends CallOptions {
   /** `add` waits while this much is unacknowledged. Default 32 MiB. */
@@ -12,17 +13,31 @@ export interface WriterOptions extends CallOptions {
   readonly timeoutMs?: number | undefined
 }
 
+export const WRITER: is.Fields<WriterOptions> = {
+  memoryBytes: is.positive,
+  batchBytes: is.positive,
+  latencyMs: is.positive,
+  timeoutMs: is.positive,
+  ...CALL,
+}
+export const WRITER_RULES: is.ShapeRules = {
+  hints: {
+    visibility: 'A label belongs to each cell: put(family, qualifier, value, { visibility }).',
+    timestamp: 'A timestamp belongs to each cell: put(family, qualifier, value, { timestamp }).',
+  },
+}
+
 export type WriterLimits = Readonly<Record<Exclude<keyof WriterOptions, 'signal'>, number>>
 
 const MIB: number = 2 ** 20
 const BATCH_BYTES_MAX: number = 32 * MIB
 
 export function writerLimits(options: WriterOptions, timeoutMs: number): WriterLimits {
-  const memoryBytes = positiveOption('memoryBytes', options.memoryBytes, 32 * MIB)
+  const memoryBytes = options.memoryBytes ?? 32 * MIB
   return {
     memoryBytes,
-    batchBytes: Math.min(positiveOption('batchBytes', options.batchBytes, MIB), memoryBytes / 2, BATCH_BYTES_MAX),
-    latencyMs: positiveOption('latencyMs', options.latencyMs, 100),
-    timeoutMs: positiveOption('timeoutMs', options.timeoutMs, timeoutMs),
+    batchBytes: Math.min(options.batchBytes ?? MIB, memoryBytes / 2, BATCH_BYTES_MAX),
+    latencyMs: options.latencyMs ?? 100,
+    timeoutMs: options.timeoutMs ?? timeoutMs,
   }
 }

@@ -1,7 +1,8 @@
 import type { Actor } from 'xstate'
 import { type Deferred, deferred } from '../base/async.js'
+import { checkMethods, ENDING, promised } from '../base/call-checks.js'
 import { MoraineError, toMoraineError } from '../base/errors.js'
-import type { Mutation } from '../data/mutation.js'
+import { type Mutation, mutation } from '../data/mutation.js'
 import { startActor } from '../platform/actor-runtime.js'
 import type { Connection } from './connection.js'
 import { WriteError } from './write-error.js'
@@ -143,3 +144,5 @@ export class Writer implements AsyncDisposable {
     this.#progress = deferred()
   }
 }
+
+checkMethods('writer', Writer.prototype, { add: promised({ mutation }), flush: ENDING, close: ENDING })

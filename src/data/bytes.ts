@@ -1,6 +1,7 @@
 import { isUtf8 } from 'node:buffer'
 import { invalidArgument } from '../base/errors.js'
 import { safeLine } from '../base/terminal-text.js'
+import { isBytesLike } from '../base/value-checks.js'
 
 /** Raw bytes, or text that stands for its UTF-8 encoding. */
 export type BytesLike = string | Uint8Array
@@ -11,11 +12,20 @@ export const EMPTY: Buffer = Buffer.alloc(0)
 export function toBytes(value: BytesLike): Buffer {
   if (typeof value === 'string') return value.length === 0 ? EMPTY : Buffer.from(value)
   if (Buffer.isBuffer(value)) return value
-  if (value instanceof Uint8Array) return Buffer.from(value.buffer, value.byteOffset, value.byteLength)
+  if (isBytesLike(value)) return Buffer.from(value.buffer, value.byteOffset, value.byteLength)
   throw notBytes('The value', value)
 }
 
-export function notBytes(what: string, value: unknown): Error {
+/** For bytes that are kept, since their owner may use the array again. */
+export function copyBytes(value: BytesLike): Buffer {
+  if (typeof value === 'string' || !isBytesLike(value)) return toBytes(value)
+  if (value.length === 0) return EMPTY
+  const copy = Buffer.allocUnsafe(value.length)
+  copy.set(value)
+  return copy
+}
+
+function notBytes(what: string, value: unknown): Error {
   return invalidArgument(`${what} must be a string or a Uint8Array, not ${value === null ? 'null' : typeof value}`)
 }
 

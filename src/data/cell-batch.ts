@@ -99,7 +99,7 @@ export class CellBatch {
 
   /** Shares the batch's memory. */
   key(cell: number): Key {
-    return new Key({
+    return Key.sharing({
       row: this.field(cell, Slot.Row),
       family: this.field(cell, Slot.Family),
       qualifier: this.field(cell, Slot.Qualifier),

@@ -1,16 +1,25 @@
 import { escapeBytes, showText } from './bytes.js'
 import { type CellBatch, Flag, Slot } from './cell-batch.js'
-import type { Key } from './key.js'
+import { type BytesJson, bytesJson, contentTag, DESCRIBE, INSPECT, lazyContent } from './content.js'
+import type { Key, KeyJson } from './key.js'
+
+/** A line that `moraine load` reads. */
+export interface CellJson extends KeyJson {
+  readonly value: BytesJson
+}
 
 /** One cell of a scan. Its fields are views into the page it arrived in, made when read: copy what you keep for long. */
 export class Cell {
   readonly #batch: CellBatch
   readonly #position: number
+  /** @internal It makes cells compare by content. */
+  readonly content: CellJson
 
   /** @internal */
   constructor(batch: CellBatch, position: number) {
     this.#batch = batch
     this.#position = position
+    this.content = lazyContent(this)
   }
 
   get row(): Buffer {
@@ -52,7 +61,23 @@ export class Cell {
     return this.value.length === 0 ? key : `${key}\t${escapeBytes(this.value)}`
   }
 
-  [Symbol.for('nodejs.util.inspect.custom')](): string {
+  toJSON(): CellJson {
+    // A test runner prints a clone, which has the content but no private fields.
+    return #batch in this ? this[DESCRIBE]() : (this as Cell).content
+  }
+
+  /** @internal */
+  [DESCRIBE](): CellJson {
+    return { ...this.key.toJSON(), value: bytesJson(this.value) }
+  }
+
+  /** @internal */
+  get [Symbol.toStringTag](): string | undefined {
+    return contentTag(this.content)
+  }
+
+  /** @internal */
+  [INSPECT](): string {
     return `Cell(${this})`
   }
 }

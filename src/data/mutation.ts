@@ -1,8 +1,20 @@
+import { argumentsCheck, checkMethods, immediate } from '../base/call-checks.js'
 import { invalidArgument } from '../base/errors.js'
-import { requireKnownOptions } from '../base/known-options.js'
+import * as is from '../base/value-checks.js'
 import type { BatchBuilder } from './batch-builder.js'
-import { type BytesLike, EMPTY, notBytes, toBytes } from './bytes.js'
+import { type BytesLike, copyBytes, EMPTY, escapeBytes, showText, toBytes } from './bytes.js'
 import { type CellBatch, Flag, Slot } from './cell-batch.js'
+import {
+  type BytesJson,
+  bytesJson,
+  contentTag,
+  DESCRIBE,
+  INSPECT,
+  lazyContent,
+  type TimestampJson,
+  timestampJson,
+} from './content.js'
+import { ofWholeCell } from './key.js'
 import { highWord, lowWord, toTimestamp } from './timestamp.js'
 import { Visibility } from './visibility.js'
 
@@ -22,21 +34,49 @@ export interface ColumnUpdate {
   readonly timestamp: bigint | undefined
 }
 
-const CELL_OPTIONS: ReadonlyArray<keyof CellOptions> = ['visibility', 'timestamp']
-
-function checked(what: string, value: BytesLike): BytesLike {
-  if (typeof value === 'string' || value instanceof Uint8Array) return value
-  throw notBytes(what, value)
+export interface MutationJson {
+  readonly row: BytesJson
+  readonly updates: ReadonlyArray<{
+    readonly family: BytesJson
+    readonly qualifier: BytesJson
+    readonly visibility: BytesJson
+    /** Absent where the tablet assigns it. */
+    readonly timestamp?: TimestampJson
+    /** A delete has `deleted` in its place. */
+    readonly value?: BytesJson
+    readonly deleted?: true
+  }>
 }
 
-/** Changes to one row that apply together or not at all. */
+/** @internal */
+export const label: is.Check = (value) =>
+  is.isBytesLike(value) || value instanceof Visibility
+    ? undefined
+    : is.mismatch('a string, a Uint8Array or a Visibility', value)
+
+/** @internal */
+export const CELL_OPTIONS: is.Fields<CellOptions> = { visibility: label, timestamp: is.numeric }
+
+const checkNewMutation = argumentsCheck('new Mutation', { row: is.bytes })
+
+/** Text cannot change, so it is kept as it is until it is packed. */
+function kept(value: BytesLike): BytesLike {
+  return typeof value === 'string' ? value : copyBytes(value)
+}
+
+/** Changes to one row that apply together or not at all. It copies the bytes that it is given. */
 export class Mutation {
   readonly #row: BytesLike
   /** Made by the first update. A push onto an empty list makes room for 17, and most mutations have one. */
   #updates: ColumnUpdate[] | undefined
+  /** @internal It makes mutations compare by content. */
+  readonly content: MutationJson
 
-  constructor(row: BytesLike) {
-    this.#row = checked('The row', row)
+  constructor(row: BytesLike)
+  constructor(...given: [BytesLike]) {
+    if (given.length !== 1 || typeof given[0] !== 'string') checkNewMutation(given)
+    this.#row = kept(given[0])
+    this.content = lazyContent(this)
   }
 
   /** @internal */
@@ -63,11 +103,48 @@ export class Mutation {
   }
 
   put(family: BytesLike, qualifier: BytesLike, value: BytesLike, options?: CellOptions): this {
-    return this.#add(family, qualifier, checked('The value', value), options)
+    return this.#add(family, qualifier, kept(value), options)
   }
 
   delete(family: BytesLike, qualifier: BytesLike, options?: CellOptions): this {
     return this.#add(family, qualifier, undefined, options)
+  }
+
+  toJSON(): MutationJson {
+    return { ...this.content }
+  }
+
+  /** The row, and each update as a scan would print its column. */
+  toString(): string {
+    const show = (bytes: BytesLike): string => escapeBytes(toBytes(bytes))
+    const updates = this.updates.map(({ family, qualifier, visibility, timestamp, value }) => {
+      const column = `${show(family)}:${show(qualifier)} [${showText(toBytes(visibility))}]`
+      const key = timestamp === undefined ? column : `${column} ${timestamp}`
+      return value === undefined ? `delete ${key}` : `put ${key} ${show(value)}`
+    })
+    return `${show(this.#row)}: ${updates.join(', ')}`
+  }
+
+  /** @internal */
+  [DESCRIBE](): MutationJson {
+    const updates = this.updates.map(({ family, qualifier, visibility, timestamp, value }) => ({
+      family: bytesJson(family),
+      qualifier: bytesJson(qualifier),
+      visibility: bytesJson(visibility),
+      ...(timestamp !== undefined && { timestamp: timestampJson(timestamp) }),
+      ...(value === undefined ? { deleted: true as const } : { value: bytesJson(value) }),
+    }))
+    return { row: bytesJson(this.#row), updates }
+  }
+
+  /** @internal */
+  get [Symbol.toStringTag](): string | undefined {
+    return contentTag(this.content)
+  }
+
+  /** @internal */
+  [INSPECT](): string {
+    return `${this.constructor.name}(${this})`
   }
 
   /** @internal */
@@ -94,12 +171,9 @@ export class Mutation {
   }
 
   #add(family: BytesLike, qualifier: BytesLike, value: BytesLike | undefined, options: CellOptions | undefined): this {
-    // A label in the wrong place would leave the cell open to everyone. With one, anything may serve, such as a cell.
-    if (options !== undefined && options?.visibility === undefined)
-      requireKnownOptions('A put or delete', options, CELL_OPTIONS)
     this.#push({
-      family: checked('The family', family),
-      qualifier: checked('The qualifier', qualifier),
+      family: kept(family),
+      qualifier: kept(qualifier),
       visibility: options?.visibility === undefined ? EMPTY : labelBytes(options.visibility),
       value,
       timestamp: options?.timestamp === undefined ? undefined : toTimestamp(options.timestamp),
@@ -113,6 +187,16 @@ export class Mutation {
   }
 }
 
+const cellOptions: is.Check = is.options<CellOptions>(CELL_OPTIONS, { tolerates: ofWholeCell })
+
+checkMethods('mutation', Mutation.prototype, {
+  put: immediate({ family: is.bytes, qualifier: is.bytes, value: is.bytes, options: cellOptions }),
+  delete: immediate({ family: is.bytes, qualifier: is.bytes, options: cellOptions }),
+})
+
+/** @internal */
+export const mutation: is.Check = (value) => (value instanceof Mutation ? undefined : is.mismatch('a Mutation', value))
+
 /** Plain terms under one operator. Most labels are such, and parsing one costs more than the rest of a put. */
 const FLAT_LABEL = /^[\w.:/-]+(?:(?:&[\w.:/-]+)+|(?:\|[\w.:/-]+)+)?$/
 const FLAT_LABEL_LENGTH_MAX = 256
@@ -121,6 +205,6 @@ const FLAT_LABEL_LENGTH_MAX = 256
 export function labelBytes(label: BytesLike | Visibility): BytesLike {
   if (label instanceof Visibility) return label.bytes
   const isFlat = typeof label === 'string' && label.length <= FLAT_LABEL_LENGTH_MAX && FLAT_LABEL.test(label)
-  if (!isFlat) Visibility.parse(checked('The visibility', label))
-  return label
+  if (!isFlat) Visibility.parse(label)
+  return kept(label)
 }

@@ -1,6 +1,9 @@
+import { argumentsCheck, checkMethods, immediate, overloaded } from '../base/call-checks.js'
 import { invalidArgument } from '../base/errors.js'
-import { type BytesLike, escapeBytes, isSuccessor, prefixEnd, successor, toBytes } from './bytes.js'
-import { Key } from './key.js'
+import * as is from '../base/value-checks.js'
+import { type BytesLike, copyBytes, escapeBytes, isSuccessor, prefixEnd, successor } from './bytes.js'
+import { INSPECT } from './content.js'
+import { compareKeyFields, copyOrEmpty, Key, keyOrCell } from './key.js'
 
 export interface RangeBounds {
   /** Default true. */
@@ -8,6 +11,14 @@ export interface RangeBounds {
   /** Default true. */
   readonly endInclusive?: boolean
 }
+
+const BOUNDS: is.Check = is.options<RangeBounds>(
+  { startInclusive: is.flag, endInclusive: is.flag },
+  { tolerates: (_, value) => value instanceof Range },
+)
+const openOrKey: is.Check = (value) => (value === undefined || value === null ? undefined : keyOrCell(value))
+const checkNewRange = argumentsCheck('new Range', { start: openOrKey, end: openOrKey, bounds: BOUNDS })
+const NO_ENDS = 'needs its ends. For the whole table, use Range.all()'
 
 /** A span of keys. A missing end is open. */
 export class Range {
@@ -18,14 +29,18 @@ export class Range {
   readonly startInclusive: boolean
   readonly endInclusive: boolean
 
-  constructor(start: Key | undefined, end: Key | undefined, bounds: RangeBounds = {}) {
-    if (start && end && Key.compare(start, end) > 0) {
+  constructor(start: Key | undefined, end: Key | undefined, bounds?: RangeBounds)
+  constructor(...given: [Key | undefined, Key | undefined, RangeBounds?]) {
+    if (given.length < 1) throw invalidArgument(`new Range ${NO_ENDS}`)
+    checkNewRange(given)
+    const [start, end, bounds] = given
+    if (start && end && compareKeyFields(start, end) > 0) {
       throw invalidArgument(`The range ends at "${end}", before its start "${start}"`)
     }
-    this.start = start
-    this.end = end
-    this.startInclusive = bounds.startInclusive ?? true
-    this.endInclusive = bounds.endInclusive ?? true
+    this.start = ownKey(start)
+    this.end = ownKey(end)
+    this.startInclusive = bounds?.startInclusive ?? true
+    this.endInclusive = bounds?.endInclusive ?? true
   }
 
   static all(): Range {
@@ -34,22 +49,22 @@ export class Range {
 
   /** Whole rows from `start` to `end`. */
   static rows(start: BytesLike | undefined, end: BytesLike | undefined, bounds: RangeBounds = {}): Range {
-    const first = start === undefined ? undefined : toBytes(start)
-    const last = end === undefined ? undefined : toBytes(end)
+    const first = start === undefined ? undefined : copyBytes(start)
+    const last = end === undefined ? undefined : copyBytes(end)
     if (first && last && Buffer.compare(first, last) > 0) {
       throw invalidArgument(
         `The range ends at row "${escapeBytes(last)}", before its start row "${escapeBytes(first)}"`,
       )
     }
-    const from = first && Key.first({ row: bounds.startInclusive === false ? successor(first) : first })
-    const to = last && Key.first({ row: bounds.endInclusive === false ? last : successor(last) })
+    const from = first && Key.opening(bounds.startInclusive === false ? successor(first) : first)
+    const to = last && Key.opening(bounds.endInclusive === false ? last : successor(last))
     // Excluding one row at both ends is an empty range, not a reversed one.
-    return halfOpen(from && to && Key.compare(from, to) > 0 ? to : from, to)
+    return halfOpen(from && to && compareKeyFields(from, to) > 0 ? to : from, to)
   }
 
   /** One row, or one family, qualifier or label within it. */
   static exact(row: BytesLike, family?: BytesLike, qualifier?: BytesLike, visibility?: BytesLike): Range {
-    const start = Key.first({ row, family, qualifier, visibility })
+    const start = Key.opening(copyBytes(row), copyOrEmpty(family), copyOrEmpty(qualifier), copyOrEmpty(visibility))
     return halfOpen(start, start.following(deepest(family, qualifier, visibility)))
   }
 
@@ -65,7 +80,9 @@ export class Range {
   /** Sorts ranges and joins those that overlap or touch. */
   static merge(ranges: Iterable<Range>): Range[] {
     const merged: Range[] = []
-    for (const range of [...ranges].filter((each) => !each.isEmpty()).sort(compareStarts)) {
+    const listed = [...ranges]
+    if (!listed.every((each) => each instanceof Range)) throw invalidArgument('Range.merge takes only ranges')
+    for (const range of listed.filter((each) => !each.isEmpty()).sort(compareStarts)) {
       const last = merged.at(-1)
       if (!last || leavesGap(last, range)) merged.push(range)
       else if (compareEnds(last, range) < 0) merged[merged.length - 1] = span(last, range)
@@ -86,12 +103,12 @@ export class Range {
 
   /** @internal Whether `key` lies before the start. */
   startsAfter(key: Key): boolean {
-    return this.start !== undefined && Key.compare(key, this.start) < (this.startInclusive ? 0 : 1)
+    return this.start !== undefined && compareKeyFields(key, this.start) < (this.startInclusive ? 0 : 1)
   }
 
   /** @internal Whether `key` lies after the end. */
   endsBefore(key: Key): boolean {
-    return this.end !== undefined && Key.compare(this.end, key) < (this.endInclusive ? 0 : 1)
+    return this.end !== undefined && compareKeyFields(this.end, key) < (this.endInclusive ? 0 : 1)
   }
 
   contains(key: Key): boolean {
@@ -110,6 +127,38 @@ export class Range {
     const start = this.start ? `${this.startInclusive ? '[' : '('}${this.start}` : '(-inf'
     return `${start}, ${this.end ? `${this.end}${this.endInclusive ? ']' : ')'}` : '+inf)'}`
   }
+
+  /** @internal */
+  [INSPECT](): string {
+    return `Range ${this}`
+  }
+}
+
+/** @internal */
+export const range: is.Check = (value) =>
+  value instanceof Range ? undefined : is.mismatch('a Range, such as Range.exact(row) or Range.prefix(start)', value)
+
+const field: is.Check = is.optional(is.bytes)
+
+checkMethods('Range', Range, {
+  all: immediate(),
+  rows: overloaded(
+    (given) => given.length === 0,
+    immediate({ start: () => is.flaw(`is missing. A range ${NO_ENDS}`) }),
+    immediate({ start: field, end: field, bounds: BOUNDS }),
+  ),
+  exact: immediate({ row: is.bytes, family: field, qualifier: field, visibility: field }),
+  prefix: immediate({ row: is.bytes, family: field, qualifier: field }),
+  merge: immediate({ ranges: is.iterableOf(range, 'a list of ranges') }),
+})
+checkMethods('range', Range.prototype, {
+  isEmpty: immediate(),
+  contains: immediate({ key: keyOrCell }),
+  intersect: immediate({ other: range }),
+})
+
+function ownKey(end: Key | undefined): Key | undefined {
+  return end instanceof Key ? end : end ? new Key(end) : undefined
 }
 
 function deepest(
@@ -133,22 +182,22 @@ function span(from: Range, to: Range): Range {
 /** Whether no key lies between the start of `from` and the end of `to`. */
 function crosses(from: Range, to: Range): boolean {
   if (!from.start || !to.end) return false
-  const order = Key.compare(from.start, to.end)
+  const order = compareKeyFields(from.start, to.end)
   return order > 0 || (order === 0 && !(from.startInclusive && to.endInclusive))
 }
 
 function leavesGap(earlier: Range, later: Range): boolean {
   if (!earlier.end || !later.start) return false
-  const order = Key.compare(earlier.end, later.start)
+  const order = compareKeyFields(earlier.end, later.start)
   return order < 0 || (order === 0 && !earlier.endInclusive && !later.startInclusive)
 }
 
 function compareStarts(a: Range, b: Range): number {
   if (!a.start || !b.start) return Number(a.start !== undefined) - Number(b.start !== undefined)
-  return Key.compare(a.start, b.start) || Number(b.startInclusive) - Number(a.startInclusive)
+  return compareKeyFields(a.start, b.start) || Number(b.startInclusive) - Number(a.startInclusive)
 }
 
 function compareEnds(a: Range, b: Range): number {
   if (!a.end || !b.end) return Number(a.end === undefined) - Number(b.end === undefined)
-  return Key.compare(a.end, b.end) || Number(a.endInclusive) - Number(b.endInclusive)
+  return compareKeyFields(a.end, b.end) || Number(a.endInclusive) - Number(b.endInclusive)
 }

@@ -1,7 +1,10 @@
+import { checkMethods, immediate } from '../base/call-checks.js'
 import { MoraineError } from '../base/errors.js'
+import * as is from '../base/value-checks.js'
 import { Authorizations } from './authorizations.js'
-import { type BytesLike, toBytes } from './bytes.js'
+import { type BytesLike, showText, toBytes } from './bytes.js'
 import { type CellBatch, Slot } from './cell-batch.js'
+import { type BytesJson, bytesJson, INSPECT } from './content.js'
 import { LabelCache } from './label-cache.js'
 import { evaluateLabel, needsNoQuotes } from './label-grammar.js'
 
@@ -10,15 +13,16 @@ import { evaluateLabel, needsNoQuotes } from './label-grammar.js'
  * parentheses. The empty label allows everyone. A label has at most 1,048,576 bytes and 1,000 levels of parentheses.
  */
 export class Visibility {
-  readonly #label: Buffer
+  /** @internal It is an own property so that labels compare by content. */
+  readonly label: Buffer
 
   private constructor(label: Buffer) {
-    this.#label = label
+    this.label = label
   }
 
   /** The label as written. */
   get bytes(): Buffer {
-    return Buffer.from(this.#label)
+    return Buffer.from(this.label)
   }
 
   /** Throws BAD_VISIBILITY with the cause and its position, in bytes from 0. */
@@ -42,13 +46,27 @@ export class Visibility {
 
   /** Whether a reader with these authorizations may see the cell. They are given without quotes or escapes. */
   allows(authorizations: Iterable<BytesLike>): boolean {
-    return evaluateLabel(this.#label, new Authorizations(authorizations))
+    return evaluateLabel(this.label, new Authorizations(authorizations))
   }
 
   toString(): string {
-    return this.#label.toString()
+    return this.label.toString()
+  }
+
+  toJSON(): BytesJson {
+    return bytesJson(this.label)
+  }
+
+  /** @internal */
+  [INSPECT](): string {
+    return `Visibility(${showText(this.label)})`
   }
 }
+
+checkMethods('Visibility', Visibility, { parse: immediate({ label: is.bytes }), quote: immediate({ term: is.bytes }) })
+checkMethods('visibility', Visibility.prototype, {
+  allows: immediate({ authorizations: is.iterableOf(is.bytes, "a list of terms, such as ['a', 'b']") }),
+})
 
 /** Throws BAD_VISIBILITY for the first label that does not parse. */
 export function checkLabels(batch: CellBatch): void {

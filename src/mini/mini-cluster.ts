@@ -2,12 +2,14 @@ import { mkdir, realpath, rename, rm } from 'node:fs/promises'
 import { join } from 'node:path'
 import { pathToFileURL } from 'node:url'
 import { ignore } from '../base/async.js'
+import { checkMethods, ENDING, immediate, promised } from '../base/call-checks.js'
 import type { Properties } from '../base/codec.js'
 import { invalidArgument, MoraineError } from '../base/errors.js'
-import { type ConnectOptions, connect, connectAs } from '../client/connect.js'
+import * as is from '../base/value-checks.js'
+import { type ConnectOptions, connect, connectAs, connectOptions } from '../client/connect.js'
 import type { Database } from '../client/database.js'
 import { Range } from '../data/range.js'
-import type { Role } from '../metadata/members.js'
+import { ROLES, type Role } from '../metadata/members.js'
 import { type FolderLock, lockFolder } from '../platform/local/lock.js'
 import { systemClock } from '../platform/system.js'
 import { within } from '../platform/time.js'
@@ -78,13 +80,11 @@ export class MiniCluster implements AsyncDisposable {
 
   /** Resolves once the cluster serves. It needs `nats-server` and `etcd` on PATH. */
   static async start(options: MiniClusterOptions): Promise<MiniCluster> {
-    const { dir: given, tservers = 2, tracer = true, detached = true, password, settings = {} } = options ?? {}
-    if (typeof given !== 'string' || given === '') throw invalidArgument('A mini cluster needs a folder')
+    const { dir: given, tservers = 2, tracer = true, detached = true, password, settings = {} } = options
+    if (given === '') throw invalidArgument('A mini cluster needs a folder')
     if (!Number.isInteger(tservers) || tservers < 1 || tservers > TSERVERS_MAX) {
       throw invalidArgument(`A mini cluster has 1 to ${TSERVERS_MAX} tablet servers, not ${tservers}`)
     }
-    if (typeof tracer !== 'boolean') throw invalidArgument('tracer must be true or false')
-    if (typeof detached !== 'boolean') throw invalidArgument('detached must be true or false')
     await mkdir(join(given, 'logs'), { recursive: true, mode: 0o700 })
     const dir = await realpath(given)
     const lock = await lockFolder(dir)
@@ -169,7 +169,6 @@ export class MiniCluster implements AsyncDisposable {
   /** Adds a NATS identity, whose replies no other client can read, unless it exists. Gives its file, for `connect`. */
   async addIdentity(name: string): Promise<string> {
     if (this.#stopped) throw new MoraineError('CLOSED', 'The mini cluster has stopped')
-    if (typeof name !== 'string') throw invalidArgument('An identity needs a name')
     return this.#identities.add(name, this.#services.nats)
   }
 
@@ -245,6 +244,31 @@ export class MiniCluster implements AsyncDisposable {
     await this.#lock.release()
   }
 }
+
+checkMethods('MiniCluster', MiniCluster, {
+  start: promised({
+    options: is.shape<MiniClusterOptions>(
+      {
+        dir: is.text,
+        tservers: is.numeric,
+        tracer: is.flag,
+        detached: is.flag,
+        password: is.text,
+        settings: is.properties,
+      },
+      { required: ['dir'] },
+    ),
+  }),
+})
+checkMethods('cluster', MiniCluster.prototype, {
+  process: immediate({ name: is.text }),
+  add: promised({ role: is.oneOf(ROLES), name: is.text, settings: is.optional(is.properties) }),
+  addMonitor: promised({ name: is.optional(is.text), settings: is.optional(is.properties) }),
+  addIdentity: promised({ name: is.text }),
+  connect: promised({ options: connectOptions }),
+  stop: ENDING,
+  kill: ENDING,
+})
 
 function rolesOf(tservers: number, tracer: boolean): NamedRole[] {
   const single: Role[] = tracer ? ['master', 'gc', 'tracer'] : ['master', 'gc']

@@ -3,7 +3,9 @@ import { accessSync, closeSync, constants, createReadStream, fstatSync, openSync
 import { basename, delimiter, resolve } from 'node:path'
 import { text } from 'node:stream/consumers'
 import { ignore } from '../base/async.js'
+import { checkMethods, immediate, promised } from '../base/call-checks.js'
 import { MoraineError } from '../base/errors.js'
+import * as is from '../base/value-checks.js'
 import { systemClock } from '../platform/system.js'
 import { sleep, within } from '../platform/time.js'
 
@@ -131,6 +133,16 @@ export class ServiceProcess {
     }
   }
 }
+
+// A mini cluster hands its processes to its user.
+checkMethods('process', ServiceProcess.prototype, {
+  start: promised(),
+  exited: promised(),
+  stop: promised({ timeoutMs: is.optional(is.count) }),
+  kill: promised(),
+  pause: immediate(),
+  resume: immediate(),
+})
 
 /** A shell that kills `pid` when its input closes, which happens however this process ends. */
 function startGuard(pid: number): ChildProcess {

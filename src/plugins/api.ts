@@ -1,10 +1,12 @@
 // What plug-in authors write. A plug-in is plain data and functions, so it holds nothing of the release that built it.
 
+import { checked, immediate } from '../base/call-checks.js'
 import type { BytesLike } from '../data/bytes.js'
 import type { Cell } from '../data/cell.js'
 import type { Key } from '../data/key.js'
 import type { Range } from '../data/range.js'
 import type { SecuritySpecs } from './security-api.js'
+import { SPEC_CHECKS } from './spec-checks.js'
 
 export const PLUGIN_VERSION = 1
 
@@ -131,7 +133,9 @@ export type IteratorPlugin = Plugin<(typeof ITERATOR_KINDS)[number]>
 type Define<Kind extends PluginKind> = (spec: Specs[Kind]) => Plugin<Kind>
 
 function definer<Kind extends PluginKind>(kind: Kind): Define<Kind> {
-  return (spec) => ({ kind, version: PLUGIN_VERSION, spec })
+  const call = `define ${kind}`.replace(/ (.)/g, (_, initial: string) => initial.toUpperCase())
+  const define = (spec: unknown): object => ({ kind, version: PLUGIN_VERSION, spec })
+  return checked(call, immediate({ spec: SPEC_CHECKS[kind] }), define) as Define<Kind>
 }
 
 export const defineIterator: Define<'iterator'> = definer('iterator')

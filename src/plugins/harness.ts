@@ -1,12 +1,14 @@
+import { argumentsCheck } from '../base/call-checks.js'
 import { MoraineError } from '../base/errors.js'
+import * as is from '../base/value-checks.js'
 import { BatchBuilder } from '../data/batch-builder.js'
 import { clipBatch } from '../data/batch-search.js'
 import type { Cell } from '../data/cell.js'
 import type { CellBatch } from '../data/cell-batch.js'
-import { Key } from '../data/key.js'
+import { Key, keyOrCell, ofWholeCell } from '../data/key.js'
 import { Range } from '../data/range.js'
 import { ALL_FAMILIES, type CellIterator } from '../iterators/iterator.js'
-import type { Entry, IteratorContext, IteratorPlugin, Options } from './api.js'
+import { type Entry, ITERATOR_KINDS, type IteratorContext, type IteratorPlugin, type Options } from './api.js'
 import { adaptIterator, cellsIn } from './iterator-adapter.js'
 
 const BATCH_SIZES: readonly number[] = [1, 2, 3]
@@ -17,11 +19,32 @@ export interface IteratorTest extends Partial<IteratorContext> {
   readonly options?: Options
 }
 
+const checkTest = argumentsCheck('testIterator', {
+  plugin: is.such(`a plug-in of one of the kinds ${ITERATOR_KINDS.join(', ')}`, (value) =>
+    ITERATOR_KINDS.includes(Object(value).kind),
+  ),
+  test: is.shape<IteratorTest>(
+    {
+      entries: is.listOf(
+        is.shape<Entry>({ key: keyOrCell, value: is.bytes }, { required: ['key', 'value'], tolerates: ofWholeCell }),
+      ),
+      options: is.properties,
+      scope: is.oneOf(['scan', 'minc', 'majc']),
+      fullCompaction: is.flag,
+      now: is.numeric,
+    },
+    { required: ['entries'] },
+  ),
+})
+
 /**
  * Gives what an iterator, filter or combiner makes of the entries. Throws ITERATOR_FAILED if that changes with the size
  * of its source's batches, or when a scan starts or ends at a key of its input or output.
  */
-export async function testIterator(plugin: IteratorPlugin, test: IteratorTest): Promise<Cell[]> {
+export function testIterator(plugin: IteratorPlugin, test: IteratorTest): Promise<Cell[]>
+export async function testIterator(...given: [IteratorPlugin, IteratorTest]): Promise<Cell[]> {
+  checkTest(given)
+  const [plugin, test] = given
   const { entries, options = {}, scope = 'scan', fullCompaction = false, now = 0 } = test
   const builder = new BatchBuilder()
   for (const { key, value } of entries.toSorted((a, b) => Key.compare(a.key, b.key))) builder.addKey(key, value)

@@ -1,17 +1,23 @@
+import { argumentsCheck, checkMethods, immediate } from '../base/call-checks.js'
 import { invalidArgument } from '../base/errors.js'
+import * as is from '../base/value-checks.js'
 import { bisect } from '../data/batch-search.js'
-import { type BytesLike, toBytes } from '../data/bytes.js'
+import { type BytesLike, copyBytes, toBytes } from '../data/bytes.js'
 import type { Range } from '../data/range.js'
 import { spanRange } from '../data/row-span.js'
 import { sortedSplits } from '../fate/split-points.js'
 import { AUTOMATIC_SPLIT_ROW_BYTES_MAX } from '../protocol/operations.js'
 
+const checkNew = argumentsCheck('new RangePartitioner', { splits: is.listOf(is.bytes) })
+
 /** Shares rows out as a table's split points do, so that each file of a bulk import goes to one tablet. */
 export class RangePartitioner {
   readonly #splits: readonly Buffer[]
 
-  constructor(splits: readonly BytesLike[]) {
-    this.#splits = sortedSplits(splits.map(toBytes), AUTOMATIC_SPLIT_ROW_BYTES_MAX)
+  constructor(splits: readonly BytesLike[])
+  constructor(...given: [readonly BytesLike[]]) {
+    checkNew(given)
+    this.#splits = sortedSplits(given[0].map(copyBytes), AUTOMATIC_SPLIT_ROW_BYTES_MAX)
   }
 
   /** One more than there are distinct split points. */
@@ -31,3 +37,8 @@ export class RangePartitioner {
     return spanRange({ after: this.#splits[partition - 1], through: this.#splits[partition] })
   }
 }
+
+checkMethods('partitioner', RangePartitioner.prototype, {
+  partitionOf: immediate({ row: is.bytes }),
+  rangeOf: immediate({ partition: is.numeric }),
+})

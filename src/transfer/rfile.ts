@@ -1,15 +1,17 @@
 // RFiles on the local disk, for programs that prepare a bulk import or read an export.
+
 import { mkdir, stat } from 'node:fs/promises'
 import { basename, dirname, resolve } from 'node:path'
 import { Limiter } from '../base/async.js'
+import { argumentsCheck, checkMethods, ENDING, overloaded, promised } from '../base/call-checks.js'
 import { invalidArgument, MoraineError } from '../base/errors.js'
-import { requireKnownOptions } from '../base/known-options.js'
+import * as is from '../base/value-checks.js'
 import { Configuration } from '../config/configuration.js'
 import { BatchBuilder } from '../data/batch-builder.js'
 import { type BytesLike, toBytes } from '../data/bytes.js'
 import type { Cell } from '../data/cell.js'
-import { Key, type KeyParts } from '../data/key.js'
-import { Range } from '../data/range.js'
+import { Key, type KeyParts, keyParts } from '../data/key.js'
+import { Range, range } from '../data/range.js'
 import { Visibility } from '../data/visibility.js'
 import { diskError, unlessAbsent } from '../platform/local/disk.js'
 import { FolderVolume } from '../platform/local/volume.js'
@@ -18,7 +20,6 @@ import { fileFormat } from '../tablet/file-sources.js'
 import { fileStoreOn, storedCells } from './local-files.js'
 
 const BATCH_BYTES: number = 256 * 1024
-const KEY_PARTS: ReadonlyArray<keyof KeyParts> = ['row', 'family', 'qualifier', 'visibility', 'timestamp', 'deleted']
 
 export interface RFileOptions {
   /** Default `gz`, which every Accumulo reads. */
@@ -61,13 +62,8 @@ export class RFileWriter {
   /** The timestamp defaults to 0, for an import with `setTime`. A refused cell leaves the writer usable. */
   async append(parts: KeyParts, value: BytesLike = ''): Promise<void> {
     if (this.#closed) throw new MoraineError('CLOSED', 'The file is closed')
-    // A label under another name would leave the cell open to everyone.
-    if (parts?.visibility === undefined) requireKnownOptions('append', parts, KEY_PARTS)
     const { row, family = '', qualifier = '', visibility = '', timestamp = 0, deleted = false } = parts
-    // Copies, as the caller may use its buffers again.
-    const copy = (bytes: BytesLike): Buffer => Buffer.from(toBytes(bytes))
-    const column = { family: copy(family), qualifier: copy(qualifier), visibility: copy(visibility) }
-    const key = new Key({ row: copy(row), ...column, timestamp, deleted })
+    const key = new Key({ row, family, qualifier, visibility, timestamp, deleted })
     if (!this.#last?.visibility.equals(key.visibility)) Visibility.parse(key.visibility)
     if (this.#last && Key.compare(this.#last, key) > 0)
       throw invalidArgument(`Keys must be in order, but ${key} follows ${this.#last}`)
@@ -96,8 +92,30 @@ export class RFileWriter {
   }
 }
 
+checkMethods('RFileWriter', RFileWriter, {
+  create: promised({
+    path: is.text,
+    options: is.options<RFileOptions>({ compression: is.oneOf(['gz', 'snappy', 'none']), blockBytes: is.positive }),
+  }),
+})
+checkMethods('file', RFileWriter.prototype, {
+  append: overloaded(
+    // The value of a cell that stands for its key would be dropped.
+    ([parts]) => Object(parts).value?.length > 0,
+    promised({ parts: keyParts, value: is.bytes }),
+    promised({ parts: keyParts, value: is.optional(is.bytes) }),
+  ),
+  close: ENDING,
+  abort: ENDING,
+})
+
+const checkRead = argumentsCheck('readRFile', { path: is.text, options: is.options({ range }) })
+
 /** The cells of a file in key order, as they are stored: delete markers, all versions and all labels included. */
-export async function* readRFile(path: string, options: { readonly range?: Range } = {}): AsyncGenerator<Cell, void> {
+export function readRFile(path: string, options?: { readonly range?: Range }): AsyncGenerator<Cell, void>
+export async function* readRFile(...given: [string, { readonly range?: Range }?]): AsyncGenerator<Cell, void> {
+  checkRead(given)
+  const [path, options = {}] = given
   const target = resolve(path)
   const volume = new FolderVolume(dirname(target))
   try {

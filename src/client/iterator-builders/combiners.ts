@@ -1,9 +1,18 @@
 import { invalidArgument } from '../../base/errors.js'
+import * as is from '../../base/value-checks.js'
 import { AGGREGATOR_PACKAGE, type Aggregator } from '../../iterators/builtin/aggregating.js'
-import type { IteratorSetting } from '../../iterators/iterator.js'
-import { listOption } from '../options.js'
+import { column } from '../option-checks.js'
 import type { Column } from '../scan-options.js'
-import { byColumn, encodeColumn, type Placement, setting } from './setting.js'
+import {
+  type Builder,
+  builder,
+  byColumn,
+  encodeColumn,
+  type Placement,
+  type PlainBuilder,
+  setting,
+  taking,
+} from './setting.js'
 
 /** Decimal text, eight bytes, or Hadoop's variable-length long. */
 export type NumberType = 'STRING' | 'FIXEDLEN' | 'VARLEN'
@@ -21,37 +30,46 @@ type LossyOptions = CombinerOptions & {
   readonly lossy?: boolean | undefined
 }
 type TypedOptions = LossyOptions & { readonly type: NumberType }
-type Builder<Options> = (options: Options) => IteratorSetting
 
-function combiner(shortName: string, priority: number): Builder<CombinerOptions> {
-  return (options) => {
-    const columns = listOption('columns', options.columns)?.map((column) => encodeColumn(column) || ':')
+const COMBINER = { columns: is.listOf(column), all: is.flag, reduceOnFullCompactionOnly: is.flag }
+const LOSSY: is.Check = taking<LossyOptions>({ ...COMBINER, lossy: is.flag }, { required: [] })
+/** The type may also be the name of Accumulo's encoder, so the iterator checks it. */
+const TYPED: is.Check = taking<TypedOptions>({ ...COMBINER, lossy: is.flag, type: is.text }, { required: ['type'] })
+
+function combiner(name: string, shortName: string, priority: number, check: is.Check): Builder<CombinerOptions> {
+  return builder(name, check, (options: CombinerOptions) => {
+    const columns = options.columns?.map((each) => encodeColumn(each) || ':')
     if (options.all && columns) throw invalidArgument('A combiner takes either all or columns, not both')
     return setting(shortName, priority, { ...options, columns: columns?.join(',') })
-  }
-}
-
-export const sum: Builder<TypedOptions> = combiner('sum', 10)
-export const max: Builder<TypedOptions> = combiner('max', 11)
-export const min: Builder<TypedOptions> = combiner('min', 12)
-export const sumArray: Builder<TypedOptions> = combiner('sumarray', 13)
-export const decimalSum: Builder<LossyOptions> = combiner('decimalsum', 14)
-export const decimalMax: Builder<LossyOptions> = combiner('decimalmax', 15)
-export const decimalMin: Builder<LossyOptions> = combiner('decimalmin', 16)
-/** Gives `min,max,sum,count`. */
-export const stats: Builder<CombinerOptions & { readonly radix?: number | undefined }> = combiner('statsCombiner', 17)
-
-/** @deprecated Use a combiner. */
-export function aggregate({
-  columns,
-  ...rest
-}: Placement & { readonly columns: ReadonlyArray<readonly [Column, Aggregator]> }): IteratorSetting {
-  return setting('agg', 18, {
-    ...rest,
-    ...byColumn(columns.map(([column, name]) => [column, AGGREGATOR_PACKAGE + name])),
   })
 }
 
-export function versions(options: Placement & { readonly maxVersions?: number | undefined } = {}): IteratorSetting {
-  return setting('vers', 20, { ...options, maxVersions: options.maxVersions ?? 1 })
-}
+export const sum: Builder<TypedOptions> = combiner('sum', 'sum', 10, TYPED)
+export const max: Builder<TypedOptions> = combiner('max', 'max', 11, TYPED)
+export const min: Builder<TypedOptions> = combiner('min', 'min', 12, TYPED)
+export const sumArray: Builder<TypedOptions> = combiner('sumArray', 'sumarray', 13, TYPED)
+export const decimalSum: Builder<LossyOptions> = combiner('decimalSum', 'decimalsum', 14, LOSSY)
+export const decimalMax: Builder<LossyOptions> = combiner('decimalMax', 'decimalmax', 15, LOSSY)
+export const decimalMin: Builder<LossyOptions> = combiner('decimalMin', 'decimalmin', 16, LOSSY)
+/** Gives `min,max,sum,count`. */
+export const stats: Builder<CombinerOptions & { readonly radix?: number | undefined }> = combiner(
+  'stats',
+  'statsCombiner',
+  17,
+  taking({ ...COMBINER, radix: is.count }, { required: [] }),
+)
+
+/** @deprecated Use a combiner. */
+export const aggregate: Builder<Placement & { readonly columns: ReadonlyArray<readonly [Column, Aggregator]> }> =
+  builder(
+    'aggregate',
+    taking({ columns: is.listOf(is.pairOf(column, is.text)) }, { required: ['columns'] }),
+    ({ columns, ...rest }) =>
+      setting('agg', 18, { ...rest, ...byColumn(columns.map(([each, name]) => [each, AGGREGATOR_PACKAGE + name])) }),
+  )
+
+export const versions: PlainBuilder<Placement & { readonly maxVersions?: number | undefined }> = builder(
+  'versions',
+  taking({ maxVersions: is.count }),
+  (options = {}) => setting('vers', 20, { ...options, maxVersions: options.maxVersions ?? 1 }),
+)

@@ -1,11 +1,14 @@
 // Filters sit above versioning by default. Below it, dropping the newest version would uncover an older one.
+
+import { types } from 'node:util'
 import { invalidArgument } from '../../base/errors.js'
+import * as is from '../../base/value-checks.js'
 import type { BytesLike } from '../../data/bytes.js'
 import { formatAuthorizations } from '../../iterators/builtin/options.js'
 import type { IteratorSetting } from '../../iterators/iterator.js'
-import { listOption } from '../options.js'
+import { authorizations, column } from '../option-checks.js'
 import type { Column } from '../scan-options.js'
-import { byColumn, type Placement, setting } from './setting.js'
+import { type Builder, builder, byColumn, type Placement, type PlainBuilder, setting, taking } from './setting.js'
 
 export interface FilterOptions extends Placement {
   /** Keeps what would be dropped, and drops the rest. */
@@ -35,59 +38,100 @@ export interface RegexOptions extends FilterOptions {
   readonly encoding?: string | undefined
 }
 
-export function ageOff({
-  ttlMs,
-  currentTime,
-  ...rest
-}: FilterOptions & { readonly ttlMs: number | bigint; readonly currentTime?: Time | undefined }): IteratorSetting {
-  return setting('ageoff', 30, { ...rest, ttl: ttlMs, currentTime: currentTime?.valueOf() })
+const negate = is.flag
+const time = is.such('a number, a bigint or a Date', (value) => types.isDate(value) || !is.numeric(value))
+const pattern: is.Check = (value) =>
+  types.isRegExp(value) ? is.flaw('must be a string; give a RegExp as its source') : is.text(value)
+
+function bounds(end: is.Check): is.Check {
+  const fields = { start: end, end, startInclusive: is.flag, endInclusive: is.flag, negate }
+  return taking<Bounds<unknown>>(fields, { required: [] })
 }
+
+/** A filter without a test would match every cell, and `deleteCells` would then empty the table. */
+function testing(tests: readonly unknown[], complaint: string, filter: IteratorSetting): IteratorSetting {
+  if (tests.every((test) => test === undefined)) throw invalidArgument(complaint)
+  return filter
+}
+
+export const ageOff: Builder<
+  FilterOptions & { readonly ttlMs: number | bigint; readonly currentTime?: Time | undefined }
+> = builder(
+  'ageOff',
+  taking({ ttlMs: is.numeric, currentTime: time, negate }, { required: ['ttlMs'] }),
+  ({ ttlMs, currentTime, ...rest }) =>
+    setting('ageoff', 30, { ...rest, ttl: ttlMs, currentTime: currentTime?.valueOf() }),
+)
 
 /** Columns that are not named stay. */
-export function columnAgeOff({
-  ttlMs,
-  ...rest
-}: FilterOptions & { readonly ttlMs: ReadonlyArray<readonly [Column, number | bigint]> }): IteratorSetting {
-  return setting('colageoff', 31, { ...rest, ...byColumn(ttlMs) })
-}
+export const columnAgeOff: Builder<
+  FilterOptions & { readonly ttlMs: ReadonlyArray<readonly [Column, number | bigint]> }
+> = builder(
+  'columnAgeOff',
+  taking({ ttlMs: is.listOf(is.pairOf(column, is.numeric)), negate }, { required: ['ttlMs'] }),
+  ({ ttlMs, ...rest }) => setting('colageoff', 31, { ...rest, ...byColumn(ttlMs) }),
+)
 
 /** Both ends are included by default. */
-export function timestamps(options: Bounds<Time>): IteratorSetting {
-  const [start, end] = [options.start, options.end].map((time) =>
-    time === undefined ? undefined : `LONG${time.valueOf()}`,
+export const timestamps: Builder<Bounds<Time>> = builder('timestamps', bounds(time), (options) => {
+  const [start, end] = [options.start, options.end].map((each) =>
+    each === undefined ? undefined : `LONG${each.valueOf()}`,
   )
   return setting('tsfilter', 32, { ...options, start, end })
-}
+})
 
 /** Qualifiers from `start` up to, and by default not including, `end`. */
-export function columnSlice({ start, end, ...rest }: Bounds<string>): IteratorSetting {
-  return setting('columnSlice', 33, { ...rest, startBound: start, endBound: end })
-}
+export const columnSlice: Builder<Bounds<string>> = builder('columnSlice', bounds(is.text), ({ start, end, ...rest }) =>
+  testing(
+    [start, end],
+    'iterators.columnSlice needs start, end or both',
+    setting('columnSlice', 33, { ...rest, startBound: start, endBound: end }),
+  ),
+)
 
-export function requireVisibility(options: FilterOptions = {}): IteratorSetting {
-  return setting('reqvis', 34, { ...options })
-}
+export const requireVisibility: PlainBuilder<FilterOptions> = builder(
+  'requireVisibility',
+  taking({ negate }),
+  (options) => setting('reqvis', 34, { ...options }),
+)
 
-export function visibility({
-  authorizations,
-  ...rest
-}: FilterOptions & {
-  readonly authorizations?: readonly BytesLike[] | undefined
-  readonly filterInvalid?: boolean | undefined
-}): IteratorSetting {
-  return setting('visibilityFilter', 35, {
-    ...rest,
-    auths: formatAuthorizations(listOption('authorizations', authorizations) ?? []),
-  })
-}
-
-export function grep(options: FilterOptions & { readonly term: string }): IteratorSetting {
-  return setting('grep', 36, { ...options })
-}
-
-export function regex({ row, family, qualifier, value, ...rest }: RegexOptions): IteratorSetting {
-  if ([row, family, qualifier, value].some((pattern) => pattern !== undefined && typeof pattern !== 'string')) {
-    throw invalidArgument('A pattern must be a string; give a RegExp as its source')
+export const visibility: Builder<
+  FilterOptions & {
+    readonly authorizations?: readonly BytesLike[] | undefined
+    readonly filterInvalid?: boolean | undefined
   }
-  return setting('regex', 37, { ...rest, rowRegex: row, colfRegex: family, colqRegex: qualifier, valueRegex: value })
-}
+> = builder(
+  'visibility',
+  taking({ authorizations, filterInvalid: is.flag, negate }, { required: [] }),
+  ({ authorizations = [], ...rest }) =>
+    setting('visibilityFilter', 35, { ...rest, auths: formatAuthorizations(authorizations) }),
+)
+
+export const grep: Builder<FilterOptions & { readonly term: string }> = builder(
+  'grep',
+  taking({ term: is.text, negate }, { required: ['term'] }),
+  (options) => setting('grep', 36, { ...options }),
+)
+
+export const regex: Builder<RegexOptions> = builder(
+  'regex',
+  taking<RegexOptions>(
+    {
+      row: pattern,
+      family: pattern,
+      qualifier: pattern,
+      value: pattern,
+      orFields: is.flag,
+      matchSubstring: is.flag,
+      encoding: is.text,
+      negate,
+    },
+    { required: [], hints: { colfRegex: 'Did you mean "family"?', colqRegex: 'Did you mean "qualifier"?' } },
+  ),
+  ({ row, family, qualifier, value, ...rest }) =>
+    testing(
+      [row, family, qualifier, value],
+      'iterators.regex needs a pattern for the row, family, qualifier or value',
+      setting('regex', 37, { ...rest, rowRegex: row, colfRegex: family, colqRegex: qualifier, valueRegex: value }),
+    ),
+)

@@ -1,7 +1,8 @@
 // A part is escaped (00 as 01 01, and 01 as 01 02), which frees 00 to separate parts and keeps their order.
+import { checked, immediate } from '../../base/call-checks.js'
 import { invalidArgument } from '../../base/errors.js'
 import { toBytes } from '../bytes.js'
-import { cannotDecode, type Lexicoder } from './lexicoder.js'
+import { cannotDecode, checkedCoder, type Lexicoder, lexicoder } from './lexicoder.js'
 
 function join(parts: readonly Buffer[]): Buffer {
   const joined: number[] = []
@@ -29,23 +30,22 @@ function split(bytes: Uint8Array, what: string, count?: number): Buffer[] {
   return parts.map((part) => Buffer.from(part))
 }
 
-/** Sorts element by element. The empty list has no encoding. */
-export function list<Value, Input>(element: Lexicoder<Value, Input>): Lexicoder<Value[], readonly Input[]> {
-  return {
+function listOf<Value, Input>(element: Lexicoder<Value, Input>): Lexicoder<Value[], readonly Input[]> {
+  return checkedCoder('list', {
     encode(values): Buffer {
       if (!Array.isArray(values) || values.length === 0)
         throw invalidArgument('A list to encode must be an array of at least one element')
       return join(values.map((value) => element.encode(value)))
     },
     decode: (bytes) => split(toBytes(bytes), 'list').map((part) => element.decode(part)),
-  }
+  })
 }
 
-export function pair<A, AInput, B, BInput>(
+function pairOf<A, AInput, B, BInput>(
   first: Lexicoder<A, AInput>,
   second: Lexicoder<B, BInput>,
 ): Lexicoder<[A, B], readonly [AInput, BInput]> {
-  return {
+  return checkedCoder('pair', {
     encode(values): Buffer {
       if (!Array.isArray(values) || values.length !== 2)
         throw invalidArgument('A pair to encode must be an array of two elements')
@@ -55,12 +55,11 @@ export function pair<A, AInput, B, BInput>(
       const [a, b] = split(toBytes(bytes), 'pair', 2)
       return [first.decode(a!), second.decode(b!)]
     },
-  }
+  })
 }
 
-/** Sorts the other way round. */
-export function reverse<Value, Input>(inner: Lexicoder<Value, Input>): Lexicoder<Value, Input> {
-  return {
+function reverseOf<Value, Input>(inner: Lexicoder<Value, Input>): Lexicoder<Value, Input> {
+  return checkedCoder('reverse', {
     encode: (value) => Buffer.from([...join([inner.encode(value)]), 0].map((byte) => byte ^ 0xff)),
     decode(bytes): Value {
       const [part, rest] = split(
@@ -71,5 +70,17 @@ export function reverse<Value, Input>(inner: Lexicoder<Value, Input>): Lexicoder
       if (rest!.length > 0) throw cannotDecode(bytes, 'reversed value')
       return inner.decode(part!)
     },
-  }
+  })
 }
+
+/** Sorts element by element. The empty list has no encoding. */
+export const list: typeof listOf = checked('lexicoders.list', immediate({ element: lexicoder }), listOf)
+
+export const pair: typeof pairOf = checked(
+  'lexicoders.pair',
+  immediate({ first: lexicoder, second: lexicoder }),
+  pairOf,
+)
+
+/** Sorts the other way round. */
+export const reverse: typeof reverseOf = checked('lexicoders.reverse', immediate({ inner: lexicoder }), reverseOf)

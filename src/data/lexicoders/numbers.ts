@@ -1,5 +1,5 @@
 import { toBytes } from '../bytes.js'
-import { cannotDecode, cannotEncode, type Lexicoder } from './lexicoder.js'
+import { cannotDecode, cannotEncode, checkedCoder, type Lexicoder } from './lexicoder.js'
 
 const SIGN = 1n << 63n
 
@@ -95,3 +95,6 @@ export const bigInteger: Lexicoder<bigint, bigint | number> = {
     return BigInt.asIntN(length * 8, BigInt(`0x${bytes.toString('hex', 4)}`))
   },
 }
+
+for (const [name, coder] of Object.entries({ ulong, long, uinteger, integer, double, date, bigInteger }))
+  checkedCoder(name, coder)

@@ -1,5 +1,5 @@
-import { type BytesLike, toBytes } from '../bytes.js'
-import { cannotDecode, cannotEncode, type Lexicoder } from './lexicoder.js'
+import { type BytesLike, copyBytes, toBytes } from '../bytes.js'
+import { cannotDecode, cannotEncode, checkedCoder, type Lexicoder } from './lexicoder.js'
 
 const UUID = /^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$/i
 
@@ -13,7 +13,7 @@ export const string: Lexicoder<string> = {
   decode: (encoded) => toBytes(encoded).toString(),
 }
 
-export const bytes: Lexicoder<Buffer, BytesLike> = { encode: toBytes, decode: toBytes }
+export const bytes: Lexicoder<Buffer, BytesLike> = { encode: copyBytes, decode: copyBytes }
 
 function flipSigns(halves: Buffer): Buffer {
   halves[0]! ^= 0x80
@@ -34,3 +34,5 @@ export const uuid: Lexicoder<string> = {
       .replace(/^(.{8})(.{4})(.{4})(.{4})/, '$1-$2-$3-$4-')
   },
 }
+
+for (const [name, coder] of Object.entries({ string, bytes, uuid })) checkedCoder(name, coder)
