@@ -14,6 +14,7 @@ const LAYERS: readonly string[] = [
   'plugins',
   'metadata',
   'security',
+  'admission',
   'protocol',
   'routing',
   'tablet',

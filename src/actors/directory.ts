@@ -3,6 +3,7 @@ import { PROPERTIES, withoutSensitive } from '../config/properties.js'
 import { type Catalog, isVisible, type TableEntry } from '../metadata/catalog.js'
 import type { CatalogStore } from '../metadata/catalog-store.js'
 import { electedMember, listMembers, nameOf } from '../metadata/members.js'
+import { isQuota } from '../metadata/quotas.js'
 import { readRoot } from '../metadata/root-record.js'
 import type { Coordinator } from '../platform/ports.js'
 import * as calls from '../protocol/directory-calls.js'
@@ -72,15 +73,19 @@ function propertyLayers(catalog: Catalog, target: calls.PropertyTarget): calls.P
     target.namespace === undefined
       ? table && catalog.namespaces.get(table.namespaceId)
       : catalog.namespaceNamed(target.namespace)
+  const user = target.user === undefined ? undefined : catalog.user(target.user)
+  const applies = (name: string): boolean => {
+    if (isQuota(name)) return !table && (user ?? namespace) !== undefined
+    return !user && (!namespace || name.startsWith('table.'))
+  }
   const relevant = (properties: Properties): Properties =>
-    Object.fromEntries(
-      Object.entries(withoutSensitive(properties)).filter(([name]) => !namespace || name.startsWith('table.')),
-    )
+    Object.fromEntries(Object.entries(withoutSensitive(properties)).filter(([name]) => applies(name)))
   return {
     default: relevant(Object.fromEntries(Object.entries(PROPERTIES).map(([name, { fallback }]) => [name, fallback]))),
     site: relevant(catalog.site),
     system: relevant(catalog.system.properties),
-    namespace: namespace?.properties ?? {},
+    namespace: relevant(namespace?.properties ?? {}),
     table: table?.properties ?? {},
+    ...(user && { user: user.properties ?? {} }),
   }
 }

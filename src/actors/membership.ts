@@ -1,3 +1,4 @@
+import { Admission } from '../admission/admission.js'
 import { type Deferred, deferred, ignore } from '../base/async.js'
 import type { Properties } from '../base/codec.js'
 import { isTransient, MoraineError, toMoraineError } from '../base/errors.js'
@@ -52,6 +53,7 @@ export interface ProcessOptions {
 export class Membership {
   readonly catalog: CatalogStore
   readonly gatekeeper: Gatekeeper
+  readonly admission: Admission
   readonly credentials: Credentials
   readonly broadcasts: Broadcasts
   readonly #role: Role
@@ -69,6 +71,7 @@ export class Membership {
     const { ports, site, secret } = options
     this.catalog = new CatalogStore(ports.coordinator, site)
     this.gatekeeper = new Gatekeeper(ports, this.catalog, secret, site)
+    this.admission = new Admission(ports, signal)
     this.credentials = serverCredentials(secret)
     this.broadcasts = new Broadcasts(ports.bus, secret, signal)
     this.#role = role
@@ -132,7 +135,7 @@ export class Membership {
       return this.catalog.current
     }
     return serveCalls(
-      { ...this.#options.ports, gatekeeper: this.gatekeeper, catalogNow },
+      { ...this.#options.ports, gatekeeper: this.gatekeeper, admission: this.admission, catalogNow },
       subject,
       handlers,
       this.#signal,

@@ -12,8 +12,8 @@ export function userHandlers(gatekeeper: Gatekeeper): Handler[] {
 
   return [
     handle(calls.listUsers, (_, { caller }) => [...caller.catalog.users.keys()].sort()),
-    handle(calls.hashPassword, ({ password }) => gatekeeper.hashPassword(password)),
-    handle(calls.testPassword, ({ user, password }) => gatekeeper.testPassword(user, password)),
+    handle(calls.hashPassword, (request, { caller }) => gatekeeper.hashPassword(caller, request)),
+    handle(calls.testPassword, (request, { caller }) => gatekeeper.testPassword(caller, request)),
     handle(calls.getAuthorizations, async ({ user }, incoming) => (await lookUp(user, incoming)).authorizations),
     handle(calls.getPermissions, async ({ user }, incoming) => permissionsOf(await lookUp(user, incoming))),
     handle(calls.hasPermission, async ({ user: name, permission: asked }, incoming) => {

@@ -21,16 +21,24 @@ export const Token: Schema.Codec<string> = Schema.String.check(Schema.isPattern(
 export const Properties = Schema.Record(Schema.String, Schema.String)
 export type Properties = Readonly<Record<string, string>>
 
-export const Failure = Schema.Struct({ code: Schema.Literals(ERROR_CODES), message: Schema.String })
+/** A client of 0.1.0 cannot read a code that it does not know. Such a code travels as `exact`, beside the nearest it does. */
+const NEAREST_RELEASED: Partial<Record<ErrorCode, ErrorCode>> = { QUOTA_EXCEEDED: 'STORAGE_FULL' }
+
+export const Failure = Schema.Struct({
+  code: Schema.Literals(ERROR_CODES),
+  message: Schema.String,
+  exact: Schema.optional(Schema.String),
+})
 export type Failure = typeof Failure.Type
 
 export function toFailure(error: unknown): Failure {
   const { code, message } = toMoraineError(error)
-  return { code, message }
+  const nearest = NEAREST_RELEASED[code]
+  return nearest ? { code: nearest, message, exact: code } : { code, message }
 }
 
-export function fromFailure(failure: Failure): MoraineError {
-  return new MoraineError(failure.code, failure.message)
+export function fromFailure({ code, message, exact }: Failure): MoraineError {
+  return new MoraineError(ERROR_CODES.find((known) => known === exact) ?? code, message)
 }
 
 export interface JsonCodec<T> {

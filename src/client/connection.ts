@@ -2,6 +2,7 @@ import { setMaxListeners } from 'node:events'
 import { abortError, isTransient, MoraineError, messageOf, throwIfAborted, toMoraineError } from '../base/errors.js'
 import type { ClientPorts } from '../platform/ports.js'
 import { retry } from '../platform/retry.js'
+import { Patience } from '../protocol/patience.js'
 import { type Call, RpcClient } from '../protocol/rpc.js'
 import { publicSubject } from '../protocol/subjects.js'
 import { Router } from '../routing/router.js'
@@ -44,10 +45,11 @@ export class Connection implements Client {
     this.ports = ports
     this.credentials = options.credentials
     this.user = options.credentials.user
-    this.router = new Router(ports, new RpcClient(ports.bus, options.credentials, this.ambientSpan))
+    this.timeoutMs = options.timeoutMs ?? TIMEOUT_MS_DEFAULT
+    const patience = new Patience(ports, this.#lifetime.signal, this.timeoutMs)
+    this.router = new Router(ports, new RpcClient(ports.bus, options.credentials, this.ambientSpan, patience))
     this.writerIds = new WriterIds(ports)
     this.tableIds = new TableIds(this.router)
-    this.timeoutMs = options.timeoutMs ?? TIMEOUT_MS_DEFAULT
     setMaxListeners(0, this.#lifetime.signal)
   }
 

@@ -9,7 +9,7 @@ import { runOperation } from './run-operation.js'
 import { oneTarget, Settings, type SettingsOptions, TARGET } from './settings.js'
 
 /** Give either `table` or `namespace`. */
-export interface IteratorOptions extends SettingsOptions {
+export interface IteratorOptions extends Omit<SettingsOptions, 'user'> {
   /** Default: all three. */
   readonly scopes?: readonly IteratorScope[] | undefined
 }

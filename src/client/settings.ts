@@ -8,10 +8,12 @@ import type { CallOptions, Connection } from './connection.js'
 import { CALL } from './option-checks.js'
 import { runOperation } from './run-operation.js'
 
-/** With neither `table` nor `namespace`, the whole system. */
+/** With no `table`, `namespace` or `user`, the whole system. */
 export interface SettingsOptions extends CallOptions {
   readonly table?: string | undefined
   readonly namespace?: string | undefined
+  /** A user has quotas, and no other properties. */
+  readonly user?: string | undefined
 }
 
 export interface PropertyLayers {
@@ -20,6 +22,8 @@ export interface PropertyLayers {
   readonly system: Properties
   readonly namespace: Properties
   readonly table: Properties
+  /** Only when a user was asked for. */
+  readonly user?: Properties | undefined
 }
 
 /** Properties. Each level overrides the one before: default, site, system, namespace, table. */
@@ -33,8 +37,8 @@ export class Settings {
 
   /** The values in effect. */
   async get(options: SettingsOptions = {}): Promise<Properties> {
-    const { default: fallback, site, system, namespace, table } = await this.layers(options)
-    return { ...fallback, ...site, ...system, ...namespace, ...table }
+    const { default: fallback, site, system, namespace, table, user } = await this.layers(options)
+    return { ...fallback, ...site, ...system, ...namespace, ...table, ...user }
   }
 
   /** What each level sets. */
@@ -58,14 +62,14 @@ export class Settings {
   }
 }
 
-export const TARGET: is.Fields<SettingsOptions> = { table: is.text, namespace: is.text, ...CALL }
+export const TARGET: is.Fields<Omit<SettingsOptions, 'user'>> = { table: is.text, namespace: is.text, ...CALL }
 
 export const oneTarget: is.Check = is.rule<SettingsOptions>(
   'must name either a table or a namespace',
   ({ table, namespace }) => (table === undefined) !== (namespace === undefined),
 )
 
-const options = is.options<SettingsOptions>(TARGET)
+const options = is.options<SettingsOptions>({ ...TARGET, user: is.text })
 
 checkMethods('settings', Settings.prototype, {
   get: promised({ options }),

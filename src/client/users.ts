@@ -2,6 +2,7 @@ import { checkMethods, promised } from '../base/call-checks.js'
 import * as is from '../base/value-checks.js'
 import { type BytesLike, toBytes } from '../data/bytes.js'
 import type { PasswordHash } from '../metadata/users.js'
+import { randomId } from '../platform/ids.js'
 import * as calls from '../protocol/user-calls.js'
 import type { CallOptions, Connection } from './connection.js'
 import { authorizations, callOptions } from './option-checks.js'
@@ -45,7 +46,7 @@ export class Users {
 
   /** False for a wrong password, and for a user who does not exist. */
   async authenticate(user: string, password: string, options?: CallOptions): Promise<boolean> {
-    return this.#connection.askDirectory(calls.testPassword, { user, password }, options)
+    return this.#connection.askDirectory(calls.testPassword, { user, ...this.#work(password) }, options)
   }
 
   /** Sorted. */
@@ -80,7 +81,12 @@ export class Users {
   }
 
   #hash(password: string, options: CallOptions | undefined): Promise<PasswordHash> {
-    return this.#connection.askDirectory(calls.hashPassword, { password }, options)
+    return this.#connection.askDirectory(calls.hashPassword, this.#work(password), options)
+  }
+
+  /** With the id, a resend joins the hash that is under way. */
+  #work(password: string): { password: string; id: string } {
+    return { password, id: randomId(this.#connection.ports.random) }
   }
 
   async #changeAuthorizations(

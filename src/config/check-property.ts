@@ -10,15 +10,20 @@ import {
   isPropertyName,
   isSiteOnly,
   PROPERTIES,
+  QUOTA_PREFIX,
   STRATEGY_OPTION_PREFIX,
   whyInapplicable,
 } from './properties.js'
 
-export type PropertyLevel = 'site' | 'system' | 'namespace' | 'table'
+export type PropertyLevel = 'site' | 'system' | 'namespace' | 'table' | 'user'
 
 /** Throws unless the property exists, may be set at that level, and the value fits its type. */
 export function checkProperty(name: string, value: string, level: PropertyLevel): void {
-  if ((level === 'table' || level === 'namespace') && !name.startsWith('table.')) {
+  if (name.startsWith(QUOTA_PREFIX)) {
+    if (level !== 'user' && level !== 'namespace') throw invalidArgument(`${name} is set on a user or on a namespace`)
+  } else if (level === 'user') {
+    throw invalidArgument(`${name} is not a quota, and a user has no other properties${suggestionFor(name)}`)
+  } else if ((level === 'table' || level === 'namespace') && !name.startsWith('table.')) {
     throw invalidArgument(`${name} is not a table property${suggestionFor(name)}`)
   }
   if (level === 'system' && isSiteOnly(name)) {

@@ -13,6 +13,7 @@ import {
   fraction,
   list,
   oneOf,
+  orUnlimited,
   port,
   size,
   text,
@@ -42,6 +43,10 @@ function sensitive<T>(type: ValueType<T>, description: string): Property<T> {
   return { ...siteOnly(type, '', description), sensitive: true }
 }
 
+function quota(type: ValueType<number>, description: string): Property<number> {
+  return property(orUnlimited(type), 'unlimited', description)
+}
+
 const label: ValueType<Buffer> = {
   expected: 'a visibility label',
   parse(value) {
@@ -56,6 +61,7 @@ const label: ValueType<Buffer> = {
 }
 
 export const CONTEXT_PREFIX = 'general.vfs.context.classpath.'
+export const QUOTA_PREFIX = 'quota.'
 export const STRATEGY_OPTION_PREFIX = 'table.majc.compaction.strategy.opts.'
 export const DEFAULT_STRATEGY = 'org.apache.accumulo.tserver.compaction.DefaultCompactionStrategy'
 const BALANCERS = 'org.apache.accumulo.server.master.balancer'
@@ -321,6 +327,13 @@ export const PROPERTIES = {
   ),
   'table.scan.max.memory': property(size, '512K', 'The size at which a server ends a page of a scan.'),
   'table.security.scan.visibility.default': property(label, '', 'The label that scans assume for cells without one.'),
+
+  'quota.requests.rate': quota(count, 'The reads and writes a second of a user or namespace, at each tablet server.'),
+  'quota.bytes.rate': quota(size, 'The bytes a second that its reads and writes move, at each tablet server.'),
+  'quota.scans.max': quota(count, 'The scans that it has open at each tablet server.'),
+  'quota.storage.max': quota(size, 'The size of its tables, in files and in memory, at which they take only deletes.'),
+  'quota.tables.max': quota(count, 'The tables that a namespace holds, or that a user has created.'),
+  'quota.tablets.max': quota(count, 'The tablets of those tables.'),
 } as const satisfies Record<string, Property<unknown>>
 
 export type PropertyName = keyof typeof PROPERTIES

@@ -47,6 +47,14 @@ export const count: ValueType<number> = {
   parse: (text) => (/^\d+$/.test(text) ? positive(Number(text)) : undefined),
 }
 
+/** Infinity stands for `unlimited`. */
+export function orUnlimited(type: ValueType<number>): ValueType<number> {
+  return {
+    expected: `${type.expected}, or unlimited`,
+    parse: (text) => (text === 'unlimited' ? Number.POSITIVE_INFINITY : type.parse(text)),
+  }
+}
+
 export const port: ValueType<number> = {
   expected: 'a port from 0 to 65535',
   parse: (text) => (/^\d{1,5}$/.test(text) && Number(text) <= 65_535 ? Number(text) : undefined),

@@ -5,12 +5,14 @@ import { jsonCodec, Properties, parseJson } from '../base/codec.js'
 import { invalidArgument } from '../base/errors.js'
 import type { Configuration } from '../config/configuration.js'
 import { type Catalog, changesCells, SYSTEM_NAMESPACE_ID } from '../metadata/catalog.js'
+import { isQuota } from '../metadata/quotas.js'
 import type { PropertyTarget } from '../protocol/directory-calls.js'
 import type { OperationContract } from '../protocol/operations.js'
 import { checkPropertyChange } from './check-plugins.js'
 import { checkSettings } from './check-settings.js'
 import { type Operation, type Prepared, type Step, type StepContext, turnLock } from './operation.js'
 import { TELL_SERVERS } from './publish-catalog.js'
+import { onUser, userOf } from './user-steps.js'
 
 const PropertyChanges = Schema.Struct({ set: Properties, remove: Schema.Array(Schema.String) })
 export type PropertyChanges = typeof PropertyChanges.Type
@@ -28,12 +30,18 @@ export function withChanges(properties: Properties, { set, remove }: PropertyCha
 }
 
 function protectSystemTables(namespaceId: string, { set, remove }: PropertyChanges): void {
-  const harmful = [...Object.keys(set), ...remove].find(changesCells)
+  const harmful = [...Object.keys(set), ...remove].find((name) => changesCells(name) || isQuota(name))
   if (harmful && namespaceId === SYSTEM_NAMESPACE_ID)
     throw invalidArgument(`${harmful} cannot be changed on the system tables`)
 }
 
 export function prepareChanges(target: PropertyTarget, changes: PropertyChanges, catalog: Catalog): Prepared {
+  if (target.user !== undefined) {
+    if ((target.table ?? target.namespace) !== undefined)
+      throw invalidArgument('A setting is for a user, a namespace or a table, and not for two of them')
+    checkSettings(changes.set, 'user')
+    return onUser(catalog, target.user, { user: target.user })
+  }
   if (target.table !== undefined) {
     const table = catalog.tableNamed(target.table)
     checkSettings(changes.set, 'table')
@@ -59,12 +67,13 @@ export function changeSteps<Arguments>(
       commits: true,
       async run(context) {
         await checkPropertyChange(context, changesOf(context))
-        const { tableId, namespaceId } = context.transaction.notes
-        const changed = <Entry extends { readonly properties: Properties }>(entry: Entry): Entry => ({
+        const { tableId, namespaceId, user } = context.transaction.notes
+        const changed = <Entry extends { readonly properties?: Properties | undefined }>(entry: Entry): Entry => ({
           ...entry,
-          properties: withChanges(entry.properties, changesOf(context)),
+          properties: withChanges(entry.properties ?? {}, changesOf(context)),
         })
         await context.catalog.edit(context.guard, (catalog) => {
+          if (user) return { users: [changed(userOf(catalog, { ...context, args: { user } }))] }
           if (tableId) return { tables: [changed(catalog.table(tableId))] }
           if (namespaceId) return { namespaces: [changed(catalog.namespace(namespaceId))] }
           return { system: changed(catalog.system) }

@@ -13,6 +13,7 @@ import {
 import { extentKey } from '../metadata/extent.js'
 import type { TabletRecord } from '../metadata/tablet-record.js'
 import { TABLE_PERMISSIONS } from '../metadata/users.js'
+import { requireRoomForTable } from './check-quotas.js'
 import { namespaceLock, type Step, type StepContext, tableIdOf, waitingFor } from './operation.js'
 import { publishCatalog } from './publish-catalog.js'
 
@@ -56,12 +57,14 @@ export async function registerTable(
         'NAMESPACE_NOT_FOUND',
         `The namespace of ${qualifiedName} was renamed or deleted meanwhile`,
       )
+    requireRoomForTable(catalog, { creator: userId, namespaceId: described.namespaceId })
     const { system } = catalog
     const identity = {
       ...(user === SYSTEM_USER && { internal: true as const }),
       id: system.nextId.toString(36),
       name: splitTableName(qualifiedName).name,
       createdBy: context.transaction.id,
+      creator: userId,
     }
     return {
       system: { ...system, nextId: system.nextId + 1 },

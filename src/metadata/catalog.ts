@@ -25,6 +25,8 @@ export const TableEntry = Schema.Struct({
   properties: Properties,
   /** The transaction that made it, by which a repeated step finds its own work. */
   createdBy: Schema.optional(Token),
+  /** The id of the user whose quotas it counts towards. A table that 0.1.0 made has none. */
+  creator: Schema.optional(Schema.Int),
   /** A server made it, not a user. */
   internal: Schema.optional(Schema.Literal(true)),
   grants: Schema.optional(Schema.Record(Schema.String, Schema.Array(TablePermission))),

@@ -1,6 +1,6 @@
 // Users and their permissions, as the catalog stores them. Permissions are listed in the order of Accumulo's ids.
 import * as Schema from 'effect/Schema'
-import { Bytes } from '../base/codec.js'
+import { Bytes, Properties } from '../base/codec.js'
 
 export const SystemPermission = Schema.Literals([
   'GRANT',
@@ -63,6 +63,8 @@ export const UserEntry = Schema.Struct({
   passwordSerial: Schema.Int,
   authorizations: Schema.Array(Bytes),
   permissions: Schema.Array(SystemPermission),
+  /** The user's quotas. */
+  properties: Schema.optional(Properties),
 })
 export type UserEntry = typeof UserEntry.Type
 

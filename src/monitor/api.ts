@@ -224,3 +224,24 @@ export interface ActorNode {
 export interface Failure {
   readonly error: string
 }
+
+export interface QuotaUse {
+  readonly used: number
+  /** Absent if there is none. */
+  readonly limit: number | undefined
+}
+
+/** A user or namespace that has a quota. `requests`, `bytes` and `scans` are those of its busiest tablet server. */
+export interface Quota {
+  readonly kind: 'user' | 'namespace'
+  readonly name: string
+  /** For each second, as are `bytes` and `slowed`. */
+  readonly requests: QuotaUse
+  readonly bytes: QuotaUse
+  readonly scans: QuotaUse
+  /** Requests that had to wait, or to come back. */
+  readonly slowed: number
+  readonly storage: QuotaUse
+  readonly tables: QuotaUse
+  readonly tablets: QuotaUse
+}

@@ -5,6 +5,7 @@ import type { Overview, Status } from './api.js'
 import type { Observer } from './observer.js'
 import { problemsOf, servicesOf } from './problems.js'
 import { activityOf, actorsOf, collectorOf, serversOf, warningsOf } from './process-views.js'
+import { quotasOf } from './quota-views.js'
 import { tableDetail, tablesOf, tabletDetail } from './table-views.js'
 import { spansOf, tracesOf } from './trace-views.js'
 
@@ -54,6 +55,7 @@ export const ROUTES = new Map<string, (observer: Observer, first: string, second
   ['recoveries', ({ survey }) => survey.recoveries],
   ['transactions', transactionsOf],
   ['activity', activityOf],
+  ['quotas', quotasOf],
   ['collector', collectorOf],
   ['warnings', warningsOf],
   ['traces', tracesOf],

@@ -24,13 +24,14 @@ function catalogOf({ catalog, outages }: Observer): Catalog {
   throw new MoraineError('UNAVAILABLE', `The catalog cannot be read: ${outages.get('coordinator')}`)
 }
 
-function tableOf(observer: Observer, entry: TableEntry): Table {
+export function tableOf(observer: Observer, entry: TableEntry): Table {
   const { roster, survey } = observer
   const catalog = catalogOf(observer)
   const records = survey.tabletsOf(entry.id)
   const servers = roster.present('tserver').filter(({ silence }) => !silence)
   const shares = servers.flatMap(({ status }) => shareOf(status, entry.id) ?? [])
-  const live = (figure: Exclude<keyof TableLoad, 'tableId'>): number => sumOf(shares, (share) => share[figure])
+  const live = (figure: Exclude<keyof TableLoad, 'tableId' | 'memoryBytes'>): number =>
+    sumOf(shares, (share) => share[figure])
   // The servers' figures are newer, and agree with their memory. Only the metadata knows of tablets that none hosts.
   const isAllHosted = live('tablets') >= records.length
   const files = isAllHosted ? [] : records.flatMap((record) => record.files)

@@ -13,6 +13,8 @@ export const COUNTERS = {
   flushes: 'Minor compactions finished',
   compactions: 'Major compactions finished',
   holds: 'Writes that had to wait for memory',
+  loadRefusals: 'Requests told to come back later, because the server was full',
+  quotaRefusals: 'Requests told to come back later, because of a quota',
   logBytes: 'Bytes appended to the write-ahead log',
   collectorRounds: 'Rounds that the collector finished',
   collectorFailures: 'Rounds of the collector that ended early',

@@ -54,6 +54,13 @@ export const refreshCatalog = defineCall('refreshCatalog', Nothing, Nothing)
 export const filesInUse = defineCall('filesInUse', Nothing, Schema.Array(Schema.String))
 
 /** Marks the server as stopping, so that it gets no more tablets. With `now`, it also gives up its tablets and ends. */
+/** What this server's tablets of each table hold, in files and in memory. */
+export const tableSpace = defineCall(
+  'tableSpace',
+  Schema.Struct({ tableIds: Schema.Array(TableId) }),
+  Schema.Array(Schema.Struct({ tableId: TableId, bytes: Schema.Number })),
+)
+
 export const stopServer = defineCall('stopServer', Schema.Struct({ now: Schema.Boolean }), Nothing)
 
 /** From a tablet server to the master. */

@@ -81,7 +81,9 @@ export const startScan = defineCall(
 )
 
 /** `page` counts the replies that the client has had, so that a lost or repeated one cannot pass unnoticed. */
-export const continueScan = defineCall('continueScan', Schema.Struct({ session: Token, page: Schema.Int }), Page)
+export const continueScan = defineCall('continueScan', Schema.Struct({ session: Token, page: Schema.Int }), Page, {
+  persistent: true,
+})
 
 export const closeScan = defineCall('closeScan', Schema.Struct({ session: Token }), Nothing)
 

@@ -42,6 +42,7 @@ export const listNamespaces = defineCall('listNamespaces', Nothing, Schema.Array
 export const PropertyTarget = Schema.Struct({
   table: Schema.optional(Schema.String),
   namespace: Schema.optional(Schema.String),
+  user: Schema.optional(Schema.String),
 })
 export type PropertyTarget = typeof PropertyTarget.Type
 
@@ -51,6 +52,7 @@ export const PropertyLayers = Schema.Struct({
   system: Properties,
   namespace: Properties,
   table: Properties,
+  user: Schema.optional(Properties),
 })
 export type PropertyLayers = typeof PropertyLayers.Type
 

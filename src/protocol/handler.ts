@@ -14,13 +14,20 @@ export interface Incoming {
 export interface Handler {
   readonly call: Call<unknown, unknown>
   run(request: unknown, incoming: Incoming): Promise<Message<unknown, Pieces>>
+  /** What one caller's copies of a request have in common. They all get the same reply, even if it is a refusal. */
+  identity?(request: unknown): string
 }
 
 export function handle<Request, Response>(
   call: Call<Request, Response>,
   run: (request: Request, incoming: Incoming) => Response | Promise<Response>,
+  options: { identity?(request: Request): string } = {},
 ): Handler {
-  return handleWithParts(call, async (request, incoming) => ({ value: await run(request, incoming), parts: [] }))
+  const handler = handleWithParts(call, async (request, incoming) => ({
+    value: await run(request, incoming),
+    parts: [],
+  }))
+  return { ...handler, ...options }
 }
 
 export function handleWithParts<Request, Response>(

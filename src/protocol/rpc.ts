@@ -1,16 +1,19 @@
 // Typed calls over the Bus port, and the client that makes them.
 
 import * as Schema from 'effect/Schema'
-import { abortable } from '../base/async.js'
-import { Failure, fromFailure, type JsonCodec, jsonCodec } from '../base/codec.js'
-import { hasCode } from '../base/errors.js'
+import { abortable, ignore } from '../base/async.js'
+import { Failure, fromFailure, type JsonCodec, jsonCodec, Token } from '../base/codec.js'
+import { hasCode, isTransient } from '../base/errors.js'
 import { encodeHeader, type FrameHeader, joinFrame, parseHeader, splitFrame } from '../base/frame.js'
 import type { Pieces } from '../base/pieces.js'
+import { Refusal } from '../base/refusal.js'
 import type { Bus } from '../platform/ports.js'
 import { type Span, spanning } from '../platform/span.js'
 import type { CallRules } from '../security/call-rules.js'
 import type { Credentials } from '../security/credentials.js'
+import type { Login } from '../security/gatekeeper.js'
 import type { Inspected } from '../security/rule.js'
+import type { Patience } from './patience.js'
 import { DecodedHeaders, EncodedHeaders } from './repeats.js'
 
 /** Requests can be repeated or arrive late, so every call is idempotent. */
@@ -20,6 +23,10 @@ export interface Call<Request, Response> {
   readonly response: JsonCodec<Response>
   /** Its requests and replies are objects that never change, and the same ones are sent again and again. */
   readonly repeats: boolean
+  /** It takes a server long even when all is well, so no second copy is sent while the first may be at work. */
+  readonly costly: boolean
+  /** To give it up would lose work, so it is sent again through any refusal for as long as the connection allows. */
+  readonly persistent: boolean
 }
 
 /** The name must have a rule in CALL_RULES, and the request must hold what that rule looks at. */
@@ -27,11 +34,13 @@ export function defineCall<Name extends keyof CallRules, Request extends Inspect
   name: Name,
   request: Schema.Codec<Request, unknown>,
   response: Schema.Codec<Response, unknown>,
-  { repeats = false } = {},
+  { repeats = false, costly = false, persistent = false } = {},
 ): Call<Request, Response> {
   return {
     name,
     repeats,
+    costly,
+    persistent,
     request: jsonCodec(request, `The ${name} request`, 'INVALID_ARGUMENT'),
     response: jsonCodec(response, `The ${name} reply`, 'INTERNAL'),
   }
@@ -39,12 +48,18 @@ export function defineCall<Name extends keyof CallRules, Request extends Inspect
 
 export const Nothing = Schema.Struct({})
 
+/** Chosen at random by the client, and the same in each resend, which then joins the work under way. */
+export const WorkId = Schema.optional(Token)
+
 /** Gives a token. Every subject serves it. */
 export const logIn = defineCall(
   'logIn',
-  Schema.Struct({ user: Schema.String, password: Schema.String, earlier: Schema.optional(Schema.String) }),
+  Schema.Struct({ user: Schema.String, password: Schema.String, earlier: Schema.optional(Schema.String), id: WorkId }),
   Schema.String,
 )
+
+/** The caller no longer wants a request that may be waiting in a queue. Every subject serves it. */
+export const withdraw = defineCall('withdraw', Schema.Struct({ retry: Token }), Nothing)
 
 /** Cells travel beside the JSON, in `parts`. */
 export interface Message<T, Part = Buffer> {
@@ -62,17 +77,21 @@ const SLOW_CALLS_MAX = 1024
 export interface CallOptions {
   readonly parts?: readonly Pieces[]
   readonly signal?: AbortSignal | undefined
+  /** In place of `signal`, for a request whose reply must be heard. It only keeps a refused one from being sent again. */
+  readonly wanted?: AbortSignal | undefined
   /** How often the caller's work has timed out at this subject, whatever succeeded in between. */
   readonly timeouts?: number
 }
 
 interface SendOptions extends CallOptions {
   readonly traceparent?: string
+  readonly retry?: string | undefined
 }
 
 const failureCodec = jsonCodec(Failure, 'The error in a reply', 'INTERNAL')
 
 export class RpcClient {
+  readonly patience: Patience | undefined
   readonly #bus: Bus
   readonly #requests = new EncodedHeaders()
   readonly #replies = new Map<Call<unknown, unknown>, DecodedHeaders<unknown>>()
@@ -80,15 +99,23 @@ export class RpcClient {
   readonly #tracing: { readonly current: Span | undefined } | undefined
   /** How often in a row each call has timed out at each subject. A slow one gets longer each time, so big replies arrive. */
   readonly #slow = new Map<string, number>()
+  /** The id of the login that has yet to be answered. */
+  #loginId: string | undefined
 
   /** Calls made while `tracing` has a current span become its children. */
-  constructor(bus: Bus, credentials: Credentials, tracing?: { readonly current: Span | undefined }) {
+  constructor(
+    bus: Bus,
+    credentials: Credentials,
+    tracing?: { readonly current: Span | undefined },
+    patience?: Patience,
+  ) {
+    this.patience = patience
     this.#tracing = tracing
     this.#bus = bus
     this.#credentials = credentials
   }
 
-  /** One attempt. */
+  /** One attempt. A request that is told when to come back does so within it. */
   async call<Request, Response>(
     subject: string,
     call: Call<Request, Response>,
@@ -109,7 +136,6 @@ export class RpcClient {
     return spanning(span, this.#exchange(subject, call, request, { ...options, traceparent: span.traceparent }))
   }
 
-  /** A request with a refused token was not acted on, so it goes once more with a new one. */
   #exchange<Request, Response>(
     subject: string,
     call: Call<Request, Response>,
@@ -117,11 +143,49 @@ export class RpcClient {
     options: SendOptions,
   ): Promise<Message<Response>> {
     const token = this.#credentials.tokenFor(subject)
-    if (token === undefined) return this.#logInAndSend(subject, call, request, options)
-    return this.#send(subject, token, call, request, options).catch((error: unknown) => {
-      if (!hasCode(error, 'BAD_TOKEN')) throw error
-      return this.#logInAndSend(subject, call, request, options)
-    })
+    const sent =
+      token === undefined
+        ? this.#logInAndSend(subject, call, request, options)
+        : this.#send(subject, token, call, request, options)
+    return sent.catch((error: unknown) => this.#sendAgain(error, subject, call, request, options))
+  }
+
+  /** A refused request was not acted on. It goes again with a new token, or at the time that the server named. */
+  async #sendAgain<Request, Response>(
+    firstError: unknown,
+    subject: string,
+    call: Call<Request, Response>,
+    request: Request,
+    options: SendOptions,
+  ): Promise<Message<Response>> {
+    const { patience } = this
+    const wanted = options.signal ?? options.wanted
+    const wait = patience?.waiter(wanted, call.persistent)
+    let error = firstError
+    let retry: string | undefined
+    const giveUp = (): void => {
+      const token = this.#credentials.tokenFor(subject)
+      if (retry && token) this.#send(subject, token, withdraw, { retry }, {}).catch(ignore)
+    }
+    for (let mayLogIn = true; ; ) {
+      const isBadToken = hasCode(error, 'BAD_TOKEN')
+      if (error instanceof Refusal && wait) {
+        await wait(error)
+        retry = patience?.newId()
+      } else if (!isBadToken || !mayLogIn) throw error
+      mayLogIn = !isBadToken
+      const token = isBadToken ? undefined : this.#credentials.tokenFor(subject)
+      wanted?.addEventListener('abort', giveUp)
+      try {
+        return await (token === undefined
+          ? this.#logInAndSend(subject, call, request, { ...options, retry })
+          : this.#send(subject, token, call, request, { ...options, retry }))
+      } catch (next) {
+        error = next
+      } finally {
+        wanted?.removeEventListener('abort', giveUp)
+      }
+    }
   }
 
   async #logInAndSend<Request, Response>(
@@ -131,11 +195,19 @@ export class RpcClient {
     options: SendOptions,
   ): Promise<Message<Response>> {
     // Other calls share the login, so this one's signal only ends its own wait.
-    const renewal = this.#credentials.renew(
-      subject,
-      async (login) => (await this.#send(subject, undefined, logIn, login, {})).value,
-    )
+    const renewal = this.#credentials.renew(subject, (login) => this.#logIn(subject, login))
     return this.#send(subject, await abortable(renewal, options.signal), call, request, options)
+  }
+
+  async #logIn(subject: string, login: Login): Promise<string> {
+    const id = this.#loginId ?? this.patience?.newId()
+    this.#loginId = undefined
+    try {
+      return (await this.#send(subject, undefined, logIn, { ...login, id }, {})).value
+    } catch (error) {
+      if (isTransient(error)) this.#loginId = id
+      throw error
+    }
   }
 
   async #send<Request, Response>(
@@ -143,9 +215,9 @@ export class RpcClient {
     token: string | undefined,
     call: Call<Request, Response>,
     request: Request,
-    { parts = [], signal, timeouts: callersTimeouts = 0, traceparent }: SendOptions,
+    { parts = [], signal, timeouts: callersTimeouts = 0, traceparent, retry }: SendOptions,
   ): Promise<Message<Response>> {
-    const payload = joinFrame(this.#headerOf(call, request, token, traceparent), parts)
+    const payload = joinFrame(this.#headerOf(call, request, token, traceparent, retry), parts)
     const slow = this.#slow
     const timeouts = Math.max(callersTimeouts, (slow.size > 0 && slow.get(`${call.name} ${subject}`)) || 0)
     // The first few stay short, to span a lease: if the server is dead, its successor is then found at once.
@@ -169,19 +241,24 @@ export class RpcClient {
     request: Request,
     token: string | undefined,
     traceparent: string | undefined,
+    retry: string | undefined,
   ): FrameHeader {
-    const repeats = call.repeats && traceparent === undefined
+    const repeats = call.repeats && traceparent === undefined && retry === undefined
     const known = repeats && this.#requests.get(request as object, token)
     if (known) return known
-    const json = { call: call.name, token, traceparent, value: call.request.encode(request) }
+    const json = { call: call.name, token, traceparent, retry, value: call.request.encode(request) }
     return repeats ? this.#requests.set(request as object, token, json) : encodeHeader(json)
   }
 
   #valueOf<Response>(call: Call<unknown, Response>, text: string): Response {
     const known = call.repeats && this.#replies.get(call)?.get(text)
     if (known) return known as Response
-    const { error, value } = parseHeader(text) as { error?: unknown; value?: unknown }
-    if (error !== undefined) throw fromFailure(failureCodec.decode(error))
+    const { error, value, retryAfterMs, overQuota } = parseHeader(text) as Record<string, unknown>
+    if (error !== undefined) {
+      const failure = failureCodec.decode(error)
+      if (typeof retryAfterMs !== 'number') throw fromFailure(failure)
+      throw new Refusal(failure.message, retryAfterMs, overQuota === true)
+    }
     const response = call.response.decode(value)
     if (call.repeats) {
       if (!this.#replies.has(call)) this.#replies.set(call, new DecodedHeaders())

@@ -1,17 +1,22 @@
-// The serving side of a call. Every request passes through `serveCalls`, which asks who sent it and whether they may.
+// The serving side of a call. Every request passes through `serveCalls`, which asks who sent it, whether they may, and when.
 import * as Schema from 'effect/Schema'
-import { jsonCodec, toFailure } from '../base/codec.js'
-import { invalidArgument, MoraineError } from '../base/errors.js'
+import { type Admission, type Arrival, serverStopped } from '../admission/admission.js'
+import { jsonCodec, Token, toFailure } from '../base/codec.js'
+import { sumOf } from '../base/collections.js'
+import { invalidArgument } from '../base/errors.js'
 import { encodeFrame, encodeHeader, type FrameHeader, joinFrame, parseHeader, splitFrame } from '../base/frame.js'
+import { lengthOf, type Pieces } from '../base/pieces.js'
+import { Refusal } from '../base/refusal.js'
 import type { Catalog } from '../metadata/catalog.js'
 import type { Bus, Telemetry } from '../platform/ports.js'
 import type { Span } from '../platform/span.js'
 import { CALL_RULES } from '../security/call-rules.js'
 import type { Gatekeeper } from '../security/gatekeeper.js'
 import { enforce } from '../security/rule.js'
-import type { Handler } from './handler.js'
+import { type Handler, handle, type Incoming } from './handler.js'
+import { RecentReplies } from './recent-replies.js'
 import { DecodedHeaders, EncodedHeaders } from './repeats.js'
-import { logIn } from './rpc.js'
+import { logIn, type Message, withdraw } from './rpc.js'
 import { closeOnAbort } from './subscriptions.js'
 
 const requestEnvelope = jsonCodec(
@@ -19,6 +24,8 @@ const requestEnvelope = jsonCodec(
     call: Schema.String,
     token: Schema.optional(Schema.String),
     traceparent: Schema.optional(Schema.String),
+    /** A request that was told to come back has a new name for each try. */
+    retry: Schema.optional(Token),
     value: Schema.Unknown,
   }),
   'The request',
@@ -31,20 +38,27 @@ export interface Entrance {
   readonly bus: Bus
   readonly telemetry: Telemetry
   readonly gatekeeper: Gatekeeper
+  readonly admission: Admission
   /** It must include every edit whose operation has returned. */
   catalogNow(): Catalog | Promise<Catalog>
 }
 
 /** Serves until the signal fires. */
 export async function serveCalls(
-  { bus, telemetry, gatekeeper, catalogNow }: Entrance,
+  entrance: Entrance,
   subject: string,
   handlers: readonly Handler[],
   signal: AbortSignal,
 ): Promise<void> {
-  const byName = new Map(handlers.map((handler) => [handler.call.name, handler]))
+  const { bus, telemetry, gatekeeper, admission, catalogNow } = entrance
+  const withdrawing = handle(withdraw, ({ retry }, { caller }) => {
+    admission.withdraw(caller, retry)
+    return {}
+  })
+  const byName = new Map([...handlers, withdrawing].map((handler) => [handler.call.name, handler]))
   const requests = new DecodedHeaders<{ readonly envelope: Envelope; readonly request: unknown }>()
   const replies = new EncodedHeaders()
+  const recent = new RecentReplies<Message<unknown, Pieces>>()
   const headerOf = ({ call }: Handler, value: unknown): FrameHeader => {
     const known = call.repeats && replies.get(value as object, undefined)
     if (known) return known
@@ -52,8 +66,31 @@ export async function serveCalls(
     return call.repeats ? replies.set(value as object, undefined, json) : encodeHeader(json)
   }
   const requireServing = (): void => {
-    if (signal.aborted) throw new MoraineError('NOT_SERVING', 'The server has stopped')
+    if (signal.aborted) throw serverStopped()
   }
+
+  const admitAndRun = async (handler: Handler, token: string, arrival: Arrival, incoming: Incoming) => {
+    const admitted = admission.admit(arrival)
+    const permit = admitted instanceof Promise ? await admitted : admitted
+    let reply: Message<unknown, Pieces> | undefined
+    try {
+      let { caller } = incoming
+      if (permit.waited) {
+        // A right may have been revoked during the wait.
+        caller = await gatekeeper.identify(subject, token, catalogNow)
+        requireServing()
+        enforce(CALL_RULES, arrival.call, caller, arrival.request)
+      }
+      reply = await handler.run(arrival.request, permit.waited ? { ...incoming, caller } : incoming)
+      return reply
+    } finally {
+      permit.settle(
+        reply ? sumOf(reply.parts, lengthOf) : 0,
+        (reply?.value as { session?: string } | undefined)?.session,
+      )
+    }
+  }
+
   const subscription = await bus.serve(subject, async (payload) => {
     let span: Span | undefined
     try {
@@ -61,7 +98,7 @@ export async function serveCalls(
       const { text, parts } = splitFrame(payload)
       const known = requests.get(text)
       const envelope = known?.envelope ?? requestEnvelope.decode(parseHeader(text))
-      const { call, token = '', traceparent, value } = envelope
+      const { call, token = '', traceparent, retry, value } = envelope
       if (call === logIn.name) return encodeFrame({ value: await gatekeeper.logIn(logIn.request.decode(value)) }, [])
       const caller = await gatekeeper.identify(subject, token, catalogNow)
       // That may have taken long, and a server that has stopped meanwhile has dropped what it knew.
@@ -71,8 +108,15 @@ export async function serveCalls(
       if (traceparent !== undefined) span = telemetry.spans?.begin(call, traceparent, caller)
       const request = known ? known.request : handler.call.request.decode(value)
       if (!known && handler.call.repeats && traceparent === undefined) requests.set(text, { envelope, request })
+      // Before admission, so that nobody uses up the quota of a namespace that they may not touch.
       enforce(CALL_RULES, call, caller, request)
-      const reply = await handler.run(request, { caller, parts, span })
+      const arrival = { call, caller, request, bytes: payload.length, retry }
+      const incoming = { caller, parts, span }
+      const reply = await (handler.identity
+        ? recent.once(`${caller.id} ${call} ${retry} ${handler.identity(request)}`, () =>
+            admitAndRun(handler, token, arrival, incoming),
+          )
+        : admitAndRun(handler, token, arrival, incoming))
       const frame = joinFrame(headerOf(handler, reply.value), reply.parts)
       span?.end()
       return frame
@@ -80,7 +124,8 @@ export async function serveCalls(
       span?.end(error)
       const failure = toFailure(error)
       if (failure.code === 'INTERNAL') telemetry.log('error', 'A request failed', { subject, error: failure.message })
-      return encodeFrame({ error: failure }, [])
+      const advice = error instanceof Refusal && { retryAfterMs: error.retryAfterMs, overQuota: error.overQuota }
+      return encodeFrame({ error: failure, ...advice }, [])
     }
   })
   closeOnAbort(subscription, signal)

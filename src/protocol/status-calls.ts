@@ -20,6 +20,7 @@ const TableLoad = Schema.Struct({
   fileBytes: Schema.Int,
   fileCells: Schema.Int,
   memoryCells: Schema.Int,
+  memoryBytes: Schema.optional(Schema.Number),
   /** Since its tablets were loaded. */
   cellsWritten: Schema.Int,
 })
@@ -33,6 +34,13 @@ const ServerLoad = Schema.Struct({
   flushes: Schema.Int,
   compactions: Schema.Int,
   queued: Schema.Int,
+  /** What each user and namespace that has a quota has used. All but `scans` are totals. */
+  accounts: Schema.optional(
+    Schema.Record(
+      Schema.String,
+      Schema.Struct({ requests: Schema.Number, bytes: Schema.Number, slowed: Schema.Number, scans: Schema.Int }),
+    ),
+  ),
   /** The first few tablets that need an operator. */
   troubled: Schema.Array(Schema.Struct({ extent: Extent, problem: Schema.String })),
 })

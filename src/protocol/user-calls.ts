@@ -3,16 +3,20 @@ import * as Schema from 'effect/Schema'
 import { Bytes } from '../base/codec.js'
 import { NamespacePermission, PasswordHash, Permission, SystemPermission, TablePermission } from '../metadata/users.js'
 import { defineContract } from './operations.js'
-import { defineCall, Nothing } from './rpc.js'
+import { defineCall, Nothing, WorkId } from './rpc.js'
 
 const user = Schema.String
 const password = Schema.String
 
 export const listUsers = defineCall('listUsers', Nothing, Schema.Array(Schema.String))
 
-export const hashPassword = defineCall('hashPassword', Schema.Struct({ password }), PasswordHash)
+export const hashPassword = defineCall('hashPassword', Schema.Struct({ password, id: WorkId }), PasswordHash, {
+  costly: true,
+})
 
-export const testPassword = defineCall('testPassword', Schema.Struct({ user, password }), Schema.Boolean)
+export const testPassword = defineCall('testPassword', Schema.Struct({ user, password, id: WorkId }), Schema.Boolean, {
+  costly: true,
+})
 
 export const getAuthorizations = defineCall('getAuthorizations', Schema.Struct({ user }), Schema.Array(Bytes))
 

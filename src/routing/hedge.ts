@@ -14,6 +14,7 @@ export async function hedged<T>(
   clock: Clock,
   signal: AbortSignal | undefined,
   read: (signal: AbortSignal) => Promise<T>,
+  mayRepeat: () => boolean = () => true,
 ): Promise<T> {
   throwIfAborted(signal)
   const copies = new AbortController()
@@ -23,7 +24,7 @@ export async function hedged<T>(
     let first = read(copies.signal)
     for (let sent = 1; sent < COPIES_MAX; sent++) {
       const settled = first.catch(ignore).then(() => true)
-      if (await within(clock, HEDGE_AFTER_MS, settled, () => false)) break
+      if ((await within(clock, HEDGE_AFTER_MS, settled, () => false)) || !mayRepeat()) break
       first = Promise.race([first, read(copies.signal)])
     }
     return await first

@@ -73,7 +73,9 @@ export class Router implements Locator {
     request: Request,
     signal?: AbortSignal,
   ): Promise<Response> {
-    return hedged(this.ports.clock, signal, (each) => this.rpc.call(DIRECTORY_SUBJECT, call, request, each))
+    const ask = (each: AbortSignal | undefined): Promise<Response> =>
+      this.rpc.call(DIRECTORY_SUBJECT, call, request, each)
+    return call.costly ? ask(signal) : hedged(this.ports.clock, signal, ask, () => !this.rpc.patience?.wasJustRefused)
   }
 
   /** `subjectOf` is `publicSubject` or `internalSubject`. */

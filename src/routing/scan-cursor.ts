@@ -141,6 +141,7 @@ export class ScanCursor {
     // Not cancelled: only the reply tells which session to close.
     const page = await this.#locator.rpc.exchange(session.subject, startScan, request, {
       timeouts: this.#timeoutsAt(session),
+      wanted: signal,
     })
     session.id = page.value.session
     if (this.#session === session) return page

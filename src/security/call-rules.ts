@@ -56,6 +56,8 @@ function selfOrUserManager(caller: Caller, { user }: { readonly user: string }):
 export const CALL_RULES = {
   // The only call that needs no token.
   logIn: anyUser,
+  // It reaches only the caller's own requests.
+  withdraw: anyUser,
 
   write: writer,
   startScan: reader,
@@ -110,6 +112,7 @@ export const CALL_RULES = {
   importFiles: serversOnly,
   refreshCatalog: serversOnly,
   filesInUse: serversOnly,
+  tableSpace: serversOnly,
   stopServer: serversOnly,
   requestSplits: serversOnly,
   processStatus: serversOnly,

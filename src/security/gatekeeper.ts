@@ -3,10 +3,12 @@ import { MoraineError } from '../base/errors.js'
 import { type Catalog, ROOT_USER, SYSTEM_USER } from '../metadata/catalog.js'
 import type { CatalogStore } from '../metadata/catalog-store.js'
 import type { PasswordHash, UserEntry } from '../metadata/users.js'
+import type { LaneId } from '../platform/fair-queue.js'
 import type { ServerPorts } from '../platform/ports.js'
 import { PluginLibrary } from '../plugins/library.js'
 import { Caller, type Overrides } from './caller.js'
 import { badCredentials, securityError } from './errors.js'
+import { JoinedWork } from './joined-work.js'
 import { hashPassword, isUsablePassword, matchesHash } from './passwords.js'
 import { Providers } from './providers.js'
 import type { InstanceSecret } from './secret.js'
@@ -16,12 +18,16 @@ import { holderOf, Tokens } from './tokens.js'
 export const USER_NAME_LENGTH_MAX = 256
 
 const NO_OVERRIDES: Overrides = {}
+/** Logins share one lane of a throttle, since whoever sends them can make up any name. Each user has their own. */
+const LOGINS = 'logins'
 
 export interface Login {
   readonly user: string
   readonly password: string
   /** The token that the client had before. */
   readonly earlier?: string | undefined
+  /** The same in each resend. */
+  readonly id?: string | undefined
 }
 
 /** Where a server finds out who is calling. */
@@ -34,6 +40,8 @@ export class Gatekeeper {
   readonly #strangers: Throttle
   /** For clients that have logged in before with the present password. Nobody's guessing holds them up. */
   readonly #returning: Throttle
+  readonly #checks: JoinedWork<UserEntry | undefined>
+  readonly #hashes: JoinedWork<PasswordHash>
 
   constructor(ports: ServerPorts, store: CatalogStore, secret: InstanceSecret, site: Properties) {
     this.#ports = ports
@@ -43,6 +51,8 @@ export class Gatekeeper {
     this.#tokens = new Tokens(secret, ports.clock)
     this.#strangers = new Throttle(ports.clock)
     this.#returning = new Throttle(ports.clock)
+    this.#checks = new JoinedWork(ports.clock)
+    this.#hashes = new JoinedWork(ports.clock)
   }
 
   /** `catalogNow` must include every edit whose operation has returned. */
@@ -67,26 +77,29 @@ export class Gatekeeper {
   }
 
   /** Gives a token. */
-  async logIn({ user: name, password, earlier = '' }: Login): Promise<string> {
+  async logIn(login: Login): Promise<string> {
+    const { user: name, earlier = '' } = login
     const copy = this.#store.current
     const returning = holderOf(copy, this.#tokens.read(copy, earlier))?.name === name
-    const user = await this.#check(returning ? this.#returning : this.#strangers, name, password)
+    const user = await this.#check(returning ? this.#returning : this.#strangers, LOGINS, login)
     if (!user) throw badCredentials(name)
     return this.#tokens.issue(copy, user)
   }
 
-  async testPassword(name: string, password: string): Promise<boolean> {
-    return (await this.#check(this.#strangers, name, password)) !== undefined
+  async testPassword(caller: Caller, login: Login): Promise<boolean> {
+    return (await this.#check(this.#strangers, caller.id, login)) !== undefined
   }
 
-  hashPassword(password: string): Promise<PasswordHash> {
-    return this.#strangers.run(() => hashPassword(this.#ports, password))
+  hashPassword(caller: Caller, { password, id }: Pick<Login, 'password' | 'id'>): Promise<PasswordHash> {
+    return this.#hashes.run(id, [password], () =>
+      this.#strangers.run(caller.id, () => hashPassword(this.#ports, password)),
+    )
   }
 
   /** Does the same work, and meets the same throttle, whether or not the user exists. */
-  async #check(throttle: Throttle, name: string, password: string): Promise<UserEntry | undefined> {
+  async #check(throttle: Throttle, lane: LaneId, { user: name, password, id }: Login): Promise<UserEntry | undefined> {
     if (name.length > USER_NAME_LENGTH_MAX || !isUsablePassword(password)) return undefined
-    return throttle.attempt(name, async () => {
+    const check = async (): Promise<UserEntry | undefined> => {
       const user = (await this.#store.read()).users.get(name)
       const right =
         name !== ROOT_USER && this.#providers.has('authenticator')
@@ -96,7 +109,8 @@ export class Gatekeeper {
       // A name that nobody has is often a password, typed in the wrong place.
       this.#ports.telemetry.log('info', 'A password was refused', user ? { user: name } : {})
       return undefined
-    })
+    }
+    return this.#checks.run(id, [name, password], () => throttle.attempt(lane, name, check))
   }
 }
 

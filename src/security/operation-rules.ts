@@ -4,6 +4,7 @@ import type { Configuration } from '../config/configuration.js'
 import { iteratorProperties } from '../config/iterator-properties.js'
 import type { IteratorScope, IteratorSetting } from '../iterators/iterator.js'
 import { type Catalog, SYSTEM_NAMESPACE_ID, splitTableName } from '../metadata/catalog.js'
+import { isQuota } from '../metadata/quotas.js'
 import type { Permission } from '../metadata/users.js'
 import { type Caller, type Needs, READ } from './caller.js'
 import {
@@ -22,7 +23,11 @@ const COMPACT: Needs = { ...FLUSH, system: ['ALTER_TABLE'] }
 const ALTER_NAMESPACE: Needs = { system: ['ALTER_NAMESPACE'], namespace: ['ALTER_NAMESPACE'] }
 
 type OnTable = { readonly table: string }
-type Target = { readonly table?: string | undefined; readonly namespace?: string | undefined }
+type Target = {
+  readonly table?: string | undefined
+  readonly namespace?: string | undefined
+  readonly user?: string | undefined
+}
 type Iterator = { readonly className: string }
 
 function onTable(needs: Needs): Rule<OnTable> {
@@ -57,8 +62,10 @@ function copier(caller: Caller, { table: name }: OnTable): void {
 }
 
 /** Gives the target's present settings. */
-function configurer(caller: Caller, { target: { table, namespace } }: { readonly target: Target }): Configuration {
+function configurer(caller: Caller, { target }: { readonly target: Target }): Configuration {
   const { catalog } = caller
+  const { table, namespace, user } = target
+  if (user !== undefined) administrator(caller)
   if (table !== undefined) {
     onTable(ALTER_TABLE)(caller, { table })
     return catalog.tableConfiguration(catalog.tableNamed(table).id)
@@ -69,6 +76,11 @@ function configurer(caller: Caller, { target: { table, namespace } }: { readonly
   }
   administrator(caller)
   return catalog.configuration
+}
+
+/** A right on the namespace is not enough, or its own administrator could lift its quota. */
+function permitQuotas(caller: Caller, names: readonly string[]): void {
+  if (names.some(isQuota) && !caller.hasSystem('SYSTEM')) throw caller.denied('Changing a quota needs System.SYSTEM')
 }
 
 function granter(caller: Caller, { permission }: { readonly permission: Permission }): void {
@@ -122,6 +134,9 @@ export const OPERATION_RULES = {
     caller: Caller,
     args: { readonly target: Target; readonly set: Properties; readonly remove: readonly string[] },
   ): void {
+    const names = [...Object.keys(args.set), ...args.remove]
+    permitQuotas(caller, names)
+    if (names.length > 0 && names.every(isQuota)) return
     const present = configurer(caller, args)
     permitIteratorProperties(caller, args, levelsAround(caller.catalog, args.target))
     if (DEFAULT_LABEL in args.set || args.remove.includes(DEFAULT_LABEL)) permitPastDefaultLabel(caller, present)
@@ -141,6 +156,7 @@ export const OPERATION_RULES = {
 
   createNamespace(caller: Caller, { properties }: { readonly properties: Properties }): void {
     caller.requireSystem('CREATE_NAMESPACE')
+    permitQuotas(caller, Object.keys(properties))
     permitIteratorProperties(caller, { set: properties }, [caller.catalog.configuration.properties])
   },
   deleteNamespace: onNamespace({ system: ['DROP_NAMESPACE'], namespace: ['DROP_NAMESPACE'] }),

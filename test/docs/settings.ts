@@ -35,6 +35,11 @@ export const SETTINGS: Record<string, Setting> = {
     after: 'console.log(typeof declared.sampler)',
     prints: ['function'],
   },
+  'docs/quotas.md': {
+    before: "await db.users.create('ann', 'a password'); await db.namespaces.create('sales')",
+    after: "console.log((await db.settings.get({ user: 'ann' }))['quota.bytes.rate'])",
+    prints: ['10M'],
+  },
   'docs/operations.md': {
     needsServices: true,
     before: `

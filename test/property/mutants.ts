@@ -83,6 +83,16 @@ export const MUTANTS: readonly Mutant[] = [
     edits: [['run: publishCatalog', 'run: async () => {}']],
   },
   {
+    name: 'a user over their rate is not slowed',
+    file: 'src/admission/rate-gate.ts',
+    edits: [['this.#requests.take(1)', '']],
+  },
+  {
+    name: 'a user over their space cannot delete',
+    file: 'src/actors/tablet-server/storage-quota.ts',
+    edits: [['|| onlyDeletes(cells)', '']],
+  },
+  {
     name: 'a token outlives its password',
     file: 'src/security/tokens.ts',
     edits: [['user?.passwordSerial === claims?.passwordSerial', 'claims']],

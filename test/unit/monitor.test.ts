@@ -55,6 +55,14 @@ test("an embedded store's monitor counts its cells, and a taken port is named", 
   const api = async (path: string) => (await fetch(`${url}api/${path}`)).json()
   await vi.waitFor(async () => expect(await api('overview')).toMatchObject({ tablets: 2, cells: 1 }), PATIENCE)
   await vi.waitFor(async () => expect((await api('status')).problems).toEqual([]), PATIENCE)
+  await db.settings.set({ 'quota.tablets.max': '5', 'quota.requests.rate': '100' }, { user: 'root' })
+  const quota = { kind: 'user', name: 'root', tablets: { used: 2, limit: 5 }, tables: { used: 1 } }
+  await vi.waitFor(async () => {
+    await db.get('t', 'a')
+    const quotas = await api('quotas')
+    expect(quotas).toMatchObject([quota])
+    expect(Math.min(quotas[0].requests.used, quotas[0].storage.used)).toBeGreaterThan(0)
+  }, PATIENCE)
   await expect(start('second', new URL(url).port)).rejects.toThrow('The monitor cannot listen on 127.0.0.1')
   await stop()
   await expect(fetch(url)).rejects.toThrow()

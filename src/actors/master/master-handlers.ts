@@ -1,5 +1,6 @@
 import { groupBy } from '../../base/collections.js'
 import { isTransient, MoraineError, messageOf } from '../../base/errors.js'
+import { roomForTablets } from '../../fate/check-quotas.js'
 import type { FateExecutor } from '../../fate/executor.js'
 import type { FateEnvironment } from '../../fate/operation.js'
 import { newSubmission } from '../../fate/submission.js'
@@ -42,7 +43,8 @@ export function publicHandlers(
   ]
 }
 
-export function internalHandlers({ ports, catalog }: FateEnvironment, fate: FateExecutor): Handler[] {
+export function internalHandlers(environment: FateEnvironment, fate: FateExecutor): Handler[] {
+  const { ports, catalog } = environment
   return [
     handle(requestSplits, async (requests, { caller }) => {
       const current = await catalog.read()
@@ -55,8 +57,15 @@ export function internalHandlers({ ports, catalog }: FateEnvironment, fate: Fate
             (operation === addSplits.name || locks.some((lock) => lock.exclusive && lock.name === `table ${tableId}`)),
         )
         if (busy || table?.state !== 'online') continue
+        // At its quota of tablets, a table's tablets grow instead.
+        const { left = splits.length } = (await roomForTablets(environment, table)) ?? {}
+        if (left <= 0) continue
         ports.telemetry.probe('automatic split')
-        const args = { table: current.qualifiedName(table), splits: splits.map(({ row }) => row), automatic: true }
+        const args = {
+          table: current.qualifiedName(table),
+          splits: splits.slice(0, left).map(({ row }) => row),
+          automatic: true,
+        }
         await fate.submit(newSubmission(ports, addSplits, args), caller).catch((error: unknown) => {
           if (isTransient(error)) return
           ports.telemetry.log('warn', 'A table could not be split', { table: args.table, error: messageOf(error) })

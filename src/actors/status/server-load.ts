@@ -14,6 +14,7 @@ export function loadOf({ membership, host, tablets, memory, sessions }: ServerPa
       fileBytes: sumOf(files, ({ bytes }) => bytes),
       fileCells: sumOf(files, ({ cells }) => cells),
       memoryCells: sumOf(own, ({ state }) => state.memoryCells),
+      memoryBytes: sumOf(own, ({ state }) => state.memoryBytes),
       cellsWritten: sumOf(own, ({ cellsWritten }) => cellsWritten),
     }
   })
@@ -27,6 +28,7 @@ export function loadOf({ membership, host, tablets, memory, sessions }: ServerPa
     flushes,
     compactions: host.rewrites.size - flushes,
     queued: host.flushSlots.waiting + host.compactionSlots.waiting,
+    accounts: membership.admission.usage(),
     troubled: tablets
       .troubled()
       .slice(0, TROUBLED_MAX)

@@ -1,5 +1,6 @@
 import { ignore } from '../../base/async.js'
 import { type Failure, toFailure } from '../../base/codec.js'
+import { groupBy, sumOf } from '../../base/collections.js'
 import { within } from '../../platform/time.js'
 import { importFiles } from '../../protocol/bulk.js'
 import * as calls from '../../protocol/control-calls.js'
@@ -69,6 +70,12 @@ export function controlHandlers(parts: ServerParts, requestStop: (now: boolean) 
       membership.requireAlive()
       const scanned = sessions.all().flatMap((session) => session.files.map((file) => file.path))
       return [...new Set([...tablets.all().flatMap(({ tablet }) => tablet.pathsInUse()), ...scanned])]
+    }),
+    handle(calls.tableSpace, ({ tableIds }) => {
+      const hosted = groupBy(tablets.open(), ({ extent }) => extent.tableId)
+      const bytesOf = ({ ownership, state }: Tablet): number =>
+        state.memoryBytes + sumOf(ownership.record.files, ({ bytes }) => bytes)
+      return tableIds.map((tableId) => ({ tableId, bytes: sumOf(hosted.get(tableId) ?? [], bytesOf) }))
     }),
     handle(calls.stopServer, async ({ now }) => {
       await requestStop(now)

@@ -10,7 +10,6 @@ import { tableMeant } from '../../security/call-rules.js'
 import { decodeWrite } from '../../tablet/incoming-write.js'
 import type { Tablet } from '../../tablet/tablet.js'
 import { openOffline } from './offline-tablet.js'
-import { RecentReplies } from './recent-replies.js'
 import { RowReads } from './row-reads.js'
 import type { ServerParts } from './server-parts.js'
 
@@ -21,7 +20,7 @@ const INCOMPLETE = { complete: false } as const
 type WriteRequest = ReturnType<typeof write.request.decode>
 type WriteReply = ReturnType<typeof write.response.decode>
 
-export function dataHandlers({ membership, host, tablets, sessions, memory }: ServerParts): Handler[] {
+export function dataHandlers({ membership, host, tablets, sessions, memory, storage }: ServerParts): Handler[] {
   const serving = (extent: Extent, tag: 'readable' | 'writable', tableName: string | undefined): Tablet => {
     membership.requireAlive()
     if (tableMeant(membership.catalog.current, extent, tableName).state !== 'online') {
@@ -41,7 +40,6 @@ export function dataHandlers({ membership, host, tablets, sessions, memory }: Se
   }
 
   const rowReads = new RowReads(host.ports, sessions)
-  const replies = new RecentReplies<WriteReply>()
   const applyWrite = async (
     { round, tableName, tablets: parts, authorizations: asked, guard }: WriteRequest,
     { caller, parts: encoded, span }: Incoming,
@@ -60,6 +58,8 @@ export function dataHandlers({ membership, host, tablets, sessions, memory }: Se
             heldAuthorizations: caller.authorizations,
             guard,
           })
+          const measuring = storage.admit(extent.tableId, incoming.cells)
+          if (measuring) await measuring
           const run = (): Promise<Rejection[]> => tablet.writes.write(incoming, span)
           // Flushing is what frees memory, and every flush writes to the metadata.
           const exempt = levelOf(extent.tableId) !== 'user'
@@ -72,12 +72,7 @@ export function dataHandlers({ membership, host, tablets, sessions, memory }: Se
   }
 
   return [
-    handle(write, (request, incoming) => {
-      const { round, attempt } = request
-      return replies.once(`${incoming.caller.id} ${round.writer} ${round.sequence} ${attempt}`, () =>
-        applyWrite(request, incoming),
-      )
-    }),
+    handle(write, applyWrite, { identity: ({ round, attempt }) => `${round.writer} ${round.sequence} ${attempt}` }),
 
     handleWithParts(startScan, async ({ extent, tableName, ranges, offline, ...shape }, { caller, span }) => {
       const authorizations = caller.using(shape.authorizations)

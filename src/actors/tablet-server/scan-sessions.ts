@@ -14,6 +14,8 @@ import { type ScanRequest, ScanSession } from './scan-session.js'
 const FIRST_PAGE_WAIT_MS = 100
 /** A scan that has not been read for this long counts as paused. */
 const PAUSE_MS = 1000
+/** A client asks every second for a page that it awaits. Without this, a filter would search on for one that has gone. */
+const UNWATCHED_MS_MAX = 10_000
 
 type Page = Message<{ session?: string | undefined }, Pieces>
 
@@ -41,6 +43,10 @@ export class ScanSessions {
 
   all(): ScanSession[] {
     return [...this.#sessions.values()]
+  }
+
+  get(id: string): ScanSession | undefined {
+    return this.#sessions.get(id)
   }
 
   start(tablet: Tablet, request: ScanRequest): Promise<Page> {
@@ -89,6 +95,9 @@ export class ScanSessions {
     const now = this.#clock.monotonic()
     const idleMsMax = this.#configuration().get('tserver.session.idle.max')
     this.dropWhere((session) => now - session.lastUsedAt > idleMsMax * session.pagesHeld)
+    this.dropWhere(
+      ({ running, isInsideRow, lastUsedAt }) => running && !isInsideRow && now - lastUsedAt > UNWATCHED_MS_MAX,
+    )
     for (const { id } of this.#memory.overBuffered(this.all(), now - PAUSE_MS)) this.#drop(id)
     this.#dropOverPinned()
   }

@@ -10,6 +10,7 @@ import { DIRECTORY_SUBJECT, internalSubject, publicSubject } from '../../protoco
 import { sendTabletHints, type TabletHint } from '../../protocol/tablet-hints.js'
 import { MetadataStore } from '../../routing/metadata-store.js'
 import { Router } from '../../routing/router.js'
+import { SpaceMeter } from '../../routing/space-meter.js'
 import { FileStore } from '../../storage/file-store.js'
 import { LogRecovery } from '../../storage/log/log-recovery.js'
 import { LogWriter } from '../../storage/log/log-writer.js'
@@ -25,8 +26,10 @@ import { dataHandlers } from './data-handlers.js'
 import { drain } from './drain.js'
 import { type Chore, doChore } from './housekeeping.js'
 import { MemoryLimit } from './memory-limit.js'
+import { openScans } from './open-scans.js'
 import { ScanSessions } from './scan-sessions.js'
 import type { ServerParts } from './server-parts.js'
+import { StorageQuota } from './storage-quota.js'
 import { TabletSet } from './tablet-set.js'
 
 const MARKED_MS_MAX = 5000
@@ -74,6 +77,7 @@ export class TabletServer {
       const parts = this.#assemble()
       await parts.host.calendar.load()
       this.#parts = parts
+      membership.admission.watchScans(openScans(parts.sessions, ports.clock))
       await membership.serve(
         internalSubject(id),
         controlHandlers(parts, (now) => this.#requestStop(now)),
@@ -161,7 +165,8 @@ export class TabletServer {
       const isOnline = membership.catalog.current.tables.get(tablet.extent.tableId)?.state === 'online'
       sessions.dropWhere((session) => session.tablet === tablet && !(isOnline && session.isInsideRow))
     })
-    return { membership, host, router, tablets, memory, sessions }
+    const storage = new StorageQuota(host, new SpaceMeter(ports, router.rpc, host.metadata), signal)
+    return { membership, host, router, tablets, memory, storage, sessions }
   }
 
   /** Tablets that load together share one broadcast. */

@@ -1,9 +1,11 @@
+import { sumOf } from '../../base/collections.js'
 import { invalidArgument } from '../../base/errors.js'
 import { successor } from '../../data/bytes.js'
 import type { RowSpan } from '../../data/row-span.js'
 import { ROOT_TABLE_ID } from '../../metadata/extent.js'
 import type { TabletRecord } from '../../metadata/tablet-record.js'
 import * as contracts from '../../protocol/operations.js'
+import { quotaLocks, requireRoomForTablets } from '../check-quotas.js'
 import { type Operation, onTable, requireOnlineTable, type StepContext } from '../operation.js'
 import { releaseTablets, reservedTablets, reserveTablets } from '../reservations.js'
 import { piecesOf, sortedSplits, splitRecord } from '../split-points.js'
@@ -44,15 +46,21 @@ export const addSplits: Operation<Arguments> = {
     const table = catalog.tableNamed(args.table)
     if (table.id === ROOT_TABLE_ID) throw invalidArgument('The root table cannot be split')
     if (splitsOf(args).length === 0) throw invalidArgument('No split points were given')
-    return onTable(table, false, 'splitting')
+    const { locks, notes } = onTable(table, false, 'splitting')
+    return { locks: [...locks, ...quotaLocks(catalog, table)], notes }
   },
   steps: [
     {
       name: 'unload the tablets',
       async run(context) {
-        await requireOnlineTable(context)
+        const table = await requireOnlineTable(context)
         const splits = splitsOf(context.args)
         const tablets = await coveringTablets(context, affectedSpan(context))
+        await requireRoomForTablets(
+          context,
+          table,
+          sumOf(tablets, ({ extent }) => piecesOf(extent, splits).length - 1),
+        )
         await reserveTablets(
           context,
           tablets.filter(({ extent }) => piecesOf(extent, splits).length > 1),

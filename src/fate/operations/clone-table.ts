@@ -3,6 +3,7 @@ import { ROOT_TABLE_ID } from '../../metadata/extent.js'
 import { emptyTablet } from '../../metadata/tablet-record.js'
 import * as contracts from '../../protocol/operations.js'
 import { checkPropertyChange } from '../check-plugins.js'
+import { quotaLocks, requireRoomForCopy } from '../check-quotas.js'
 import { checkSettings } from '../check-settings.js'
 import { namespaceLock, type Operation, onTable, tableIdOf } from '../operation.js'
 import { withChanges } from '../property-steps.js'
@@ -20,7 +21,7 @@ import { coveringTablets, flushEach } from '../tablet-work.js'
 export const cloneTable: Operation<contracts.ArgumentsOf<typeof contracts.cloneTable>> = {
   contract: contracts.cloneTable,
   adoptsFiles: true,
-  prepare({ table, newName, set }, catalog) {
+  prepare({ table, newName, set }, catalog, caller) {
     const source = catalog.tableNamed(table)
     if (source.id === ROOT_TABLE_ID) throw invalidArgument('The root table cannot be cloned')
     const namespace = namespaceFor(catalog, newName)
@@ -29,6 +30,7 @@ export const cloneTable: Operation<contracts.ArgumentsOf<typeof contracts.cloneT
     // In turn with splits, so that every attempt finds the same tablets.
     const { locks, notes } = onTable(source, false, 'splitting')
     if (namespace.id !== source.namespaceId) locks.push(namespaceLock(namespace.id, false))
+    locks.push(...quotaLocks(catalog, { creator: caller.id, namespaceId: namespace.id }))
     return { locks, notes: { ...notes, sourceId: source.id } }
   },
   steps: [
@@ -39,6 +41,8 @@ export const cloneTable: Operation<contracts.ArgumentsOf<typeof contracts.cloneT
         catalog.table(tableIdOf(context))
         await checkPropertyChange(context, context.args)
         if (context.args.flush) await flushEach(context, await coveringTablets(context))
+        const copied = () => context.metadata.readTable(tableIdOf(context))
+        await requireRoomForCopy(context, namespaceFor(catalog, context.args.newName).id, copied)
       },
     },
     {

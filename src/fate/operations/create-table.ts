@@ -2,6 +2,7 @@ import { DEFAULT_CONSTRAINTS } from '../../config/constraint-properties.js'
 import { emptyTablet } from '../../metadata/tablet-record.js'
 import * as contracts from '../../protocol/operations.js'
 import { checkNewTable } from '../check-plugins.js'
+import { quotaLocks, requireRoomForTablets } from '../check-quotas.js'
 import { checkSettings } from '../check-settings.js'
 import { namespaceLock, type Operation, tableIdOf } from '../operation.js'
 import { piecesOf, sortedSplits } from '../split-points.js'
@@ -16,12 +17,17 @@ import {
 
 export const createTable: Operation<contracts.ArgumentsOf<typeof contracts.createTable>> = {
   contract: contracts.createTable,
-  prepare({ table, properties, splits }, catalog) {
+  prepare({ table, properties, splits }, catalog, caller) {
     const namespace = namespaceFor(catalog, table)
     catalog.requireFreeName(table)
     checkSettings(properties, 'table')
     sortedSplits(splits)
-    return { locks: [namespaceLock(namespace.id, false)] }
+    return {
+      locks: [
+        namespaceLock(namespace.id, false),
+        ...quotaLocks(catalog, { creator: caller.id, namespaceId: namespace.id }),
+      ],
+    }
   },
   steps: [
     {
@@ -30,6 +36,11 @@ export const createTable: Operation<contracts.ArgumentsOf<typeof contracts.creat
         const { table, timeType } = context.args
         const properties = { ...DEFAULT_CONSTRAINTS, ...context.args.properties }
         await checkNewTable(context, table, properties)
+        const payer = {
+          creator: context.transaction.userId,
+          namespaceId: namespaceFor(context.catalog.current, table).id,
+        }
+        await requireRoomForTablets(context, payer, sortedSplits(context.args.splits).length + 1)
         return registerTable(context, table, (catalog) => ({
           namespaceId: namespaceFor(catalog, table).id,
           timeType,

@@ -3,6 +3,7 @@ import { invalidArgument } from '../../base/errors.js'
 import { CONSTRAINT_PREFIX } from '../../config/constraint-properties.js'
 import { isPluginName, iteratorDefinition } from '../../iterators/registry.js'
 import { fileNameOf } from '../../metadata/file-paths.js'
+import { isQuota } from '../../metadata/quotas.js'
 import { isAtRest, type TabletRecord } from '../../metadata/tablet-record.js'
 import { parseReplacements, replaced } from '../../platform/cluster/volume-replacements.js'
 import { fullConstraintName } from '../../plugins/builtin-constraints.js'
@@ -62,7 +63,8 @@ async function writeExport(context: StepContext<Arguments>, directory: Directory
     srcCodeVersion: 'Moraine',
     srcUserID: context.transaction.userId,
   }
-  const properties = withJavaClasses({ ...catalog.namespace(table.namespaceId).properties, ...table.properties })
+  const inherited = Object.entries(catalog.namespace(table.namespaceId).properties).filter(([name]) => !isQuota(name))
+  const properties = withJavaClasses({ ...Object.fromEntries(inherited), ...table.properties })
   const zip = encodeExport(origin, { properties, tablets })
   const sizes = new Map(records.flatMap(({ files }) => files.map(({ path, sizeBytes }) => [path, sizeBytes] as const)))
   const list = [...[...sizes.keys()].map(listedAs), `${directory.name}/${EXPORT_FILE}`]

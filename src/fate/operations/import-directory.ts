@@ -1,3 +1,4 @@
+import { sumOf } from '../../base/collections.js'
 import { invalidArgument, MoraineError } from '../../base/errors.js'
 import { bisect } from '../../data/batch-search.js'
 import type { TabletRecord } from '../../metadata/tablet-record.js'
@@ -8,6 +9,7 @@ import { EXPORT_FILE } from '../bulk/export-format.js'
 import { importerNotes, readOwnExport } from '../bulk/importer.js'
 import { readPlan, removeSources, savePlan, stageFiles } from '../bulk/staging.js'
 import { copyFile, type VolumeFile, writeFile } from '../bulk/volume-files.js'
+import { requireRoomForBytes } from '../check-quotas.js'
 import { type Operation, onTable, requireOnlineTable, type StepContext, userTable } from '../operation.js'
 import { askTablets, coveringTablets, flushEach, notShowing } from '../tablet-work.js'
 
@@ -80,11 +82,17 @@ export const importDirectory: Operation<Arguments> = {
       name: 'copy and verify the files',
       async run(context) {
         const { directory, failures } = context.args
-        await requireOnlineTable(context)
+        const table = await requireOnlineTable(context)
         if (failures !== undefined) await inDirectory(context, failures, requireEmpty)
-        const sources = await inDirectory(context, directory, async (from) =>
-          stageFiles(context, from, await listRFiles(context, from), failures !== undefined),
-        )
+        const sources = await inDirectory(context, directory, async (from) => {
+          const files = await listRFiles(context, from)
+          await requireRoomForBytes(
+            context,
+            table,
+            sumOf(files, ([, bytes]) => bytes),
+          )
+          return stageFiles(context, from, files, failures !== undefined)
+        })
         return savePlan(context, { sources, tablets: [] })
       },
     },

@@ -1,4 +1,5 @@
 import type { Properties } from '../../base/codec.js'
+import { sumOf } from '../../base/collections.js'
 import { invalidArgument, MoraineError } from '../../base/errors.js'
 import { fileNameOf } from '../../metadata/file-paths.js'
 import { emptyTablet } from '../../metadata/tablet-record.js'
@@ -11,6 +12,7 @@ import { decodeExport, EXPORT_FILE, type TableExport } from '../bulk/export-form
 import { importerNotes, importerOf, readOwnExport } from '../bulk/importer.js'
 import { readPlan, removeSources, savePlan, stageFiles } from '../bulk/staging.js'
 import { checkNewTable } from '../check-plugins.js'
+import { quotaLocks, requireRoomForBytes, requireRoomForTablets } from '../check-quotas.js'
 import { checkSettings } from '../check-settings.js'
 import { namespaceLock, type Operation, type StepContext, tableIdOf } from '../operation.js'
 import { sortedSplits } from '../split-points.js'
@@ -45,7 +47,8 @@ async function readExport(context: StepContext<Arguments>, directory: Directory)
 async function stageExport(context: StepContext<Arguments>, directory: Directory): Promise<Properties> {
   const tableId = tableIdOf(context)
   const exported = await readExport(context, directory)
-  const { timeType } = (await context.catalog.read()).tables.get(tableId)!
+  const table = (await context.catalog.read()).tables.get(tableId)!
+  const { timeType } = table
   if (exported.tablets[0]!.time.type !== timeType) throw invalidArgument('The export changed during the import')
   const present = await directory.list()
   const names = new Set(exported.tablets.flatMap(({ files }) => files.map(({ path }) => fileNameOf(path))))
@@ -56,6 +59,12 @@ async function stageExport(context: StepContext<Arguments>, directory: Directory
       `The export lists ${JSON.stringify(name)}, which is no .rf file in ${directory.name}`,
     )
   })
+  await requireRoomForTablets(context, table, exported.tablets.length)
+  await requireRoomForBytes(
+    context,
+    table,
+    sumOf(sizes, ([, bytes]) => bytes),
+  )
   const sources = await stageFiles(context, directory, sizes, false)
   const copies = new Map(sources.map(({ name, copy }) => [name, copy]))
   const tablets = exported.tablets.map(({ span, time, files }) => ({
@@ -74,7 +83,11 @@ export const importTable: Operation<Arguments> = {
   prepare({ table, directory }, catalog, caller) {
     const namespaceId = namespaceFor(catalog, table).id
     catalog.requireFreeName(table)
-    return { locks: [namespaceLock(namespaceId, false), directoryLock(directory, false)], notes: importerNotes(caller) }
+    const turns = quotaLocks(catalog, { creator: caller.id, namespaceId })
+    return {
+      locks: [namespaceLock(namespaceId, false), directoryLock(directory, false), ...turns],
+      notes: importerNotes(caller),
+    }
   },
   steps: [
     {

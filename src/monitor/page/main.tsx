@@ -8,6 +8,7 @@ import { ThemeButton } from './theme.js'
 import { ActorsView } from './views/actors.js'
 import { changeSession, LoginView } from './views/login.js'
 import { OverviewView } from './views/overview.js'
+import { QuotasView } from './views/quotas.js'
 import { RecoveriesView, ServersView } from './views/servers.js'
 import { TablesView } from './views/tables.js'
 import { TracesView } from './views/traces.js'
@@ -21,6 +22,7 @@ const VIEWS: Readonly<Record<string, FunctionComponent<{ status: Status; path: r
   Recoveries: RecoveriesView,
   Transactions: TransactionsView,
   Activity: ActivityView,
+  Quotas: QuotasView,
   Collector: CollectorView,
   Warnings: WarningsView,
   Traces: TracesView,

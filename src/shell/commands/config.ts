@@ -4,10 +4,11 @@ import { flag, SyntaxMismatch } from '../flags.js'
 import { NAMESPACE, NO_PAGINATION, OUTPUT } from './shared-flags.js'
 
 const TABLE = flag('-t --table <table>', 'of this table (default: of the whole system)')
+const USER = flag('-u --user <user>', 'the quotas of this user')
 const SET = flag('-s --set <property=value>', 'set a property')
 const DELETE = flag('-d --delete <property>', 'remove a setting')
 const FILTER = flag('-f --filter <text>', 'show the properties whose name holds this')
-const SCOPES = ['default', 'site', 'system', 'namespace', 'table'] as const
+const SCOPES = ['default', 'site', 'system', 'namespace', 'table', 'user'] as const
 
 interface Setting {
   readonly scope: string
@@ -17,13 +18,13 @@ interface Setting {
 
 /** For each name in order, the levels that change its value. */
 function settingsOf(layers: PropertyLayers, isWanted: (name: string) => boolean): Setting[] {
-  const names = new Set(SCOPES.flatMap((scope) => Object.keys(layers[scope])))
+  const names = new Set(SCOPES.flatMap((scope) => Object.keys(layers[scope] ?? {})))
   return [...names]
     .filter(isWanted)
     .sort()
     .flatMap((name) =>
-      SCOPES.filter((scope) => Object.hasOwn(layers[scope], name))
-        .map((scope) => ({ scope, name, value: layers[scope][name]! }))
+      SCOPES.filter((scope) => Object.hasOwn(layers[scope] ?? {}, name))
+        .map((scope) => ({ scope, name, value: layers[scope]![name]! }))
         .filter(({ value }, at, levels) => value !== levels[at - 1]?.value)
         .map((setting) => (/password/i.test(name) ? { ...setting, value: '********' } : setting)),
     )
@@ -41,23 +42,23 @@ function tabulate(settings: readonly Setting[], columns: number): string[] {
   return [rule, row('SCOPE', 'NAME', 'VALUE'), rule, ...rows, rule]
 }
 
-/** What the table, the namespace or the system sets itself, without what it inherits. */
+/** What the target sets itself, without what it inherits. */
 export async function ownProperties({ db, signal }: Context, target: PropertyTarget): Promise<string[]> {
-  const scope = target.table !== undefined ? 'table' : target.namespace !== undefined ? 'namespace' : 'system'
-  return Object.keys((await db.settings.layers({ ...target, signal }))[scope])
+  const scope = (['table', 'namespace', 'user'] as const).find((each) => target[each] !== undefined) ?? 'system'
+  return Object.keys((await db.settings.layers({ ...target, signal }))[scope] ?? {})
 }
 
 export const config: Command = {
   name: 'config',
-  summary: 'show or change the properties of the system, a namespace or a table',
-  flags: [TABLE, NAMESPACE, SET, DELETE, FILTER, OUTPUT, NO_PAGINATION],
+  summary: 'show or change the properties of the system, a namespace, a table or a user',
+  flags: [TABLE, NAMESPACE, USER, SET, DELETE, FILTER, OUTPUT, NO_PAGINATION],
   exclusive: [
-    [TABLE, NAMESPACE],
+    [TABLE, NAMESPACE, USER],
     [SET, DELETE, FILTER],
   ],
   async run(context) {
     const { args, db, session, out, signal } = context
-    const target = { table: args.text(TABLE), namespace: args.text(NAMESPACE) }
+    const target = { table: args.text(TABLE), namespace: args.text(NAMESPACE), user: args.text(USER) }
     const assignment = args.text(SET)
     const unwanted = args.text(DELETE)
     if (assignment !== undefined) {
@@ -71,9 +72,8 @@ export const config: Command = {
         await db.settings.remove([unwanted], { ...target, signal })
       else out.warn(`${unwanted} is not set at this level`)
     } else {
-      const prefix = args.has(TABLE) || args.has(NAMESPACE) ? 'table.' : ''
       const layers = await db.settings.layers({ ...target, signal })
-      const settings = settingsOf(layers, (name) => name.startsWith(prefix) && name.includes(args.text(FILTER) ?? ''))
+      const settings = settingsOf(layers, (name) => name.includes(args.text(FILTER) ?? ''))
       await out.results(tabulate(settings, session.console.columns), settings)
     }
   },

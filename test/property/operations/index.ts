@@ -5,6 +5,7 @@ import * as faults from './faults.js'
 import { inspect } from './inspect.js'
 import { batchScan, get } from './look-up.js'
 import type { Operation } from './operation.js'
+import { limitRates, meetQuotas } from './quotas.js'
 import { cancelCompactions, clone, deleteRows, endTransaction, keepCopy, merge, mergeMetadata } from './reshape.js'
 import { scan } from './scan.js'
 import { setAuthorizations, setProperty } from './settings.js'
@@ -32,6 +33,8 @@ export const CLIENT_OPERATIONS: ReadonlyArray<Operation<unknown>> = [
   setAuthorizations,
   setProperty,
   loseAccess,
+  limitRates,
+  meetQuotas,
   merge,
   mergeMetadata,
   deleteRows,

@@ -24,7 +24,12 @@ export function portsOf(process: SimProcess): ServerPorts {
     journal: journalOf(process),
     volume: volumeOf(process),
     compressor: inlineCompressor,
-    hasher: { hash: async (password, salt) => createHash('sha256').update(salt).update(password).digest() },
+    hasher: {
+      async hash(password, salt) {
+        await world.beforeHash?.()
+        return createHash('sha256').update(salt).update(password).digest()
+      },
+    },
   }
 }
 

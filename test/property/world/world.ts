@@ -45,6 +45,8 @@ export interface WorldOptions {
 export class World {
   readonly clock = new VirtualClock()
   readonly random: SeededRandom
+  /** Lets a scenario count password hashes, and slow them. */
+  beforeHash: (() => Promise<void>) | undefined
   readonly coordinator = new MemoryCoordinator(this.clock)
   readonly journal: MemoryJournal
   readonly volume = new MemoryVolume()

@@ -1,0 +1,55 @@
+import { abortError } from '../base/errors.js'
+import type { Refusal } from '../base/refusal.js'
+import { RETRY_AFTER_MS_MAX } from '../platform/fair-queue.js'
+import { randomId } from '../platform/ids.js'
+import type { Clock, Random } from '../platform/ports.js'
+import { sleep } from '../platform/time.js'
+
+/** After this long a refusal for load goes to the caller, whose own time-out then decides. */
+const LOAD_WAIT_MS_MAX = 5000
+const JITTER = 0.5
+
+/** How a user's client heeds refusals. Servers are never refused, and have none. */
+export class Patience {
+  readonly #clock: Clock
+  readonly #random: Random
+  readonly #lifetime: AbortSignal
+  readonly #timeoutMs: number
+  #refusedAt: number = Number.NEGATIVE_INFINITY
+
+  constructor(ports: { readonly clock: Clock; readonly random: Random }, lifetime: AbortSignal, timeoutMs: number) {
+    this.#clock = ports.clock
+    this.#random = ports.random
+    this.#lifetime = lifetime
+    this.#timeoutMs = timeoutMs
+  }
+
+  /** A slow answer now means a queue, not a dead server, and more copies of the request would only lengthen it. */
+  get wasJustRefused(): boolean {
+    return this.#clock.monotonic() - this.#refusedAt < 2 * RETRY_AFTER_MS_MAX
+  }
+
+  newId(): string {
+    return randomId(this.#random)
+  }
+
+  /** Makes the waits of one request. Each resolves when it is time to send again, or throws the refusal. */
+  waiter(signal: AbortSignal | undefined, persistent: boolean): (refusal: Refusal) => Promise<void> {
+    const loadWaitMsMax = persistent ? this.#timeoutMs : Math.min(this.#timeoutMs, LOAD_WAIT_MS_MAX)
+    let leftMs = loadWaitMsMax
+    return async (refusal) => {
+      this.#refusedAt = this.#clock.monotonic()
+      const waitMs = Math.min(refusal.retryAfterMs, RETRY_AFTER_MS_MAX) * (1 + JITTER * this.#random.next())
+      await this.#sleep(Math.ceil(refusal.overQuota ? waitMs : Math.min(waitMs, leftMs)), signal)
+      leftMs = refusal.overQuota ? loadWaitMsMax : leftMs - waitMs
+      if (leftMs <= 0) throw refusal
+    }
+  }
+
+  async #sleep(waitMs: number, signal: AbortSignal | undefined): Promise<void> {
+    if (!signal) return sleep(this.#clock, waitMs, this.#lifetime)
+    // Whoever gives a signal fires it when the connection ends, or else the next send fails.
+    await sleep(this.#clock, waitMs, signal)
+    if (this.#lifetime.aborted) throw abortError(this.#lifetime)
+  }
+}
