@@ -19,8 +19,16 @@ export function tableDirectories({ configuration, system }: Instance): string[] 
 }
 
 export function tableDirectoriesOf(instance: Instance, tableId: string): string[] {
-  // The system tables' ids hold `+` and `!`, which some object stores mangle.
-  return tableDirectories(instance).map((directory) => `${directory}/${tableId.replace(/^[+!]/, '_')}`)
+  return tableDirectories(instance).map((directory) => `${directory}/${directoryNameOf(tableId)}`)
+}
+
+export function isInDirectoryOf(path: string, tableId: string): boolean {
+  return path.split('/').at(-2) === directoryNameOf(tableId)
+}
+
+/** The system tables' ids hold `+` and `!`, which some object stores mangle. */
+function directoryNameOf(tableId: string): string {
+  return tableId.replace(/^[+!]/, '_')
 }
 
 /** Where a repair keeps a copy of a table's file, out of the collector's reach. */

@@ -2,13 +2,18 @@
 import * as Schema from 'effect/Schema'
 import { jsonCodec, parseJson, Token } from '../base/codec.js'
 import { chunksOf } from '../base/collections.js'
-import { LEVELS } from '../metadata/extent.js'
+import { Extent, LEVELS } from '../metadata/extent.js'
 import type { Broadcasts } from './broadcasts.js'
 import { TABLETS_CHANGED_SUBJECT } from './subjects.js'
 
 const TABLETS_PER_HINT = 1000
 
-const TabletHint = Schema.Struct({ level: Schema.Literals(LEVELS), assignment: Token })
+const TabletHint = Schema.Struct({
+  level: Schema.Literals(LEVELS),
+  assignment: Token,
+  /** Instead, a caller waits for this tablet, which has no assignment. */
+  wanted: Schema.optional(Extent),
+})
 export type TabletHint = typeof TabletHint.Type
 
 const codec = jsonCodec(Schema.Array(TabletHint), 'A hint', 'INVALID_ARGUMENT')

@@ -4,6 +4,7 @@ import { MoraineError, throwIfAborted } from '../base/errors.js'
 import { BatchBuilder } from '../data/batch-builder.js'
 import { Range } from '../data/range.js'
 import { intersectSpans, type RowSpan } from '../data/row-span.js'
+import { type DamageListener, decodeOrReport } from '../metadata/damaged-row.js'
 import {
   type Extent,
   firstRowOf,
@@ -41,6 +42,12 @@ export interface RowChange {
 /** Hears of each round of `write` once it is over. If it `failed`, it may still land. */
 export type WriteListener = (extents: readonly Extent[], failed: boolean) => void
 
+interface ScanOptions {
+  readonly isLast?: (record: TabletRecord) => boolean
+  readonly pageCells?: number | undefined
+  readonly onDamaged?: DamageListener | undefined
+}
+
 interface Queued {
   readonly change: RowChange
   readonly done: Deferred<TabletRecord | undefined>
@@ -70,15 +77,15 @@ export class MetadataStore {
     this.#ids = new WriterIds(router.ports)
   }
 
-  /** Each row is read whole, but not all at one moment. */
-  async readLevel(level: Level): Promise<TabletRecord[]> {
-    return this.readRanges(level, [Range.all()])
+  /** Each row is read whole, but not all at one moment. With `onDamaged`, a row that does not decode goes there instead. */
+  async readLevel(level: Level, onDamaged?: DamageListener): Promise<TabletRecord[]> {
+    return this.readRanges(level, [Range.all()], onDamaged)
   }
 
   /** The level's rows in the ranges, which are sorted and do not overlap. The root tablet's is in any. */
-  async readRanges(level: Level, ranges: readonly Range[]): Promise<TabletRecord[]> {
+  async readRanges(level: Level, ranges: readonly Range[], onDamaged?: DamageListener): Promise<TabletRecord[]> {
     if (level === 'root') return [await this.#readRoot()]
-    return this.#scan(level === 'metadata' ? ROOT_TABLE_ID : METADATA_TABLE_ID, ranges)
+    return this.#scan(level === 'metadata' ? ROOT_TABLE_ID : METADATA_TABLE_ID, ranges, { onDamaged })
   }
 
   /** The tablets that hold any row of the span, in order. */
@@ -87,7 +94,7 @@ export class MetadataStore {
     const isLast = ({ extent }: TabletRecord): boolean =>
       !extent.through || (span.through !== undefined && extent.through.compare(span.through) >= 0)
     const ranges = [metadataRangeFrom(tableId, firstRowOf(span))]
-    const records = await this.#scan(parentOf(tableId), ranges, isLast, span.through && SPAN_PAGE_CELLS)
+    const records = await this.#scan(parentOf(tableId), ranges, { isLast, pageCells: span.through && SPAN_PAGE_CELLS })
     return records.filter((record) => intersectSpans(record.extent, span))
   }
 
@@ -191,8 +198,7 @@ export class MetadataStore {
   async #scan(
     tableId: string,
     ranges: readonly Range[],
-    isLast?: (record: TabletRecord) => boolean,
-    pageCells?: number,
+    { isLast, pageCells, onDamaged }: ScanOptions = {},
   ): Promise<TabletRecord[]> {
     const plan = { tableId, ranges, pageCells, columns: [], iterators: [], rowBufferBytes: Number.POSITIVE_INFINITY }
     const cursor = new ScanCursor(this.#router, plan)
@@ -200,8 +206,10 @@ export class MetadataStore {
     try {
       while (!cursor.done) {
         for (const row of metadataRows(await this.#persist(() => cursor.next(this.#signal)))) {
-          records.push(decodeTablet(row))
-          if (isLast?.(records.at(-1)!)) return records
+          const record = decodeOrReport(row, decodeTablet, onDamaged)
+          if (!record) continue
+          records.push(record)
+          if (isLast?.(record)) return records
         }
       }
       return records

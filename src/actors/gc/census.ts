@@ -4,8 +4,9 @@ import type { RowSpan } from '../../data/row-span.js'
 import { readHead, readOpenTransactions } from '../../fate/store.js'
 import { isVisible } from '../../metadata/catalog.js'
 import type { CatalogStore } from '../../metadata/catalog-store.js'
-import { LEVELS } from '../../metadata/extent.js'
-import { fileNameOf, importSequenceOf } from '../../metadata/file-paths.js'
+import { type DamagedRow, extentOfDamaged, textOfDamaged } from '../../metadata/damaged-row.js'
+import { type Extent, LEVELS } from '../../metadata/extent.js'
+import { fileNameOf, importSequenceOf, isInDirectoryOf } from '../../metadata/file-paths.js'
 import { listMembers } from '../../metadata/members.js'
 import type { TabletRecord } from '../../metadata/tablet-record.js'
 import type { ServerPorts } from '../../platform/ports.js'
@@ -24,7 +25,7 @@ export interface CensusSources {
 
 export interface Census {
   needs(path: string): boolean
-  readonly logs: ReadonlySet<string>
+  readonly logs: { has(log: string): boolean }
 }
 
 /**
@@ -54,7 +55,9 @@ export async function takeCensus(
   // Before the scan, for files that are written but not yet in a row. After it, for replaced files that scans still read.
   await askServers()
   const tablets: TabletRecord[] = []
-  for (const level of LEVELS) for (const tablet of await metadata.readLevel(level)) tablets.push(tablet)
+  const damaged: DamagedRow[] = []
+  for (const level of LEVELS)
+    for (const tablet of await metadata.readLevel(level, (row) => damaged.push(row))) tablets.push(tablet)
   await askServers()
   const after = await catalog.read()
   if ((await readHead(coordinator)).adoptions !== adoptions) throw inDoubt('a clone began meanwhile')
@@ -63,17 +66,51 @@ export async function takeCensus(
   if (tablets.some(({ location }) => location && !answered.has(location.server)))
     throw inDoubt('a tablet is failing over')
   const byTable = groupBy(tablets, ({ extent }) => extent.tableId)
+  const unread = damaged.flatMap((row) => extentOfDamaged(row) ?? [])
   for (const table of before.tables.values()) {
     const now = after.tables.get(table.id)
-    const extents = (byTable.get(table.id) ?? []).map(({ extent }) => extent)
+    const extents = withUnread(
+      (byTable.get(table.id) ?? []).map(({ extent }) => extent),
+      unread.filter(({ extent }) => extent.tableId === table.id),
+    )
     if (isVisible(table) && now && isVisible(now) && hasGap(extents))
       throw inDoubt(`some tablets of table ${table.id} were not seen`)
   }
   for (const { files } of tablets) for (const { path } of files) fileNames.add(fileNameOf(path))
+  const logs = new Set(tablets.flatMap((tablet) => tablet.logs.map(({ log }) => log)))
+  const mayNeed = claimsOf(damaged)
   return {
-    needs: (path) => fileNames.has(fileNameOf(path)) || importing.has(importSequenceOf(path)),
-    logs: new Set(tablets.flatMap(({ logs }) => logs.map(({ log }) => log))),
+    needs: (path) => fileNames.has(fileNameOf(path)) || importing.has(importSequenceOf(path)) || mayNeed.file(path),
+    logs: { has: (log) => logs.has(log) || mayNeed.log(log) },
   }
+}
+
+/**
+ * A row that does not decode keeps every file that it mentions anywhere, which covers those shared with a clone. As the
+ * damage may lie in a name, or its owner's last update may yet land, it also keeps its table's directory and all logs.
+ */
+function claimsOf(damaged: readonly DamagedRow[]): { file(path: string): boolean; log(name: string): boolean } {
+  const text = damaged.map(textOfDamaged).join(' ')
+  const tableIds = [...new Set(damaged.flatMap((row) => extentOfDamaged(row)?.extent.tableId ?? []))]
+  return {
+    file: (path) => tableIds.some((id) => isInDirectoryOf(path, id)) || text.includes(fileNameOf(path)),
+    log: (name) => tableIds.length > 0 || text.includes(name),
+  }
+}
+
+/** In the order of their ends. A damaged row that has lost its start is taken to follow the row before it. */
+function withUnread(
+  read: readonly RowSpan[],
+  unread: ReadonlyArray<{ extent: Extent; hasStart: boolean }>,
+): readonly RowSpan[] {
+  if (unread.length === 0) return read
+  const rows = [...read.map((extent) => ({ extent, hasStart: true })), ...unread].sort(
+    ({ extent: a }, { extent: b }) =>
+      a.through && b.through ? a.through.compare(b.through) : Number(!a.through) - Number(!b.through),
+  )
+  return rows.map(({ extent, hasStart }, at) =>
+    hasStart ? extent : { after: rows[at - 1]?.extent.through, through: extent.through },
+  )
 }
 
 /** The spans are in the order of their ends. They may overlap: in a split or merge, every row names all its own files. */
@@ -83,7 +120,7 @@ function hasGap(spans: readonly RowSpan[]): boolean {
   let coveredAfter = last.after
   for (const { after, through } of spans.toReversed().slice(1)) {
     if (!coveredAfter) break
-    if (through!.compare(coveredAfter) < 0) return true
+    if (through && through.compare(coveredAfter) < 0) return true
     if (!after || after.compare(coveredAfter) < 0) coveredAfter = after
   }
   return coveredAfter !== undefined

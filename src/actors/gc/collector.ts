@@ -68,17 +68,15 @@ export class Collector implements ElectedRole {
       telemetry.metrics?.observe('collectorRound', durationMs)
     }
     this.#working = true
-    try {
-      const { files, logs } = await this.#sweeper.sweep([this.#lock!])
-      if (files + logs > 0) telemetry.log('info', 'Collected garbage', { files, logs })
-      record({ files, logs })
-    } catch (error) {
-      if (this.#signal.aborted) return
-      telemetry.log(isTransient(error) ? 'info' : 'warn', 'A round of the collector ended early', {
-        error: messageOf(error),
-      })
-      record({ files: 0, logs: 0, error: messageOf(error) })
-    }
+    const { files, logs, failure } = await this.#sweeper
+      .sweep([this.#lock!])
+      .catch((error: unknown) => ({ files: 0, logs: 0, failure: error }))
+    if (this.#signal.aborted) return
+    if (files + logs > 0) telemetry.log('info', 'Collected garbage', { files, logs })
+    if (failure === undefined) return record({ files, logs })
+    const error = messageOf(failure)
+    telemetry.log(isTransient(failure) ? 'info' : 'warn', 'A round of the collector left work undone', { error })
+    record({ files, logs, error })
   }
 
   release(): Promise<void> {

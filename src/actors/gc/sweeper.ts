@@ -1,5 +1,6 @@
 import { mapConcurrently } from '../../base/async.js'
-import { MoraineError, throwIfAborted } from '../../base/errors.js'
+import { sumOf } from '../../base/collections.js'
+import { isTransient, MoraineError, throwIfAborted } from '../../base/errors.js'
 import type { CatalogStore } from '../../metadata/catalog-store.js'
 import { tableDirectories } from '../../metadata/file-paths.js'
 import { isDead } from '../../metadata/members.js'
@@ -15,6 +16,8 @@ const DELETES_AT_ONCE = 16
 export interface SweepResult {
   readonly files: number
   readonly logs: number
+  /** The first thing that could not be listed or deleted. The rest went ahead without it. */
+  readonly failure?: unknown
 }
 
 /**
@@ -36,33 +39,74 @@ export class Sweeper {
   async sweep(guard: readonly Condition[]): Promise<SweepResult> {
     const { coordinator, journal, volume, telemetry } = this.#sources.ports
     const directories = tableDirectories(await this.#sources.catalog.read())
-    const stored: string[] = []
-    for (const directory of directories) for await (const { path } of volume.list(directory)) stored.push(path)
+    const failures: unknown[] = []
+    const note = (error: unknown): void => void failures.push(error)
+    const listed = await Promise.all(
+      directories.map(async (directory) => {
+        const paths: string[] = []
+        try {
+          for await (const { path } of volume.list(directory)) paths.push(path)
+        } catch (error) {
+          note(error)
+        }
+        return paths
+      }),
+    )
     const deadLogs: string[] = []
-    for (const log of await journal.list()) if (await isDead(coordinator, log)) deadLogs.push(log)
+    for (const log of (await journal.list().catch(note)) ?? [])
+      if (await isDead(coordinator, log).catch(note)) deadLogs.push(log)
 
     const census = await takeCensus(this.#sources, this.#signal)
     if ((await coordinator.commit({ conditions: guard })) === undefined)
       throw new MoraineError('FENCED', 'The collector has lost its lock')
 
-    const files = stored.filter((path) => !census.needs(path)).sort()
-    const logs = deadLogs.filter((log) => !census.logs.has(log))
-    await mapConcurrently(files, DELETES_AT_ONCE, (path) => {
-      throwIfAborted(this.#signal)
+    const removeFile = (path: string): Promise<void> => {
       telemetry.probe('file collected')
       return volume.remove(path)
-    })
-    for (const log of logs) {
-      telemetry.probe('log collected')
-      await journal.remove(log)
     }
+    const removeLog = (log: string): Promise<void> => {
+      telemetry.probe('log collected')
+      return journal.remove(log)
+    }
+    // The journal and each volume go at their own pace.
+    const [logs, ...files] = await Promise.all([
+      this.#removeEach(
+        deadLogs.filter((log) => !census.logs.has(log)),
+        removeLog,
+        note,
+      ),
+      ...listed.map((paths) => this.#removeEach(paths.filter((path) => !census.needs(path)).sort(), removeFile, note)),
+    ])
     const uploads = new Set<string>()
     const keep = (path: string): boolean => {
       uploads.add(path)
       return !this.#earlierUploads.has(path) || census.needs(path)
     }
-    for (const directory of directories) await volume.discardUploads(directory, keep)
+    throwIfAborted(this.#signal)
+    await Promise.all(directories.map((directory) => volume.discardUploads(directory, keep).catch(note)))
     this.#earlierUploads = uploads
-    return { files: files.length, logs: logs.length }
+    return { files: sumOf(files, (count) => count), logs, failure: failures[0] }
+  }
+
+  /** Gives the number removed. It goes on past an item that cannot be removed, but not through an outage of its store. */
+  async #removeEach(
+    names: readonly string[],
+    remove: (name: string) => Promise<void>,
+    onFailure: (error: unknown) => void,
+  ): Promise<number> {
+    let removed = 0
+    let outagesInARow = 0
+    await mapConcurrently(names, DELETES_AT_ONCE, async (name) => {
+      if (this.#signal.aborted || outagesInARow >= DELETES_AT_ONCE) return
+      try {
+        await remove(name)
+        removed++
+        outagesInARow = 0
+      } catch (error) {
+        if (isTransient(error)) outagesInARow++
+        onFailure(error)
+      }
+    })
+    return removed
   }
 }

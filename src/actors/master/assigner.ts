@@ -1,9 +1,11 @@
 import { ignore, mapConcurrently } from '../../base/async.js'
 import { chunksOf, groupBy } from '../../base/collections.js'
+import { escapeBytes } from '../../data/bytes.js'
 import type { FateEnvironment } from '../../fate/operation.js'
-import { LEVELS, type Level } from '../../metadata/extent.js'
+import { type Extent, extentKey, LEVELS, type Level } from '../../metadata/extent.js'
 import { isDead, listMembers, type Member } from '../../metadata/members.js'
 import { ROOT_ASSIGNMENT_PREFIX, type TabletRecord } from '../../metadata/tablet-record.js'
+import { bound } from '../../platform/bound.js'
 import { randomId } from '../../platform/ids.js'
 import type { Condition } from '../../platform/ports.js'
 import { loadTablets, unloadTablets } from '../../protocol/control-calls.js'
@@ -14,6 +16,10 @@ import { KnownTablets } from './known-tablets.js'
 import { PluginBalancers } from './plugin-balancer.js'
 
 const TABLETS_PER_REQUEST = 1000
+const TABLE_LOADS_PER_SERVER = bound('loads of one table for each server', 250, 1)
+const WANTED_MAX = 1000
+/** Only a former master's last write can change such a row unseen, so a large split need not be read whole at each pass. */
+const RESERVED_READ_MAX = 250
 const RESEND_AFTER_MS = 1000
 const LEASE_CHECKS_AT_ONCE = 16
 const UNSETTLED_INTERVAL_MS = 250
@@ -52,12 +58,22 @@ export class Assigner {
   #allReadAt: number = Number.NEGATIVE_INFINITY
   /** The servers that rows named at the last pass, but that were not registered. */
   #missing: ReadonlySet<string> = new Set()
+  #wanted = new Set<string>()
   #isSettled = false
 
   constructor(level: Level, environment: FateEnvironment, masterLock: Condition) {
     this.level = level
     this.environment = environment
-    this.known = new KnownTablets(level, environment.metadata)
+    this.known = new KnownTablets(level, environment.metadata, ({ source, error }) => {
+      const { telemetry } = environment.ports
+      telemetry.probe('damaged row left unassigned')
+      const row = `the metadata row "${escapeBytes(source.row)}"`
+      telemetry.log('warn', 'A tablet cannot be assigned until `admin repair` has mended its row', {
+        row,
+        code: error.code,
+        error: error.message,
+      })
+    })
     this.#masterLock = masterLock
     this.#balancers = new PluginBalancers(environment.ports)
   }
@@ -65,6 +81,11 @@ export class Assigner {
   /** Its last pass left nothing to do, and no row has been in doubt since. */
   get isIdle(): boolean {
     return this.#isSettled && !this.known.hasDoubts
+  }
+
+  /** A caller waits for this tablet, so it goes before the rest of its table. */
+  want(extent: Extent): void {
+    if (this.#wanted.size < WANTED_MAX) this.#wanted.add(extentKey(extent))
   }
 
   async pass(signal: AbortSignal): Promise<PassResult> {
@@ -84,13 +105,16 @@ export class Assigner {
         servers: eligibleServers(members, this.level),
         dead: new Set(missing.filter((_, at) => verdicts[at])),
         migrations: this.#migrations,
+        pace: { loadsPerServer: TABLE_LOADS_PER_SERVER(ports), wanted: this.#wanted },
       },
       balancer,
     )
+    this.#wanted = new Set()
     if (plan.migrations.size > 0) ports.telemetry.probe('migration')
     this.#migrations = plan.migrations
     // Whatever is on its way somewhere is read again at the next pass.
-    const moving = [plan.loads, plan.unloads, plan.discards, plan.waiting, tablets.filter(({ operation }) => operation)]
+    const reserved = tablets.filter(({ operation }) => operation).slice(0, RESERVED_READ_MAX)
+    const moving = [plan.loads, plan.unloads, plan.discards, plan.waiting, reserved]
     this.known.doubt(moving.flat().map(({ extent }) => extent))
     const assigned = await this.#relocate(plan.relocations)
     this.#sendOrders({ ...plan, loads: [...plan.loads, ...assigned] }, signal)

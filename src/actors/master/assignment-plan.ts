@@ -1,7 +1,7 @@
 // What the master should do about one level's tablets, decided from what it has read alone.
 import type { Catalog } from '../../metadata/catalog.js'
 import { extentKey } from '../../metadata/extent.js'
-import type { TabletRecord } from '../../metadata/tablet-record.js'
+import { isAtRest, type TabletRecord } from '../../metadata/tablet-record.js'
 import type { Balancer, Placement } from './balancer.js'
 
 export interface ClusterView {
@@ -12,6 +12,8 @@ export interface ClusterView {
   readonly dead: ReadonlySet<string>
   /** The destinations of the moves under way, by extent key. */
   readonly migrations: ReadonlyMap<string, string>
+  /** Bounds how many tablets of one table come out of rest at once. Those `wanted`, by extent key, do not wait. */
+  readonly pace?: { readonly loadsPerServer: number; readonly wanted: ReadonlySet<string> }
 }
 
 export interface AssignmentPlan {
@@ -35,6 +37,19 @@ function goalOf(tablet: TabletRecord, catalog: Catalog): Goal {
   return state === 'online' && !tablet.operation ? 'hosted' : 'atRest'
 }
 
+/** Gives the test of whether a tablet must wait for others of its table. A pass is then short, however many there are. */
+function pacing({ tablets, servers, pace }: ClusterView): (tablet: TabletRecord) => boolean {
+  if (!pace) return () => false
+  const loading = new Map<string, number>()
+  const count = ({ extent: { tableId } }: TabletRecord): number =>
+    loading.set(tableId, (loading.get(tableId) ?? 0) + 1).get(tableId)!
+  for (const tablet of tablets) if (tablet.location && !tablet.location.hosted) count(tablet)
+  return (tablet) =>
+    isAtRest(tablet) &&
+    count(tablet) > pace.loadsPerServer * servers.length &&
+    !(pace.wanted.size > 0 && pace.wanted.has(extentKey(tablet.extent)))
+}
+
 export function planAssignments(view: ClusterView, balancer: Balancer): AssignmentPlan {
   const { catalog, servers, dead } = view
   const usable = new Set(servers)
@@ -43,6 +58,8 @@ export function planAssignments(view: ClusterView, balancer: Balancer): Assignme
     'settled'
   >
   const placements = new Map<Placement, TabletRecord>()
+  const mustWait = pacing(view)
+  let deferred = 0
 
   for (const tablet of view.tablets) {
     const { extent, location, lastServer } = tablet
@@ -70,6 +87,8 @@ export function planAssignments(view: ClusterView, balancer: Balancer): Assignme
     } else if (destination) {
       plan.relocations.push({ tablet, server: destination })
       placements.set({ extent, server: destination, lastServer }, tablet)
+    } else if (servers.length > 0 && mustWait(tablet)) {
+      deferred++
     } else if (servers.length > 0) {
       placements.set({ extent, server: undefined, lastServer, log: tablet.logs.at(-1)?.log }, tablet)
     } else {
@@ -84,6 +103,7 @@ export function planAssignments(view: ClusterView, balancer: Balancer): Assignme
       plan.relocations.push({ tablet: placements.get(placement)!, server })
   }
   const isQuiet = (): boolean =>
+    deferred === 0 &&
     [plan.relocations, plan.loads, plan.unloads, plan.discards, plan.waiting].every(({ length }) => length === 0)
   if (isQuiet() && servers.length > 1) {
     for (const [placement, server] of balancer.migrate(

@@ -1,6 +1,7 @@
 import { bisect } from '../../data/batch-search.js'
 import { Key } from '../../data/key.js'
 import { Range } from '../../data/range.js'
+import type { DamageListener } from '../../metadata/damaged-row.js'
 import { type Extent, extentKey, type Level, metadataRangeOf, metadataRow } from '../../metadata/extent.js'
 import type { TabletRecord } from '../../metadata/tablet-record.js'
 import type { MetadataStore } from '../../routing/metadata-store.js'
@@ -15,6 +16,7 @@ const DOUBTS_KEPT = 1000
 export class KnownTablets {
   readonly #level: Level
   readonly #metadata: Pick<MetadataStore, 'readLevel' | 'readRanges'>
+  readonly #onDamaged: DamageListener | undefined
   #all: readonly TabletRecord[] = []
   #doubtsAll = true
   readonly #extents = new Map<string, Extent>()
@@ -22,7 +24,9 @@ export class KnownTablets {
   readonly #uncertain = new Map<string, Extent>()
   readonly #assignments = new Set<string>()
 
-  constructor(level: Level, metadata: Pick<MetadataStore, 'readLevel' | 'readRanges'>) {
+  /** A row that goes to `onDamaged` is left out until a reading of all rows finds it mended. */
+  constructor(level: Level, metadata: Pick<MetadataStore, 'readLevel' | 'readRanges'>, onDamaged?: DamageListener) {
+    this.#onDamaged = onDamaged
     this.#level = level
     this.#metadata = metadata
   }
@@ -61,8 +65,8 @@ export class KnownTablets {
     if (ranges?.length === 0) return 0
     try {
       const read = await (ranges
-        ? this.#metadata.readRanges(this.#level, ranges)
-        : this.#metadata.readLevel(this.#level))
+        ? this.#metadata.readRanges(this.#level, ranges, this.#onDamaged)
+        : this.#metadata.readLevel(this.#level, this.#onDamaged))
       this.#all = ranges ? replaceRows(this.#all, ranges, read) : read
       return read.length
     } catch (error) {

@@ -156,7 +156,12 @@ export class Master implements ElectedRole {
   }
 
   #noteHints(hints: readonly TabletHint[]): void {
-    const byLevel = groupBy(hints, ({ level }) => level)
+    // An assigner that keeps tablets waiting looks again soon, so these need not wake it.
+    for (const { level, wanted } of hints) if (wanted) this.#assignerOf(level)?.want(wanted)
+    const byLevel = groupBy(
+      hints.filter(({ wanted }) => !wanted),
+      ({ level }) => level,
+    )
     for (const [level, own] of byLevel)
       this.#assignerOf(level)?.known.doubtAssignments(own.map(({ assignment }) => assignment))
     this.#wakeAssigners(({ level }) => byLevel.has(level))
