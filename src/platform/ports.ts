@@ -108,9 +108,27 @@ export interface JournalRecord {
   readonly bytes: Buffer
 }
 
+/** Room set aside on a disk that all the stores share, so that a full store can still be opened, read and emptied. */
+export interface DiskReserve {
+  /** The disk was last found full. Until `requireRoom` succeeds, whatever is free belongs to the store's own records. */
+  readonly isShort: boolean
+  /** Space is being freed, so a write that finds none is worth another try. */
+  readonly isReclaiming: boolean
+  /** Repeats `write` while it fails with STORAGE_FULL, giving the disk more of the reserve each time. */
+  use<T>(write: () => Promise<T>): Promise<T>
+  /** Makes the reserve whole and finds room beyond it. Otherwise it fails with STORAGE_FULL, or BUSY while reclaiming. */
+  requireRoom(): Promise<void>
+  /** Says that data is about to be deleted. If the disk is nearly full, garbage is collected eagerly for a while. */
+  reclaim(): Promise<void>
+  /** Says how to collect it. Undefined stops that. */
+  collectWith(sweep: (() => Promise<void>) | undefined): void
+}
+
 /** Append-only logs of opaque records, numbered from 1. A log's name has letters, digits, `_` and `-`. */
 export interface Journal {
   readonly recordBytesMax: number
+  /** Only a store in a folder has one. */
+  readonly reserve?: DiskReserve
   /** Does nothing if the log exists. No other call creates one: they fail with NOT_FOUND. */
   create(log: string): Promise<void>
   /**

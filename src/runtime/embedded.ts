@@ -96,7 +96,9 @@ export async function startEmbedded({
   })
   if (isServer || !wasClosed) wakeUp.now()
   const tracer = await tracerOnDemand({ name: 'tracer', ports, site, secret }, otlp)
+  ports.journal.reserve?.collectWith(() => sweepOnce(ports, site, secret))
   const close = async (): Promise<void> => {
+    ports.journal.reserve?.collectWith(undefined)
     await Promise.all([server, master].map((role) => role?.telemetry.spans?.flush()))
     await tracer.stop()
     wakeUp.cancel()

@@ -2,7 +2,7 @@ import { hasCode, isTransient, messageOf, toMoraineError } from '../base/errors.
 import type { Configuration } from '../config/configuration.js'
 import type { IteratorSetting } from '../iterators/iterator.js'
 import { isColumnWise } from '../iterators/look-up.js'
-import { iteratorDefinition } from '../iterators/registry.js'
+import { isPluginName, iteratorDefinition } from '../iterators/registry.js'
 import { describeExtent, type Extent } from '../metadata/extent.js'
 import type { ServerPorts } from '../platform/ports.js'
 
@@ -12,6 +12,8 @@ export type Obedience = 'full' | 'safe' | 'none'
 /** After a failure the iterators rest this many times as long as it took, so a slow failure wastes little of the time. */
 const REST_PER_FAILED_MS = 10
 const REST_MS_MAX = 3_600_000
+/** A plug-in that hangs does so in all a table's tablets. They share its rest, or each would wait out its deadline. */
+const PLUGIN_RESTS = { flush: new WeakMap<Configuration, number>(), compaction: new WeakMap<Configuration, number>() }
 
 /**
  * The built-in filters and versioning at the bottom of a stack. Those above a left-out iterator must go too: versioning
@@ -49,7 +51,8 @@ export class Fallback {
 
   /** Whether the full settings have failed too recently to be tried. A change of settings ends the rest. */
   isResting(table: Configuration): boolean {
-    return this.#rest?.table === table && this.#ports.clock.monotonic() < this.#rest.until
+    const now = this.#ports.clock.monotonic()
+    return (this.#rest?.table === table && now < this.#rest.until) || now < (PLUGIN_RESTS[this.#work].get(table) ?? now)
   }
 
   async run(
@@ -66,7 +69,10 @@ export class Fallback {
         return
       }
       const now = clock.monotonic()
-      const restMs = Math.max(this.#firstRestMs * 2 ** Math.min(failures, 20), (now - startedAt) * REST_PER_FAILED_MS)
+      const wasteMs = Math.min((now - startedAt) * REST_PER_FAILED_MS, REST_MS_MAX)
+      const restMs = Math.max(this.#firstRestMs * 2 ** Math.min(failures, 20), wasteMs)
+      if (table.iterators(this.#work === 'flush' ? 'minc' : 'majc').some(({ className }) => isPluginName(className)))
+        PLUGIN_RESTS[this.#work].set(table, now + wasteMs)
       this.#rest = { table, until: now + Math.min(restMs, REST_MS_MAX), failures: failures + 1 }
     }
     if (!(await this.#succeeds(attempt('safe'), signal))) await attempt('none')

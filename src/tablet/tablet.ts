@@ -117,6 +117,7 @@ export class Tablet implements WriteTarget {
   /** Replays the logs of earlier owners, then takes the tablet. False if it has been given to another meanwhile. */
   async load(): Promise<boolean> {
     const { host, ownership, assignment } = this
+    if (levelOf(this.extent.tableId) !== 'user') host.log.vitalTags.add(assignment)
     if (this.#isRestart && !(await ownership.refresh())) return false
     if (ownership.record.time.type === 'millis') host.calendar.witness(ownership.record.time.last)
     let unflushed: Checkpoint[]
@@ -290,6 +291,7 @@ export class Tablet implements WriteTarget {
   }
 
   #onEnd(): void {
+    this.host.log.vitalTags.delete(this.assignment)
     // Its entries are in this server's own log, which can be replayed only after the server has ended.
     if (this.#holdsWrites)
       this.host.fail(new MoraineError('INTERNAL', `The tablet ${describeExtent(this.extent)} ended while hosted`))

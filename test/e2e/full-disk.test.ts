@@ -1,12 +1,12 @@
 import { spawnSync } from 'node:child_process'
 import { randomBytes } from 'node:crypto'
-import { rm, writeFile } from 'node:fs/promises'
+import { appendFile, rm } from 'node:fs/promises'
 import { join } from 'node:path'
 import { expect, onTestFinished, type TestContext, test } from 'vitest'
-import { open } from '../../src/index.js'
 import { eventually, failsWith, numberedRows, put, read, SUM, write } from '../api/support.js'
 import { openForTest, startProgram } from '../support/embedded.js'
 import { temporaryFolder } from '../support/folders.js'
+import { fullDiskSuite } from '../support/full-disk.js'
 
 const DISK_BYTES = 8 * 1024 * 1024
 
@@ -16,7 +16,7 @@ async function smallDisk({ skip }: TestContext) {
   skip(status !== 0, 'This user cannot mount a tmpfs')
   onTestFinished(() => void spawnSync('umount', ['-l', folder]))
   const ballast = join(folder, 'ballast')
-  const fill = () => expect(writeFile(ballast, Buffer.alloc(DISK_BYTES))).rejects.toMatchObject({ code: 'ENOSPC' })
+  const fill = () => expect(appendFile(ballast, Buffer.alloc(DISK_BYTES))).rejects.toMatchObject({ code: 'ENOSPC' })
   return { dir: join(folder, 'store'), fill, free: () => rm(ballast) }
 }
 
@@ -41,17 +41,7 @@ test('a full disk fails each kind of call, loses nothing, and work goes on once 
   expect(await read(await openForTest({ dir }), 't')).toEqual(['a=3'])
 })
 
-test('closing and opening on a full disk end, and lose nothing', async (context) => {
-  const { dir, fill, free } = await smallDisk(context)
-  const db = await openForTest({ dir })
-  await db.tables.create('t', { iterators: [SUM] })
-  await write(db, 't', [put('a', '1'), put('a', '1')])
-  await fill()
-  await db.close()
-  await failsWith(open({ dir }), 'STORAGE_FULL')
-  await free()
-  expect(await read(await openForTest({ dir }), 't')).toEqual(['a=2'])
-})
+fullDiskSuite(smallDisk)
 
 test('at a limit on file size, exactly the acknowledged writes are kept', async () => {
   const dir = await temporaryFolder()

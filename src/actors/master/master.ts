@@ -22,6 +22,7 @@ import type { ElectedRole } from '../elected-machine.js'
 import { Membership, type ProcessOptions } from '../membership.js'
 import { Assigner } from './assigner.js'
 import { assignerMachine } from './assigner-machine.js'
+import { sparingReserve } from './disk-room.js'
 import { internalHandlers, publicHandlers } from './master-handlers.js'
 
 const INDEX_CACHE_BYTES: number = 16 * 1024 * 1024
@@ -97,11 +98,15 @@ export class Master implements ElectedRole {
     const fate = new FateExecutor(environment, lock, signal, (error) => this.membership.fail(error))
     this.#fate = fate
     await retry(ports.clock, { timeoutMs: Number.POSITIVE_INFINITY, signal }, () => fate.resume())
+    const { reserve } = ports.journal
     const stopCluster = (): void => {
       this.#stoppingCluster = true
     }
-    await this.membership.serve(internalSubject(id), internalHandlers(environment, fate))
-    await this.membership.serve(publicSubject(id), publicHandlers(environment, fate, stopCluster))
+    await this.membership.serve(internalSubject(id), sparingReserve(internalHandlers(environment, fate), reserve))
+    await this.membership.serve(
+      publicSubject(id),
+      sparingReserve(publicHandlers(environment, fate, stopCluster), reserve),
+    )
     ports.telemetry.log('info', 'This master now leads', { id })
   }
 

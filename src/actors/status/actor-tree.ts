@@ -11,12 +11,14 @@ import { TabletServer } from '../tablet-server/tablet-server.js'
 /** Of one server's tablets, shared out among its tables. */
 const TABLETS_SHOWN_MAX = 500
 const AT_EASE = 'open'
+const REGIONS_AT_EASE: readonly unknown[] = ['idle', 'accepting', 'sound', 'resting']
 
 /** Nested states are joined by dots. Of parallel ones, those at ease are left out. */
 function spelled(value: StateValue): string {
   if (typeof value === 'string') return value
-  return Object.entries(value)
-    .filter(([, inner]) => inner !== 'idle' && inner !== 'accepting')
+  const regions = Object.entries(value)
+  return regions
+    .filter(([, inner]) => regions.length === 1 || !REGIONS_AT_EASE.includes(inner))
     .map(([name, inner]) => [name, spelled(inner!)].filter(Boolean).join('.'))
     .join(', ')
 }

@@ -71,7 +71,7 @@ async function shortenLog({ host, tablets, membership }: ServerParts): Promise<M
     if (!oldest || mark.position < oldest.position) oldest = mark
     const lagBytes = host.log.writtenBytes - mark.offset
     const lag = Math.max(lagBytes / lagBytesMax, (host.log.appliedPosition - mark.position) / lagRecordsMax)
-    if (lag > 1) tablet.flusher.request()
+    if (lag > 1 || host.ports.journal.reserve?.isReclaiming) tablet.flusher.request()
     if (lag > STALLED_LOG_FACTOR && tablet.mustStall) {
       host.ports.telemetry.probe('log left to a stalled tablet')
       return new MoraineError(

@@ -1,5 +1,5 @@
 import { type Deferred, deferred } from '../../base/async.js'
-import { sumOf } from '../../base/collections.js'
+import { groupBy, sumOf } from '../../base/collections.js'
 import { MoraineError } from '../../base/errors.js'
 import type { Clock, Telemetry } from '../../platform/ports.js'
 import { within } from '../../platform/time.js'
@@ -8,9 +8,10 @@ import type { Tablet } from '../../tablet/tablet.js'
 
 /** Flushing starts at this share of the limit, so that writers are seldom held. */
 const FLUSH_SHARE = 0.6
-/** However much stalled tablets hold, the other tables keep this share of the limit, up to a total of `CEILING_SHARE`. */
+/** However much a table's stalled tablets hold, the other tables keep this share of the limit. */
 const SOUND_SHARE = 0.25
-const CEILING_SHARE = 1.5
+/** When many tables stall one after another, they get no more than this share beyond the limit. */
+const OVERDRAFT_SHARE = 0.5
 
 /** Keeps the cells in a server's memory under `tserver.memory.maps.max`, by flushing and by holding writers back. */
 export class MemoryLimit {
@@ -26,6 +27,7 @@ export class MemoryLimit {
   /** As of the last review. */
   #stalled: readonly Tablet[] = []
   #stalledBytes = 0
+  #worstTableBytes = 0
 
   constructor(
     ports: { clock: Clock; telemetry: Telemetry },
@@ -92,6 +94,14 @@ export class MemoryLimit {
     const tablets = isLow ? [] : this.#tablets()
     this.#stalled = tablets.filter((tablet) => tablet.mustStall)
     this.#stalledBytes = sumOf(this.#stalled, ({ state }) => state.memoryBytes)
+    this.#worstTableBytes = [...groupBy(this.#stalled, ({ extent }) => extent.tableId).values()].reduce(
+      (most, own) =>
+        Math.max(
+          most,
+          sumOf(own, ({ state }) => state.memoryBytes),
+        ),
+      0,
+    )
     const markBytes = Math.max(0, this.#ceilingBytes() - this.#stalledBytes) * FLUSH_SHARE
     this.#reviewAtBytes = Math.max(this.#stalledBytes + markBytes, this.#usedBytes + markBytes / 16)
     if (isLow) return
@@ -109,7 +119,9 @@ export class MemoryLimit {
 
   #ceilingBytes(): number {
     const limitBytes = this.#limitBytes()
-    return Math.min(Math.max(limitBytes, this.#stalledBytes + limitBytes * SOUND_SHARE), limitBytes * CEILING_SHARE)
+    // One large write can take a table past the limit before it stalls.
+    const mostBytes = Math.max(limitBytes, this.#worstTableBytes) + limitBytes * OVERDRAFT_SHARE
+    return Math.min(Math.max(limitBytes, this.#stalledBytes + limitBytes * SOUND_SHARE), mostBytes)
   }
 
   /** A table with a stalled tablet gets none of the room beyond the limit, or its other tablets would fill that too. */

@@ -93,11 +93,12 @@ export class HostedTablet implements Lifecycle {
 
   /** Gives a stalled tablet one more try, so that a write is not refused for a cause that has just been mended. */
   async retry(): Promise<void> {
-    const { clock } = this.tablet.host.ports
+    const { clock, journal } = this.tablet.host.ports
     const attempt = this.tablet.flusher.nextAttempt()
     this.send('retry')
     await within(clock, SERVER_WAIT_MS / 2, attempt, ignore)
     this.send('wake')
+    if (this.is('stalled') && journal.reserve?.isReclaiming) throw new MoraineError('BUSY', 'Space is being freed')
   }
 
   send(type: TabletEvent['type']): void {

@@ -8,12 +8,15 @@ import { Gate } from './gate.js'
 import { SegmentedLog } from './segmented-log.js'
 
 const SEGMENT_BYTES: number = 16 * 1024 * 1024
+const CRAMPED_SEGMENT_BYTES: number = 32 * 1024
 /** A log is built and taken apart under this name, so that it appears and goes in one rename. */
 const SCRATCH = '.scratch'
 
 /** Logs in an existing directory, which this object alone may use. */
 export class FolderJournal implements Journal {
   readonly recordBytesMax: number = 8 * 1024 * 1024
+  /** Set it while the disk is nearly full. Segments are then short, since a trim cannot free the last one. */
+  isCramped = false
   readonly #directory: string
   readonly #segmentBytes: number
   readonly #gate = new Gate()
@@ -45,7 +48,7 @@ export class FolderJournal implements Journal {
   append(log: string, bytes: Buffer, position?: number): Promise<number | undefined> {
     return this.#withLog(log, (opened) => {
       checkRecord(log, bytes, this.recordBytesMax)
-      return opened.append(bytes, position)
+      return opened.append(bytes, position, this.isCramped ? CRAMPED_SEGMENT_BYTES : this.#segmentBytes)
     })
   }
 
@@ -105,7 +108,7 @@ export class FolderJournal implements Journal {
 
   #withLog<T>(log: string, use: (opened: SegmentedLog) => T | Promise<T>): Promise<T> {
     return this.#inTurn(log, async (path) => {
-      const opened = this.#opened.get(log) ?? (await SegmentedLog.open(path, this.#segmentBytes))
+      const opened = this.#opened.get(log) ?? (await SegmentedLog.open(path))
       if (!opened) throw logNotFound(log)
       this.#opened.set(log, opened)
       return use(opened)

@@ -3,8 +3,8 @@ import type { MoraineError } from '../../base/errors.js'
 import { embeddedLayer } from '../embedded-layer.js'
 import type { Telemetry } from '../ports.js'
 import type { ServerServices } from '../services.js'
-import { openFolder } from './folder.js'
 import type { Admit } from './lock.js'
+import { openReservingFolder } from './reserving-folder.js'
 
 /** A durable store in a folder, which this process owns until the layer's scope closes. */
 export function folderLayer(options: {
@@ -12,5 +12,5 @@ export function folderLayer(options: {
   readonly telemetry: Telemetry
   readonly admit?: Admit | undefined
 }): Layer<ServerServices, MoraineError> {
-  return embeddedLayer(options.telemetry, () => openFolder(options.directory, options.admit))
+  return embeddedLayer(options.telemetry, () => openReservingFolder(options.directory, options.admit))
 }

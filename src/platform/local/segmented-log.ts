@@ -20,14 +20,12 @@ const spanName = (segments: readonly number[]): string => `${segments[0]}-${segm
  */
 export class SegmentedLog {
   readonly #directory: string
-  readonly #segmentBytes: number
   /** The first position of each segment, in order. */
   #segments: readonly number[]
   #tail: RecordFile
 
-  private constructor(directory: string, segmentBytes: number, segments: readonly number[], tail: RecordFile) {
+  private constructor(directory: string, segments: readonly number[], tail: RecordFile) {
     this.#directory = directory
-    this.#segmentBytes = segmentBytes
     this.#segments = segments
     this.#tail = tail
   }
@@ -40,7 +38,7 @@ export class SegmentedLog {
   }
 
   /** Undefined if the directory is absent. */
-  static async open(directory: string, segmentBytes: number): Promise<SegmentedLog | undefined> {
+  static async open(directory: string): Promise<SegmentedLog | undefined> {
     const names = await unlessAbsent(readdir(directory))
     if (!names) return undefined
     const spans = names.flatMap((name) => (SPAN_NAME.test(name) ? [SPAN_NAME.exec(name)!] : []))
@@ -55,7 +53,7 @@ export class SegmentedLog {
     for (const trimmed of found.filter((start) => start < first)) await rm(join(directory, segmentName(trimmed)))
     const segments = found.filter((start) => start >= first && start <= last).sort((left, right) => left - right)
     const tail = await RecordFile.open(join(directory, segmentName(last)), 'MRNJ', last)
-    return new SegmentedLog(directory, segmentBytes, segments, tail)
+    return new SegmentedLog(directory, segments, tail)
   }
 
   get nextPosition(): number {
@@ -63,10 +61,11 @@ export class SegmentedLog {
     return this.#tail.nextPosition
   }
 
-  async append(bytes: Buffer, position: number | undefined): Promise<number | undefined> {
+  /** A segment takes no more records once it has `segmentBytes`. */
+  async append(bytes: Buffer, position: number | undefined, segmentBytes: number): Promise<number | undefined> {
     const next = this.nextPosition
     if (position !== undefined && position !== next) return undefined
-    if (this.#tail.sizeBytes >= this.#segmentBytes && next > this.#segments.at(-1)!) await this.#startSegment(next)
+    if (this.#tail.sizeBytes >= segmentBytes && next > this.#segments.at(-1)!) await this.#startSegment(next)
     return this.#tail.append(bytes)
   }
 

@@ -38,6 +38,8 @@ interface Pending extends LogEntry {
  */
 export class LogWriter {
   readonly name: string
+  /** The entries with these tags may use the disk's reserve. The log's own have the empty tag. */
+  readonly vitalTags: Set<string> = new Set([''])
   readonly #options: LogWriterOptions
   #queue: Pending[] = []
   #queuedBytes = 0
@@ -97,13 +99,32 @@ export class LogWriter {
     while (this.#queue.length > 0) {
       const group = this.#takeGroup()
       try {
-        await this.#commit(group)
+        await this.#commitOrSpare(group)
       } catch (error) {
         if (!hasCode(error, 'STORAGE_FULL')) this.#fail(error)
         for (const pending of group) pending.done.reject(this.#failure ?? error)
       }
     }
     this.#writing = false
+  }
+
+  /** On a full disk, the vital entries go on without the others. */
+  async #commitOrSpare(group: readonly Pending[]): Promise<void> {
+    const { reserve } = this.#options.ports.journal
+    if (!reserve) return this.#commit(group)
+    let refusal: unknown = reserve.isShort ? await reserve.requireRoom().catch((error: unknown) => error) : undefined
+    if (!refusal) {
+      try {
+        return await this.#commit(group)
+      } catch (error) {
+        if (!hasCode(error, 'STORAGE_FULL')) throw error
+        refusal = reserve.isReclaiming ? new MoraineError('BUSY', error.message) : error
+      }
+    }
+    const isVital = ({ tag }: Pending): boolean => this.vitalTags.has(tag)
+    const vital = group.filter(isVital)
+    for (const pending of group) if (!isVital(pending)) pending.done.reject(refusal)
+    if (vital.length > 0) await reserve.use(() => this.#commit(vital))
   }
 
   #takeGroup(): Pending[] {
