@@ -24,7 +24,9 @@ export type { AttachedIterator, IteratorOptions, Iterators } from './client/iter
 export type { MaxRowOptions } from './client/max-row.js'
 export { MultiWriteError, type MultiWriter } from './client/multi-writer.js'
 export type { CreateNamespaceOptions, NamespaceInfo, Namespaces } from './client/namespaces.js'
+export type { NarrowedDatabase } from './client/narrowed-database.js'
 export { type OpenOptions, open } from './client/open.js'
+export type { Page, PageOptions } from './client/page.js'
 export type {
   NamespacePermission,
   Permission,
@@ -62,6 +64,7 @@ export { Key, type KeyDepth, type KeyJson, type KeyParts } from './data/key.js'
 export * as lexicoders from './data/lexicoders/index.js'
 export { type CellOptions, type ColumnUpdate, Mutation, type MutationJson } from './data/mutation.js'
 export { Range, type RangeBounds } from './data/range.js'
+export type { Count } from './data/row-counts.js'
 export type { RowSpan } from './data/row-span.js'
 export { Visibility } from './data/visibility.js'
 export type { IteratorScope, IteratorSetting } from './iterators/iterator.js'

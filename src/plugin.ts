@@ -1,6 +1,7 @@
 export type { BytesLike } from './data/bytes.js'
 export type { Cell } from './data/cell.js'
 export { Key, type KeyParts } from './data/key.js'
+export * as lexicoders from './data/lexicoders/index.js'
 export { Range } from './data/range.js'
 export {
   type BalancedTablet,

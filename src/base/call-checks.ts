@@ -2,7 +2,7 @@
 // often mean "everything" or "everyone": a mistyped range deletes a table, and a mistyped label publishes a cell.
 // test/unit/client/arguments.test.ts walks the entry points, and fails on a call that has no checks.
 import { invalidArgument } from './errors.js'
-import { type Check, isBytesLike, isPlain } from './value-checks.js'
+import { type Check, isBytesLike, isPlain, listOf } from './value-checks.js'
 
 /** In order, by the names that messages use. */
 export type ParameterChecks = Readonly<Record<string, Check>>
@@ -53,6 +53,17 @@ export function promised(parameters: ParameterChecks = {}): Signature<true> {
 
 export function immediate(parameters: ParameterChecks = {}): Signature<false> {
   return { promised: false, checkFor: (call) => argumentsCheck(call, parameters) }
+}
+
+/** For a call that takes one or more arguments of one kind. */
+export function repeated(name: string, check: Check): Signature<false> {
+  return {
+    promised: false,
+    checkFor(call) {
+      const checkList = argumentsCheck(call, { [name]: listOf(check) })
+      return (given) => checkList([given.length > 0 ? given : [undefined]])
+    },
+  }
 }
 
 /** For `close` and its like, which are passed as handlers of signals and hooks. Only options are refused. */

@@ -154,6 +154,8 @@ export interface ShapeRules {
   readonly required?: readonly string[]
   /** Advice for names that people are likely to try. */
   readonly hints?: Readonly<Record<string, string>>
+  /** The call reads each field by name, so it may be a getter of a class. Spreading such an object would lose it. */
+  readonly inherits?: boolean
   /** Lets a name pass unused, for objects of Moraine's own that the types accept in this place. */
   readonly tolerates?: (name: string, value: Record<string, unknown>) => boolean
 }
@@ -162,7 +164,7 @@ export interface ShapeRules {
 export function shape<Shape = Record<string, unknown>>(fields: NoInfer<Fields<Shape>>, rules: ShapeRules = {}): Check {
   const checks = new Map<string, Check>(Object.entries(fields))
   const names = [...checks.keys()]
-  const { required = [], hints = {}, tolerates } = rules
+  const { required = [], hints = {}, tolerates, inherits = tolerates !== undefined } = rules
   const expected = `an object with ${names.join(', ')}`
   const unknown = (name: string): Flaw => {
     const advice = Object.hasOwn(hints, name) ? ` ${hints[name]}` : suggestion(name, names)
@@ -185,7 +187,9 @@ export function shape<Shape = Record<string, unknown>>(fields: NoInfer<Fields<Sh
     }
     if (!plain) {
       for (const [name, check] of checks) {
-        const found = field(name, check, value[name])
+        // An AbortController has a signal and nothing else, so the types let it pass for options.
+        const isLost = !inherits && name !== 'signal' && value[name] !== undefined && !Object.hasOwn(value, name)
+        const found = isLost ? mismatch('a plain object', value) : field(name, check, value[name])
         if (found) return found
       }
     }

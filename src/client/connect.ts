@@ -50,6 +50,7 @@ export const connectOptions: is.Check = is.options<ConnectOptions>(
     timeoutMs: is.positive,
   },
   {
+    inherits: true,
     hints: {
       dir: 'A folder is opened with open({ dir }).',
       tls: 'Did you mean "ssl"?',

@@ -1,21 +1,22 @@
-import { checkMethods, ENDING, immediate, overloaded, promised } from '../base/call-checks.js'
+import { checkMethods, ENDING, promised } from '../base/call-checks.js'
 import { MoraineError } from '../base/errors.js'
 import * as is from '../base/value-checks.js'
 import type { BytesLike } from '../data/bytes.js'
 import type { Cell } from '../data/cell.js'
-import { label } from '../data/mutation.js'
+import type { Count } from '../data/row-counts.js'
 import { describeInstance } from '../protocol/directory-calls.js'
 import { PasswordCredentials } from '../security/credentials.js'
 import { ConditionalWriter, type ConditionalWriterOptions } from './conditional-writer.js'
 import { type CallOptions, CONNECTION, Connection } from './connection.js'
 import { Constraints } from './constraints.js'
+import { count } from './count.js'
+import { DATA_CALLS } from './data-signatures.js'
 import { deleteCells } from './delete-cells.js'
 import { Fate } from './fate.js'
 import { type GetCellOptions, type GetOptions, getCell, getRow } from './get.js'
 import {
   type InputSplit,
   type InputSplitOptions,
-  inputSplit,
   inputSplits,
   type SplitScanOptions,
   scanSplit,
@@ -24,9 +25,11 @@ import { Iterators } from './iterators.js'
 import { type MaxRowOptions, maxRow } from './max-row.js'
 import { MultiWriter } from './multi-writer.js'
 import { Namespaces } from './namespaces.js'
-import { authorizations, CALL, callOptions } from './option-checks.js'
+import { NarrowedDatabase } from './narrowed-database.js'
+import { callOptions } from './option-checks.js'
+import { type Page, type PageOptions, page } from './page.js'
 import type { Scan } from './scan.js'
-import { BATCH_SCAN, type BatchScanOptions, MANNER, SCAN_RULES, type ScanOptions, SELECTION } from './scan-options.js'
+import type { BatchScanOptions, ScanOptions } from './scan-options.js'
 import { Servers } from './servers.js'
 import { Settings } from './settings.js'
 import { scanTable } from './table-scan.js'
@@ -34,7 +37,7 @@ import { Tables } from './tables.js'
 import { Tracing } from './tracing.js'
 import { Users } from './users.js'
 import { Writer } from './writer.js'
-import { WRITER, WRITER_RULES, type WriterOptions, writerLimits } from './writer-options.js'
+import { type WriterOptions, writerLimits } from './writer-options.js'
 
 const BATCH_SCAN_CONCURRENCY = 8
 
@@ -102,6 +105,11 @@ export class Database implements AsyncDisposable {
     return db
   }
 
+  /** A handle that reads and writes under these authorizations alone. It is cheap: make one for each request. */
+  withAuthorizations(authorizations: readonly BytesLike[]): NarrowedDatabase {
+    return new NarrowedDatabase(this, authorizations)
+  }
+
   writer(table: string, options: WriterOptions = {}): Writer {
     if (this.#closed) throw closedError()
     let writer: Writer | undefined
@@ -159,6 +167,16 @@ export class Database implements AsyncDisposable {
     return scanTable(this.#connection, table, options, { concurrency: options.concurrency ?? BATCH_SCAN_CONCURRENCY })
   }
 
+  /** Some whole rows, and a cursor for the next of them. Give every page the same options. */
+  page(table: string, options: PageOptions = {}): Promise<Page> {
+    return page(this.#connection, table, options)
+  }
+
+  /** How many rows and cells a scan with these options would show. The servers do the counting. */
+  count(table: string, options: BatchScanOptions = {}): Promise<Count> {
+    return count(this.#connection, table, options)
+  }
+
   /** The greatest row in which a scan with these options would show a cell. */
   maxRow(table: string, options: MaxRowOptions = {}): Promise<Buffer | undefined> {
     return maxRow(this.#connection, table, options)
@@ -192,52 +210,10 @@ export class Database implements AsyncDisposable {
   }
 }
 
-const table = is.text
-const scanOptions = is.options<BatchScanOptions>(BATCH_SCAN, SCAN_RULES)
-const writerOptions = is.options<WriterOptions>(WRITER, WRITER_RULES)
-
 checkMethods('db', Database.prototype, {
+  ...DATA_CALLS,
   instance: promised({ options: callOptions }),
   login: promised({ user: is.text, password: is.text, options: callOptions }),
-  writer: immediate({ table, options: writerOptions }),
-  multiWriter: immediate({ options: writerOptions }),
-  conditionalWriter: immediate({
-    table,
-    options: is.options<ConditionalWriterOptions>({ authorizations, timeoutMs: is.positive }, WRITER_RULES),
-  }),
-  deleteCells: promised({
-    table,
-    options: is.all(
-      is.shape<BatchScanOptions>(BATCH_SCAN, SCAN_RULES),
-      is.rule<ScanOptions>(
-        'has an empty list of columns. To delete every column, leave it out',
-        ({ columns }) => columns?.length !== 0,
-      ),
-    ),
-  }),
-  get: overloaded(
-    (given) => is.isBytesLike(given[2]) || given[3] !== undefined || (given.length > 3 && given[2] === undefined),
-    promised({
-      table,
-      row: is.bytes,
-      family: is.bytes,
-      qualifier: is.all(
-        is.rule('is missing. For a whole family, pass { columns }', (value) => value !== undefined),
-        is.bytes,
-      ),
-      options: is.options<GetCellOptions>({ visibility: label, authorizations, ...CALL }),
-    }),
-    promised({
-      table,
-      row: is.bytes,
-      options: is.options<GetOptions>({ columns: SELECTION.columns, authorizations, ...CALL }, SCAN_RULES),
-    }),
-  ),
-  scan: immediate({ table, options: scanOptions }),
-  batchScan: immediate({ table, options: scanOptions }),
-  maxRow: promised({ table, options: scanOptions }),
-  inputSplits: promised({ table, options: is.options<InputSplitOptions>({ ...SELECTION, ...CALL }, SCAN_RULES) }),
-  scanSplit: immediate({ split: inputSplit, options: is.options(MANNER) }),
   close: ENDING,
 })
 

@@ -61,8 +61,21 @@ export async function inputSplits(
   })
 }
 
-export function scanSplit(connection: Connection, split: InputSplit, options: SplitScanOptions): Scan {
+function selectionOf(split: InputSplit): ReturnType<typeof selectionCodec.decode> {
   if (split.version > VERSION) throw newerFormat('The input split', split.version, VERSION)
-  const { ranges, ...selection } = selectionCodec.decode(split.selection)
-  return scanTable(connection, split.table, options, { ...selection, range: ranges })
+  return selectionCodec.decode(split.selection)
+}
+
+export function scanSplit(connection: Connection, split: InputSplit, options: SplitScanOptions): Scan {
+  const { ranges, columns, authorizations, iterators, offline } = selectionOf(split)
+  return scanTable(connection, split.table, options, { range: ranges, columns, authorizations, iterators, offline })
+}
+
+export function narrowedSplit(
+  split: InputSplit,
+  narrow: (asked: readonly Buffer[] | undefined) => readonly Buffer[],
+): InputSplit {
+  const selection = selectionOf(split)
+  const narrowed = { ...selection, authorizations: narrow(selection.authorizations) }
+  return { version: split.version, table: split.table, selection: selectionCodec.encode(narrowed) }
 }

@@ -4,7 +4,7 @@ import type { Connection } from './connection.js'
 import { type ScanOptions, toReadPlan } from './scan-options.js'
 import { scanTable } from './table-scan.js'
 
-export type MaxRowOptions = Omit<ScanOptions, 'limit' | 'rowBufferBytes' | 'isolated'>
+export type MaxRowOptions = Omit<ScanOptions, 'limit' | 'rowLimit' | 'reverse' | 'rowBufferBytes' | 'isolated'>
 
 /** Scans run forwards only, so it bisects: first how much of the best row so far is right, and then its next byte. */
 export async function maxRow(

@@ -49,6 +49,7 @@ const checkOpen = argumentsCheck('open', {
       timeoutMs: is.positive,
     },
     {
+      inherits: true,
       hints: {
         servers: 'A cluster is reached with connect({ servers }).',
         authorizations: 'Use db.withAuthorizations.',

@@ -1,10 +1,13 @@
 import { checkMethods, immediate } from '../base/call-checks.js'
 import type { Properties } from '../base/codec.js'
+import { invalidArgument } from '../base/errors.js'
 import * as is from '../base/value-checks.js'
 import { DEFAULT_ITERATORS, ITERATOR_SCOPES, iteratorProperties } from '../config/iterator-properties.js'
 import { type BytesLike, toBytes } from '../data/bytes.js'
+import type { IteratorSetting } from '../iterators/iterator.js'
 import { checkIterator } from '../iterators/registry.js'
 import * as contracts from '../protocol/operations.js'
+import { ageOff } from './iterator-builders/filters.js'
 import { type Operation, operationOf } from './operation-machine.js'
 import { copyIterator } from './scan-options.js'
 import {
@@ -22,11 +25,25 @@ import {
   toRowSpan,
 } from './table-options.js'
 
-type Plain<Options> = Omit<Options, 'signal' | 'wait' | 'copySplitsFrom' | 'copySettingsFrom'>
+type Plain<Options> = Omit<Options, 'signal' | 'wait' | 'ifNotExists' | 'copySplitsFrom' | 'copySettingsFrom'>
+
+function expiryOf({ ttlMs, timeType, iterators = [] }: Plain<CreateTableOptions>): IteratorSetting[] {
+  if (ttlMs === undefined) return []
+  if (timeType === 'logical')
+    throw invalidArgument('ttlMs needs timestamps that are times, so timeType cannot be logical')
+  const expiry = ageOff({ ttlMs })
+  const rival = iterators.find(({ name, priority }) => name === expiry.name || priority === expiry.priority)
+  if (rival)
+    throw invalidArgument(
+      `ttlMs attaches "${expiry.name}" at priority ${expiry.priority}. Give "${rival.name}" another name and priority`,
+    )
+  return [expiry]
+}
 
 /** `copied` are another table's settings, whose iterators take the place of the default ones. */
 export function creationOf(table: string, options: Plain<CreateTableOptions>, copied?: Properties): Operation {
-  const { timeType = 'millis', splits = [], iterators = [], defaultIterators = copied === undefined } = options
+  const { timeType = 'millis', splits = [], defaultIterators = copied === undefined } = options
+  const iterators = [...(options.iterators ?? []), ...expiryOf(options)]
   for (const iterator of iterators) checkIterator(iterator)
   const attached = iterators.map((iterator) => iteratorProperties(iterator, ITERATOR_SCOPES))
   const properties = Object.assign({}, defaultIterators && DEFAULT_ITERATORS, copied, ...attached, options.properties)

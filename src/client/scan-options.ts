@@ -21,6 +21,10 @@ export interface ScanOptions extends CallOptions {
   readonly iterators?: readonly IteratorSetting[] | undefined
   /** The scan ends after this many cells. */
   readonly limit?: number | undefined
+  /** The scan ends after this many whole rows. */
+  readonly rowLimit?: number | undefined
+  /** The rows come in descending order. The cells of each keep their usual order. */
+  readonly reverse?: boolean | undefined
   /** Reads the files of a table that is offline. */
   readonly offline?: boolean | undefined
   /** Rows up to this size are read whole even through a fail-over. Default 32 MiB. */
@@ -34,7 +38,7 @@ export interface ScanOptions extends CallOptions {
 }
 
 export interface BatchScanOptions extends ScanOptions {
-  /** How many tablets are read at once. Default 8, and at most 256. */
+  /** How many tablets are read at once. Default 8, and at most 256. With `reverse` or `rowLimit` it is one. */
   readonly concurrency?: number | undefined
 }
 
@@ -56,6 +60,8 @@ export const SELECTION: is.Fields<Pick<ScanOptions, Selection>> = {
 }
 export const MANNER: is.Fields<Omit<BatchScanOptions, Selection>> = {
   limit: is.count,
+  rowLimit: is.count,
+  reverse: is.flag,
   rowBufferBytes: is.positive,
   isolated: is.flag,
   tolerant: is.flag,
@@ -98,7 +104,11 @@ export function toSelection(options: ScanOptions): Pick<ScanPlan, 'columns' | 'a
 
 /** It shares nothing with the options, since a scan reads long after it was made. */
 export function toReadPlan(options: BatchScanOptions, timeoutMs: number): ReadPlan {
+  const rowLimit = Number.isSafeInteger(options.rowLimit) ? options.rowLimit : undefined
+  const isOrdered = options.reverse || rowLimit !== undefined
   return {
+    form: options.reverse ? 'reverse' : undefined,
+    rowLimit,
     ...toSelection(options),
     ranges: Range.merge([options.range ?? Range.all()].flat()),
     iterators: options.iterators?.map(copyIterator) ?? [],
@@ -107,7 +117,7 @@ export function toReadPlan(options: BatchScanOptions, timeoutMs: number): ReadPl
     tolerant: options.tolerant,
     offline: options.offline,
     limit: options.limit ?? Number.POSITIVE_INFINITY,
-    concurrency: Math.min(options.concurrency ?? 1, CONCURRENCY_MAX),
+    concurrency: isOrdered ? 1 : Math.min(options.concurrency ?? 1, CONCURRENCY_MAX),
     timeoutMs: options.timeoutMs ?? timeoutMs,
   }
 }

@@ -19,6 +19,10 @@ export interface CreateTableOptions extends CallOptions {
   readonly iterators?: readonly IteratorSetting[] | undefined
   /** False keeps every version of a cell. Default true: only the newest. */
   readonly defaultIterators?: boolean | undefined
+  /** Cells expire this long after their timestamp. Scans then hide them, and compactions erase them. */
+  readonly ttlMs?: number | undefined
+  /** True leaves a table of this name as it is, whatever its options, instead of failing with TABLE_EXISTS. */
+  readonly ifNotExists?: boolean | undefined
   /** A table whose split points are added to `splits`. */
   readonly copySplitsFrom?: string | undefined
   /** A table whose properties in effect are copied. Its iterators then take the place of the default ones. */
@@ -55,12 +59,15 @@ export interface CompactOptions extends RowSpanOptions, OperationOptions {
 export const splits: is.Check = is.listOf(is.bytes)
 
 /** What `operations.create` takes. */
-export const CREATION: is.Fields<Omit<CreateTableOptions, 'signal' | 'copySplitsFrom' | 'copySettingsFrom'>> = {
+export const CREATION: is.Fields<
+  Omit<CreateTableOptions, 'signal' | 'ifNotExists' | 'copySplitsFrom' | 'copySettingsFrom'>
+> = {
   timeType: is.oneOf(['millis', 'logical'] satisfies TimeType[]),
   splits,
   properties: is.properties,
   iterators: is.listOf(iteratorOfAllScopes),
   defaultIterators: is.flag,
+  ttlMs: is.numberSuch('a whole number of milliseconds above zero', (ms) => Number.isSafeInteger(ms) && ms > 0),
 }
 export const CREATION_RULES: is.ShapeRules = { hints: { settings: 'Did you mean "properties"?' } }
 export const CLONING: is.Fields<Omit<CloneOptions, 'signal'>> = {

@@ -1,4 +1,5 @@
 import type { CellBatch } from '../data/cell-batch.js'
+import { RowCounter } from '../data/row-counts.js'
 import { OfflineLocator } from '../routing/offline-locator.js'
 import { ParallelCursor } from '../routing/parallel-cursor.js'
 import { ScanCursor } from '../routing/scan-cursor.js'
@@ -12,6 +13,7 @@ export class TableSource {
   readonly #table: NamedTable
   readonly #plan: ReadPlan
   #cursor: ScanCursor | ParallelCursor | undefined
+  readonly #counter = new RowCounter()
   #cellsLeft: number
 
   constructor(connection: Connection, table: string, plan: ReadPlan) {
@@ -19,7 +21,7 @@ export class TableSource {
     // A guess needs a tablet's own server to check it.
     this.#table = new NamedTable(connection.tableIds, table, { mayGuess: !plan.offline && plan.ranges.length > 0 })
     this.#plan = plan
-    this.#cellsLeft = plan.limit
+    this.#cellsLeft = plan.rowLimit === 0 ? 0 : plan.limit
   }
 
   get done(): boolean {
@@ -37,11 +39,18 @@ export class TableSource {
         throw error
       }
     })
-    return page.flatMap((batch) => {
-      const count = Math.min(batch.count, this.#cellsLeft)
-      this.#cellsLeft -= count
-      return count === 0 ? [] : count === batch.count ? batch : batch.slice(0, count)
-    })
+    const taken = page.flatMap((batch) => this.#withinLimits(batch))
+    if (this.#counter.rows === this.#plan.rowLimit && !this.#cursor?.insideRow) this.#cellsLeft = 0
+    return taken
+  }
+
+  #withinLimits(batch: CellBatch): CellBatch[] {
+    if (this.#cellsLeft === 0) return []
+    const { rowLimit } = this.#plan
+    const inRows = rowLimit === undefined ? batch.count : this.#counter.take(batch, rowLimit)
+    const count = Math.min(inRows, this.#cellsLeft)
+    this.#cellsLeft = inRows < batch.count ? 0 : this.#cellsLeft - count
+    return count === 0 ? [] : [batch.slice(0, count)]
   }
 
   /** Frees the servers' side. */
@@ -56,7 +65,7 @@ export class TableSource {
     const { offline, concurrency, limit } = this.#plan
     const locator = offline ? new OfflineLocator(router) : router
     // One cell more shows that the last row is complete.
-    const plan = { ...this.#plan, ...target, pageCells: limit < 2 ** 31 ? limit + 1 : undefined }
+    const plan = { ...this.#plan, ...target, pageCells: limit < 2 ** 31 ? limit + 1 : this.#plan.pageCells }
     return concurrency > 1 ? new ParallelCursor(locator, plan, concurrency) : new ScanCursor(locator, plan)
   }
 }

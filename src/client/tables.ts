@@ -86,12 +86,19 @@ export class Tables {
   }
 
   async create(table: string, options: CreateTableOptions = {}): Promise<void> {
-    const { copySettingsFrom, copySplitsFrom, signal } = options
+    const { copySettingsFrom, copySplitsFrom, ifNotExists, signal } = options
     const ownSplits = options.splits?.map(copyBytes) ?? []
+    // Asking first lets an application start as a user who may not create tables.
+    if (ifNotExists && (await this.exists(table, { signal }))) return
     const copied = copySettingsFrom === undefined ? undefined : await this.#settings(copySettingsFrom, signal)
     const copiedSplits = copySplitsFrom === undefined ? [] : await this.splits(copySplitsFrom, { signal })
     const [splits = [], ...moreSplits] = splitGroups([...ownSplits, ...copiedSplits])
-    await perform(this.#connection, creationOf(table, { ...options, splits }, copied), { signal })
+    try {
+      await perform(this.#connection, creationOf(table, { ...options, splits }, copied), { signal })
+    } catch (error) {
+      if (ifNotExists && hasCode(error, 'TABLE_EXISTS')) return
+      throw error
+    }
     await this.addSplits(table, moreSplits.flat(), { signal })
   }
 
@@ -244,7 +251,7 @@ checkMethods('tables', Tables.prototype, {
   create: promised({
     table,
     options: is.options<CreateTableOptions>(
-      { ...CREATION, copySplitsFrom: table, copySettingsFrom: table, ...CALL },
+      { ...CREATION, ifNotExists: is.flag, copySplitsFrom: table, copySettingsFrom: table, ...CALL },
       CREATION_RULES,
     ),
   }),

@@ -22,6 +22,8 @@ export interface IteratorDefinition {
   readonly aliases?: readonly string[]
   /** Unless it is just an iterator. */
   readonly kind?: 'filter' | 'combiner'
+  /** What it gives for a row may depend on other rows, so a reverse scan refuses it. */
+  readonly looksAcrossRows?: boolean
   readonly description: string
   /** In the order in which `setiter` asks for them. */
   readonly options: readonly OptionDescription[]

@@ -64,6 +64,7 @@ export function adaptIterator(className: string, plugin: IteratorPlugin): Iterat
     case 'iterator':
       return {
         ...described,
+        looksAcrossRows: true,
         create: (source, given, environment) =>
           new GeneratedIterator(source, plugin.spec.create(given, environment), environment),
       }

@@ -49,6 +49,9 @@ export const write = defineCall(
   ),
 )
 
+/** With `reverse` the rows descend. With `count` the cells are tallies: see data/row-counts.ts. */
+const ScanForm = Schema.optional(Schema.Literals(['reverse', 'count']))
+
 export const ScanShape = Schema.Struct({
   columns: Schema.Array(ColumnShape),
   /** Default: all that the user has. */
@@ -60,11 +63,18 @@ export const ScanShape = Schema.Struct({
   tolerant: Schema.optional(Schema.Boolean),
   /** The client hands on a larger row in parts, and cannot start that row again. */
   rowBufferBytes: Schema.optional(Schema.Int),
+  form: ScanForm,
+  /** The session ends after this many whole rows, as if the tablet had no more. */
+  rowLimit: Schema.optional(Schema.Int),
 })
 export type ScanShape = typeof ScanShape.Type
 
 /** Its parts are cell batches, and there may be none yet. Without `session`, the tablet has nothing more. */
-const Page = Schema.Struct({ session: Schema.optional(Token) })
+const Page = Schema.Struct({
+  session: Schema.optional(Token),
+  /** Each page repeats it, since a server of an earlier release would ignore it and answer all the same. */
+  form: ScanForm,
+})
 
 /** The whole session reads one snapshot of the tablet. The ranges are sorted and do not overlap. */
 export const startScan = defineCall(

@@ -40,6 +40,10 @@ export class ParallelCursor {
     return this.#unassigned.length === 0 && this.#cursors.size === 0
   }
 
+  get insideRow(): boolean {
+    return this.#insideRow !== undefined
+  }
+
   /** The next page of any cursor. After a transient error, call it again. */
   async next(signal: AbortSignal): Promise<CellBatch[]> {
     while (this.#unassigned.length > 0 && this.#cursors.size < this.#concurrency) await this.#addCursor(signal)

@@ -3,19 +3,17 @@ import { sumOf } from '../base/collections.js'
 import { hasCode, isTransient, MoraineError, messageOf, throwIfAborted } from '../base/errors.js'
 import { decodeBatch } from '../data/batch-codec.js'
 import { bisect } from '../data/batch-search.js'
-import { EMPTY, successor } from '../data/bytes.js'
 import { type CellBatch, compareFields, compareKeys, Slot } from '../data/cell-batch.js'
 import { Key } from '../data/key.js'
-import { Range } from '../data/range.js'
-import { spanRange } from '../data/row-span.js'
+import type { Range } from '../data/range.js'
 import { closeScan, continueScan, ROW_BUFFER_BYTES_DEFAULT, type ScanShape, startScan } from '../protocol/data-calls.js'
 import type { Message } from '../protocol/rpc.js'
 import { publicSubject } from '../protocol/subjects.js'
 import type { TabletLocation } from './location-cache.js'
 import type { Locator } from './locator.js'
+import { type Claim, ForwardProgress, ReverseProgress, type ScanProgress } from './scan-progress.js'
 
-const RANGES_PER_SESSION_MAX = 4096
-
+/** Whoever sets `rowLimit` must stop after that many rows: beyond them, the cursor skips to the next tablet. */
 export interface ScanPlan extends ScanShape {
   readonly tableId: string
   /** The first request has its server check that the table has this name. */
@@ -30,11 +28,12 @@ export interface ScanPlan extends ScanShape {
   readonly isolated?: boolean | undefined
 }
 
+type Page = Message<ReturnType<typeof startScan.response.decode>>
+
 interface Session {
   readonly location: TabletLocation
   readonly subject: string
-  /** The key from which the scan goes on once the session is used up. Undefined if it is then over. */
-  readonly next: Key | undefined
+  readonly claim: Claim
   id?: string | undefined
   page: number
 }
@@ -46,9 +45,7 @@ interface Session {
 export class ScanCursor {
   readonly #locator: Locator
   readonly #plan: ScanPlan
-  /** Everything before this has been handed on. Undefined at the end. */
-  #remaining: Range | undefined = Range.all()
-  #firstRange = 0
+  readonly #progress: ScanProgress
   #session: Session | undefined
   #held: CellBatch[] = []
   /** The row that has been handed on in part. */
@@ -60,11 +57,12 @@ export class ScanCursor {
   constructor(locator: Locator, plan: ScanPlan) {
     this.#locator = locator
     this.#plan = plan
+    this.#progress = plan.form === 'reverse' ? new ReverseProgress(plan.ranges) : new ForwardProgress(plan.ranges)
     this.#tableName = plan.tableName
   }
 
   get done(): boolean {
-    return this.#remaining === undefined
+    return this.#progress.done
   }
 
   get insideRow(): boolean {
@@ -104,34 +102,30 @@ export class ScanCursor {
     return this.#slow?.subject === subject ? this.#slow.timeouts : 0
   }
 
-  async #start(signal: AbortSignal | undefined): Promise<Message<{ session?: string | undefined }> | undefined> {
-    const { tableId, ranges, columns, authorizations, iterators, pageCells, offline } = this.#plan
+  async #start(signal: AbortSignal | undefined): Promise<Page | undefined> {
+    const { tableId, columns, authorizations, iterators, pageCells, offline, form, rowLimit } = this.#plan
     const tableName = this.#tableName
     this.#tableName = undefined
-    const remaining = this.#remaining!
-    while (this.#firstRange < ranges.length && !ranges[this.#firstRange]!.intersect(remaining)) this.#firstRange++
-    const first = ranges[this.#firstRange]?.intersect(remaining)
-    if (!first) {
-      this.#remaining = undefined
-      return undefined
-    }
-    const location = await this.#locator.locate(tableId, first.start?.row ?? EMPTY, signal)
+    const location = await this.#progress.locate((row) => this.#locator.locate(tableId, row, signal))
+    if (!location) return undefined
     throwIfAborted(signal)
     if (!location.server) return this.#locator.explainUnhosted(location, signal)
 
     const { extent } = location
-    const { inside, next } = this.#rangesWithin(spanRange(extent).intersect(remaining)!, extent.through)
-    const session: Session = { location, subject: publicSubject(location.server), next, page: 0 }
+    const claim = this.#progress.claim(extent)
+    const session: Session = { location, subject: publicSubject(location.server), claim, page: 0 }
     this.#session = session
     const request = {
       extent,
       tableName,
-      ranges: inside,
+      ranges: claim.ranges,
       offline,
       columns,
       authorizations,
       iterators,
       pageCells,
+      form,
+      rowLimit,
       tolerant: this.#plan.tolerant,
       rowBufferBytes: Math.min(
         Math.floor(this.#plan.rowBufferBytes ?? ROW_BUFFER_BYTES_DEFAULT),
@@ -149,24 +143,7 @@ export class ScanCursor {
     throw new MoraineError('ABORTED', 'The scan was closed')
   }
 
-  #rangesWithin(window: Range, through: Buffer | undefined): { inside: Range[]; next: Key | undefined } {
-    const { ranges } = this.#plan
-    const inside: Range[] = []
-    for (let at = this.#firstRange; at < ranges.length; at++) {
-      const range = ranges[at]!.intersect(window)
-      if (!range) break
-      // A session ends between rows, so that each row is read from one snapshot.
-      const previousEnd = inside.length >= RANGES_PER_SESSION_MAX ? inside.at(-1)!.end : undefined
-      if (previousEnd && range.start && !previousEnd.row.equals(range.start.row)) {
-        return { inside, next: Key.first({ row: range.start.row }) }
-      }
-      inside.push(range)
-    }
-    const next = through && Key.first({ row: successor(through) })
-    return { inside, next: next && !ranges.at(-1)!.endsBefore(next) ? next : undefined }
-  }
-
-  #continue(session: Session, signal: AbortSignal | undefined): Promise<Message<{ session?: string | undefined }>> {
+  #continue(session: Session, signal: AbortSignal | undefined): Promise<Page> {
     return this.#locator.rpc.exchange(
       session.subject,
       continueScan,
@@ -175,13 +152,18 @@ export class ScanCursor {
     )
   }
 
-  #accept(session: Session, page: Message<{ session?: string | undefined }>): CellBatch[] {
+  #accept(session: Session, page: Page): CellBatch[] {
+    if (page.value.form !== this.#plan.form)
+      throw new MoraineError(
+        'UNSUPPORTED_FORMAT',
+        'A tablet server is too old for reverse scans and counts. Upgrade it.',
+      )
     session.page++
     for (const part of page.parts) this.#held.push(decodeBatch(part))
     if (page.value.session === undefined) {
       this.#session = undefined
       this.#openRow = undefined
-      this.#remaining = session.next && new Range(session.next, undefined)
+      session.claim.finish()
       return this.#held.splice(0)
     }
     if (page.parts.length === 0) return []
@@ -196,8 +178,7 @@ export class ScanCursor {
       if (part.length > 0) this.#openRow = lastKey.row
     }
     if (!this.#openRow?.equals(lastKey.row)) this.#openRow = undefined
-    const resumeAt = this.#openRow ? lastKey : Key.first({ row: lastKey.row })
-    this.#remaining = this.#remaining!.intersect(new Range(resumeAt, undefined))
+    this.#progress.advanceTo(this.#openRow ? lastKey : Key.opening(lastKey.row))
     return ready
   }
 

@@ -1,8 +1,10 @@
 import type { RowSpan } from '../data/row-span.js'
+import type { Landmarks } from '../iterators/backwards.js'
 import type { CellSource } from '../iterators/iterator.js'
 import type { LookUp } from '../iterators/look-up.js'
 import type { Compressor, Volume } from '../platform/ports.js'
 import { BlockCache } from './block-cache.js'
+import { fileLandmarks } from './landmarks.js'
 import { BlockDecoder } from './rfile/block-decoder.js'
 import type { StoredFile } from './rfile/container-reader.js'
 import { type CacheUse, FileAccess, type ReadContext } from './rfile/file-access.js'
@@ -56,6 +58,10 @@ export class FileStore {
   lookUp(file: StoredFile, options: CacheUse, lookUp: LookUp): CellSource {
     const access = new FileAccess(this.#context, file, options)
     return () => new FileLookUp(access, lookUp)
+  }
+
+  landmarks(file: StoredFile, cacheIndex: boolean): Landmarks {
+    return fileLandmarks(new FileAccess(this.#context, file, { cacheData: false, cacheIndex }))
   }
 
   /** From the index alone: the row and the stored size of each data block that ends within the span, in row order. */

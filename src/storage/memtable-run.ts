@@ -1,11 +1,13 @@
 import { BatchBuilder } from '../data/batch-builder.js'
 import { hashBytes } from '../data/bytes.js'
 import { type CellBatch, Flag, Slot } from '../data/cell-batch.js'
-import { Key } from '../data/key.js'
+import { compareKeyFields } from '../data/key.js'
 import type { Range } from '../data/range.js'
+import type { Landmarks } from '../iterators/backwards.js'
 import type { CellIterator } from '../iterators/iterator.js'
 import { mergeIterators } from '../iterators/merge.js'
 import { BatchIterator } from '../iterators/sources.js'
+import { runLandmarks } from './landmarks.js'
 import type { Slabs } from './memtable-slabs.js'
 import { sortedOrder } from './memtable-sort.js'
 
@@ -60,6 +62,10 @@ export class RunsIterator implements CellIterator {
     this.#runs = newestFirst
   }
 
+  landmarks(): Landmarks {
+    return runLandmarks(this.#runs.map(({ batch }) => batch))
+  }
+
   /** Only runs with cells in the range are merged, and a read of one row searches only those that may hold it. */
   seek(range: Range): void {
     const row = onlyRow(range)
@@ -82,7 +88,7 @@ export class RunsIterator implements CellIterator {
 function onlyRow({ start, end, endInclusive }: Range): Buffer | undefined {
   if (!start || !end) return undefined
   if (end.row.equals(start.row)) return start.row
-  return !endInclusive && Key.compare(end, start.following('row')) === 0 ? start.row : undefined
+  return !endInclusive && compareKeyFields(end, start.following('row')) === 0 ? start.row : undefined
 }
 
 function rowFilter({ bytes, index, count }: CellBatch): Int32Array {

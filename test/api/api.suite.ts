@@ -1,6 +1,7 @@
 import { describe } from 'vitest'
 import { badInputSuite } from './bad-input.suite.js'
 import { cellsSuite } from './cells.suite.js'
+import { everydayReadsSuite } from './everyday-reads.suite.js'
 import { moreWritersSuite } from './more-writers.suite.js'
 import { readsSuite } from './reads.suite.js'
 import { scansSuite } from './scans.suite.js'
@@ -16,6 +17,7 @@ export function apiSuite(create: DatabaseFactory) {
   describe('writers', () => writersSuite(create))
   describe('scans', () => scansSuite(create))
   describe('reads', () => readsSuite(create))
+  describe('everyday reads', () => everydayReadsSuite(create))
   describe('other writers', () => moreWritersSuite(create))
   describe('table operations', () => tablesSuite(create))
   describe('sizes', () => sizesSuite(create))

@@ -81,7 +81,8 @@ export function dataHandlers({ membership, host, tablets, sessions, memory, stor
       const request = { ...shape, user: caller.name, authorizations, ranges: clipped, span }
       if (!offline) {
         const tablet = serving(extent, 'readable', tableName)
-        const asLookUp = tablet.mayLookUp(request) && { ...request, ranges: [Range.all()], only: clipped }
+        const isLookUp = shape.form !== 'reverse' && tablet.mayLookUp(request)
+        const asLookUp = isLookUp && { ...request, ranges: [Range.all()], only: clipped }
         return sessions.start(tablet, asLookUp || request)
       }
       membership.requireAlive()

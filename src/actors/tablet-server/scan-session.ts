@@ -5,6 +5,7 @@ import { batchPieces } from '../../data/batch-codec.js'
 import { EMPTY } from '../../data/bytes.js'
 import { type CellBatch, Slot } from '../../data/cell-batch.js'
 import type { Range } from '../../data/range.js'
+import { WINDOW_BYTES } from '../../iterators/backwards.js'
 import type { CellIterator, FamilySelection } from '../../iterators/iterator.js'
 import { familiesOf } from '../../iterators/stack.js'
 import { levelOf } from '../../metadata/extent.js'
@@ -15,6 +16,7 @@ import type { Span } from '../../platform/span.js'
 import { pacer, within } from '../../platform/time.js'
 import { ROW_BUFFER_BYTES_DEFAULT, type ScanShape } from '../../protocol/data-calls.js'
 import { DEFAULT_LABEL } from '../../security/label-rules.js'
+import { inForm } from '../../tablet/scan-forms.js'
 import type { Tablet } from '../../tablet/tablet.js'
 
 /** About the most that one file's reader keeps of what it has read ahead. */
@@ -49,6 +51,7 @@ export class ScanSession {
   readonly #metrics: Metrics | undefined
   readonly #cancel = new AbortController()
   readonly #stack: CellIterator
+  readonly #ranges: readonly Range[]
   readonly #families: FamilySelection
   readonly #pageBytes: number
   readonly #defaultLabel: Buffer
@@ -76,7 +79,9 @@ export class ScanSession {
     const { files, stackWith } = tablet.read({ ...request, signal: this.#cancel.signal, currentSpan: () => this.span })
     this.files = files
     this.events = tablet.state.events
-    this.#stack = stackWith(request.iterators)
+    const reading = inForm(tablet, request, stackWith(request.iterators), this.#cancel.signal)
+    this.#stack = reading.stack
+    this.#ranges = reading.ranges
     this.#families = familiesOf(request.columns)
     this.#pageBytes = tablet.configuration.get('table.scan.max.memory')
     this.#defaultLabel = tablet.configuration.get(DEFAULT_LABEL)
@@ -104,7 +109,8 @@ export class ScanSession {
   /** An estimate of what it has read ahead. A file's reader takes more at a time, the further it has got. */
   get bufferedBytes(): number {
     const perFile = Math.min(FILE_BYTES_HELD_MAX, Math.max(this.#pageBytes, this.#bytesSent))
-    return this.#readyBytes + sumOf(this.files, ({ bytes }) => Math.min(bytes, perFile))
+    const window = this.request.form === 'reverse' ? WINDOW_BYTES : 0
+    return this.#readyBytes + window + sumOf(this.files, ({ bytes }) => Math.min(bytes, perFile))
   }
 
   /** A full page, or whatever there is when the time is up. */
@@ -136,7 +142,7 @@ export class ScanSession {
   }
 
   #isExhausted(): boolean {
-    return !this.#inRange && this.#nextRange >= this.request.ranges.length
+    return !this.#inRange && this.#nextRange >= this.#ranges.length
   }
 
   /** A failure stays, for the next page to report. */
@@ -148,12 +154,12 @@ export class ScanSession {
   }
 
   async #read(): Promise<void> {
-    const { ranges, pageCells = Number.POSITIVE_INFINITY } = this.request
+    const { pageCells = Number.POSITIVE_INFINITY } = this.request
     const pace = pacer(this.#clock, this.#cancel.signal)
     while (!this.#isExhausted() && this.#readyBytes < this.#pageBytes && this.#readyCells < Math.max(1, pageCells)) {
       if (!this.#inRange) {
         this.#inRange = true
-        this.#stack.seek(ranges[this.#nextRange++]!, this.#families)
+        this.#stack.seek(this.#ranges[this.#nextRange++]!, this.#families)
         await pace()
       }
       const batch = await this.#stack.nextBatch()

@@ -17,7 +17,7 @@ const PAUSE_MS = 1000
 /** A client asks every second for a page that it awaits. Without this, a filter would search on for one that has gone. */
 const UNWATCHED_MS_MAX = 10_000
 
-type Page = Message<{ session?: string | undefined }, Pieces>
+type Page = Message<{ session?: string | undefined; form?: ScanRequest['form'] }, Pieces>
 
 /** A server's open scans. Dropping one costs its client only a new start from the last row that it got. */
 export class ScanSessions {
@@ -134,7 +134,7 @@ export class ScanSessions {
     try {
       const { parts, done } = await session.page(waitMs)
       if (done) this.#drop(id)
-      return { value: { session: done ? undefined : id }, parts }
+      return { value: { session: done ? undefined : id, form: session.request.form }, parts }
     } catch (error) {
       // A session that was dropped under its reader fails in many ways, such as on a file that is now collected.
       if (!this.#sessions.has(id)) throw sessionGone()

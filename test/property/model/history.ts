@@ -1,3 +1,4 @@
+import type { Count } from '../../../src/index.js'
 import { Violation } from '../world/world.js'
 import { ROWS, type RowState } from './rows.js'
 
@@ -18,10 +19,23 @@ export interface RowEvent {
   apply(state: RowState): RowState | undefined
 }
 
+/** More than the model has columns. */
+const ROW_CELLS_MAX = 12
+
+interface CountEvent {
+  readonly rows: readonly string[]
+  readonly what: string
+  readonly interval: Interval
+  readonly total: Count
+  /** How many cells a row in this state may have been counted with. */
+  cellsOf(state: RowState): readonly number[]
+}
+
 /** All that the clients did and saw. Each row must be linearizable by itself. */
 export class History {
   readonly #rows = new Map<string, RowEvent[]>(ROWS.map((row) => [row, []]))
   readonly #deletes: Array<readonly [table: string, Interval]> = []
+  readonly #counts: CountEvent[] = []
   #ticks = 0
 
   tick(): number {
@@ -47,6 +61,17 @@ export class History {
     this.add(row, { what, interval, apply: (state) => (test(state) ? state : undefined) })
   }
 
+  /** Records that the rows, each at some moment from `start` until now, had these many cells between them. */
+  observeCount(
+    rows: readonly string[],
+    what: string,
+    start: number,
+    total: Count,
+    cellsOf: CountEvent['cellsOf'],
+  ): void {
+    this.#counts.push({ rows, what, interval: { start, end: this.tick(), outcome: 'happened' }, total, cellsOf })
+  }
+
   noteDelete(table: string, interval: Interval): void {
     this.#deletes.push([table, interval])
   }
@@ -67,6 +92,28 @@ export class History {
       const detail = `no order of row ${row} explains "${stuck.event.what}". It held ${JSON.stringify(stuck.state)}`
       throw new Violation('not linearizable', [detail, ...lines].join('\n'))
     }
+    for (const count of this.#counts) this.#checkCount(count)
+  }
+
+  /** Each row gives the numbers of cells that its history allows, and some choice of those must add up. */
+  #checkCount({ rows, what, interval, total, cellsOf }: CountEvent): void {
+    let sums = new Map<string, Count>([['0 0', { rows: 0, cells: 0 }]])
+    for (const row of rows) {
+      const events = this.#rows.get(row)!.filter((event) => event.interval.outcome !== 'never')
+      const possible = Array.from({ length: ROW_CELLS_MAX + 1 }, (_, cells) => cells).filter((cells) => {
+        const apply = (state: RowState): RowState | undefined => (cellsOf(state).includes(cells) ? state : undefined)
+        return !findObstacle([...events, { what, interval, apply }])
+      })
+      const next = [...sums.values()].flatMap((sum) =>
+        possible.map((cells) => ({ rows: sum.rows + Math.sign(cells), cells: sum.cells + cells })),
+      )
+      sums = new Map(next.map((sum) => [`${sum.rows} ${sum.cells}`, sum]))
+    }
+    if (sums.has(`${total.rows} ${total.cells}`)) return
+    throw new Violation(
+      'not linearizable',
+      `${what} gave ${JSON.stringify(total)}. Possible: ${[...sums.keys()].join(', ')}`,
+    )
   }
 }
 

@@ -1,13 +1,14 @@
 import { loseAccess } from './access.js'
 import { exportAndImport, importDirectory } from './bulk.js'
 import { changeConstraints, changeIterators, setLocalityGroups } from './configure.js'
+import { count } from './count.js'
 import * as faults from './faults.js'
 import { inspect } from './inspect.js'
 import { batchScan, get } from './look-up.js'
 import type { Operation } from './operation.js'
 import { limitRates, meetQuotas } from './quotas.js'
 import { cancelCompactions, clone, deleteRows, endTransaction, keepCopy, merge, mergeMetadata } from './reshape.js'
-import { scan } from './scan.js'
+import { orderedScan, scan } from './scan.js'
 import { setAuthorizations, setProperty } from './settings.js'
 import { addSplits, splitMetadata } from './splits.js'
 import { createTable, deleteTable } from './tables.js'
@@ -20,6 +21,8 @@ import { write } from './write.js'
 export const CLIENT_OPERATIONS: ReadonlyArray<Operation<unknown>> = [
   write,
   scan,
+  orderedScan,
+  count,
   get,
   batchScan,
   transfer,

@@ -66,8 +66,13 @@ function publicCalls() {
     }
   }
   for (const entry of [moraine, actors, plugin, mini]) addExports('', entry)
-  const { list, pair, reverse, string } = lexicoders
-  addExports('lexicoders.', { 'list()': list(string), 'pair()': pair(string, string), 'reverse()': reverse(string) })
+  const { list, pair, reverse, string, tuple } = lexicoders
+  addExports('lexicoders.', {
+    'list()': list(string),
+    'pair()': pair(string, string),
+    'reverse()': reverse(string),
+    'tuple()': tuple(string),
+  })
   const span = db.tracing.start('n')
   addMembers('span.', span, span)
   const handedOut = [
@@ -77,6 +82,7 @@ function publicCalls() {
     db.writer('t'),
     db.multiWriter(),
     db.conditionalWriter('t'),
+    db.withAuthorizations([]),
   ]
   for (const each of handedOut) addMethods(each.constructor)
   addMethods(ServiceProcess)
@@ -140,7 +146,7 @@ describe('the public surface', () => {
           const refusal = await refusalOf(invoke, right.with(at, spoilt))
           expect(refusal).toMatch(BY_THE_CHECKS)
           // With a family that is no text, `get` cannot tell which of its forms was meant.
-          if (name !== 'Database#get' || at !== 2) expect(refusal).toContain(says)
+          if (!name.endsWith('Database#get') || at !== 2) expect(refusal).toContain(says)
         }
       }
     }
@@ -183,6 +189,7 @@ test.each<[(db: moraine.Database) => unknown, string]>([
   [() => Range.rows(), 'Range.all()'],
   [(db) => db.deleteCells('t'), 'options is missing'],
   [(db) => db.deleteCells('t', { range: null }), 'not null'],
+  [(db) => db.deleteCells('t', Object.create({ range: Range.exact('tmp') })), 'must be a plain object'],
   [(db) => db.deleteCells('t', { columns: [] }), 'empty list of columns'],
   [(db) => db.deleteCells('t', Range.exact('keep')), 'not a Range'],
   [(db) => db.deleteCells('t', { columns: [{ family: 'f', qualifer: 'x' }] }), 'Did you mean "qualifier"?'],

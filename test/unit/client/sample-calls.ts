@@ -35,7 +35,7 @@ const cellOptions = { visibility: 'a', timestamp: 1 }
 const bounds = { startInclusive: true, endInclusive: false }
 const selection = { range, columns, authorizations, iterators: [iterator], offline: false }
 const manner = { limit: 1, rowBufferBytes: 1, isolated: true, concurrency: 1, timeoutMs: 1, ...signal }
-const scanning = { ...selection, ...manner }
+const scanning = { ...selection, ...manner, rowLimit: 1, reverse: true }
 const writing = { memoryBytes: 9, batchBytes: 1, latencyMs: 1, timeoutMs: 1, ...signal }
 const span = { after: 'a', through: 'b', ...waiting }
 const creation = { timeType: 'logical', splits: ['m'], properties, iterators: [iterator], defaultIterators: true }
@@ -59,7 +59,25 @@ const tracing = { sampler: () => true, parent: 'p', service: 's' }
 const work = () => () => true
 const configurable = { create: work, options: new Free({ least: 'The least value' }) }
 const coder = new Free(lexicoders.string, 'inside')
-const CODERS = 'bigInteger bytes date double integer long string uinteger ulong uuid list() pair() reverse()'
+const CODERS = 'bigInteger bytes date double integer long string uinteger ulong uuid list() pair() reverse() tuple()'
+
+const DATA_CALLS: Record<string, Sample[]> = {
+  withAuthorizations: call([authorizations]),
+  writer: call(['t'], writing),
+  multiWriter: call([], writing),
+  conditionalWriter: call(['t'], { authorizations, timeoutMs: 1 }),
+  deleteCells: call(['t', scanning]),
+  get: [
+    ...call(['t', 'r'], { columns, authorizations, ...signal }),
+    ...call(['t', 'r', 'f', 'q'], { visibility: 'a', authorizations, ...signal }),
+  ],
+  ...each('', 'scan batchScan count', call(['t'], scanning)),
+  maxRow: call(['t'], { ...selection, ...manner }),
+  page: call(['t'], { ...selection, rowLimit: 1, cursor: 'c', reverse: true, ...signal }),
+  inputSplits: call(['t'], { ...selection, ...signal }),
+  scanSplit: call([new Free({ version: 1, table: 't', server: 's', selection: anything })], manner),
+  close: call(),
+}
 
 export const SAMPLE_CALLS: Record<string, Sample[]> = {
   // It names both a folder and memory, so the call ends before it opens anything.
@@ -96,18 +114,12 @@ export const SAMPLE_CALLS: Record<string, Sample[]> = {
 
   'Database#instance': call([], signal),
   'Database#login': call(['u', 'p'], signal),
-  'Database#writer': call(['t'], writing),
-  'Database#multiWriter': call([], writing),
-  'Database#conditionalWriter': call(['t'], { authorizations, timeoutMs: 1 }),
-  'Database#deleteCells': call(['t', scanning]),
-  'Database#get': [
-    ...call(['t', 'r'], { columns, authorizations, ...signal }),
-    ...call(['t', 'r', 'f', 'q'], { visibility: 'a', authorizations, ...signal }),
-  ],
-  ...each('Database#', 'scan batchScan maxRow', call(['t'], scanning)),
-  'Database#inputSplits': call(['t'], { ...selection, ...signal }),
-  'Database#scanSplit': call([new Free({ version: 1, table: 't', server: 's', selection: anything })], manner),
-  'Database#close': call(),
+  ...Object.fromEntries(
+    Object.entries(DATA_CALLS).flatMap(([name, samples]) => [
+      [`Database#${name}`, samples],
+      [`NarrowedDatabase#${name}`, samples],
+    ]),
+  ),
   ...each('Scan#', 'batches rows toArray', call()),
   'Writer#add': call([mutation]),
   'MultiWriter#add': call(['t', mutation]),
@@ -117,7 +129,14 @@ export const SAMPLE_CALLS: Record<string, Sample[]> = {
 
   ...each('', 'Tables#list Namespaces#list Users#list Servers#list Servers#stopAll Fate#list', call([], signal)),
   ...each('Tables#', 'describe exists cancelCompactions localityGroups splits tablets', call(['t'], signal)),
-  'Tables#create': call(['t'], { ...creation, copySplitsFrom: 'u', copySettingsFrom: 'u', ...signal }),
+  'Tables#create': call(['t'], {
+    ...creation,
+    ttlMs: 1,
+    ifNotExists: true,
+    copySplitsFrom: 'u',
+    copySettingsFrom: 'u',
+    ...signal,
+  }),
   ...each('Tables#', 'delete online offline', call(['t'], waiting)),
   ...each('', 'Tables#rename Namespaces#rename', call(['t', 'u'], signal)),
   'Tables#clone': call(['t', 'u'], { ...cloning, ...signal }),
@@ -203,7 +222,8 @@ export const SAMPLE_CALLS: Record<string, Sample[]> = {
   'iterators.encodeNumber': call([1, 'STRING']),
   ...each('iterators.', 'decodeNumbers decodeNumber', call(['1', 'STRING'])),
 
-  ...each('lexicoders.', 'list reverse', call([coder])),
+  ...each('lexicoders.', 'list reverse tuple', call([coder])),
+  'lexicoders.tuple().range': call([[]], { start: anything, end: anything, ...bounds }),
   'lexicoders.pair': call([coder, coder]),
   ...each('lexicoders.', CODERS.replace(/\S+/g, '$&.encode'), call([], anything)),
   ...each('lexicoders.', CODERS.replace(/\S+/g, '$&.decode'), call([Buffer.of(0)])),
