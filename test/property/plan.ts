@@ -68,7 +68,15 @@ const anyStep: fc.Arbitrary<Step> = fc.oneof(
   })),
 )
 
-export const anyPlan: fc.Arbitrary<Plan> = fc.record({
+const FAIR: Weather = { loss: 0, failure: 0, slowness: 0, lateness: 0, repeats: 0, crashes: 0, hintLoss: 0 }
+const EXCUSING: ReadonlySet<string> = new Set(FAULTS.map(({ name }) => name).filter((name) => name !== 'stepClock'))
+
+/** Nearly every plan has a fault that excuses a time-out. This leaves only wrong clocks, which excuse nothing. */
+function withoutExcuses(plan: Plan): Plan {
+  return { ...plan, weather: FAIR, timeoutMs: 20_000, steps: plan.steps.filter(([, , name]) => !EXCUSING.has(name)) }
+}
+
+const anyRoughPlan: fc.Arbitrary<Plan> = fc.record({
   steps: fc.array(fc.noShrink(anyStep), { maxLength: 34, size: 'max' }),
   weather: anyWeather,
   site: anySite,
@@ -82,6 +90,10 @@ export const anyPlan: fc.Arbitrary<Plan> = fc.record({
   firstTable: fc.noShrink(createTable.arguments.map((args) => ({ ...(args as object), table: 't' }))),
   seed: fc.noShrink(fc.nat()),
 })
+
+export const anyPlan: fc.Arbitrary<Plan> = fc
+  .tuple(anyRoughPlan, fc.noShrink(oneOf(false, false, false, false, true)))
+  .map(([plan, isCalm]) => (isCalm ? withoutExcuses(plan) : plan))
 
 /** With these, fast-check draws the one plan of a seed. */
 export function parametersOf(seed: number): { seed: number; numRuns: number; unbiased: boolean } {

@@ -67,6 +67,10 @@ class Run {
     const world = this.#world
     const cluster = this.#cluster
     await cluster.boot()
+    if (this.#plan.site['instance.retry.window'] !== '10m' || world.shrinks('writers remembered'))
+      world.harms.add('short memory')
+    // A client that gives up within a second does not outlast a split, a move or a compaction of the metadata.
+    if (this.#plan.timeoutMs <= 1000) world.harms.add('outage')
     const setUp = this.#contextOf('client1')
     await Promise.all([
       createTable.run(setUp, this.#plan.firstTable),

@@ -16,13 +16,16 @@ function existing(cluster: Cluster, name: string): string {
   return /^(tserver|master)/.test(name) && !cluster.servers.has(name) ? name.replace(/\d$/, '1') : name
 }
 
+function named(cluster: Cluster, name: string): string[] {
+  return name === 'every server' ? [...cluster.servers.keys()] : [existing(cluster, name)]
+}
+
 export const crash = operation({
   name: 'crash',
   weight: 3,
   arguments: fc.oneof({ weight: 5, arbitrary: anyProcess }, { weight: 1, arbitrary: fc.constant('every server') }),
   run({ cluster }, name) {
-    const names = name === 'every server' ? [...cluster.servers.keys()] : [existing(cluster, name)]
-    for (const each of names) cluster.process(each).crash()
+    for (const each of named(cluster, name)) cluster.process(each).crash()
   },
 })
 
@@ -89,13 +92,21 @@ export const fill = operation({
   },
 })
 
-/** Within a fifth of the shortest retry window, so that any two clocks agree as well as the settings demand. */
+const YEAR_MS = 365 * 86_400_000
+
+/** By a moment, by a time zone, or by years, in both directions and back to the right time. */
 export const stepClock = operation({
   name: 'stepClock',
-  weight: 2,
-  arguments: fc.record({ process: anyProcess, skewMs: fc.integer({ min: -1500, max: 1500 }) }),
+  weight: 5,
+  arguments: fc.record({
+    process: fc.oneof(anyProcess, anyProcess, fc.constant('every server')),
+    skewMs: fc.oneof(
+      fc.integer({ min: -1500, max: 1500 }),
+      fc.constantFrom(0, 8 * 3_600_000, -8 * 3_600_000, 30 * YEAR_MS, -20 * YEAR_MS),
+    ),
+  }),
   run({ cluster }, { process, skewMs }) {
-    cluster.process(existing(cluster, process)).skewMs = skewMs
+    for (const name of named(cluster, process)) cluster.process(name).skewMs = skewMs
   },
 })
 
@@ -105,6 +116,7 @@ export const removeLock = operation({
   weight: 1,
   arguments: fc.constantFrom('locks/master', 'locks/gc', 'members/tserver/tserver1', 'members/tserver/tserver2'),
   async run({ cluster: { world } }, prefix) {
+    world.harms.add('outage')
     await world.coordinator.commit({ deletes: (await world.coordinator.list(prefix)).map(({ key }) => key) })
   },
 })

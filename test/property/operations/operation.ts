@@ -1,3 +1,5 @@
+import { isExcused } from '../world/excuses.js'
+import { currentWorld } from '../world/simulate.js'
 import fc from 'fast-check'
 import { type Database, type ErrorCode, MoraineError } from '../../../src/index.js'
 import type { Bus } from '../../../src/platform/ports.js'
@@ -38,10 +40,10 @@ export function operation<Arguments>(definition: Operation<Arguments>): Operatio
 export const anyTable = fc.constantFrom(TABLES[0]!, TABLES[0]!, TABLES[0]!, ...TABLES)
 export const anyRow = fc.constantFrom(...ROWS)
 
-/** The errors that faults may cause in any call. After one, the call may or may not take effect. */
-const IN_DOUBT: readonly ErrorCode[] = ['TIMEOUT', 'OUTCOME_UNKNOWN', 'STORAGE_FULL']
-
-/** Gives the error if the call fails with one that is in doubt or among `refusals`. Any other is a violation. */
+/**
+ * Gives the error if it is among `refusals`, or if a fault of this run excuses it. After an excused error the call may or
+ * may not take effect. Any other error is a violation.
+ */
 export async function attempt(
   call: Promise<unknown>,
   refusals: readonly ErrorCode[],
@@ -50,7 +52,7 @@ export async function attempt(
     await call
     return undefined
   } catch (error) {
-    if (error instanceof MoraineError && [...IN_DOUBT, ...refusals].includes(error.code)) return error
+    if (error instanceof MoraineError && (refusals.includes(error.code) || isExcused(error, currentWorld().harms))) return error
     if (error instanceof Violation) throw error
     throw new Violation(
       'unexpected error',

@@ -113,6 +113,7 @@ export class Cluster {
   /** Asks a server to stop, as a signal would. */
   stop(name: string): Promise<void> {
     const { process, running } = this.servers.get(name)!
+    this.world.harms.add('outage')
     const stopped = new Promise<void>((resolve) => process.run(() => resolve(running.stop())))
     return Promise.race([stopped, process.whenCrashed])
   }

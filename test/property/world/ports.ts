@@ -10,8 +10,8 @@ import type { SimProcess } from './process.js'
 const STORE_TIMEOUT_MS = 700
 const ITEMS_PER_FETCH = 16
 /** A warning about an error passes only if a planted fault explains it. Any other hides a bug behind a retry. */
-const EXPECTED_CODE = /^(NO_RESPONDER|NOT_SERVING|BUSY|TIMEOUT|UNAVAILABLE|FENCED|OUTCOME_UNKNOWN|STORAGE_FULL)$/
-const EXPECTED_WARNING = /is full|no longer remembers/
+const EXPECTED_CODE = /^(NO_RESPONDER|NOT_SERVING|BUSY|TIMEOUT|UNAVAILABLE|FENCED)$/
+const FULL_STORE = /STORAGE_FULL|is full/
 
 export function portsOf(process: SimProcess): ServerPorts {
   const { world, clock } = process
@@ -91,6 +91,7 @@ function coordinatorOf(process: SimProcess): Coordinator {
 function requireRoom({ world }: SimProcess, store: 'journal' | 'volume'): void {
   if (!world.full.has(store)) return
   world.probe(`${store} full`)
+  world.harms.add('full store')
   throw new MoraineError('STORAGE_FULL', `The ${store} is full`)
 }
 
@@ -165,9 +166,9 @@ function telemetryOf(process: SimProcess): Telemetry {
       if (process.crashed) return
       const line = `${message} ${JSON.stringify(fields)}`
       world.note(name, `LOG ${level} ${line}`)
-      const isExpected = fields.code
-        ? EXPECTED_CODE.test(String(fields.code))
-        : !fields.error || EXPECTED_WARNING.test(line)
+      const isExpected =
+        (fields.code ? EXPECTED_CODE.test(String(fields.code)) : !fields.error) ||
+        (world.harms.has('full store') && FULL_STORE.test(line))
       if (level === 'error' || fields.code === 'INTERNAL') world.violate('internal error', `${name}: ${line}`)
       else if (level === 'warn' && !isExpected) world.violate('unexplained warning', `${name}: ${line}`)
     },

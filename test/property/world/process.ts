@@ -51,6 +51,7 @@ export class SimProcess {
   crash(): void {
     if (this.crashed) return
     this.world.note(this.name, 'crashes')
+    this.world.harms.add('outage')
     this.crashed = true
     this.#crash.resolve()
   }
@@ -58,6 +59,7 @@ export class SimProcess {
   pause(durationMs: number): void {
     const { clock } = this.world
     this.world.note(this.name, `pauses for ${Math.round(durationMs)} ms`)
+    this.world.harms.add('outage')
     this.#pausedUntil = Math.max(this.#pausedUntil, clock.monotonic() + durationMs)
     clock.after(durationMs, () => this.paused || this.resume())
   }

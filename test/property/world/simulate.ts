@@ -9,10 +9,18 @@ const EVENTS_MAX = 2_000_000
 
 export type StartedActors = ReadonlyMap<AnyActorRef, SimProcess | undefined>
 
+let simulated: World | undefined
+
+/** The world of the run under way. */
+export function currentWorld(): World {
+  return simulated!
+}
+
 /** Runs `main` in virtual time, and fails at the world's first violation. Only one may run at a time. */
 export async function simulate<T>(world: World, main: (actors: StartedActors) => Promise<T>): Promise<T> {
   const actors = new Map<AnyActorRef, SimProcess | undefined>()
   const { start } = Actor.prototype
+  simulated = world
   const onStray = (error: unknown): void => world.violate('unhandled error', messageOf(error))
   // XState keeps no list of its root actors.
   Actor.prototype.start = function (this: AnyActorRef) {

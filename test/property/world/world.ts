@@ -1,3 +1,4 @@
+import { type Harm, isOutage } from './excuses.js'
 import { type Deferred, deferred } from '../../../src/base/async.js'
 import { hashBytes } from '../../../src/data/bytes.js'
 import { MemoryCoordinator } from '../../../src/platform/memory/coordinator.js'
@@ -58,6 +59,8 @@ export class World {
   readonly trace: string[] | undefined
   /** The stores that refuse to take more. */
   readonly full = new Set<'journal' | 'volume'>()
+  /** The kinds of fault that have struck so far. */
+  readonly harms = new Set<Harm>()
   /** The share of watch events and broadcasts that get lost. */
   hintLoss = 0
   /** The process whose code is running. */
@@ -118,6 +121,7 @@ export class World {
       const verdict = rule(call)
       fault ??= verdict
     }
+    if (fault && isOutage(fault)) this.harms.add('outage')
     if (this.trace) {
       const harm = fault ? ` FAULT ${JSON.stringify(fault)}` : ''
       this.note(call.from.name, `asks ${call.to}: ${call.name} ${call.about}${harm} ${summary(call.payload ?? '')}`)
@@ -146,6 +150,7 @@ export class World {
     const link = { from, to }
     this.note(from, `is cut off from ${to}`)
     this.#cuts.add(link)
+    this.harms.add('outage')
     return () => {
       if (this.#cuts.delete(link)) this.note(from, `reaches ${to} again`)
     }
