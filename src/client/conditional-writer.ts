@@ -35,7 +35,7 @@ type Verdict = ConditionalResult | { readonly status: 'notWritten' | 'unknown' }
 /** Its code is that of the cause. */
 export class ConditionalWriteError extends MoraineError {
   override readonly name: string = 'ConditionalWriteError'
-  /** One for each mutation. An `unknown` one was sent without an answer, and applies once or not at all. */
+  /** One for each mutation. An `unknown` one was sent without an answer. A read of its row now settles it for good. */
   readonly results: readonly Verdict[]
 
   /** @internal */
@@ -88,13 +88,15 @@ export class ConditionalWriter {
     const table = new NamedTable(connection.tableIds, this.#table)
     const patience = { signal: options.signal, timeoutMs: this.#timeoutMs }
     const rounds = batches.map(
-      (batch) => new TableRound(connection, table, () => ({ ...batch, authorizations: this.#authorizations })),
+      (batch) =>
+        new TableRound(connection, table, () => ({ ...batch, authorizations: this.#authorizations, lapses: true })),
     )
     const verdicts = (): Verdict[] => batches.flatMap((batch, at) => verdictsOf(batch, rounds[at]!.round))
     try {
       for (const round of rounds)
         await this.#turns.run(() => connection.persist((signal) => round.attempt(signal), patience))
     } catch (error) {
+      for (const { round } of rounds) await round?.lapse()
       throw new ConditionalWriteError(verdicts(), toMoraineError(error))
     }
     return verdicts() as ConditionalResult[]

@@ -1,8 +1,11 @@
 // The arguments of the reads and writes that `Database` and `NarrowedDatabase` both offer.
+
 import { immediate, overloaded, promised } from '../base/call-checks.js'
 import * as is from '../base/value-checks.js'
-import { label } from '../data/mutation.js'
+import { label, mutation } from '../data/mutation.js'
 import type { ConditionalWriterOptions } from './conditional-writer.js'
+import type { CallOptions } from './connection.js'
+import type { DeleteRowOptions, IncrementOptions } from './direct-writes.js'
 import type { GetCellOptions, GetOptions } from './get.js'
 import { type InputSplitOptions, inputSplit } from './input-splits.js'
 import { authorizations, CALL } from './option-checks.js'
@@ -17,6 +20,18 @@ const writerOptions = is.options<WriterOptions>(WRITER, WRITER_RULES)
 
 export const DATA_CALLS = {
   withAuthorizations: immediate({ authorizations }),
+  write: promised({ table, mutations: is.oneOrMany(mutation), options: is.options<CallOptions>(CALL, WRITER_RULES) }),
+  increment: promised({
+    table,
+    row: is.bytes,
+    family: is.bytes,
+    qualifier: is.bytes,
+    amount: is.optional(
+      is.such('a whole number or a bigint', (value) => typeof value === 'bigint' || Number.isSafeInteger(value)),
+    ),
+    options: is.options<IncrementOptions>({ visibility: label, authorizations, ...CALL }),
+  }),
+  deleteRow: promised({ table, row: is.bytes, options: is.options<DeleteRowOptions>({ authorizations, ...CALL }) }),
   writer: immediate({ table, options: writerOptions }),
   multiWriter: immediate({ options: writerOptions }),
   conditionalWriter: immediate({

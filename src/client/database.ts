@@ -1,8 +1,10 @@
 import { checkMethods, ENDING, promised } from '../base/call-checks.js'
 import { MoraineError } from '../base/errors.js'
 import * as is from '../base/value-checks.js'
-import type { BytesLike } from '../data/bytes.js'
+import { type BytesLike, copyBytes } from '../data/bytes.js'
 import type { Cell } from '../data/cell.js'
+import { Mutation } from '../data/mutation.js'
+import { Range } from '../data/range.js'
 import type { Count } from '../data/row-counts.js'
 import { describeInstance } from '../protocol/directory-calls.js'
 import { PasswordCredentials } from '../security/credentials.js'
@@ -12,6 +14,7 @@ import { Constraints } from './constraints.js'
 import { count } from './count.js'
 import { DATA_CALLS } from './data-signatures.js'
 import { deleteCells } from './delete-cells.js'
+import { type DeleteRowOptions, DirectWrites, type IncrementOptions } from './direct-writes.js'
 import { Fate } from './fate.js'
 import { type GetCellOptions, type GetOptions, getCell, getRow } from './get.js'
 import {
@@ -32,6 +35,7 @@ import type { Scan } from './scan.js'
 import type { BatchScanOptions, ScanOptions } from './scan-options.js'
 import { Servers } from './servers.js'
 import { Settings } from './settings.js'
+import { NamedTable } from './table-ids.js'
 import { scanTable } from './table-scan.js'
 import { Tables } from './tables.js'
 import { Tracing } from './tracing.js'
@@ -54,6 +58,7 @@ export class Database implements AsyncDisposable {
   readonly tracing: Tracing
   readonly #connection: Connection
   readonly #release: () => Promise<void>
+  readonly #direct: DirectWrites
   readonly #writers = new Set<Writer>()
   readonly #logins = new Set<Database>()
   #closed: Promise<void> | undefined
@@ -62,6 +67,7 @@ export class Database implements AsyncDisposable {
   constructor(connection: Connection, release: () => Promise<void>) {
     this.#connection = connection
     this.#release = release
+    this.#direct = new DirectWrites(connection)
     this.tables = new Tables(connection)
     this.namespaces = new Namespaces(connection)
     this.iterators = new Iterators(connection)
@@ -110,7 +116,60 @@ export class Database implements AsyncDisposable {
     return new NarrowedDatabase(this, authorizations)
   }
 
+  /**
+   * Stores one mutation or many, in order and exactly once, and resolves when they are durable. Any number of callers may
+   * write at once: they share rounds, and each gets its own outcome. It fails with a `WriteError`.
+   */
+  async write(table: string, mutations: Mutation | readonly Mutation[], options: CallOptions = {}): Promise<void> {
+    if (this.#closed) throw closedError()
+    await this.#direct.write(table, mutations instanceof Mutation ? [mutations] : mutations, options.signal)
+  }
+
+  /**
+   * Adds to the whole number in a cell, which is decimal text and counts as 0 when absent, and gives the new value. It
+   * counts exactly once, also through a fail-over. The result is a bigint if the amount is one.
+   */
+  increment(
+    table: string,
+    row: BytesLike,
+    family: BytesLike,
+    qualifier: BytesLike,
+    amount?: number,
+    options?: IncrementOptions,
+  ): Promise<number>
+  increment(
+    table: string,
+    row: BytesLike,
+    family: BytesLike,
+    qualifier: BytesLike,
+    amount: bigint,
+    options?: IncrementOptions,
+  ): Promise<bigint>
+  async increment(
+    table: string,
+    row: BytesLike,
+    family: BytesLike,
+    qualifier: BytesLike,
+    amount: number | bigint = 1,
+    options: IncrementOptions = {},
+  ): Promise<number | bigint> {
+    if (this.#closed) throw closedError()
+    return this.#direct.increment(table, { row, family, qualifier }, amount, options)
+  }
+
+  /** Deletes every cell of the row that the caller's labels show, in one step. Cells with other labels stay. */
+  async deleteRow(table: string, row: BytesLike, options: DeleteRowOptions = {}): Promise<void> {
+    if (this.#closed) throw closedError()
+    const range = Range.exact(row)
+    const own = { authorizations: options.authorizations?.map(copyBytes), signal: options.signal }
+    if (!(await this.#direct.deleteRow(table, row, own))) await this.deleteCells(table, { ...own, range })
+  }
+
   writer(table: string, options: WriterOptions = {}): Writer {
+    return this.#openWriter(new NamedTable(this.#connection.tableIds, table), options)
+  }
+
+  #openWriter(table: NamedTable, options: WriterOptions): Writer {
     if (this.#closed) throw closedError()
     let writer: Writer | undefined
     writer = new Writer(this.#connection, table, options, () => writer && this.#writers.delete(writer))
@@ -131,9 +190,13 @@ export class Database implements AsyncDisposable {
 
   /** Deletes the cells that a batch scan with these options shows, and gives their number. It is not atomic. */
   async deleteCells(table: string, options: BatchScanOptions): Promise<number> {
-    const scan = this.batchScan(table, { tolerant: true, ...options })
-    const writer = this.writer(table, { signal: options.signal, timeoutMs: options.timeoutMs })
-    return deleteCells(scan, writer, this.#connection.ports.clock)
+    // Markers for the cells of one table must never reach another that has taken its name.
+    const named = new NamedTable(this.#connection.tableIds, table, {
+      mayGuess: !options.offline && [options.range ?? true].flat().length > 0,
+    })
+    const concurrency = options.concurrency ?? BATCH_SCAN_CONCURRENCY
+    const scan = scanTable(this.#connection, table, { tolerant: true, ...options }, { concurrency, named })
+    return deleteCells(scan, this.#openWriter(named, { signal: options.signal, timeoutMs: options.timeoutMs }))
   }
 
   /** The cells of one row, from one snapshot. */
@@ -203,6 +266,7 @@ export class Database implements AsyncDisposable {
 
   async #close(): Promise<void> {
     const outcomes = await Promise.allSettled([...this.#writers, ...this.#logins].map((each) => each.close()))
+    await this.#direct.drained()
     await this.tracing.flush()
     this.#connection.end(closedError())
     await this.#release()

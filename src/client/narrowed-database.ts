@@ -8,8 +8,10 @@ import { evaluateLabel } from '../data/label-grammar.js'
 import { Mutation } from '../data/mutation.js'
 import type { Count } from '../data/row-counts.js'
 import type { ConditionalWriter, ConditionalWriterOptions } from './conditional-writer.js'
+import type { CallOptions } from './connection.js'
 import { DATA_CALLS } from './data-signatures.js'
 import type { Database } from './database.js'
+import type { DeleteRowOptions, IncrementOptions } from './direct-writes.js'
 import type { GetCellOptions, GetOptions } from './get.js'
 import { type InputSplit, type InputSplitOptions, narrowedSplit, type SplitScanOptions } from './input-splits.js'
 import type { MaxRowOptions } from './max-row.js'
@@ -104,6 +106,42 @@ export class NarrowedDatabase implements AsyncDisposable {
 
   async deleteCells(table: string, options: BatchScanOptions): Promise<number> {
     return this.#db.deleteCells(table, this.#narrow(options))
+  }
+
+  async write(table: string, mutations: Mutation | readonly Mutation[], options?: CallOptions): Promise<void> {
+    this.#requireReadable(mutations)
+    return this.#db.write(table, mutations, options)
+  }
+
+  increment(
+    table: string,
+    row: BytesLike,
+    family: BytesLike,
+    qualifier: BytesLike,
+    amount?: number,
+    options?: IncrementOptions,
+  ): Promise<number>
+  increment(
+    table: string,
+    row: BytesLike,
+    family: BytesLike,
+    qualifier: BytesLike,
+    amount: bigint,
+    options?: IncrementOptions,
+  ): Promise<bigint>
+  async increment(
+    table: string,
+    row: BytesLike,
+    family: BytesLike,
+    qualifier: BytesLike,
+    amount?: number | bigint,
+    options?: IncrementOptions,
+  ): Promise<number | bigint> {
+    return this.#db.increment(table, row, family, qualifier, amount as number, this.#narrow(options))
+  }
+
+  async deleteRow(table: string, row: BytesLike, options?: DeleteRowOptions): Promise<void> {
+    return this.#db.deleteRow(table, row, this.#narrow(options))
   }
 
   writer(table: string, options?: WriterOptions): Writer {

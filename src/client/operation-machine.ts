@@ -1,9 +1,9 @@
 import { assign, enqueueActions, setup } from 'xstate'
 import { fromFailure } from '../base/codec.js'
 import type { ErrorCode, MoraineError } from '../base/errors.js'
-import { randomId } from '../platform/ids.js'
+import { Submitter } from '../fate/submission.js'
 import { task } from '../platform/task.js'
-import { awaitOperation, type Submission, submitOperation } from '../protocol/master-calls.js'
+import { awaitOperation } from '../protocol/master-calls.js'
 import type { OperationContract } from '../protocol/operations.js'
 import { publicSubject } from '../protocol/subjects.js'
 import { type Client, CONNECTION, type Connection } from './connection.js'
@@ -51,7 +51,7 @@ export interface OperationContext {
   /** @internal */
   readonly connection: Connection
   /** @internal */
-  readonly submission: Submission
+  readonly submission: Submitter
   /** @internal */
   readonly wait: boolean
   /** @internal */
@@ -112,25 +112,17 @@ export const operationMachine = machineSetup.createMachine({
   context: ({ input: { db, operation, wait = true, listener } }) => {
     const connection = db[CONNECTION]
     connection.requireOpen()
-    const { clock, random } = connection.ports
     return {
       connection,
       wait,
       listener,
-      submission: {
-        id: randomId(random),
-        startedAt: Math.floor(clock.now()),
-        operation: operation.name,
-        arguments: operation.arguments,
-      },
+      submission: new Submitter(connection.router, operation.name, operation.arguments),
     }
   },
   output: ({ context }) => ({ error: errorOf(context) }),
   initial: 'submitting',
   states: {
-    submitting: asking(({ connection, submission }, signal) =>
-      connection.router.askMaster(publicSubject, submitOperation, submission, signal),
-    ),
+    submitting: asking(({ submission }, signal) => submission.submit(signal)),
     running: asking(({ connection, submission: { id } }, signal) =>
       connection.router.askMaster(publicSubject, awaitOperation, { id }, signal),
     ),

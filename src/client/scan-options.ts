@@ -6,6 +6,7 @@ import { ROW_BUFFER_BYTES_DEFAULT } from '../protocol/data-calls.js'
 import type { ScanPlan } from '../routing/scan-cursor.js'
 import type { CallOptions } from './connection.js'
 import { authorizations, CALL, column, iterators } from './option-checks.js'
+import type { NamedTable } from './table-ids.js'
 
 /** A whole family, or one qualifier of it. */
 export type Column = BytesLike | { readonly family: BytesLike; readonly qualifier?: BytesLike | undefined }
@@ -46,6 +47,8 @@ export interface ReadPlan extends Omit<ScanPlan, 'tableId'> {
   readonly limit: number
   readonly concurrency: number
   readonly timeoutMs: number
+  /** For a scan that must share its table with a writer, even if the name passes to another. */
+  readonly named?: NamedTable | undefined
 }
 
 /** The options that say what is read. The others say how. */

@@ -9,6 +9,7 @@ type Contents = Omit<RoundContents, 'tableId'>
 export class TableRound {
   /** Undefined while nothing has been sent. */
   round: Round | undefined
+  onProgress: Round['onProgress']
   readonly #connection: Connection
   readonly #table: NamedTable
   readonly #contentsFor: (tableId: string, signal: AbortSignal) => Contents | Promise<Contents>
@@ -34,6 +35,7 @@ export class TableRound {
             `The name ${this.#table.name} passed to another table during a write`,
           )
         this.round = new Round(router, writerIds, { ...(await this.#contentsFor(tableId, signal)), tableId })
+        this.round.onProgress = this.onProgress
       }
       await this.round.attempt(signal, tableName)
       return this.round

@@ -19,7 +19,8 @@ export class TableSource {
   constructor(connection: Connection, table: string, plan: ReadPlan) {
     this.#connection = connection
     // A guess needs a tablet's own server to check it.
-    this.#table = new NamedTable(connection.tableIds, table, { mayGuess: !plan.offline && plan.ranges.length > 0 })
+    this.#table =
+      plan.named ?? new NamedTable(connection.tableIds, table, { mayGuess: !plan.offline && plan.ranges.length > 0 })
     this.#plan = plan
     this.#cellsLeft = plan.rowLimit === 0 ? 0 : plan.limit
   }

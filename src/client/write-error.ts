@@ -1,6 +1,8 @@
 import { type ErrorCode, MoraineError } from '../base/errors.js'
 import type { Mutation } from '../data/mutation.js'
 
+export const REJECTED_LISTED_MAX = 1000
+
 export interface ConstraintViolation {
   readonly constraint: string
   readonly code: number

@@ -8,11 +8,10 @@ import { Outcome, type Round } from '../routing/round.js'
 import { cellsInRound, memoryOf } from '../routing/round-size.js'
 import { ConditionalMutation } from './conditional-mutation.js'
 import type { Connection } from './connection.js'
-import { NamedTable } from './table-ids.js'
+import type { NamedTable } from './table-ids.js'
 import { TableRound } from './table-round.js'
-import type { RejectedMutation, WriteReport } from './write-error.js'
+import { REJECTED_LISTED_MAX, type RejectedMutation, type WriteReport } from './write-error.js'
 
-const REJECTED_LISTED_MAX = 1000
 const SPARE_BYTES_MAX: number = 4 * 1024 * 1024
 
 interface Sealed {
@@ -53,9 +52,9 @@ export class WriteQueue {
   #rejected: RejectedMutation[] = []
   #rejectedCount = 0
 
-  constructor(connection: Connection, table: string) {
+  constructor(connection: Connection, table: NamedTable) {
     this.connection = connection
-    this.#table = new NamedTable(connection.tableIds, table)
+    this.#table = table
   }
 
   get openBytes(): number {
@@ -119,16 +118,14 @@ export class WriteQueue {
     this.#spare = batch.builder
   }
 
-  /** The mutations that constraints have refused since they were last taken, if any. */
+  /** The mutations that constraints have refused since they were last cleared, if any. */
   get rejections(): WriteReport | undefined {
     return this.#rejectedCount > 0 ? this.#report([], []) : undefined
   }
 
-  takeRejections(): WriteReport | undefined {
-    const { rejections } = this
+  clearRejections(): void {
     this.#rejected = []
     this.#rejectedCount = 0
-    return rejections
   }
 
   /** Gives up on all that is left. */
@@ -165,7 +162,7 @@ export class WriteQueue {
   #report(notWritten: Mutation[], unknown: Mutation[]): WriteReport {
     return {
       written: this.#written,
-      rejected: this.#rejected,
+      rejected: [...this.#rejected],
       rejectedCount: this.#rejectedCount,
       notWritten,
       unknown,

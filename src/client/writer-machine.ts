@@ -5,6 +5,7 @@ import { task } from '../platform/task.js'
 import { type Client, CONNECTION } from './connection.js'
 import { announce, type Listener } from './listener.js'
 import { afterFailure, retryDelayMs, type Setback } from './patience.js'
+import { NamedTable } from './table-ids.js'
 import { WriteError } from './write-error.js'
 import { WriteQueue } from './write-queue.js'
 import { type WriterLimits, type WriterOptions, writerLimits } from './writer-options.js'
@@ -32,6 +33,8 @@ export interface WriterJob extends Omit<WriterOptions, 'signal'> {
   readonly listener?: Listener<WriterNotice> | undefined
   /** @internal Called in place of a `written` notice between rounds that follow each other, which costs far less. */
   readonly onRound?: (() => void) | undefined
+  /** @internal */
+  readonly named?: NamedTable | undefined
 }
 
 export interface WriterOutput {
@@ -125,7 +128,7 @@ export const writerMachine = setup({
   context: ({ input }) => {
     const connection = input.db[CONNECTION]
     connection.requireOpen()
-    const queue = new WriteQueue(connection, input.table)
+    const queue = new WriteQueue(connection, input.named ?? new NamedTable(connection.tableIds, input.table))
     const limits = writerLimits(input, connection.timeoutMs)
     return { queue, limits, listener: input.listener, onRound: input.onRound, closing: false, ...progressOf(queue) }
   },

@@ -5,6 +5,7 @@ import { MoraineError, toMoraineError } from '../base/errors.js'
 import { type Mutation, mutation } from '../data/mutation.js'
 import { startActor } from '../platform/actor-runtime.js'
 import type { Connection } from './connection.js'
+import type { NamedTable } from './table-ids.js'
 import { WriteError } from './write-error.js'
 import type { WriteQueue } from './write-queue.js'
 import { writerMachine } from './writer-machine.js'
@@ -26,9 +27,13 @@ export class Writer implements AsyncDisposable {
   #progress: Deferred<void> = deferred()
   #error: MoraineError | undefined
   #closing = false
+  #flushes = 0
+  /** Whether a call has ever overlapped a flush. The writer then cannot know whose rejections a flush has reported. */
+  #isShared = false
+  #hasReported = false
 
   /** @internal `onSettled` is called once the writer has nothing left to write, and no failure that nobody has heard. */
-  constructor(connection: Connection, table: string, options: WriterOptions, onSettled: () => void) {
+  constructor(connection: Connection, table: NamedTable, options: WriterOptions, onSettled: () => void) {
     connection.requireOpen()
     this.#onSettled = onSettled
     const limits = writerLimits(options, connection.timeoutMs)
@@ -44,7 +49,7 @@ export class Writer implements AsyncDisposable {
     this.#actor = startActor(
       connection.ports.clock,
       writerMachine,
-      { db: connection, table, ...limits, onRound: () => this.#advance() },
+      { db: connection, table: table.name, named: table, ...limits, onRound: () => this.#advance() },
       {
         onError: end,
         // Rejections are left for `flush` to report.
@@ -73,6 +78,8 @@ export class Writer implements AsyncDisposable {
     try {
       this.#throwIfFailed()
       if (this.#closing) throw new MoraineError('CLOSED', 'The writer is closed')
+      if (this.#flushes > 0) this.#isShared = true
+      this.#leaveReportBehind()
       queue.add(mutation)
     } catch (error) {
       return Promise.reject(error)
@@ -88,9 +95,12 @@ export class Writer implements AsyncDisposable {
 
   /** Resolves once every mutation added so far is durable. Fails with a `WriteError` that says which are not. */
   async flush(): Promise<void> {
-    await this.send()
-    const rejections = this.#queue.takeRejections()
-    if (rejections) throw new WriteError(rejections)
+    if (this.#flushes++ > 0) this.#isShared = true
+    await this.send().finally(() => this.#flushes--)
+    const { rejections } = this.#queue
+    if (!rejections) return
+    this.#hasReported = true
+    throw new WriteError(rejections)
   }
 
   /** @internal Like `flush`, but it leaves rejections for that to report. */
@@ -106,6 +116,7 @@ export class Writer implements AsyncDisposable {
   async close(): Promise<void> {
     const wasOpen = !this.#closing && !this.#error
     this.#closing = true
+    this.#leaveReportBehind()
     const flushed = this.flush()
     if (wasOpen) this.#actor.send({ type: 'close' })
     await flushed
@@ -113,6 +124,13 @@ export class Writer implements AsyncDisposable {
 
   [Symbol.asyncDispose](): Promise<void> {
     return this.close()
+  }
+
+  /** A lone caller that has heard of its rejections and goes on is not told of them again. */
+  #leaveReportBehind(): void {
+    if (!this.#hasReported || this.#isShared) return
+    this.#hasReported = false
+    this.#queue.clearRejections()
   }
 
   /** The timer may be that of an earlier batch, and then only fires sooner. */

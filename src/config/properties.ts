@@ -136,7 +136,7 @@ export const PROPERTIES = {
     duration,
     '10m',
     'How long servers remember applied writes and finished operations, so that a resend gets its first outcome. ' +
-      'The clocks of clients and servers must agree within half of it.',
+      'It counts running time, so no wall clock affects it.',
   ),
 
   'general.dynamic.classpaths': siteOnly(list, '', 'The local folders that hold plug-ins.'),

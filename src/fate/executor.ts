@@ -1,9 +1,11 @@
 import type { Actor } from 'xstate'
 import { type Deferred, deferred, ignore, Limiter } from '../base/async.js'
 import { type Failure, toFailure } from '../base/codec.js'
+import { chunksOf } from '../base/collections.js'
 import { invalidArgument, isTransient, MoraineError, throwIfAborted } from '../base/errors.js'
 import { startActor } from '../platform/actor-runtime.js'
-import type { Condition } from '../platform/ports.js'
+import { bound } from '../platform/bound.js'
+import { COMMIT_OPERATIONS_MAX, type Condition } from '../platform/ports.js'
 import { within } from '../platform/time.js'
 import type { TransactionInfo } from '../protocol/fate-calls.js'
 import type { OperationStatus, Submission } from '../protocol/master-calls.js'
@@ -21,7 +23,8 @@ import { conflict, type Transaction } from './transaction.js'
 /** The simulation knows this answer by its words. */
 export const FORGOTTEN_OPERATION = 'The master no longer remembers the operation'
 
-const SUBMISSIONS_WAITING_MAX = 256
+const SUBMISSIONS_WAITING_MAX = bound('submissions waiting', 256, 1)
+const INHERITED_OUTCOMES_MAX = 1000
 /** What each user may have open beyond `master.fate.open.max`. */
 const RESERVED_REVOCATIONS = 8
 
@@ -48,6 +51,8 @@ export class FateExecutor {
   readonly #running = new Map<string, Running>()
   /** Undefined when a submission may have landed unseen. */
   #head: Head | undefined
+  /** When this master first saw each outcome, by its monotonic clock. */
+  #seenAt: ReadonlyMap<string, number> | undefined
 
   constructor(
     environment: FateEnvironment,
@@ -73,20 +78,30 @@ export class FateExecutor {
     })
   }
 
+  epoch(): Promise<number> {
+    return this.#withHead(async (head) => head.sequence + 1)
+  }
+
+  /** Goes by how long this master has seen each outcome, so no wall clock can make it forget one early. */
   async forgetOldOutcomes(): Promise<void> {
     const { catalog, ports } = this.#environment
-    const finishedBefore = ports.clock.now() - catalog.current.configuration.get('instance.retry.window')
-    for (let more = true; more; ) {
-      more = await this.#withHead(async (head) => {
-        const swept = await this.#store.sweep(head, finishedBefore)
-        this.#head = swept ?? head
-        return swept !== undefined
+    const outcomes = await this.#store.outcomes()
+    const now = ports.clock.monotonic()
+    const keptFrom = now - catalog.current.configuration.get('instance.retry.window')
+    // A store that never runs for a whole window would otherwise keep them all.
+    const surplus = this.#seenAt ? 0 : outcomes.length - INHERITED_OUTCOMES_MAX
+    const seenAt = new Map(outcomes.map(({ key }) => [key, this.#seenAt?.get(key) ?? now]))
+    this.#seenAt = seenAt
+    const old = outcomes.filter(({ key }, at) => at < surplus || seenAt.get(key)! < keptFrom)
+    for (const some of chunksOf(old, COMMIT_OPERATIONS_MAX - 8)) {
+      await this.#withHead(async (head) => {
+        this.#head = await this.#store.forget(head, some)
       })
     }
   }
 
   async submit(submission: Submission, caller: Caller): Promise<OperationStatus> {
-    if (this.#atHead.waiting >= SUBMISSIONS_WAITING_MAX)
+    if (this.#atHead.waiting >= SUBMISSIONS_WAITING_MAX(this.#environment.ports))
       throw new MoraineError('BUSY', 'The master has too many operations to record')
     await this.#withHead(async (head) => {
       if (this.#running.has(submission.id) || (await this.#store.outcome(submission.id))) return
@@ -139,24 +154,13 @@ export class FateExecutor {
 
   async #record(
     head: Head,
-    { id, startedAt, operation: name, arguments: json }: Submission,
+    { id, epoch, startedAt, operation: name, arguments: json }: Submission,
     caller: Caller,
   ): Promise<void> {
     const { name: user, id: userId } = caller
     const catalog = await this.#environment.catalog.read()
     const submittedAt = Math.floor(this.#environment.ports.clock.now())
-    if (startedAt <= head.horizon) {
-      throw new MoraineError(
-        'OUTCOME_UNKNOWN',
-        "The master no longer remembers operations this old. Check the client's clock.",
-      )
-    }
-    if (startedAt - submittedAt > catalog.configuration.get('instance.retry.window') / 2) {
-      throw new MoraineError(
-        'CLOCK_SKEW',
-        `The client's clock is ${Math.round((startedAt - submittedAt) / 1000)} s ahead of the master's`,
-      )
-    }
+    requireNeverRun({ epoch, startedAt }, head, submittedAt, catalog.configuration.get('instance.retry.window'))
     if (this.#running.size >= catalog.configuration.get('master.fate.open.max') && !this.#hasReserve(name, userId)) {
       throw new MoraineError('BUSY', 'The master has too many operations under way')
     }
@@ -171,8 +175,8 @@ export class FateExecutor {
     } catch (error) {
       this.#head = await this.#store.refuse(head, id, {
         userId,
+        epoch,
         startedAt,
-        finishedAt: submittedAt,
         error: toFailure(error),
       })
       return
@@ -188,6 +192,7 @@ export class FateExecutor {
       arguments: json,
       user,
       userId,
+      epoch,
       startedAt,
       submittedAt,
       locks,
@@ -276,6 +281,33 @@ export class FateExecutor {
     const running = [...this.#running.values()]
     this.#running.clear()
     for (const { actor } of running) actor.stop()
+  }
+}
+
+/** For a submission that has neither a transaction nor an outcome. `now` is the master's wall clock. */
+function requireNeverRun(
+  { epoch, startedAt = 0 }: Pick<Submission, 'epoch' | 'startedAt'>,
+  head: Head,
+  now: number,
+  windowMs: number,
+): void {
+  const forgotten = 'The master no longer remembers operations this old, so it cannot tell whether it has run this one'
+  if (epoch !== undefined) {
+    if (epoch <= (head.epochHorizon ?? 0)) throw new MoraineError('OUTCOME_UNKNOWN', forgotten)
+    // Once forgotten, it would raise the horizon above the epochs that the master gives out.
+    if (epoch > head.sequence + 1)
+      throw invalidArgument('No master of this instance gave out the epoch of the operation')
+    return
+  }
+  // A client of release 0.1.0 knows no epochs.
+  if (startedAt <= head.horizon)
+    throw new MoraineError('OUTCOME_UNKNOWN', `${forgotten}. Check the client's clock, or upgrade it.`)
+  if (startedAt - now > windowMs / 2) {
+    const seconds = Math.round((startedAt - now) / 1000)
+    throw new MoraineError(
+      'CLOCK_SKEW',
+      `The client's clock is ${seconds} s ahead of the master's. Upgrade the client.`,
+    )
   }
 }
 

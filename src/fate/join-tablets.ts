@@ -1,6 +1,6 @@
 import { intersectSpans, sameBound } from '../data/row-span.js'
+import { joinWriters, narrowWriters } from '../metadata/saved-writers.js'
 import type { FileReference, TabletRecord } from '../metadata/tablet-record.js'
-import { joinWriters, narrowWriters } from '../metadata/writer-memory.js'
 
 interface Link {
   file: FileReference | undefined

@@ -177,7 +177,7 @@ export const transactionMachine = setup({
       invoke: {
         src: 'task',
         input: ({ context }) => ({
-          run: () => context.store.finish(context.transaction, Math.floor(context.environment.ports.clock.now())),
+          run: () => context.store.finish(context.transaction),
         }),
         onDone: 'finished',
         onError: {

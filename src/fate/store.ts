@@ -1,7 +1,7 @@
 import * as Schema from 'effect/Schema'
 import { Failure, recordCodec } from '../base/codec.js'
-import { MoraineError } from '../base/errors.js'
-import { COMMIT_OPERATIONS_MAX, type Condition, type Coordinator } from '../platform/ports.js'
+import { assert, MoraineError } from '../base/errors.js'
+import type { Condition, Coordinator } from '../platform/ports.js'
 import { applyEvent, type Submitted, type Transaction, TransactionEvent } from './transaction.js'
 
 const EVENTS_PREFIX = 'fate/open/'
@@ -11,7 +11,9 @@ const HEAD_KEY = 'fate/head'
 
 const Head = Schema.Struct({
   sequence: Schema.Int,
-  /** Transactions started at or before this may have run and been forgotten, so they are refused. */
+  /** Transactions of this epoch or an earlier one may have run and been forgotten, so they are refused. */
+  epochHorizon: Schema.optional(Schema.Int),
+  /** The same for the `startedAt` of a submission without an epoch. */
   horizon: Schema.Int,
   /** How many transactions that adopt files have been submitted. It tells the collector of one that came and went. */
   adoptions: Schema.Int,
@@ -20,15 +22,16 @@ export type Head = typeof Head.Type & { readonly revision: number }
 
 const Outcome = Schema.Struct({
   userId: Schema.Int,
-  startedAt: Schema.Int,
-  finishedAt: Schema.Int,
+  epoch: Schema.optional(Schema.Int),
+  startedAt: Schema.optional(Schema.Int),
   error: Schema.optional(Failure),
 })
 export type Outcome = typeof Outcome.Type
+type StoredOutcome = Outcome & { readonly key: string }
 
-const headCodec = recordCodec('The FATE head record', 1, Head)
-const eventCodec = recordCodec('A FATE event', 1, TransactionEvent)
-const outcomeCodec = recordCodec('A FATE outcome', 1, Outcome)
+const headCodec = recordCodec('The FATE head record', 2, Head)
+const eventCodec = recordCodec('A FATE event', 2, TransactionEvent)
+const outcomeCodec = recordCodec('A FATE outcome', 2, Outcome)
 
 function eventKey(id: string, number: number): string {
   return `${EVENTS_PREFIX}${id}/${String(number).padStart(3, '0')}`
@@ -79,11 +82,7 @@ export class FateStore {
   }
 
   async submit(head: Head, event: Submitted): Promise<{ head: Head; transaction: Transaction }> {
-    const next = {
-      sequence: event.sequence,
-      horizon: head.horizon,
-      adoptions: head.adoptions + Number(event.adoptsFiles),
-    }
+    const next = { ...head, sequence: event.sequence, adoptions: head.adoptions + Number(event.adoptsFiles) }
     const revision = await this.#commitAtHead(head, next, event.id, {
       key: eventKey(event.id, 0),
       value: eventCodec.encode(event),
@@ -93,9 +92,11 @@ export class FateStore {
 
   /** A refusal is recorded too, or a late copy of the request could succeed after its sender was told that it failed. */
   async refuse(head: Head, id: string, outcome: Outcome): Promise<Head> {
+    // It takes a number, so that later epochs are greater than its own.
+    const next = { ...head, sequence: head.sequence + 1 }
     return {
-      ...head,
-      revision: await this.#commitAtHead(head, head, id, {
+      ...next,
+      revision: await this.#commitAtHead(head, next, id, {
         key: OUTCOMES_PREFIX + id,
         value: outcomeCodec.encode(outcome),
       }),
@@ -113,24 +114,32 @@ export class FateStore {
   }
 
   /** Replaces the transaction's events by its outcome, which frees its locks. */
-  async finish(transaction: Transaction, finishedAt: number): Promise<void> {
-    const { id, events, userId, startedAt, error } = transaction
+  async finish(transaction: Transaction): Promise<void> {
+    const { id, events, userId, epoch, startedAt, error } = transaction
     const revision = await this.#coordinator.commit({
       conditions: [this.#masterLock, ...stepGuard(transaction)],
-      puts: [{ key: OUTCOMES_PREFIX + id, value: outcomeCodec.encode({ userId, startedAt, finishedAt, error }) }],
+      puts: [{ key: OUTCOMES_PREFIX + id, value: outcomeCodec.encode({ userId, epoch, startedAt, error }) }],
       deletes: Array.from({ length: events }, (_, number) => eventKey(id, number)),
     })
     if (revision === undefined && (await this.#coordinator.get(eventKey(id, 0)))) throw deposed()
   }
 
-  /** Forgets some of the outcomes from before `finishedBefore`. Gives the new head, or undefined if there were none. */
-  async sweep(head: Head, finishedBefore: number): Promise<Head | undefined> {
-    const old = (await this.#coordinator.list(OUTCOMES_PREFIX))
+  /** Oldest first. */
+  async outcomes(): Promise<StoredOutcome[]> {
+    const entries = await this.#coordinator.list(OUTCOMES_PREFIX)
+    return entries
+      .toSorted((a, b) => a.revision - b.revision)
       .map(({ key, value }) => ({ key, ...outcomeCodec.decode(value) }))
-      .filter((outcome) => outcome.finishedAt < finishedBefore)
-      .slice(0, COMMIT_OPERATIONS_MAX - 8)
-    if (old.length === 0) return undefined
-    const next = { ...head, horizon: Math.max(head.horizon, ...old.map((outcome) => outcome.startedAt)) }
+  }
+
+  /** Raises the horizons in the commit that removes the outcomes, so no transaction can run a second time. */
+  async forget(head: Head, old: readonly StoredOutcome[]): Promise<Head> {
+    const next = {
+      ...head,
+      epochHorizon: Math.max(head.epochHorizon ?? 0, ...old.map(({ epoch = 0 }) => epoch)),
+      horizon: Math.max(head.horizon, ...old.map(({ startedAt = 0 }) => startedAt)),
+    }
+    assert(next.epochHorizon <= next.sequence, 'The horizon would refuse the next epoch')
     const revision = await this.#coordinator.commit({
       conditions: [this.#masterLock, { key: HEAD_KEY, revision: head.revision }],
       puts: [headEntry(next)],

@@ -15,8 +15,10 @@ const Submitted = Schema.Struct({
   arguments: Schema.Unknown,
   user: Schema.String,
   userId: Schema.Int,
-  /** By the client's clock, and by the master's. */
-  startedAt: Schema.Int,
+  /** As in the `Submission`. */
+  epoch: Schema.optional(Schema.Int),
+  startedAt: Schema.optional(Schema.Int),
+  /** By the master's wall clock. It is only shown. */
   submittedAt: Schema.Int,
   locks: Schema.Array(Lock),
   notes: Properties,

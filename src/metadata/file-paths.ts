@@ -5,6 +5,8 @@ import type { Catalog } from './catalog.js'
 /** Flush, merging flush, flush that left iterators unapplied, compaction of some files, compaction of all files, import. */
 export type FileKind = 'F' | 'M' | 'U' | 'C' | 'A' | 'I'
 
+const WRITERS_SUFFIX = '.writers'
+
 type Instance = Pick<Catalog, 'configuration' | 'system'>
 
 /**
@@ -39,6 +41,15 @@ export function lostFilePath(path: string): string {
 /** A name that has never been used, on a volume picked at random. */
 export function newFilePath(instance: Instance, random: Random, tableId: string, kind: FileKind): string {
   return placeFile(instance, random, tableId, kind)
+}
+
+/** For a tablet's memory of its writers. Such a file holds no cells. */
+export function newWritersPath(instance: Instance, random: Random, tableId: string): string {
+  return placeFile(instance, random, tableId, 'W').replace(/\.rf$/, WRITERS_SUFFIX)
+}
+
+export function isWritersPath(path: string): boolean {
+  return path.endsWith(WRITERS_SUFFIX)
 }
 
 /** The name carries the transaction's sequence number, and the collector spares it while that transaction is open. */

@@ -4,7 +4,7 @@ import type { Coordinator } from '../platform/ports.js'
 import { TabletRecord } from './tablet-record.js'
 
 const ROOT_KEY = 'root-tablet'
-const codec = recordCodec("The root tablet's record", 1, TabletRecord)
+const codec = recordCodec("The root tablet's record", 2, TabletRecord)
 
 export function rootEntry(record: TabletRecord): { key: string; value: Buffer } {
   return { key: ROOT_KEY, value: codec.encode(record) }

@@ -1,7 +1,7 @@
 import * as Schema from 'effect/Schema'
 import { Token } from '../base/codec.js'
 import { Extent, RowSpanShape } from './extent.js'
-import { NO_WRITERS, SavedWriters } from './writer-memory.js'
+import { NO_WRITERS, SavedWriters } from './saved-writers.js'
 
 /** A tablet's share of a file. Several tablets may refer to one file, and after a merge one tablet may do so twice. */
 export const FileReference = Schema.Struct({

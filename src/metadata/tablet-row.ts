@@ -12,7 +12,9 @@ import { type Extent, encodePreviousRow, extentOfRow, metadataRow } from './exte
 import { TabletRecord } from './tablet-record.js'
 import { SERVER_AUTHORIZATION } from './users.js'
 
-const ROW_VERSION = 1
+/** Version 2 added epochs and files to the memory of writers. */
+const ROW_VERSION = 2
+const FORMAT_COLUMN = 'srv:format'
 /** Everyone reads the metadata, but this column holds writers' ids, their rows and what constraints said of them. */
 const WRITERS_COLUMN = 'srv:writers'
 const SERVERS_ONLY = `"${SERVER_AUTHORIZATION}"`
@@ -50,8 +52,9 @@ function columnsOf(record: TabletRecord): Columns {
   if (operation) put('srv:op', operation)
   if (compacted > 0) put('srv:compact', String(compacted))
   if (record.imported) put('srv:import', String(record.imported))
-  if (writers.rounds.length > 0 || writers.horizon > 0) put(WRITERS_COLUMN, JSON.stringify(writers))
-  put('srv:format', String(ROW_VERSION))
+  if (writers.rounds.length > 0 || writers.files?.length || writers.horizon > 0 || writers.epochHorizon)
+    put(WRITERS_COLUMN, JSON.stringify(writers))
+  put(FORMAT_COLUMN, String(ROW_VERSION))
   put('srv:rev', record.revision)
   put('srv:time', `${time.type === 'millis' ? 'M' : 'L'}${time.last}`)
   columns.set('~tab:~pr', encodePreviousRow(record.extent))
@@ -69,6 +72,8 @@ export function addRowChange(
   const row = metadataRow(tableId, through)
   const before: Columns = previous ? columnsOf(previous) : new Map()
   const after: Columns = next ? columnsOf(next) : new Map()
+  // `previous` may have been read from a row of version 1, which must not pass for one once its writers have changed.
+  if (next && previous?.writers !== next.writers) before.delete(FORMAT_COLUMN)
   let flags: number = Flag.StartsMutation | timeFlag
   for (const column of new Set([...before.keys(), ...after.keys()])) {
     const value = after.get(column)
@@ -129,7 +134,7 @@ const isList = Schema.is(Schema.Array(Schema.Record(Schema.String, Schema.Unknow
 
 export function decodeTablet(source: MetadataRow): TabletRecord {
   const text = (column: string): string | undefined => source.columns.get(column)?.toString()
-  const version = Number(text('srv:format'))
+  const version = Number(text(FORMAT_COLUMN))
   if (version > ROW_VERSION) throw newerFormat('A metadata row', version, ROW_VERSION)
   const extent = decodeExtent(source)
   const locations = ['loc', 'future'].flatMap((name) =>

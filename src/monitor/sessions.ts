@@ -25,7 +25,7 @@ export class Sessions {
   async logIn(user: string, password: string): Promise<string> {
     const { store, ports } = this.#observer
     const token = await this.#gatekeeper.logIn({ user, password })
-    const claims = { ...this.#tokens.read(store.current, token)!, expiresAt: ports.clock.now() + SESSION_MS }
+    const claims = { ...this.#tokens.read(store.current, token)!, seenAt: ports.clock.monotonic() }
     ;(await this.#gatekeeper.callerOf(store.current, store.current.user(user))).requireSystem('SYSTEM')
     const id = randomSecret(ports.random)
     this.#open.set(id, claims)
@@ -40,7 +40,8 @@ export class Sessions {
   async userOf(id: string): Promise<string | undefined> {
     const { store, ports } = this.#observer
     const claims = this.#open.get(id)
-    const user = claims && ports.clock.now() < claims.expiresAt ? holderOf(store.current, claims) : undefined
+    const user =
+      claims && ports.clock.monotonic() < claims.seenAt + SESSION_MS ? holderOf(store.current, claims) : undefined
     return user && (await this.#gatekeeper.callerOf(store.current, user)).hasSystem('SYSTEM') ? user.name : undefined
   }
 }

@@ -1,9 +1,11 @@
 // Reads and writes: the public calls of a tablet server.
+
 import * as Schema from 'effect/Schema'
 import { Bytes, Failure, Token } from '../base/codec.js'
+import { MoraineError } from '../base/errors.js'
 import { Range } from '../data/range.js'
 import { Extent } from '../metadata/extent.js'
-import { Rejection, RoundId } from '../metadata/writer-memory.js'
+import { RoundId, RoundResult } from '../metadata/saved-writers.js'
 import { PackedRanges } from './packed-ranges.js'
 import { defineCall, Nothing } from './rpc.js'
 import { ColumnShape, Guard, IteratorShape, Timestamp } from './shapes.js'
@@ -27,6 +29,46 @@ export const CellCondition = Schema.Struct({
 })
 export type CellCondition = typeof CellCondition.Type
 
+export const ServerTime = Schema.Struct({
+  /** For new rounds, on any server. */
+  epoch: Schema.Int,
+  /** How long a writer may begin rounds with it. */
+  goodForMs: Schema.Int,
+  /** The server's monotonic clock, by which deadlines are given. */
+  runningMs: Schema.Int,
+})
+export type ServerTime = typeof ServerTime.Type
+
+export const serverTime = defineCall('serverTime', Nothing, ServerTime)
+
+/**
+ * Makes each mutation of a round, which is then one cell, a request to read its row and change it. `add` adds the cell's
+ * value to the number in its column, as long as a JavaScript number holds the sum, and `add64` does so within 64 bits.
+ */
+const RowAction = Schema.Literals(['add', 'add64', 'deleteRow'])
+export type RowAction = typeof RowAction.Type
+
+/** The code of the one violation with which a tablet rejects an action. */
+export const enum ActionRefusal {
+  Impossible = 0,
+  RowTooWide = 1,
+  /** Other rows have used up the room of this round. */
+  SendAgain = 2,
+}
+
+/** The round's epoch is too old, its deadline has passed, or another write holds one of its rows. */
+const WriteRefusalReason = Schema.Literals(['epoch', 'deadline', 'held row'])
+
+/** A tablet has not applied its part of a round, for a reason that the writer can do something about. */
+export class WriteRefusal extends MoraineError {
+  readonly reason: typeof WriteRefusalReason.Type
+
+  constructor(reason: typeof WriteRefusalReason.Type, message: string) {
+    super('BUSY', message)
+    this.reason = reason
+  }
+}
+
 /**
  * Each tablet gets all the unsettled mutations of the round that fall in it, in two parts of the message: the cell
  * batch, and each mutation's place in the round as 32-bit numbers.
@@ -37,15 +79,18 @@ export const write = defineCall(
     round: RoundId,
     /** Counts the requests sent for the round. It tells a resend from a copy that the network made. */
     attempt: Schema.Int,
+    /** A `runningMs` of the server. Unless a resend renews it, the request does not begin to take effect after that. */
+    deadline: Schema.optional(Schema.Int),
     tableName: TableName,
     tablets: Schema.Array(
       Schema.Struct({ extent: Extent, conditions: Schema.optional(Schema.Array(Schema.Array(CellCondition))) }),
     ),
+    action: Schema.optional(RowAction),
     authorizations: Schema.optional(Schema.Array(Bytes)),
     guard: Schema.optional(Guard),
   }),
   Schema.Array(
-    Schema.Union([Schema.Struct({ rejections: Schema.Array(Rejection) }), Schema.Struct({ error: Failure })]),
+    Schema.Union([RoundResult, Schema.Struct({ error: Failure, reason: Schema.optional(WriteRefusalReason) })]),
   ),
 )
 

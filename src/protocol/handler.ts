@@ -9,25 +9,29 @@ export interface Incoming {
   readonly parts: readonly Buffer[]
   /** Set if the request is traced. */
   readonly span?: Span | undefined
+  /** From the handler's `once`: an earlier copy of the request may have been refused, and the refusal forgotten. */
+  readonly mayBeRefused?: boolean | undefined
 }
 
 export interface Handler {
   readonly call: Call<unknown, unknown>
   run(request: unknown, incoming: Incoming): Promise<Message<unknown, Pieces>>
-  /** What one caller's copies of a request have in common. They all get the same reply, even if it is a refusal. */
-  identity?(request: unknown): string
+  /** For a call whose copies must all get the same reply, even if it is a refusal for load. `answer` admits and runs it. */
+  once?(
+    request: unknown,
+    sender: { readonly caller: Caller; readonly retry: string | undefined },
+    answer: (mayBeRefused: boolean) => Promise<Message<unknown, Pieces>>,
+  ): Promise<Message<unknown, Pieces>>
 }
 
 export function handle<Request, Response>(
   call: Call<Request, Response>,
   run: (request: Request, incoming: Incoming) => Response | Promise<Response>,
-  options: { identity?(request: Request): string } = {},
 ): Handler {
-  const handler = handleWithParts(call, async (request, incoming) => ({
+  return handleWithParts(call, async (request, incoming) => ({
     value: await run(request, incoming),
     parts: [],
   }))
-  return { ...handler, ...options }
 }
 
 export function handleWithParts<Request, Response>(

@@ -13,12 +13,17 @@ export type OperationStatus = typeof OperationStatus.Type
 export const Submission = Schema.Struct({
   /** The client picks it, so submitting again is safe. */
   id: Token,
-  /** The client's clock when it picked the id. */
-  startedAt: Schema.Int,
+  /** From `operationEpoch`. It stays the same in every copy, so the master can refuse one that it may have forgotten. */
+  epoch: Schema.optional(Schema.Int),
+  /** Clients of release 0.1.0 send their wall clock in place of an epoch. */
+  startedAt: Schema.optional(Schema.Int),
   operation: Schema.String,
   arguments: Schema.Unknown,
 })
 export type Submission = typeof Submission.Type
+
+/** A number that is greater than the epoch of every operation so far. */
+export const operationEpoch = defineCall('operationEpoch', Nothing, Schema.Int)
 
 /** Replies once the transaction is recorded. */
 export const submitOperation = defineCall('submitOperation', Submission, OperationStatus)

@@ -14,7 +14,6 @@ import { CALL_RULES } from '../security/call-rules.js'
 import type { Gatekeeper } from '../security/gatekeeper.js'
 import { enforce } from '../security/rule.js'
 import { type Handler, handle, type Incoming } from './handler.js'
-import { RecentReplies } from './recent-replies.js'
 import { DecodedHeaders, EncodedHeaders } from './repeats.js'
 import { logIn, type Message, withdraw } from './rpc.js'
 import { closeOnAbort } from './subscriptions.js'
@@ -58,7 +57,6 @@ export async function serveCalls(
   const byName = new Map([...handlers, withdrawing].map((handler) => [handler.call.name, handler]))
   const requests = new DecodedHeaders<{ readonly envelope: Envelope; readonly request: unknown }>()
   const replies = new EncodedHeaders()
-  const recent = new RecentReplies<Message<unknown, Pieces>>()
   const headerOf = ({ call }: Handler, value: unknown): FrameHeader => {
     const known = call.repeats && replies.get(value as object, undefined)
     if (known) return known
@@ -112,9 +110,9 @@ export async function serveCalls(
       enforce(CALL_RULES, call, caller, request)
       const arrival = { call, caller, request, bytes: payload.length, retry }
       const incoming = { caller, parts, span }
-      const reply = await (handler.identity
-        ? recent.once(`${caller.id} ${call} ${retry} ${handler.identity(request)}`, () =>
-            admitAndRun(handler, token, arrival, incoming),
+      const reply = await (handler.once
+        ? handler.once(request, arrival, (mayBeRefused) =>
+            admitAndRun(handler, token, arrival, { ...incoming, mayBeRefused }),
           )
         : admitAndRun(handler, token, arrival, incoming))
       const frame = joinFrame(headerOf(handler, reply.value), reply.parts)

@@ -1,6 +1,6 @@
 import { type Deferred, deferred, ignore } from '../base/async.js'
 import { chunksOf } from '../base/collections.js'
-import { MoraineError, throwIfAborted } from '../base/errors.js'
+import { hasCode, MoraineError, throwIfAborted } from '../base/errors.js'
 import { BatchBuilder } from '../data/batch-builder.js'
 import { Range } from '../data/range.js'
 import { intersectSpans, type RowSpan } from '../data/row-span.js'
@@ -180,7 +180,10 @@ export class MetadataStore {
       ]),
       guard: guard.length > 0 ? guard : undefined,
     })
-    await this.#persist(() => round.attempt(this.#signal))
+    await this.#persist(() => round.attempt(this.#signal)).catch((error: unknown) => {
+      // A compare-and-set cannot apply twice, and callers read the row again after a transient error.
+      throw hasCode(error, 'OUTCOME_UNKNOWN') ? new MoraineError('UNAVAILABLE', error.message) : error
+    })
     return Array.from(round.outcomes, (outcome) => outcome === Outcome.Written)
   }
 

@@ -6,15 +6,27 @@ import { batchPieces } from '../data/batch-codec.js'
 import { viewOf } from '../data/bytes.js'
 import { type CellBatch, Slot } from '../data/cell-batch.js'
 import { mutationStarts, selectMutations } from '../data/mutation-starts.js'
-import type { Rejection, RoundId } from '../metadata/writer-memory.js'
+import type { Rejection, Total } from '../metadata/saved-writers.js'
+import { bound } from '../platform/bound.js'
 import type { Condition } from '../platform/ports.js'
-import { type CellCondition, write } from '../protocol/data-calls.js'
+import { sleep } from '../platform/time.js'
+import { type CellCondition, type RowAction, write } from '../protocol/data-calls.js'
 import { publicSubject } from '../protocol/subjects.js'
 import { LocationCache, type TabletLocation } from './location-cache.js'
-import type { Locator } from './locator.js'
-import type { WriterIds } from './writer-ids.js'
+import type { WriteLocator } from './locator.js'
+import type { HeardTime } from './server-times.js'
+import type { RoundNumber, WriterIds } from './writer-ids.js'
 
-const SERVERS_AT_ONCE = 32
+const SERVERS_AT_ONCE = bound('servers written at once', 32, 1)
+/** A request with a deadline may take effect for this long. It outlasts an attempt, so that the next one renews it. */
+const GRACE_MS = 2500
+/** The grace doubles each time that it proves too short, up to this often. */
+const DOUBLINGS_MAX = 4
+const SLOWEST_BYTES_PER_MS = 10_000
+/** A deadline is counted from a server's running time that is at most this old. */
+const TIME_AGE_MS_MAX = 1000
+/** Allows for a server whose monotonic clock runs slower than the writer's. */
+const CLOCK_RATE_MARGIN = 1.1
 
 export interface RoundContents {
   readonly tableId: string
@@ -22,8 +34,11 @@ export interface RoundContents {
   readonly cells: CellBatch
   /** For conditional mutations, one list each. */
   readonly conditions?: ReadonlyArray<readonly CellCondition[]> | undefined
+  readonly action?: RowAction | undefined
   readonly authorizations?: readonly Buffer[] | undefined
   readonly guard?: readonly Condition[] | undefined
+  /** Gives each request a deadline, so that `lapse` can be used. */
+  readonly lapses?: boolean | undefined
 }
 
 export const enum Outcome {
@@ -36,45 +51,92 @@ export const enum Outcome {
 
 type Part = readonly [location: TabletLocation, mutations: number[]]
 
-/** One numbered group of mutations on its way to the tablets. However often it is sent, each applies at most once. */
+type TabletReply = ReturnType<typeof write.response.decode>[number]
+
+/**
+ * One numbered group of mutations on its way to the tablets. However often it is sent, each applies at most once.
+ *
+ * This is the writer's half of the argument in src/tablet/writer-memory.ts: the round keeps its number for good, and
+ * keeps its epoch for as long as any of its mutations is in doubt.
+ */
 export class Round {
   /** The first cell of each mutation, and last the number of cells. */
   readonly starts: readonly number[]
   /** An `Outcome` for each mutation. */
   readonly outcomes: Uint8Array
   readonly rejections: Rejection[] = []
+  readonly totals: Total[] = []
   readonly contents: RoundContents
-  readonly #locator: Locator
+  hasMetHeldRow = false
+  /** Called when one server has answered while others have not. */
+  onProgress: (() => void) | undefined
+  readonly #locator: WriteLocator
   readonly #ids: WriterIds
-  readonly #id: RoundId
-  #attempts = 0
+  #number: RoundNumber | undefined
+  #epoch: number | undefined
+  #isEpochOutdated = false
   #requests = 0
+  #doublings = 0
+  /** By this process's monotonic clock, when every deadline given so far has passed on its server. */
+  #lapsesAt = 0
 
-  constructor(locator: Locator, ids: WriterIds, contents: RoundContents) {
+  constructor(locator: WriteLocator, ids: WriterIds, contents: RoundContents) {
     this.#locator = locator
     this.#ids = ids
-    this.#id = ids.begin()
     this.contents = contents
     this.starts = mutationStarts(contents.cells)
     this.outcomes = new Uint8Array(this.starts.length - 1)
   }
 
+  get isInDoubt(): boolean {
+    return this.outcomes.includes(Outcome.Unknown)
+  }
+
   /** Sends what has no outcome yet, and resolves if all then has one. After a transient error, call it again. */
-  async attempt(signal: AbortSignal | undefined, tableName?: string): Promise<void> {
-    this.#attempts++
+  attempt(signal: AbortSignal | undefined, tableName?: string): Promise<void> {
+    if (this.#number) return this.#attempt(signal, tableName)
+    return this.#ids.begin(this.contents.tableId, signal, (number) => {
+      this.#number = number
+      return this.#attempt(signal, tableName)
+    })
+  }
+
+  /** For a caller that will not attempt it again. The writer id is used again if that is safe. */
+  abandon(): void {
+    if (this.#number && !this.isInDoubt) this.#ids.settle(this.#number)
+  }
+
+  /**
+   * For a caller that gives up. Once this resolves, no copy of the round can begin to take effect, and a read of one of
+   * its rows waits for any that has begun. Such a read therefore settles a mutation that is in doubt for good.
+   */
+  async lapse(): Promise<void> {
+    const { clock } = this.#locator.ports
+    while (this.isInDoubt && clock.monotonic() < this.#lapsesAt) await sleep(clock, this.#lapsesAt - clock.monotonic())
+  }
+
+  async #attempt(signal: AbortSignal | undefined, tableName: string | undefined): Promise<void> {
+    const locator = this.#locator
+    if (this.#isEpochOutdated && !this.isInDoubt) {
+      locator.ports.telemetry.probe('round takes a new epoch')
+      this.#epoch = undefined
+      this.#isEpochOutdated = false
+    }
     const errors: unknown[] = []
     const byServer = groupBy(await this.#bin(signal), ([location]) => location.server)
-    await mapConcurrently([...byServer], SERVERS_AT_ONCE, async ([server, parts]) => {
+    let unanswered = byServer.size
+    await mapConcurrently([...byServer], SERVERS_AT_ONCE(locator.ports), async ([server, parts]) => {
       try {
         if (server) errors.push(...(await this.#send(server, parts, tableName, signal)))
-        else await this.#locator.explainUnhosted(parts[0]![0], signal)
+        else await locator.explainUnhosted(parts[0]![0], signal)
       } catch (error) {
-        for (const [location] of parts) this.#locator.forget(location)
+        for (const [location] of parts) locator.forget(location)
         errors.push(error)
       }
+      if (--unanswered > 0) this.onProgress?.()
     })
     if (errors.length > 0) throw errors.find((error) => !isTransient(error)) ?? errors[0]
-    this.#ids.settle(this.#id)
+    this.#ids.settle(this.#number!)
   }
 
   /** A tablet takes its part for all that the round has left in its rows, so the bins must come from one view. */
@@ -113,7 +175,11 @@ export class Round {
     tableName: string | undefined,
     signal: AbortSignal | undefined,
   ): Promise<unknown[]> {
-    const { cells, conditions, authorizations, guard } = this.contents
+    const { times, rpc } = this.#locator
+    const { cells, conditions, action, authorizations, guard, lapses } = this.contents
+    const time =
+      times.recent(server, lapses ? TIME_AGE_MS_MAX : Number.POSITIVE_INFINITY) ?? (await times.ask(server, signal))
+    this.#epoch ??= times.epoch
     const tablets = parts.map(([{ extent }, mutations]) => ({
       extent,
       conditions: conditions && mutations.map((mutation) => conditions[mutation]!),
@@ -122,36 +188,59 @@ export class Round {
       batchPieces(selectMutations(cells, this.starts, mutations)),
       encodeOrdinals(mutations),
     ])
-    const isFirst = this.#attempts === 1
     // Marked first, so that a report made while the request is in flight is right too.
     const certain = parts.map(([, mutations]) =>
-      isFirst ? mutations : mutations.filter((mutation) => this.outcomes[mutation] === Outcome.NotWritten),
+      this.#requests === 0 ? mutations : mutations.filter((mutation) => this.outcomes[mutation] === Outcome.NotWritten),
     )
     for (const mutations of certain) this.#mark(mutations, Outcome.Unknown)
-    const request = { round: this.#id, attempt: ++this.#requests, tableName, tablets, authorizations, guard }
-    const reply = await this.#locator.rpc
+    const request = {
+      round: { ...this.#number!, epoch: this.#epoch },
+      attempt: ++this.#requests,
+      deadline: lapses ? this.#deadlineAt(time) : undefined,
+      tableName,
+      tablets,
+      action,
+      authorizations,
+      guard,
+    }
+    const reply = await rpc
       .exchange(publicSubject(server), write, request, { parts: encoded, signal })
       .catch((error: unknown) => {
         if (leftNoTrace(error)) for (const mutations of certain) this.#mark(mutations, Outcome.NotWritten)
         throw error
       })
+    return parts.flatMap((part, at) => this.#take(reply.value[at]!, part, certain[at]!) ?? [])
+  }
 
-    return parts.flatMap(([location, mutations], at) => {
-      const outcome = reply.value[at]!
-      if ('rejections' in outcome) {
-        this.#mark(mutations, Outcome.Written)
-        this.#mark(
-          outcome.rejections.map((rejection) => rejection.ordinal),
-          Outcome.Rejected,
-        )
-        for (const rejection of outcome.rejections) this.rejections.push(rejection)
-        return []
+  /** Gives the tablet's error, if any. `certain` are the mutations that no earlier request can have applied. */
+  #take(reply: TabletReply, [location, mutations]: Part, certain: readonly number[]): MoraineError | undefined {
+    if ('rejections' in reply) {
+      this.#mark(mutations, Outcome.Written)
+      for (const rejection of reply.rejections) {
+        this.outcomes[rejection.ordinal] = Outcome.Rejected
+        this.rejections.push(rejection)
       }
-      const error = fromFailure(outcome.error)
-      if (leftNoTrace(error)) this.#mark(certain[at]!, Outcome.NotWritten)
-      if (error.code !== 'BUSY') this.#locator.forget(location)
-      return [error]
-    })
+      for (const total of reply.totals ?? []) this.totals.push(total)
+      return undefined
+    }
+    const error = fromFailure(reply.error)
+    if (leftNoTrace(error)) this.#mark(certain, Outcome.NotWritten)
+    if (error.code !== 'BUSY') this.#locator.forget(location)
+    const { reason } = reply
+    if (reason === 'held row') this.hasMetHeldRow = true
+    else if (reason) this.#locator.times.forget(location.server!)
+    if (reason === 'deadline') this.#doublings = Math.min(DOUBLINGS_MAX, this.#doublings + 1)
+    if (reason !== 'epoch') return error
+    this.#isEpochOutdated = true
+    return certain.length < mutations.length ? new MoraineError('OUTCOME_UNKNOWN', error.message) : error
+  }
+
+  /** The server's clock had reached `runningMs` by `heardAt`, so the deadline passes there no later than `#lapsesAt`. */
+  #deadlineAt({ runningMs, heardAt }: HeardTime): number {
+    const graceMs = GRACE_MS * 2 ** this.#doublings + this.contents.cells.bytes.length / SLOWEST_BYTES_PER_MS
+    const aheadMs = Math.ceil(this.#locator.ports.clock.monotonic() - heardAt + graceMs)
+    this.#lapsesAt = Math.max(this.#lapsesAt, heardAt + aheadMs * CLOCK_RATE_MARGIN)
+    return runningMs + aheadMs
   }
 
   #mark(mutations: readonly number[], outcome: Outcome): void {

@@ -9,17 +9,19 @@ import type { Call, RpcClient } from '../protocol/rpc.js'
 import { DIRECTORY_SUBJECT } from '../protocol/subjects.js'
 import { hedged } from './hedge.js'
 import { LocationCache, TabletLocation } from './location-cache.js'
-import type { Locator } from './locator.js'
+import type { WriteLocator } from './locator.js'
 import { ScanCursor } from './scan-cursor.js'
+import { ServerTimes } from './server-times.js'
 
 const TABLES_CACHED_MAX = 10_000
 /** One look-up also brings in the tablets that follow, as scans and writers will want them next. */
 const LOOKUP_CELLS = 2000
 
 /** Finds tablets by reading the metadata tables, and finds the master. Every method is one attempt. */
-export class Router implements Locator {
+export class Router implements WriteLocator {
   readonly ports: ClientPorts
   readonly rpc: RpcClient
+  readonly times: ServerTimes
   readonly #caches = new Map<string, LocationCache>()
   readonly #lookups = new Map<string, Promise<unknown>>()
   #master: string | undefined
@@ -27,6 +29,7 @@ export class Router implements Locator {
   constructor(ports: ClientPorts, rpc: RpcClient) {
     this.ports = ports
     this.rpc = rpc
+    this.times = new ServerTimes(ports.clock, rpc)
   }
 
   #cacheOf(tableId: string): LocationCache {

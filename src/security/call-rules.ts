@@ -16,6 +16,7 @@ interface ReadRequest {
 interface WriteRequest {
   readonly tableName?: string | undefined
   readonly tablets: ReadonlyArray<{ readonly extent: Extent; readonly conditions?: unknown }>
+  readonly action?: unknown
   readonly guard?: unknown
 }
 
@@ -34,14 +35,14 @@ function reader(caller: Caller, { extent, tableName }: ReadRequest): void {
   caller.requireOnTable(tableMeant(caller.catalog, extent, tableName), READ)
 }
 
-function writer(caller: Caller, { tablets, tableName, guard }: WriteRequest): void {
+function writer(caller: Caller, { tablets, tableName, action, guard }: WriteRequest): void {
   if (guard !== undefined) serversOnly(caller)
   for (const { extent, conditions } of tablets) {
     const table = tableMeant(caller.catalog, extent, tableName)
     if (table.namespaceId === SYSTEM_NAMESPACE_ID)
       throw caller.denied('Only servers write to the system tables', `table ${caller.catalog.qualifiedName(table)}`)
     caller.requireOnTable(table, WRITE)
-    if (conditions !== undefined) caller.requireOnTable(table, READ)
+    if (conditions !== undefined || action !== undefined) caller.requireOnTable(table, READ)
   }
 }
 
@@ -59,6 +60,7 @@ export const CALL_RULES = {
   // It reaches only the caller's own requests.
   withdraw: anyUser,
 
+  serverTime: anyUser,
   write: writer,
   startScan: reader,
   readRow: reader,
@@ -87,6 +89,7 @@ export const CALL_RULES = {
   hasPermission: selfOrUserManager,
 
   // OPERATION_RULES decide what may be submitted. An outcome is told to its submitter, or to an administrator.
+  operationEpoch: anyUser,
   submitOperation: anyUser,
   awaitOperation: anyUser,
 

@@ -64,7 +64,7 @@ export class Gatekeeper {
     }
     const claims = this.#tokens.read(copy, token)
     if (!claims) throw badToken('is not one of this instance')
-    if (this.#ports.clock.now() >= claims.expiresAt) throw badToken('has expired')
+    if (this.#tokens.hasExpired(copy, claims)) throw badToken('has expired')
     const catalog = await catalogNow()
     const user = holderOf(catalog, claims)
     if (!user) throw badToken('is for a user who has been dropped, or has another password')

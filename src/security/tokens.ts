@@ -14,6 +14,8 @@ export interface Claims {
   readonly passwordSerial: number
   /** By the clock of the server that issued it. */
   readonly expiresAt: number
+  /** When this server first saw it, by its monotonic clock. */
+  readonly seenAt: number
 }
 
 /** A token is `VERSION.USER.SERIAL.EXPIRY.SIGNATURE`. It says who the caller is, and nothing of what they may do. */
@@ -44,9 +46,18 @@ export class Tokens {
     const [version, name = '', serial, expiry] = body.split('.')
     if (version !== TOKEN_VERSION) return undefined
     const user = Buffer.from(name, 'base64url').toString()
-    const claims = { user, passwordSerial: Number(serial), expiresAt: Number(expiry) }
+    const claims = { user, passwordSerial: Number(serial), expiresAt: Number(expiry), seenAt: this.#clock.monotonic() }
     this.#verified.set(token, claims)
     return claims
+  }
+
+  /**
+   * An expired token only makes its client log in again, at this server, so a wrong clock keeps nobody out. The running
+   * time counts too, or a token from a clock that was years ahead would last for years.
+   */
+  hasExpired({ configuration }: Catalog, { expiresAt, seenAt }: Claims): boolean {
+    const ageMs = this.#clock.monotonic() - seenAt
+    return this.#clock.now() >= expiresAt || ageMs >= configuration.get('instance.security.token.lifetime')
   }
 
   #signature({ system }: Catalog, body: string): string {

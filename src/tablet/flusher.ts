@@ -8,12 +8,14 @@ import type { TabletHost } from './host.js'
 import type { Ownership } from './ownership.js'
 import type { Frozen, TabletState } from './tablet-state.js'
 import { isUnapplied, leavesDebt } from './unapplied.js'
+import type { WriterFiles } from './writer-files.js'
 
 export interface TabletParts {
   readonly host: TabletHost
   readonly ownership: Ownership
   readonly state: TabletState
   readonly fileWriter: TabletFileWriter
+  readonly writerFiles: WriterFiles
   /** Has the tablet's machine look for work. */
   wake(): void
 }
@@ -107,9 +109,10 @@ export class Flusher {
 
   async #flush(mayMerge: boolean, signal: AbortSignal): Promise<void> {
     throwIfAborted(signal)
-    const { host, ownership, state, fileWriter } = this.#parts
-    const frozen = state.freeze(host.log.appliedPosition)
-    if (!frozen) return
+    const { host, ownership, state, fileWriter, writerFiles } = this.#parts
+    const closed = state.freeze(host.log.appliedPosition)
+    if (!closed) return
+    const frozen = { ...closed, writers: await writerFiles.store(closed.writers) }
     const { files, extent } = ownership.record
     const table = host.catalog.current.tableConfiguration(extent.tableId)
     const crowded = mayMerge && !this.problem && files.length >= table.get('table.file.max')

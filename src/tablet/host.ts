@@ -13,6 +13,7 @@ import type { LogWriter } from '../storage/log/log-writer.js'
 import type { Calendar } from './calendar.js'
 import type { CompactionThreads } from './compaction-job.js'
 import type { CompactionQueue } from './compaction-queue.js'
+import type { Epochs } from './epochs.js'
 
 export type RunningRewrite = Omit<CompactionActivity, 'table' | 'ageMs'> & { readonly startedAt: number }
 
@@ -33,6 +34,7 @@ export interface TabletHost {
   readonly files: FileStore
   readonly threads: CompactionThreads | undefined
   readonly plugins: PluginLibrary
+  readonly epochs: Epochs
   readonly log: LogWriter
   readonly recovery: LogRecovery
   readonly flushSlots: Limiter

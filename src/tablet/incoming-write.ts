@@ -5,9 +5,9 @@ import { type CellBatch, compareFields, Slot } from '../data/cell-batch.js'
 import { mutationStarts } from '../data/mutation-starts.js'
 import { checkLabels } from '../data/visibility.js'
 import type { Extent } from '../metadata/extent.js'
-import type { RoundId } from '../metadata/writer-memory.js'
+import type { RoundId } from '../metadata/saved-writers.js'
 import type { Condition } from '../platform/ports.js'
-import { type CellCondition, MUTATION_BYTES_MAX } from '../protocol/data-calls.js'
+import { type CellCondition, MUTATION_BYTES_MAX, type RowAction } from '../protocol/data-calls.js'
 import { TabletLocation } from '../routing/location-cache.js'
 
 /** One tablet's part of a writer's round. */
@@ -18,7 +18,12 @@ export interface IncomingWrite {
   readonly starts: readonly number[]
   ordinalOf(mutation: number): number
   readonly conditions: ReadonlyArray<readonly CellCondition[]> | undefined
-  /** What the conditions may see. */
+  readonly action: RowAction | undefined
+  /** By the server's monotonic clock. */
+  readonly deadline: number | undefined
+  /** Whether the server may have refused an earlier copy of this request, and forgotten that it did. */
+  readonly mayBeRefused: boolean
+  /** What conditions and actions may see. */
   readonly authorizations: readonly Buffer[]
   /** All that the writer has, which is what constraints judge by. */
   readonly heldAuthorizations: readonly Buffer[]
@@ -30,7 +35,7 @@ export function decodeWrite(
   extent: Extent,
   encodedCells: Buffer | undefined,
   encodedOrdinals: Buffer | undefined,
-  rest: Pick<IncomingWrite, 'round' | 'conditions' | 'authorizations' | 'heldAuthorizations' | 'guard'>,
+  rest: Omit<IncomingWrite, 'cells' | 'starts' | 'ordinalOf'>,
 ): IncomingWrite {
   if (!encodedCells || !encodedOrdinals) throw invalidArgument('The write lacks the cells for one of its tablets')
   const cells = decodeBatch(encodedCells)
@@ -41,6 +46,8 @@ export function decodeWrite(
   if (rest.conditions && (rest.conditions.length !== count || rest.conditions.some((list) => list.length === 0))) {
     throw invalidArgument('Each conditional mutation needs at least one condition')
   }
+  if (rest.action && (rest.conditions || cells.count !== count))
+    throw invalidArgument('An action on a row is one cell, and has no conditions')
   const bounds = new TabletLocation(extent, undefined)
   const { index, view } = cells
   for (let mutation = 0; mutation < count; mutation++) {

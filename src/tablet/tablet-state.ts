@@ -1,10 +1,11 @@
 import type { CellSource } from '../iterators/iterator.js'
+import type { SavedWriters } from '../metadata/saved-writers.js'
 import type { TabletRecord } from '../metadata/tablet-record.js'
-import { type SavedWriters, WriterMemory } from '../metadata/writer-memory.js'
 import type { LogMark } from '../storage/log/log-writer.js'
 import { Memtable } from '../storage/memtable.js'
 import { TabletTime } from './tablet-time.js'
 import type { WriteEvent } from './write-event.js'
+import { type MemoryLimits, WriterMemory } from './writer-memory.js'
 
 /** The events between two flushes. */
 interface Generation {
@@ -30,9 +31,9 @@ export class TabletState {
   #events = 0
   #flushedEvents = 0
 
-  constructor(record: TabletRecord) {
+  constructor(record: TabletRecord, limits: MemoryLimits) {
     this.time = new TabletTime(record.time)
-    this.writers = new WriterMemory(record.writers)
+    this.writers = new WriterMemory(record.writers, limits)
   }
 
   /** How many events have been applied, and how many of those are in files. */
@@ -60,12 +61,12 @@ export class TabletState {
     return this.#frozen?.firstMark ?? this.#active?.firstMark
   }
 
-  apply({ cells, round, appliedAt, time, rejections }: WriteEvent, windowMs: number, mark?: LogMark): void {
+  apply(event: WriteEvent, mark?: LogMark): void {
     this.#active ??= { memtable: new Memtable() }
     this.#active.firstMark ??= mark
-    this.#active.memtable.append(cells)
-    this.time.observe(time)
-    this.writers.record({ ...round, appliedAt, rejections }, windowMs)
+    this.#active.memtable.append(event.cells)
+    this.time.observe(event.time)
+    this.writers.record(event.round, event)
     this.#events++
   }
 

@@ -9,10 +9,13 @@ import { scanStack } from '../iterators/stack.js'
 import { describeExtent, type Extent, levelOf, ROOT_TABLE_ID } from '../metadata/extent.js'
 import { nameOf } from '../metadata/members.js'
 import type { Checkpoint, FileReference, TabletRecord } from '../metadata/tablet-record.js'
+import { bound } from '../platform/bound.js'
 import { pacer } from '../platform/time.js'
 import type { LogMark } from '../storage/log/log-writer.js'
 import type { CacheUse } from '../storage/rfile/file-access.js'
 import { Compactor } from './compactor.js'
+import type { StackMaker } from './conditions.js'
+import { stayMsOf } from './epochs.js'
 import { fileSources } from './file-sources.js'
 import { TabletFileWriter } from './file-writer.js'
 import { Flusher } from './flusher.js'
@@ -25,6 +28,9 @@ import { TabletState } from './tablet-state.js'
 import { applyingOwed, isUnapplied, owedIn } from './unapplied.js'
 import { decodeWriteEvent, type WriteEvent } from './write-event.js'
 import { WritePath, type WriteTarget } from './write-path.js'
+import { WriterFiles } from './writer-files.js'
+
+const WRITERS_MAX = bound('writers remembered', 4096, 3)
 
 export interface ReadOptions {
   readonly columns: readonly ColumnSelector[]
@@ -45,7 +51,7 @@ interface Snapshot {
   readonly files: readonly FileReference[]
   /** Newest first. They hold every version, marker and label. */
   readonly sources: readonly CellSource[]
-  stackWith(iterators: readonly IteratorSetting[], sources?: readonly CellSource[]): CellIterator
+  stackWith(iterators: Parameters<StackMaker>[0], sources?: readonly CellSource[]): CellIterator
 }
 
 /** One run of one tablet: its state, and the work that its machine calls for. */
@@ -60,6 +66,7 @@ export class Tablet implements WriteTarget {
   readonly compactor: Compactor
   readonly importer: Importer
   readonly #fileWriter: TabletFileWriter
+  readonly #writerFiles: WriterFiles
   readonly #lifecycle: Lifecycle
   readonly #signal: AbortSignal
   readonly #isRestart: boolean
@@ -73,7 +80,12 @@ export class Tablet implements WriteTarget {
   constructor(host: TabletHost, record: TabletRecord, lifecycle: Lifecycle, isRestart: boolean, signal: AbortSignal) {
     this.extent = record.extent
     this.host = host
-    this.state = new TabletState(record)
+    this.state = new TabletState(record, {
+      now: () => host.ports.clock.monotonic(),
+      stayMs: () => stayMsOf(host.catalog.current.configuration),
+      writersMax: WRITERS_MAX(host.ports),
+    })
+    this.#writerFiles = new WriterFiles(host, record.extent)
     this.ownership = new Ownership(host, record, signal)
     this.assignment = this.ownership.assignment
     this.#fileWriter = new TabletFileWriter(host, this.ownership)
@@ -86,6 +98,7 @@ export class Tablet implements WriteTarget {
       ownership: this.ownership,
       state: this.state,
       fileWriter: this.#fileWriter,
+      writerFiles: this.#writerFiles,
       wake: () => lifecycle.send('wake'),
     }
     this.writes = new WritePath(host, this)
@@ -120,6 +133,8 @@ export class Tablet implements WriteTarget {
     if (levelOf(this.extent.tableId) !== 'user') host.log.vitalTags.add(assignment)
     if (this.#isRestart && !(await ownership.refresh())) return false
     if (ownership.record.time.type === 'millis') host.calendar.witness(ownership.record.time.last)
+    this.state.writers.restore(await this.#writerFiles.load(ownership.record.writers))
+    host.epochs.reach(this.state.writers.leastNewEpoch)
     let unflushed: Checkpoint[]
     try {
       unflushed = await this.#replayLogs()
@@ -167,7 +182,8 @@ export class Tablet implements WriteTarget {
 
   apply(event: WriteEvent, mark?: LogMark): void {
     const { configuration } = this.host.catalog.current
-    this.state.apply(event, configuration.get('instance.retry.window'), mark)
+    this.state.apply(event, mark)
+    this.host.epochs.reach(this.state.writers.leastNewEpoch)
     this.#lastWriteAt = this.host.ports.clock.monotonic()
     this.#countMemory()
     if (this.#holdsWrites) this.#cellsWritten += event.cells.count
@@ -226,7 +242,12 @@ export class Tablet implements WriteTarget {
     return {
       files,
       sources: all,
-      stackWith: (iterators, sources = all) => scanStack({ ...shared, sources, iterators: [...iterators, ...own] }),
+      stackWith: (iterators, sources = all) =>
+        scanStack(
+          iterators === 'bare'
+            ? { ...shared, iterators: [] }
+            : { ...shared, sources, iterators: [...iterators, ...own] },
+        ),
     }
   }
 
@@ -234,8 +255,9 @@ export class Tablet implements WriteTarget {
     authorizations: readonly Buffer[],
     newer: readonly CellSource[],
     paths: Set<string>,
-  ): (iterators: readonly IteratorSetting[]) => CellIterator {
-    const { files, stackWith } = this.read({ columns: [], authorizations, signal: this.#signal, exact: true }, newer)
+    signal: AbortSignal,
+  ): StackMaker {
+    const { files, stackWith } = this.read({ columns: [], authorizations, signal, exact: true }, newer)
     for (const { path } of files) paths.add(path)
     return stackWith
   }
@@ -244,6 +266,7 @@ export class Tablet implements WriteTarget {
     return [
       ...this.ownership.record.files.map((file) => file.path),
       ...this.#fileWriter.pathsInUse(),
+      ...this.#writerFiles.pathsInUse(this.ownership.record.writers),
       ...this.importer.pathsInUse(),
       ...this.writes.pathsInUse(),
     ]

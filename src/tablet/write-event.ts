@@ -3,14 +3,13 @@ import { jsonCodec } from '../base/codec.js'
 import { decodeFrame, framePieces } from '../base/frame.js'
 import { batchPieces, decodeBatch } from '../data/batch-codec.js'
 import type { CellBatch } from '../data/cell-batch.js'
-import { Rejection, RoundId } from '../metadata/writer-memory.js'
+import { RoundId, RoundResult } from '../metadata/saved-writers.js'
 
 const Header = Schema.Struct({
   round: RoundId,
-  appliedAt: Schema.Int,
   /** The tablet's last timestamp after this write. */
   time: Schema.Int,
-  rejections: Schema.Array(Rejection),
+  ...RoundResult.fields,
 })
 const header = jsonCodec(Header, 'An entry of a log', 'CORRUPT')
 

@@ -1,25 +1,33 @@
 import { MoraineError } from '../base/errors.js'
 import type { Configuration } from '../config/configuration.js'
-import { concatBatches } from '../data/batch-builder.js'
 import { CellBatch, Slot } from '../data/cell-batch.js'
 import { mutationStarts, selectMutations } from '../data/mutation-starts.js'
+import type { Range } from '../data/range.js'
 import { spanContains } from '../data/row-span.js'
-import type { CellIterator, CellSource, IteratorSetting } from '../iterators/iterator.js'
+import type { CellSource } from '../iterators/iterator.js'
+import { isVersioning } from '../iterators/look-up.js'
 import { type Extent, levelOf } from '../metadata/extent.js'
-import type { Rejection } from '../metadata/writer-memory.js'
+import { joinResults, type Rejection, type RoundResult } from '../metadata/saved-writers.js'
 import { type Span, spanning } from '../platform/span.js'
+import { sleep, within } from '../platform/time.js'
 import { judgeOf } from '../plugins/constraints.js'
+import { WriteRefusal } from '../protocol/data-calls.js'
+import { SERVER_WAIT_MS } from '../protocol/rpc.js'
+import { DEFAULT_LABEL } from '../security/label-rules.js'
 import type { LogMark } from '../storage/log/log-writer.js'
-import { Memtable } from '../storage/memtable.js'
-import { checkConditions } from './conditions.js'
+import { type Decision, decideConditions, type Judge, type RowAccess, type StackMaker } from './conditions.js'
 import type { TabletHost } from './host.js'
 import type { IncomingWrite } from './incoming-write.js'
+import { Increments } from './increments.js'
+import { decideRowDeletes } from './row-deletes.js'
 import type { TabletState } from './tablet-state.js'
+import { type Deadline, WriteDeadlines } from './write-deadlines.js'
 import { encodeWriteEvent, type WriteEvent } from './write-event.js'
-import { WriteGate } from './write-gate.js'
+import { type Claim, WriteGate } from './write-gate.js'
 
-/** A write's rejections are remembered in the tablet's row, so only so many of them say why. */
+/** A write's rejections are remembered with its round, so only so many of them say why. */
 const EXPLAINED_MAX = 1000
+const FORGOTTEN = 'The tablet no longer remembers writes this old, so it cannot tell whether it has applied this one'
 
 export interface WriteTarget {
   readonly configuration: Configuration
@@ -33,12 +41,8 @@ export interface WriteTarget {
     authorizations: readonly Buffer[],
     newer: readonly CellSource[],
     paths: Set<string>,
-  ): (iterators: readonly IteratorSetting[]) => CellIterator
-}
-
-interface Decision {
-  readonly cells: CellBatch
-  readonly rejections: Rejection[]
+    signal: AbortSignal,
+  ): StackMaker
 }
 
 /** Takes a write from the request to the log: drops what was applied before, checks constraints and conditions, assigns time. */
@@ -46,13 +50,15 @@ export class WritePath {
   readonly #host: TabletHost
   readonly #target: WriteTarget
   readonly #gate: WriteGate
-  /** For each check of conditions under way, the files that it reads. */
+  readonly #deadlines: WriteDeadlines
+  /** For each write that is reading its rows, the files that it reads. */
   readonly #checking = new Set<Set<string>>()
 
   constructor(host: TabletHost, target: WriteTarget) {
     this.#host = host
     this.#target = target
-    this.#gate = new WriteGate(host.ports.clock)
+    this.#gate = new WriteGate(host.ports)
+    this.#deadlines = new WriteDeadlines(host.ports)
   }
 
   pathsInUse(): string[] {
@@ -63,39 +69,53 @@ export class WritePath {
     return this.#gate.empty()
   }
 
-  /** Resolves, once the write is durable and visible, with the mutations that it did not apply. */
-  write(write: IncomingWrite, request?: Span): Promise<Rejection[]> {
-    const { cells, starts, conditions } = write
+  /** Every read for a client calls it just before it takes its snapshot. */
+  requireSettled(ranges: readonly Range[]): void {
+    this.#deadlines.requireSettled(ranges)
+  }
+
+  /** Resolves once the write is durable and visible. */
+  write(write: IncomingWrite, request?: Span): Promise<RoundResult> {
     const startedAt = this.#host.ports.clock.monotonic()
-    const rows =
-      conditions && new Set(conditions.map((_, mutation) => cells.text(starts[mutation]!, Slot.Row, 'latin1')))
-    const span = request?.child('tablet.write', { table: this.#target.extent.tableId, cells: cells.count })
-    const written = this.#gate.pass({ writer: write.round.writer, rows }, async () => {
-      this.#target.requireWritable()
-      const { fresh, earlier } = this.#separateResent(write)
-      if (fresh.length === 0) return earlier
-      this.#requireRemembered(write)
-      const isLogged = this.#target.configuration.get('table.walog.enabled')
-      const { allowed, violated } = await this.#constrain(write, fresh)
-      const decision = conditions
-        ? await this.#decide(write, allowed, rows!.size < conditions.length)
-        : this.#accept(write, allowed)
-      const rejections = [...violated, ...decision.rejections]
-      const { log, ports } = this.#host
-      const event = {
-        cells: decision.cells,
-        rejections,
-        round: write.round,
-        appliedAt: Math.floor(ports.clock.now()),
-        time: this.#target.state.time.last,
-      }
-      const apply = (mark?: LogMark): void => this.#target.apply(event, mark)
-      if (isLogged) await log.append({ tag: this.#target.assignment, bytes: encodeWriteEvent(event) }, apply, span)
+    const span = request?.child('tablet.write', { table: this.#target.extent.tableId, cells: write.cells.count })
+    const claim = claimOf(write)
+    const run = (deadline?: Deadline): Promise<RoundResult> =>
+      this.#gate.pass(claim, () => this.#write(write, { claim, deadline, span, startedAt }))
+    return spanning(
+      span,
+      write.deadline === undefined ? run() : this.#deadlines.during(write.round, write.deadline, run),
+    )
+  }
+
+  async #write(write: IncomingWrite, { claim, deadline, span, startedAt }: Passage): Promise<RoundResult> {
+    const { log, ports, plugins } = this.#host
+    const target = this.#target
+    target.requireWritable()
+    const { fresh, earlier } = this.#separateResent(write)
+    if (fresh.length === 0) return earlier!
+    this.#requireNeverApplied(write)
+    if (deadline) this.#deadlines.requireInTime(deadline)
+    const restMs = target.state.time.restMs(ports.clock.monotonic())
+    if (restMs > 0) await sleep(ports.clock, restMs)
+
+    const isLogged = target.configuration.get('table.walog.enabled')
+    const judge = await judgeOf(plugins, target.configuration, write.heldAuthorizations)
+    // Constraints judge the cells that an action writes, which are not known yet.
+    const { allowed, violated } = write.action ? { allowed: fresh, violated: [] } : constrain(write, fresh, judge)
+    const { cells, rejections, totals }: Decision = claim.reads
+      ? await this.#readAndDecide(deadline, write, (access) => this.#decide(write, allowed, claim, judge, access))
+      : { cells: this.#stamp(selectMutations(write.cells, write.starts, allowed), write), rejections: [] }
+    const result = { rejections: [...violated, ...rejections], totals }
+    const event = { ...result, cells, round: write.round, time: target.state.time.last }
+
+    const apply = (mark?: LogMark): void => target.apply(event, mark)
+    const commit = async (): Promise<void> => {
+      if (isLogged) await log.append({ tag: target.assignment, bytes: encodeWriteEvent(event) }, apply, span)
       else apply()
-      this.#measure(decision.cells, startedAt)
-      return [...earlier, ...rejections]
-    })
-    return spanning(span, written)
+    }
+    await (deadline ? this.#deadlines.land(deadline, claim.rows(), commit) : commit())
+    this.#measure(cells, startedAt)
+    return earlier ? joinResults(earlier, result) : result
   }
 
   #measure(cells: CellBatch, startedAt: number): void {
@@ -106,85 +126,87 @@ export class WritePath {
     telemetry.metrics?.observe('write', clock.monotonic() - startedAt)
   }
 
-  #separateResent({ round, cells, starts, ordinalOf }: IncomingWrite): { fresh: number[]; earlier: Rejection[] } {
+  /** `earlier` is the result of the mutations that are not `fresh`. */
+  #separateResent({ round, cells, starts, ordinalOf }: IncomingWrite): { fresh: number[]; earlier?: RoundResult } {
     const all = new Array<number>(starts.length - 1)
     for (let mutation = 0; mutation < all.length; mutation++) all[mutation] = mutation
     const latest = this.#target.state.writers.latest(round.writer)
-    if (!latest || latest.sequence < round.sequence) return { fresh: all, earlier: [] }
+    if (!latest || latest.sequence < round.sequence) return { fresh: all }
     if (latest.sequence > round.sequence)
       throw new MoraineError('OUTCOME_UNKNOWN', 'The writer has already sent a later round')
 
-    const { spans, rejections } = latest
+    const { spans, rejections, totals } = latest
     const fresh = all.filter((mutation) =>
       spans?.every((span) => !spanContains(span, cells.field(starts[mutation]!, Slot.Row))),
     )
     this.#host.ports.telemetry.probe(fresh.length === 0 ? 'resend recognised' : 'round completed after a merge')
-    const ordinals = new Set(rejections.length > 0 ? all.map(ordinalOf) : [])
-    return { fresh, earlier: rejections.filter((rejection) => ordinals.has(rejection.ordinal)) }
+    const ordinals = new Set(rejections.length > 0 || totals ? all.map(ordinalOf) : [])
+    const isAsked = ({ ordinal }: { readonly ordinal: number }): boolean => ordinals.has(ordinal)
+    return { fresh, earlier: { rejections: rejections.filter(isAsked), totals: totals?.filter(isAsked) } }
   }
 
-  #requireRemembered({ round }: IncomingWrite): void {
-    const toleranceMs = this.#host.catalog.current.configuration.get('instance.retry.window') / 2
-    const aheadMs = round.startedAt - this.#host.ports.clock.now()
-    // Once forgotten, a round from the future would raise the horizon above every honest writer's clock.
-    if (aheadMs > toleranceMs) {
+  #requireNeverApplied({ round, mayBeRefused }: IncomingWrite): void {
+    const { catalog, ports, epochs } = this.#host
+    const isForgotten = mayBeRefused || this.#target.state.writers.mayHaveForgotten(round)
+    if (round.epoch !== undefined) {
+      if (isForgotten) throw new WriteRefusal('epoch', FORGOTTEN)
+      epochs.follow(round.epoch)
+      return
+    }
+    // A client of release 0.1.0 knows no epochs. A round from its future would raise the horizon above its fellows' clocks.
+    const aheadMs = (round.startedAt ?? 0) - ports.clock.now()
+    if (aheadMs > catalog.current.configuration.get('instance.retry.window') / 2) {
+      const seconds = Math.round(aheadMs / 1000)
       throw new MoraineError(
         'CLOCK_SKEW',
-        `The writer's clock is ${Math.round(aheadMs / 1000)} s ahead of the server's`,
+        `The writer's clock is ${seconds} s ahead of the server's. Upgrade the client.`,
       )
     }
-    if (round.startedAt <= this.#target.state.writers.horizon) {
-      throw new MoraineError(
-        'OUTCOME_UNKNOWN',
-        "The tablet no longer remembers writes this old, so it cannot tell whether it has applied this one. Check the writer's clock.",
-      )
-    }
+    if (isForgotten) throw new MoraineError('OUTCOME_UNKNOWN', `${FORGOTTEN}. Check the writer's clock, or upgrade it.`)
   }
 
-  async #constrain(
+  #stamp(cells: CellBatch, write: IncomingWrite): CellBatch {
+    const starts = cells === write.cells ? write.starts : mutationStarts(cells)
+    this.#target.state.time.stamp(cells, starts, this.#host.ports.clock.now())
+    return cells
+  }
+
+  /** A slow check is dropped once its sender has gone or the tablet wants to close, so it holds nothing for long. */
+  async #readAndDecide(
+    deadline: Deadline | undefined,
     write: IncomingWrite,
-    mutations: readonly number[],
-  ): Promise<{ allowed: readonly number[]; violated: Rejection[] }> {
-    const { cells, starts, heldAuthorizations, ordinalOf } = write
-    const judge = await judgeOf(this.#host.plugins, this.#target.configuration, heldAuthorizations)
-    const violated: Rejection[] = []
-    const refused = new Set<number>()
-    for (const mutation of mutations) {
-      const violations = judge(cells, starts[mutation]!, starts[mutation + 1]!)
-      if (!violations) continue
-      refused.add(mutation)
-      violated.push({
-        ordinal: ordinalOf(mutation),
-        status: 'violated',
-        ...(violated.length < EXPLAINED_MAX && { violations }),
-      })
-    }
-    return { allowed: refused.size === 0 ? mutations : mutations.filter((each) => !refused.has(each)), violated }
-  }
-
-  #accept({ cells, starts }: IncomingWrite, mutations: readonly number[]): Decision {
-    const accepted = selectMutations(cells, starts, mutations)
-    this.#target.state.time.stamp(
-      accepted,
-      accepted === cells ? starts : mutationStarts(accepted),
-      this.#host.ports.clock.now(),
-    )
-    return { cells: accepted, rejections: [] }
-  }
-
-  #decide(write: IncomingWrite, mutations: readonly number[], rowsRepeat: boolean): Promise<Decision> {
-    const paths = new Set<string>()
-    this.#checking.add(paths)
-    return this.#check(write, mutations, rowsRepeat, paths).finally(() => this.#checking.delete(paths))
-  }
-
-  async #check(
-    write: IncomingWrite,
-    mutations: readonly number[],
-    rowsRepeat: boolean,
-    paths: Set<string>,
+    decide: (access: RowAccess) => Promise<Decision>,
   ): Promise<Decision> {
-    const { cells, starts, conditions, authorizations, guard, ordinalOf } = write
+    const paths = new Set<string>()
+    const dropped = new AbortController()
+    this.#checking.add(paths)
+    const deciding = decide({
+      stacksOver: (newer) => this.#target.stacksFor(write.authorizations, newer, paths, dropped.signal),
+      stamp: (cells) => this.#stamp(cells, write),
+    })
+    try {
+      for (;;) {
+        const decision = await within(this.#host.ports.clock, SERVER_WAIT_MS, deciding, () => undefined)
+        if (decision) return decision
+        this.#target.requireWritable()
+        if (deadline) this.#deadlines.requireInTime(deadline)
+      }
+    } catch (error) {
+      dropped.abort()
+      throw error
+    } finally {
+      this.#checking.delete(paths)
+    }
+  }
+
+  async #decide(
+    write: IncomingWrite,
+    mutations: readonly number[],
+    claim: Claim,
+    judge: Judge,
+    access: RowAccess,
+  ): Promise<Decision> {
+    const { guard, ordinalOf } = write
     // Checked while the rows are held, so that whoever ends the guard cannot overtake this write.
     if (guard && (await this.#host.ports.coordinator.commit({ conditions: guard })) === undefined) {
       this.#host.ports.telemetry.probe('guard stops a late write')
@@ -193,23 +215,48 @@ export class WritePath {
         rejections: mutations.map((mutation) => ({ ordinal: ordinalOf(mutation), status: 'rejected' })),
       }
     }
-    const accepted: CellBatch[] = []
-    const rejections: Rejection[] = []
-    // A later condition on the same row must see the earlier mutations, which are not in the tablet yet.
-    const pending = rowsRepeat ? new Memtable() : undefined
-    let stackWith = this.#target.stacksFor(authorizations, [], paths)
-    for (const mutation of mutations) {
-      const row = cells.field(starts[mutation]!, Slot.Row)
-      const status = await checkConditions(row, conditions![mutation]!, authorizations, stackWith)
-      if (status) {
-        rejections.push({ ordinal: ordinalOf(mutation), status })
-        continue
-      }
-      accepted.push(this.#accept(write, [mutation]).cells)
-      if (!pending) continue
-      pending.append(accepted.at(-1)!)
-      stackWith = this.#target.stacksFor(authorizations, [pending.snapshot()], paths)
-    }
-    return { cells: concatBatches(accepted), rejections }
+    if (write.action === 'deleteRow') return decideRowDeletes(write, mutations, access, judge)
+    if (!write.action) return decideConditions(write, mutations, claim.rows().size < write.starts.length - 1, access)
+    const { configuration } = this.#target
+    const showsNewest =
+      configuration.iterators('scan').every(isVersioning) && configuration.get(DEFAULT_LABEL).length === 0
+    return new Increments(write, access, { showsNewest, judge }).decide(mutations)
   }
+}
+
+/** One request on its way through the tablet. */
+interface Passage {
+  readonly claim: Claim
+  readonly deadline: Deadline | undefined
+  readonly span: Span | undefined
+  readonly startedAt: number
+}
+
+function claimOf({ round, cells, starts, conditions, action }: IncomingWrite): Claim {
+  let known: ReadonlySet<string> | undefined
+  const rows = (): ReadonlySet<string> => {
+    known ??= new Set(starts.slice(0, -1).map((start) => cells.text(start, Slot.Row, 'latin1')))
+    return known
+  }
+  return { writer: round.writer, reads: conditions !== undefined || action !== undefined, rows }
+}
+
+function constrain(
+  { cells, starts, ordinalOf }: IncomingWrite,
+  mutations: readonly number[],
+  judge: Judge,
+): { allowed: readonly number[]; violated: Rejection[] } {
+  const violated: Rejection[] = []
+  const refused = new Set<number>()
+  for (const mutation of mutations) {
+    const violations = judge(cells, starts[mutation]!, starts[mutation + 1]!)
+    if (!violations) continue
+    refused.add(mutation)
+    violated.push({
+      ordinal: ordinalOf(mutation),
+      status: 'violated',
+      ...(violated.length < EXPLAINED_MAX && { violations }),
+    })
+  }
+  return { allowed: refused.size === 0 ? mutations : mutations.filter((each) => !refused.has(each)), violated }
 }

@@ -1,6 +1,7 @@
 import { describe } from 'vitest'
 import { badInputSuite } from './bad-input.suite.js'
 import { cellsSuite } from './cells.suite.js'
+import { directWriteSuite } from './direct-writes.suite.js'
 import { everydayReadsSuite } from './everyday-reads.suite.js'
 import { moreWritersSuite } from './more-writers.suite.js'
 import { readsSuite } from './reads.suite.js'
@@ -18,6 +19,7 @@ export function apiSuite(create: DatabaseFactory) {
   describe('scans', () => scansSuite(create))
   describe('reads', () => readsSuite(create))
   describe('everyday reads', () => everydayReadsSuite(create))
+  describe('direct writes', () => directWriteSuite(create))
   describe('other writers', () => moreWritersSuite(create))
   describe('table operations', () => tablesSuite(create))
   describe('sizes', () => sizesSuite(create))

@@ -11,6 +11,7 @@ import { RpcClient } from '../../src/protocol/rpc.js'
 import { publicSubject } from '../../src/protocol/subjects.js'
 import { TabletLocation } from '../../src/routing/location-cache.js'
 import { Round } from '../../src/routing/round.js'
+import { ServerTimes } from '../../src/routing/server-times.js'
 import { WriterIds } from '../../src/routing/writer-ids.js'
 import { serverIdentity } from './identities.js'
 
@@ -26,7 +27,9 @@ export async function pinnedClient(cluster: MiniCluster, db: Database, table: st
   }
   const rpc = new RpcClient(patient as unknown as Bus, db[CONNECTION].credentials)
   const location = new TabletLocation(extent, server)
-  const locator = { ports, rpc, locate: async () => location, forget() {} }
+  const locator = { ports, rpc, times: new ServerTimes(ports.clock, rpc), locate: async () => location, forget() {} }
+  // Now, since the server may be out of reach by the time of the write.
+  await locator.times.ask(server, undefined)
   return {
     server,
     /** Fails what is still unanswered with CLOSED. */
@@ -37,7 +40,7 @@ export async function pinnedClient(cluster: MiniCluster, db: Database, table: st
       const builder = new BatchBuilder()
       mutation.packInto(builder)
       const contents = { tableId: extent.tableId, cells: builder.build() }
-      return new Round(locator as never, new WriterIds({ ...ports, bus }), contents).attempt(undefined)
+      return new Round(locator as never, new WriterIds(ports), contents).attempt(undefined)
     },
   }
 }

@@ -76,7 +76,8 @@ export async function takeCensus(
     if (isVisible(table) && now && isVisible(now) && hasGap(extents))
       throw inDoubt(`some tablets of table ${table.id} were not seen`)
   }
-  for (const { files } of tablets) for (const { path } of files) fileNames.add(fileNameOf(path))
+  for (const { files, writers } of tablets)
+    for (const { path } of [...files, ...(writers.files ?? [])]) fileNames.add(fileNameOf(path))
   const logs = new Set(tablets.flatMap((tablet) => tablet.logs.map(({ log }) => log)))
   const mayNeed = claimsOf(damaged)
   return {

@@ -3,13 +3,19 @@ import { isTransient, MoraineError, messageOf } from '../../base/errors.js'
 import { roomForTablets } from '../../fate/check-quotas.js'
 import type { FateExecutor } from '../../fate/executor.js'
 import type { FateEnvironment } from '../../fate/operation.js'
-import { newSubmission } from '../../fate/submission.js'
 import { listMembers } from '../../metadata/members.js'
+import { randomId } from '../../platform/ids.js'
 import { requestSplits, stopServer } from '../../protocol/control-calls.js'
 import { askEach } from '../../protocol/fan-out.js'
 import { endTransaction, listTransactions } from '../../protocol/fate-calls.js'
 import { type Handler, handle } from '../../protocol/handler.js'
-import { awaitOperation, stopMasters, stopServers, submitOperation } from '../../protocol/master-calls.js'
+import {
+  awaitOperation,
+  operationEpoch,
+  stopMasters,
+  stopServers,
+  submitOperation,
+} from '../../protocol/master-calls.js'
 import { addSplits } from '../../protocol/operations.js'
 import { internalSubject } from '../../protocol/subjects.js'
 
@@ -19,6 +25,7 @@ export function publicHandlers(
   stopCluster: () => void,
 ): Handler[] {
   return [
+    handle(operationEpoch, () => fate.epoch()),
     handle(submitOperation, (submission, { caller }) => fate.submit(submission, caller)),
     handle(awaitOperation, ({ id }, { caller }) => fate.status(id, caller)),
     handle(listTransactions, async () => fate.describe()),
@@ -66,7 +73,13 @@ export function internalHandlers(environment: FateEnvironment, fate: FateExecuto
           splits: splits.slice(0, left).map(({ row }) => row),
           automatic: true,
         }
-        await fate.submit(newSubmission(ports, addSplits, args), caller).catch((error: unknown) => {
+        const submission = {
+          id: randomId(ports.random),
+          epoch: await fate.epoch(),
+          operation: addSplits.name,
+          arguments: addSplits.arguments.encode(args),
+        }
+        await fate.submit(submission, caller).catch((error: unknown) => {
           if (isTransient(error)) return
           ports.telemetry.log('warn', 'A table could not be split', { table: args.table, error: messageOf(error) })
         })

@@ -16,6 +16,7 @@ import { LogRecovery } from '../../storage/log/log-recovery.js'
 import { LogWriter } from '../../storage/log/log-writer.js'
 import { Calendar } from '../../tablet/calendar.js'
 import { CompactionQueue } from '../../tablet/compaction-queue.js'
+import { Epochs } from '../../tablet/epochs.js'
 import type { TabletHost } from '../../tablet/host.js'
 import { directoryHandlers } from '../directory.js'
 import { Membership, type ProcessOptions } from '../membership.js'
@@ -147,6 +148,7 @@ export class TabletServer {
       }),
       threads: this.#threads,
       plugins: new PluginLibrary(ports),
+      epochs: new Epochs(ports.clock, router.times),
       log: new LogWriter({ name: membership.id, ports, signal, onFailure: fail }),
       recovery: new LogRecovery(ports, signal),
       flushSlots: new Limiter(() => this.configuration.get('tserver.compaction.minor.concurrent.max')),

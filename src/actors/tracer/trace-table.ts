@@ -5,12 +5,12 @@ import { BatchBuilder } from '../../data/batch-builder.js'
 import { Slot } from '../../data/cell-batch.js'
 import { Mutation } from '../../data/mutation.js'
 import { Range } from '../../data/range.js'
-import { newSubmission } from '../../fate/submission.js'
+import { Submitter } from '../../fate/submission.js'
 import { isVisible, ROOT_USER } from '../../metadata/catalog.js'
 import type { CatalogStore } from '../../metadata/catalog-store.js'
 import { retry } from '../../platform/retry.js'
 import type { SpanRecord } from '../../platform/span.js'
-import { awaitOperation, submitOperation } from '../../protocol/master-calls.js'
+import { awaitOperation } from '../../protocol/master-calls.js'
 import { createTable, type OperationContract } from '../../protocol/operations.js'
 import { publicSubject } from '../../protocol/subjects.js'
 import { SpanShape } from '../../protocol/trace-calls.js'
@@ -137,10 +137,10 @@ export class TraceTable {
   }
 
   #run<Arguments>(contract: OperationContract<Arguments>, args: Arguments): Promise<void> {
-    const submission = newSubmission(this.#router.ports, contract, args)
+    const submission = new Submitter(this.#router, contract.name, contract.arguments.encode(args))
     const { id } = submission
     return this.#persist(async () => {
-      await this.#router.askMaster(publicSubject, submitOperation, submission, this.#signal)
+      await submission.submit(this.#signal)
       const status = await this.#router.askMaster(publicSubject, awaitOperation, { id }, this.#signal)
       if (status.state === 'failed') throw fromFailure(status.error)
       if (status.state === 'running') throw new MoraineError('BUSY', `${contract.name} has yet to finish`)

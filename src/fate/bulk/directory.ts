@@ -5,9 +5,9 @@ import { ROOT_USER } from '../../metadata/catalog.js'
 import { fileNameOf } from '../../metadata/file-paths.js'
 import { checkPath } from '../../platform/checks.js'
 import type { Volume } from '../../platform/ports.js'
+import type { VolumeFile } from '../../storage/volume-files.js'
 import type { StepContext } from '../operation.js'
 import type { Lock } from '../transaction.js'
-import type { VolumeFile } from './volume-files.js'
 
 const ENTRIES_MAX = 100_000
 /** Where any instance keeps its tables, and the files that a repair has set aside. Others may share the volume. */

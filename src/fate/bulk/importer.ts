@@ -3,10 +3,10 @@ import type { Properties } from '../../base/codec.js'
 import type { Caller } from '../../security/caller.js'
 import { securityError } from '../../security/errors.js'
 import type { Requester } from '../../security/label-rules.js'
+import { readFile } from '../../storage/volume-files.js'
 import type { StepContext } from '../operation.js'
 import type { Directory } from './directory.js'
 import { decodeOwner, EXPORT_BYTES_MAX, EXPORT_FILE } from './export-format.js'
-import { readFile } from './volume-files.js'
 
 /** For `importerOf`. */
 export function importerNotes(caller: Caller): Properties {

@@ -8,9 +8,9 @@ import { TabletRecord } from '../../metadata/tablet-record.js'
 import { pacer } from '../../platform/time.js'
 import { BulkFile } from '../../protocol/bulk.js'
 import { verifyFile } from '../../storage/rfile/verify.js'
+import { copyFile, readFile, writeFile } from '../../storage/volume-files.js'
 import { type StepContext, tableIdOf } from '../operation.js'
 import { type Directory, inDirectory } from './directory.js'
-import { copyFile, readFile, writeFile } from './volume-files.js'
 
 const PLAN_BYTES_MAX: number = 256 * 1024 * 1024
 const REMOVALS_AT_ONCE = 8

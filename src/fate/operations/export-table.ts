@@ -9,10 +9,10 @@ import { parseReplacements, replaced } from '../../platform/cluster/volume-repla
 import { fullConstraintName } from '../../plugins/builtin-constraints.js'
 import * as contracts from '../../protocol/bulk.js'
 import type { ArgumentsOf } from '../../protocol/operations.js'
+import { copyFile, type VolumeFile, writeFile } from '../../storage/volume-files.js'
 import { type Directory, directoryLock, inDirectory } from '../bulk/directory.js'
 import { EXPORT_FILE, type ExportedTablet, encodeExport } from '../bulk/export-format.js'
 import { exportedFiles } from '../bulk/exported-files.js'
-import { copyFile, type VolumeFile, writeFile } from '../bulk/volume-files.js'
 import { type Operation, onTable, type StepContext, tableIdOf, userTable, waitingFor } from '../operation.js'
 import { coveringTablets } from '../tablet-work.js'
 

@@ -71,9 +71,11 @@ export async function restoreCoordinator(
   // If the root tablet's log went with the coordinator, nothing shows that its files are out of date.
   const found = await survey(stored, known, { transactions: new Set(), verify: false, keepUnnamed: true })
   if (apply) {
+    const lastSequence = Math.max(sequence, now) + 1
     const last = [
       rootEntry(await mend(stored, found)),
-      headEntry({ sequence: Math.max(sequence, now) + 1, horizon: now, adoptions: head.adoptions }),
+      // The outcomes are lost, so every operation from before the restore counts as forgotten.
+      headEntry({ sequence: lastSequence, epochHorizon: lastSequence, horizon: now, adoptions: head.adoptions }),
     ]
     await replaceContents(ports.coordinator, draft, last)
   }

@@ -1,5 +1,4 @@
 import { hasCode, MoraineError } from '../../base/errors.js'
-import { copyFile } from '../../fate/bulk/volume-files.js'
 import { readOpenTransactions } from '../../fate/store.js'
 import { CatalogStore } from '../../metadata/catalog-store.js'
 import { lostFilePath, newFilePath } from '../../metadata/file-paths.js'
@@ -7,7 +6,9 @@ import { lockKey } from '../../metadata/members.js'
 import { readRoot, rootEntry } from '../../metadata/root-record.js'
 import type { TabletRecord } from '../../metadata/tablet-record.js'
 import type { Condition, Volume, VolumeEntry } from '../../platform/ports.js'
+import { copyFile } from '../../storage/volume-files.js'
 import { TabletState } from '../../tablet/tablet-state.js'
+import { FORGETS_NOTHING } from '../../tablet/writer-memory.js'
 import { type Instance, requireStopped, runningProcesses } from './instance.js'
 import { StoredMetadata } from './stored-metadata.js'
 import { type Finding, type Survey, survey } from './survey.js'
@@ -68,9 +69,8 @@ export async function mend(
 }
 
 async function withoutLogs(stored: StoredMetadata, tablet: TabletRecord): Promise<TabletRecord> {
-  const state = new TabletState(tablet)
-  const windowMs = stored.catalog.configuration.get('instance.retry.window')
-  for (const checkpoint of tablet.logs) await stored.logs.replay(checkpoint, (event) => state.apply(event, windowMs))
+  const state = new TabletState(tablet, FORGETS_NOTHING)
+  for (const checkpoint of tablet.logs) await stored.logs.replay(checkpoint, (event) => state.apply(event))
   const order = Math.max(0, ...tablet.files.map((file) => file.order)) + 1
   const path = newFilePath(stored.catalog, stored.ports.random, tablet.extent.tableId, 'F')
   const file = state.events > 0 && (await stored.writeFile(path, state.sources(), order))

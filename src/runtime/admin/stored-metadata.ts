@@ -1,4 +1,5 @@
 // Reads and rewrites the two system tables in their files and logs.
+
 import { assert } from '../../base/errors.js'
 import { BatchBuilder } from '../../data/batch-builder.js'
 import { Range } from '../../data/range.js'
@@ -9,6 +10,7 @@ import type { Catalog } from '../../metadata/catalog.js'
 import { METADATA_TABLE_ID, ROOT_TABLE_ID } from '../../metadata/extent.js'
 import {
   fileNameOf,
+  isWritersPath,
   newRebuildPath,
   rebuildBaseOf,
   tableDirectories,
@@ -119,7 +121,7 @@ export class StoredMetadata {
   async #list(directories: readonly string[]): Promise<VolumeEntry[]> {
     const found: VolumeEntry[] = []
     for (const directory of directories) for await (const entry of this.ports.volume.list(directory)) found.push(entry)
-    return found
+    return found.filter(({ path }) => !isWritersPath(path))
   }
 
   async #addTablets(cells: SystemCells, tablets: readonly TabletRecord[]): Promise<void> {

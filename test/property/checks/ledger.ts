@@ -132,8 +132,9 @@ export class Ledger {
       this.#world.violate('two owners', `${location.server} wrote to ${row}, which it had not been given`)
   }
 
-  #checkFiles({ row, files }: StoredTablet): void {
-    for (const { path } of files) if (!this.files.has(path)) this.#world.violate('missing file', `${row} needs ${path}`)
+  #checkFiles({ row, files, writersFiles }: StoredTablet): void {
+    for (const path of [...files.map((file) => file.path), ...writersFiles])
+      if (!this.files.has(path)) this.#world.violate('missing file', `${row} needs ${path}`)
   }
 
   #checkCoverage(tableId: string): void {

@@ -23,11 +23,20 @@ export interface StoredTablet extends Span {
   /** Oldest first. */
   readonly logs: ReadonlyArray<{ readonly log: string; readonly assignment: string }>
   readonly files: readonly StoredFile[]
+  readonly writersFiles: readonly string[]
   readonly operation: string | undefined
 }
 
 function fromBase64(text: string | undefined): string | undefined {
   return text === undefined ? undefined : Buffer.from(text, 'base64').toString('latin1')
+}
+
+interface Writers {
+  readonly files?: ReadonlyArray<{ readonly path: string }>
+}
+
+function pathsIn({ files = [] }: Writers): string[] {
+  return files.map(({ path }) => path)
 }
 
 export function parseRow(row: string, columns: Columns): StoredTablet {
@@ -63,15 +72,24 @@ export function parseRow(row: string, columns: Columns): StoredTablet {
     locations,
     logs,
     files,
+    writersFiles: pathsIn(JSON.parse(columns.get('srv:writers') ?? '{}')),
     operation: columns.get('srv:op'),
   }
 }
 
 export function parseRootRecord(
-  record: Pick<StoredTablet, 'files' | 'logs'> & { location?: StoredTablet['locations'][number] },
+  record: Pick<StoredTablet, 'files' | 'logs'> & { writers: Writers; location?: StoredTablet['locations'][number] },
 ): StoredTablet {
   const { files, logs, location } = record
-  return { row: '+r<', tableId: '+r', files, logs, locations: location ? [location] : [], operation: undefined }
+  return {
+    row: '+r<',
+    tableId: '+r',
+    files,
+    logs,
+    writersFiles: pathsIn(record.writers),
+    locations: location ? [location] : [],
+    operation: undefined,
+  }
 }
 
 export function holds({ after, through }: Span, row: string): boolean {

@@ -7,7 +7,8 @@ export interface Interval {
   readonly start: number
   /** Infinite unless it happened: a call without an answer may take effect at any later time. */
   end: number
-  outcome: 'happened' | 'unknown' | 'never'
+  /** `settled` either happened by its end, or never does. */
+  outcome: 'happened' | 'unknown' | 'never' | 'settled'
 }
 
 export interface RowEvent {
@@ -48,7 +49,7 @@ export class History {
 
   conclude(interval: Interval, outcome: Interval['outcome']): void {
     interval.outcome = outcome
-    if (outcome === 'happened') interval.end = this.tick()
+    if (outcome === 'happened' || outcome === 'settled') interval.end = this.tick()
   }
 
   add(row: string, event: RowEvent): void {
@@ -141,6 +142,7 @@ function findObstacle(events: readonly RowEvent[]): { event: RowEvent; state: Ro
     // A read that fits now can be taken now without closing any other way.
     const read = moves.find(([, next]) => next === state)
     if (read) moves = [read]
+    else if (due.interval.outcome === 'settled') moves.push([events.indexOf(due), state])
     return moves.some(([at, next]) => {
       done[at] = 1
       const found = search(next)

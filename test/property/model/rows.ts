@@ -19,6 +19,9 @@ export const COLUMNS: readonly string[] = ['f:m:', 'f:n:', 'f:n:x', 'v:p:', 'v:p
 /** Every mutation and import adds its own large number to this sum, so one that is lost or repeated shows for good. */
 export const TALLY = 'f:all:'
 
+/** Its writers choose the timestamps, and start each value with its own. The greatest wins, and then the last written. */
+export const CHOSEN = 'c:t:'
+
 export const SUMMING: IteratorSetting = {
   name: 'sum',
   priority: 10,
@@ -79,6 +82,7 @@ export function withChanges(cells: Cells, changes: Readonly<Record<string, strin
   const next = { ...cells }
   for (const [column, value] of Object.entries(changes)) {
     if (value === undefined) delete next[column]
+    else if (column === CHOSEN && Number.parseFloat(next[column] ?? '') > Number.parseFloat(value)) continue
     else next[column] = isSum(column) ? String(Number(next[column] ?? 0) + Number(value)) : value
   }
   return next

@@ -8,6 +8,7 @@ import { batchScan, get } from './look-up.js'
 import type { Operation } from './operation.js'
 import { limitRates, meetQuotas } from './quotas.js'
 import { cancelCompactions, clone, deleteRows, endTransaction, keepCopy, merge, mergeMetadata } from './reshape.js'
+import { deleteCells, deleteRow, increment } from './row-changes.js'
 import { orderedScan, scan } from './scan.js'
 import { setAuthorizations, setProperty } from './settings.js'
 import { addSplits, splitMetadata } from './splits.js'
@@ -20,6 +21,9 @@ import { write } from './write.js'
 /** Each runs in a client. */
 export const CLIENT_OPERATIONS: ReadonlyArray<Operation<unknown>> = [
   write,
+  increment,
+  deleteRow,
+  deleteCells,
   scan,
   orderedScan,
   count,

@@ -1,5 +1,3 @@
-import { isExcused } from '../world/excuses.js'
-import { currentWorld } from '../world/simulate.js'
 import fc from 'fast-check'
 import { type Database, type ErrorCode, MoraineError } from '../../../src/index.js'
 import type { Bus } from '../../../src/platform/ports.js'
@@ -7,6 +5,8 @@ import type { History, Interval } from '../model/history.js'
 import { ROWS, type RowState, TABLES, type TableRow } from '../model/rows.js'
 import type { Setting } from '../model/setting.js'
 import type { Cluster } from '../world/cluster.js'
+import { isExcused } from '../world/excuses.js'
+import { currentWorld } from '../world/simulate.js'
 import { Violation } from '../world/world.js'
 
 export interface Context {
@@ -52,7 +52,8 @@ export async function attempt(
     await call
     return undefined
   } catch (error) {
-    if (error instanceof MoraineError && (refusals.includes(error.code) || isExcused(error, currentWorld().harms))) return error
+    if (error instanceof MoraineError && (refusals.includes(error.code) || isExcused(error, currentWorld().harms)))
+      return error
     if (error instanceof Violation) throw error
     throw new Violation(
       'unexpected error',

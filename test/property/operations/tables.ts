@@ -26,6 +26,7 @@ export const deleteTable = operation({
   async run(context, { table }) {
     const remove = inTable(table, () => undefined)
     const interval = beginOnRows(context, `delete ${table}`, remove)
+    context.cluster.world.harms.add('table deleted')
     context.history.noteDelete(table, interval)
     const error = await conclude(context, interval, context.db.tables.delete(table), ['TABLE_NOT_FOUND'])
     noteIfMissing(context, table, interval.start, error)

@@ -24,7 +24,7 @@ async function readAccounts(context: Context, table: string, row: string): Promi
   return seen
 }
 
-async function transferOnce(context: Context, table: string, row: string): Promise<void> {
+async function transferOnce(context: Context, table: string, row: string, isHasty: boolean): Promise<void> {
   const { db, history, cluster } = context
   const seen = await readAccounts(context, table, row)
   if (!seen) return
@@ -50,7 +50,8 @@ async function transferOnce(context: Context, table: string, row: string): Promi
     apply: (state) => (state[table] && shows(state[table].cells, seen, isAccount) ? change(state) : undefined),
   })
 
-  const writing = db.conditionalWriter(table).write(mutation)
+  const timeoutMs = isHasty && cluster.world.harms.has('outage') ? 1 : undefined
+  const writing = db.conditionalWriter(table, { timeoutMs }).write(mutation)
   const error = await attempt(writing, ['TABLE_NOT_FOUND'])
   if (error && !(error instanceof ConditionalWriteError))
     throw new Violation('unexpected error', `no report in: ${error.message}`)
@@ -58,6 +59,10 @@ async function transferOnce(context: Context, table: string, row: string): Promi
   if (status === 'accepted') cluster.world.probe('transfer accepted')
   if (status === 'rejected') cluster.world.probe('transfer loses to a rival')
   if (status !== 'unknown') history.conclude(interval, status === 'accepted' ? 'happened' : 'never')
+  if (status === 'unknown' && (await readAccounts(context, table, row))) {
+    cluster.world.probe('read settles a transfer')
+    history.conclude(interval, 'settled')
+  }
   if (status === 'rejected')
     history.observe(
       row,
@@ -72,11 +77,11 @@ async function transferOnce(context: Context, table: string, row: string): Promi
 export const transfer = operation({
   name: 'transfer',
   weight: 10,
-  arguments: fc.record({ table: anyTable, row: anyRow, rivals: fc.integer({ min: 1, max: 3 }) }),
-  async run(context, { table, row, rivals }) {
+  arguments: fc.record({ table: anyTable, row: anyRow, rivals: fc.integer({ min: 1, max: 3 }), isHasty: fc.boolean() }),
+  async run(context, { table, row, rivals, isHasty }) {
     const twice = async (): Promise<void> => {
-      await transferOnce(context, table, row)
-      await transferOnce(context, table, row)
+      await transferOnce(context, table, row, isHasty)
+      await transferOnce(context, table, row, false)
     }
     await Promise.all(Array.from({ length: rivals }, twice))
   },

@@ -1,7 +1,7 @@
 // What one user's operations must not do to another's.
 import { expect, test } from 'vitest'
 import { encodeExport } from '../../../src/fate/bulk/export-format.js'
-import { writeFile } from '../../../src/fate/bulk/volume-files.js'
+import { writeFile } from '../../../src/storage/volume-files.js'
 import { failsWith, put, read, write } from '../../api/support.js'
 import { ones, pathsIn, putFile } from '../../support/rfiles.js'
 import { afflict, holdBack } from '../world/script.js'

@@ -155,16 +155,24 @@ test("cancelling compactions survives the master's death at each of its writes",
 test.each([
   ['merge', (db: Database) => db.tables.merge('t'), ['c=1']],
   ['range delete', (db: Database) => db.tables.deleteRows('t', {}), []],
-])('a late copy of a write is not applied after a %s', (_, act, expected) =>
+])('neither a late copy of a write nor its resend is applied after a %s', (_, act, expected) =>
   scenario(
     async (stage) => {
+      const { world, otherDb } = stage
       await stage.createTable()
-      const first = holdBack(stage.world, { from: 'client', name: 'write' })
-      await stage.add(1, 'c')
-      await stage.db.tables.addSplits('t', ['m'])
-      await act(stage.db)
+      const first = holdBack(world, { from: 'client', name: 'write' })
+      const second = stage.trap({ from: 'client', name: 'write', nth: 2 }, { lose: 'reply' })
+      const adding = stage.add(1, 'c')
+      await second.sprung
+      await world.sleep(10)
+      const mend = world.cut('client1', '*')
+      await otherDb.tables.addSplits('t', ['m'])
+      await act(otherDb)
       await stage.settle()
       await first.release()
+      mend()
+      await adding
+      expect(stage.world.probes.get('superseded write dropped')).toBeGreaterThan(0)
       expect(stage.world.probes.get('resend recognised')).toBeGreaterThan(0)
       expect(await stage.read()).toEqual(expected)
     },

@@ -63,6 +63,9 @@ const CODERS = 'bigInteger bytes date double integer long string uinteger ulong 
 
 const DATA_CALLS: Record<string, Sample[]> = {
   withAuthorizations: call([authorizations]),
+  write: call(['t', mutation], signal),
+  increment: call(['t', 'r', 'f', 'n'], 2, { visibility: '', authorizations, ...signal }),
+  deleteRow: call(['t', 'r'], { authorizations, ...signal }),
   writer: call(['t'], writing),
   multiWriter: call([], writing),
   conditionalWriter: call(['t'], { authorizations, timeoutMs: 1 }),

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest'
 import { Connection } from '../../../src/client/connection.js'
-import { Writer } from '../../../src/client/writer.js'
+import { Database } from '../../../src/client/database.js'
 import { MemoryBus } from '../../../src/platform/memory/bus.js'
 import { VirtualClock } from '../../../src/platform/memory/virtual-clock.js'
 import { systemRandom } from '../../../src/platform/system.js'
@@ -12,12 +12,8 @@ import { put } from '../../api/support.js'
 test('while no server answers, a slow producer is held at memoryBytes, and then gets its mutations back', async () => {
   const clock = new VirtualClock()
   const ports = { clock, bus: new MemoryBus(clock), random: systemRandom, telemetry: silentTelemetry }
-  const writer = new Writer(
-    new Connection(ports, { credentials: new PasswordCredentials('root', 'password') }),
-    't',
-    { memoryBytes: 10_000 },
-    () => undefined,
-  )
+  const connection = new Connection(ports, { credentials: new PasswordCredentials('root', 'password') })
+  const writer = new Database(connection, async () => undefined).writer('t', { memoryBytes: 10_000 })
   const produce = async () => {
     for (;;) {
       await writer.add(put('a', Buffer.alloc(1000)))

@@ -54,7 +54,7 @@ test('metadata rows', () => {
     ...emptyTablet({ tableId: '1', after: Buffer.from('a'), through: Buffer.from('m') }, 'millis'),
     files: [{ path: 'a.rf', sizeBytes: 9, bytes: 4, cells: 2, order: 1, span: { after: Buffer.from('b') } }],
     logs: [{ log: 'l', assignment: 'x', position: 5 }],
-    writers: { horizon: 3, rounds: [{ writer: 'w', sequence: 1, startedAt: 4, appliedAt: 5, rejections: [] }] },
+    writers: { horizon: 3, rounds: [{ writer: 'w', sequence: 1, epoch: 4, ageMs: 5, rejections: [] }] },
     location: { server: 's_1', assignment: 'x', hosted: true, commits: 2 },
   })
   const batch = builder.build()

@@ -12,7 +12,7 @@ const FULL: TabletRecord = {
   time: { type: 'millis', last: 2 ** 45 },
   files: [file(2), file(10, { after: Buffer.of(255) })],
   logs: ['z', 'a'].map((log) => ({ log, assignment: 'x', position: 5 })),
-  writers: { horizon: 3, rounds: [{ writer: 'w', sequence: 1, startedAt: 4, appliedAt: 5, rejections: [] }] },
+  writers: { horizon: 3, rounds: [{ writer: 'w', sequence: 1, epoch: 4, ageMs: 5, rejections: [] }] },
   location: { server: 's_1', assignment: 'x', hosted: true, commits: 2 },
   lastServer: 's',
   operation: 'op',
@@ -35,7 +35,7 @@ test('a change touches only the columns that differ', () => {
 })
 
 test.each([
-  ['srv:format', '2', 'UNSUPPORTED_FORMAT'],
+  ['srv:format', '3', 'UNSUPPORTED_FORMAT'],
   ['srv:time', 'X1', 'CORRUPT'],
   ['future:other', 'y,0', 'CORRUPT'],
   ['file:x', '{', 'CORRUPT'],

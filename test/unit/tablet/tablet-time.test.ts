@@ -36,3 +36,29 @@ test('logical time counts mutations, and leaves chosen timestamps alone', () => 
   const time = new TabletTime({ type: 'logical', last: 5 })
   expect(stamp(time, 100, put('a').put('f', 'x', '', { timestamp: 99 }), put('b'))).toEqual([6, 99, 7])
 })
+
+const erase = (row: string, timestamp?: number) => new Mutation(row).delete('f', 'q', { timestamp })
+
+test('a batch takes one step, however many deletes and puts it holds, and its last word on each cell wins', () => {
+  const time = new TabletTime({ type: 'millis', last: 0 })
+  const pairs = ['a', 'a', 'b', 'c'].flatMap((row) => [erase(row), put(row)])
+  expect(stamp(time, 100, ...pairs, erase('c'), put('d'))).toEqual([100, 100, 100, 101, 100, 101, 100, 100, 100, 101])
+})
+
+test('a marker with the timestamp of the last write does not hide the next put', () => {
+  const time = new TabletTime({ type: 'millis', last: 5000 })
+  expect(stamp(time, 100, put('a'))).toEqual([5001])
+  expect(stamp(time, 100, erase('a', 5001))).toEqual([5001])
+  expect(stamp(time, 100, put('a'))).toEqual([5002])
+})
+
+test('steps that come faster than time passes make writes rest, so the time stays a second ahead at most', () => {
+  const time = new TabletTime({ type: 'millis', last: 0 })
+  let now = 1
+  for (let batch = 0; batch < 5000; batch++) {
+    now += time.restMs(now)
+    stamp(time, now, erase('a'), put('a'))
+    expect(time.last - now).toBeLessThanOrEqual(1002)
+  }
+  expect(now).toBeLessThan(5000)
+})

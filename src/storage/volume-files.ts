@@ -1,6 +1,6 @@
 // Whole files on any volume.
-import { MoraineError, throwIfAborted } from '../../base/errors.js'
-import type { Volume } from '../../platform/ports.js'
+import { MoraineError, throwIfAborted } from '../base/errors.js'
+import type { Volume } from '../platform/ports.js'
 
 const COPY_BYTES: number = 4 * 1024 * 1024
 
