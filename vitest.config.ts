@@ -9,6 +9,7 @@ export default defineConfig({
     testTimeout: 180_000,
     hookTimeout: 180_000,
     maxWorkers: 2,
+    setupFiles: ['test/support/property-seed.ts'],
     unstubEnvs: true,
     unstubGlobals: true,
     reporters: ['default', './test/support/summary-reporter.ts'],

@@ -1,8 +1,9 @@
 import { hasCode } from '../base/errors.js'
+import { bound } from '../platform/bound.js'
 import { describeTable } from '../protocol/directory-calls.js'
 import type { Router } from '../routing/router.js'
 
-const NAMES_MAX = 10_000
+const NAMES_MAX = bound('table names cached', 10_000, 1)
 
 /** With `tableName`, the id is a guess, which the server must check. */
 export interface TableTarget {
@@ -26,7 +27,7 @@ export class TableIds {
   async lookUp(name: string, signal: AbortSignal): Promise<string> {
     this.#ids.delete(name)
     const { id } = await this.#router.askDirectory(describeTable, { name }, signal)
-    if (this.#ids.size >= NAMES_MAX) this.#ids.clear()
+    if (this.#ids.size >= NAMES_MAX(this.#router.ports)) this.#ids.clear()
     this.#ids.set(name, id)
     return id
   }

@@ -19,6 +19,7 @@ import {
 import { readRoot, rootEntry } from '../metadata/root-record.js'
 import type { TabletRecord } from '../metadata/tablet-record.js'
 import { addRowChange, decodeTablet, metadataRows, REVISION_COLUMN } from '../metadata/tablet-row.js'
+import { bound } from '../platform/bound.js'
 import { randomId } from '../platform/ids.js'
 import type { Condition, Coordinator } from '../platform/ports.js'
 import { retry } from '../platform/retry.js'
@@ -28,10 +29,10 @@ import { ScanCursor } from './scan-cursor.js'
 import { WriterIds } from './writer-ids.js'
 
 const ATTEMPT_TIMEOUT_MS = 10_000
-const CHANGES_PER_ROUND = 500
-const ROUNDS_AT_ONCE = 4
+const CHANGES_PER_ROUND = bound('metadata changes in a round', 500, 2)
+const ROUNDS_AT_ONCE = bound('metadata rounds at once', 4, 1)
 /** Where a span's last row lies is not known before it is read, so small pages keep the read from going far past it. */
-const SPAN_PAGE_CELLS = 300
+const SPAN_PAGE_CELLS = bound('metadata cells in a page', 300, 5)
 
 /** Undefined stands for "no row". */
 export interface RowChange {
@@ -94,7 +95,10 @@ export class MetadataStore {
     const isLast = ({ extent }: TabletRecord): boolean =>
       !extent.through || (span.through !== undefined && extent.through.compare(span.through) >= 0)
     const ranges = [metadataRangeFrom(tableId, firstRowOf(span))]
-    const records = await this.#scan(parentOf(tableId), ranges, { isLast, pageCells: span.through && SPAN_PAGE_CELLS })
+    const records = await this.#scan(parentOf(tableId), ranges, {
+      isLast,
+      pageCells: span.through && SPAN_PAGE_CELLS(this.#router.ports),
+    })
     return records.filter((record) => intersectSpans(record.extent, span))
   }
 
@@ -112,7 +116,7 @@ export class MetadataStore {
     const stored: Array<RowChange | undefined> = []
     for (const chunk of chunksOf(
       changes.map((change) => this.#revise(change)),
-      CHANGES_PER_ROUND,
+      CHANGES_PER_ROUND(this.#router.ports),
     )) {
       const extents = chunk.map(({ previous, next }) => (previous ?? next)!.extent)
       const made = await this.#swap(chunk, guard).catch((error: unknown) => {
@@ -137,14 +141,14 @@ export class MetadataStore {
     const queue = this.#queues[levelOf(previous.extent.tableId)]
     const done = deferred<TabletRecord | undefined>()
     queue.waiting.push({ change: this.#revise({ previous, next }), done })
-    if (queue.rounds < ROUNDS_AT_ONCE) void this.#drain(queue)
+    if (queue.rounds < ROUNDS_AT_ONCE(this.#router.ports)) void this.#drain(queue)
     return done.promise
   }
 
   async #drain(queue: { waiting: Queued[]; rounds: number }): Promise<void> {
     queue.rounds++
     while (queue.waiting.length > 0) {
-      const group = queue.waiting.splice(0, CHANGES_PER_ROUND)
+      const group = queue.waiting.splice(0, CHANGES_PER_ROUND(this.#router.ports))
       try {
         const made = await this.#swap(
           group.map(({ change }) => change),

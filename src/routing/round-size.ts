@@ -1,9 +1,10 @@
 import { type CellBatch, Flag, Slot } from '../data/cell-batch.js'
+import { bound } from '../platform/bound.js'
 import { LocationCache } from './location-cache.js'
-import type { Locator } from './locator.js'
+import type { WriteLocator } from './locator.js'
 
 /** A server applies its share of a round in one step, and answers nobody else meanwhile. */
-const SHARE_BYTES_MAX: number = 2 * 1024 * 1024
+const SHARE_BYTES_MAX = bound('bytes of a round for one server', 2 * 1024 * 1024, 100)
 const INDEX_BYTES_PER_CELL: number = Slot.Count * 4
 
 /** What cells take up once they are indexed. */
@@ -13,12 +14,13 @@ export function memoryOf(cells: number, payloadBytes: number): number {
 
 /** How many of the cells, in whole mutations and at least one, make a round in which no server's share is too large. */
 export async function cellsInRound(
-  locator: Locator,
+  locator: WriteLocator,
   tableId: string,
   cells: CellBatch,
   signal: AbortSignal,
 ): Promise<number> {
-  if (memoryOf(cells.count, cells.bytes.length) <= SHARE_BYTES_MAX) return cells.count
+  const shareBytesMax = SHARE_BYTES_MAX(locator.ports)
+  if (memoryOf(cells.count, cells.bytes.length) <= shareBytesMax) return cells.count
   const view = new LocationCache()
   const shares = new Map<string | undefined, number>()
   let server: string | undefined
@@ -30,7 +32,7 @@ export async function cellsInRound(
         view.add(location)
       }
       server = location.server
-      if ((shares.get(server) ?? 0) >= SHARE_BYTES_MAX) return cell
+      if ((shares.get(server) ?? 0) >= shareBytesMax) return cell
     }
     const at = cell * Slot.Count
     shares.set(server, (shares.get(server) ?? 0) + memoryOf(1, cells.index[at + Slot.End]! - cells.index[at]!))

@@ -3,6 +3,7 @@ import { MoraineError } from '../base/errors.js'
 import type { CellBatch } from '../data/cell-batch.js'
 import { describeExtent, levelOf, metadataRangeFrom, parentOf, ROOT_TABLE_ID } from '../metadata/extent.js'
 import { decodeLocation, LOCATION_COLUMNS, metadataRows } from '../metadata/tablet-row.js'
+import { bound } from '../platform/bound.js'
 import type { ClientPorts } from '../platform/ports.js'
 import { describeTable, locateMaster, locateRoot } from '../protocol/directory-calls.js'
 import type { Call, RpcClient } from '../protocol/rpc.js'
@@ -13,9 +14,9 @@ import type { WriteLocator } from './locator.js'
 import { ScanCursor } from './scan-cursor.js'
 import { ServerTimes } from './server-times.js'
 
-const TABLES_CACHED_MAX = 10_000
+const TABLES_CACHED_MAX = bound('tables with cached locations', 10_000, 3)
 /** One look-up also brings in the tablets that follow, as scans and writers will want them next. */
-const LOOKUP_CELLS = 2000
+const LOOKUP_CELLS = bound('cells in a look-up of locations', 2000, 2)
 
 /** Finds tablets by reading the metadata tables, and finds the master. Every method is one attempt. */
 export class Router implements WriteLocator {
@@ -35,7 +36,7 @@ export class Router implements WriteLocator {
   #cacheOf(tableId: string): LocationCache {
     let cache = this.#caches.get(tableId)
     if (!cache) {
-      if (this.#caches.size >= TABLES_CACHED_MAX) this.#caches.clear()
+      if (this.#caches.size >= TABLES_CACHED_MAX(this.ports)) this.#caches.clear()
       cache = new LocationCache()
       this.#caches.set(tableId, cache)
     }
@@ -126,7 +127,7 @@ export class Router implements WriteLocator {
       ranges: [metadataRangeFrom(tableId, row)],
       columns: LOCATION_COLUMNS,
       iterators: [],
-      pageCells: LOOKUP_CELLS,
+      pageCells: LOOKUP_CELLS(this.ports),
     })
     let batches: readonly CellBatch[] = []
     try {

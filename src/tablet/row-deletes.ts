@@ -13,8 +13,8 @@ const MARKER_BYTES_MAX: number = 32 * 1024 * 1024
 
 /**
  * Deletes every column of each row that the writer's labels show. It reads beneath the table's iterators, so a cell that
- * one of them hides or fails on goes too. Each marker has the timestamp of its column's newest version, so it hides no
- * later write, whoever chose the timestamps.
+ * one of them hides or fails on goes too. Each marker has the timestamp of its column's newest version, so a table
+ * whose writers choose small timestamps can be written again.
  */
 export async function decideRowDeletes(
   { cells, starts, ordinalOf }: IncomingWrite,

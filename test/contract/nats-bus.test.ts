@@ -213,7 +213,7 @@ describe.skipIf(!available.nats)('The bus on NATS', () => {
     const field = fc.option(fc.constantFrom('0', '1', '4', '8', '-1', '1e3', '9'.repeat(15), '9'.repeat(40), 'x'))
     const chunk = fc.record({ Size: field, Offset: field, Transfer: field, length: fc.constantFrom(0, 1, 4, 9) })
     const outcomes = new Set<string>()
-    for (const chunks of fc.sample(fc.array(chunk, { minLength: 1, maxLength: 3 }), { seed: 7, numRuns: 400 })) {
+    for (const chunks of fc.sample(fc.array(chunk, { minLength: 1, maxLength: 3 }), { numRuns: 400 })) {
       let transfer: string | undefined
       // A last chunk that is never in turn ends a transfer that is still open.
       for (const { length, ...fields } of [...chunks, { length: 0 }]) {

@@ -37,7 +37,7 @@ export const MUTANTS: readonly Mutant[] = [
   },
   {
     name: 'a write goes through although its condition fails',
-    file: 'src/tablet/write-path.ts',
+    file: 'src/tablet/conditions.ts',
     edits: [['if (status) {', 'if (false) {']],
   },
   {
@@ -49,6 +49,41 @@ export const MUTANTS: readonly Mutant[] = [
     name: 'a split forgets which writes were applied',
     file: 'src/fate/split-points.ts',
     edits: [['narrowWriters(parent.writers, piece)', '{ horizon: 0, rounds: [] }']],
+  },
+  {
+    name: "a round carries its writer's wall clock",
+    file: 'src/routing/round.ts',
+    edits: [['epoch: this.#epoch }', 'startedAt: Math.floor(this.#locator.ports.clock.now()) }']],
+  },
+  {
+    name: 'a tablet forgets a round without raising its horizon',
+    file: 'src/tablet/writer-memory.ts',
+    edits: [['this.#epochHorizon = Math.max(this.#epochHorizon, round.epoch ?? 0)', '']],
+  },
+  {
+    name: 'a round that was refused for its epoch ends as unknown',
+    file: 'src/routing/round.ts',
+    edits: [['certain.length < mutations.length ?', 'true ?']],
+  },
+  {
+    name: 'a put gets the timestamp of the marker before it',
+    file: 'src/tablet/tablet-time.ts',
+    edits: [['|| batch.timestamp(cell) === BigInt(this.#last)', '']],
+  },
+  {
+    name: 'a conditional write lands after a read has settled it',
+    file: 'src/client/conditional-writer.ts',
+    edits: [['await round?.lapse()', 'void round']],
+  },
+  {
+    name: 'a write lands in a row that an increment is reading',
+    file: 'src/tablet/write-gate.ts',
+    edits: [['if (!a.reads && !b.reads) return false', 'return false']],
+  },
+  {
+    name: 'the collector takes the files of writers',
+    file: 'src/actors/gc/census.ts',
+    edits: [['...(writers.files ?? [])', '']],
   },
   {
     name: 'a split does not wait for its tablet to be unloaded',

@@ -21,7 +21,7 @@ const WANTED_MAX = 1000
 /** Only a former master's last write can change such a row unseen, so a large split need not be read whole at each pass. */
 const RESERVED_READ_MAX = 250
 const RESEND_AFTER_MS = 1000
-const LEASE_CHECKS_AT_ONCE = 16
+const LEASE_CHECKS_AT_ONCE = bound('leases checked at once', 16, 1)
 const UNSETTLED_INTERVAL_MS = 250
 /** Keeps the routine reading of all rows to a thousand a second, however many there are. */
 const INTERVAL_MS_PER_TABLET = 1
@@ -94,7 +94,7 @@ export class Assigner {
     const { members, recordsRead } = await this.#survey()
     const tablets = this.known.all
     const missing = [...this.#missing]
-    const verdicts = await mapConcurrently(missing, LEASE_CHECKS_AT_ONCE, (id) => isDead(ports.coordinator, id))
+    const verdicts = await mapConcurrently(missing, LEASE_CHECKS_AT_ONCE(ports), (id) => isDead(ports.coordinator, id))
     const current = await catalog.read()
     const tableIds = new Set(tablets.map(({ extent }) => extent.tableId))
     const balancer = this.level === 'user' ? await this.#balancers.forPass(current, tableIds) : tableBalancer

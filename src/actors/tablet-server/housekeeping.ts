@@ -1,7 +1,9 @@
 // What a server does unasked. Each chore has a loop of its own, and one that fails is simply due again in its next round.
+
 import { ignore } from '../../base/async.js'
 import { isTransient, MoraineError, messageOf } from '../../base/errors.js'
 import { describeExtent, type Extent } from '../../metadata/extent.js'
+import { bound } from '../../platform/bound.js'
 import { within } from '../../platform/time.js'
 import { requestSplits } from '../../protocol/control-calls.js'
 import { SPLIT_BYTES_PER_OPERATION } from '../../protocol/operations.js'
@@ -11,7 +13,7 @@ import type { LogMark } from '../../storage/log/log-writer.js'
 import type { Tablet } from '../../tablet/tablet.js'
 import type { ServerParts } from './server-parts.js'
 
-const SPLITS_PER_ROUND_MAX = 16
+const SPLITS_PER_ROUND_MAX = bound('splits asked at once', 16, 1)
 /** A stalled tablet may keep this many times the usual length of log. */
 const STALLED_LOG_FACTOR = 4
 
@@ -88,10 +90,11 @@ async function askForSplits(parts: ServerParts, signal: AbortSignal): Promise<un
   const { tablets, router, host } = parts
   const oversized = tablets.open().filter((tablet) => tablet.isOversized && !tablet.ownership.record.operation)
   // From a random place, so that tablets which cannot split just now do not keep the others from their turn.
-  const start = oversized.length > SPLITS_PER_ROUND_MAX ? Math.floor(host.ports.random.next() * oversized.length) : 0
+  const start =
+    oversized.length > SPLITS_PER_ROUND_MAX(host.ports) ? Math.floor(host.ports.random.next() * oversized.length) : 0
   const chosen = [...oversized.slice(start), ...oversized.slice(0, start)].filter((tablet) => !tablet.cannotSplit)
   const found: Array<{ extent: Extent; row: Buffer }> = []
-  const searches = chosen.slice(0, SPLITS_PER_ROUND_MAX).map((tablet) =>
+  const searches = chosen.slice(0, SPLITS_PER_ROUND_MAX(host.ports)).map((tablet) =>
     tablet.splitRow().then(
       (row) => row && found.push({ extent: tablet.extent, row }),
       (error: unknown) => report(parts, error, tablet),

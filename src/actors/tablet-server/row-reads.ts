@@ -1,4 +1,5 @@
 import type { Pieces } from '../../base/pieces.js'
+import { bound } from '../../platform/bound.js'
 import type { Clock, Telemetry } from '../../platform/ports.js'
 import { SharedTimer } from '../../platform/shared-timer.js'
 import { SERVER_WAIT_MS } from '../../protocol/rpc.js'
@@ -7,9 +8,9 @@ import type { Tablet } from '../../tablet/tablet.js'
 import type { ScanSessions } from './scan-sessions.js'
 
 /** Any more at once become sessions, which the server bounds in its own way. */
-const RUNNING_MAX = 256
+const RUNNING_MAX = bound('row reads running', 256, 1)
 /** An idle reader keeps a memtable and some blocks alive, and nothing counts those. */
-const IDLE_READERS_MAX = 64
+const IDLE_READERS_MAX = bound('idle row readers', 64, 1)
 const IDLE_MS_MAX = 100
 
 /**
@@ -17,24 +18,22 @@ const IDLE_MS_MAX = 100
  * from the collector, so whatever goes wrong leaves the row to a scan, which either succeeds or names the cause.
  */
 export class RowReads {
-  readonly #clock: Clock
-  readonly #telemetry: Telemetry
+  readonly #ports: { readonly clock: Clock; readonly telemetry: Telemetry }
   readonly #timer: SharedTimer
   readonly #sessions: ScanSessions
   /** Each tablet's reader, or undefined while that is at work. */
   readonly #idle = new Map<Tablet, RowReader | undefined>()
   #running = 0
 
-  constructor({ clock, telemetry }: { clock: Clock; telemetry: Telemetry }, sessions: ScanSessions) {
-    this.#clock = clock
-    this.#telemetry = telemetry
-    this.#timer = new SharedTimer(clock)
+  constructor(ports: { readonly clock: Clock; readonly telemetry: Telemetry }, sessions: ScanSessions) {
+    this.#ports = ports
+    this.#timer = new SharedTimer(ports.clock)
     this.#sessions = sessions
   }
 
   /** All the cells, or undefined if the row needs a scan. */
   read(tablet: Tablet, user: string, request: RowRequest): Promise<readonly Pieces[] | undefined> {
-    const reader = this.#running < RUNNING_MAX ? this.#readerFor(tablet, request) : undefined
+    const reader = this.#running < RUNNING_MAX(this.#ports) ? this.#readerFor(tablet, request) : undefined
     if (!reader) return this.#sessions.readOnce(tablet, { ...request, user, ranges: [request.range], iterators: [] })
     this.#running++
     return new Promise((resolve) => {
@@ -53,7 +52,7 @@ export class RowReads {
     const idle = this.#idle.get(tablet)
     if (idle?.suits(request)) {
       this.#idle.set(tablet, undefined)
-      this.#telemetry.probe('row reader used again')
+      this.#ports.telemetry.probe('row reader used again')
       return idle
     }
     return tablet.mayLookUp({ ranges: [request.range], iterators: [] }) ? new RowReader(tablet, request) : undefined
@@ -61,7 +60,7 @@ export class RowReads {
 
   #keep(tablet: Tablet, reader: RowReader): void {
     const idle = this.#idle
-    if (idle.size === 0) this.#clock.after(IDLE_MS_MAX, () => idle.clear())
-    if (idle.size < IDLE_READERS_MAX || idle.has(tablet)) idle.set(tablet, reader)
+    if (idle.size === 0) this.#ports.clock.after(IDLE_MS_MAX, () => idle.clear())
+    if (idle.size < IDLE_READERS_MAX(this.#ports) || idle.has(tablet)) idle.set(tablet, reader)
   }
 }

@@ -1,6 +1,7 @@
 import { type Deferred, deferred } from '../../base/async.js'
 import { assert, hasCode, MoraineError, messageOf } from '../../base/errors.js'
 import { cutPieces, lengthOf } from '../../base/pieces.js'
+import { bound } from '../../platform/bound.js'
 import type { Clock, Journal, Telemetry } from '../../platform/ports.js'
 import { retry } from '../../platform/retry.js'
 import { type Span, spanning } from '../../platform/span.js'
@@ -9,8 +10,8 @@ import { encodeGroup, encodeRecord, type LogEntry, RECORD_HEADER_BYTES, RecordFl
 /** Outlasts an election among the journal's replicas. */
 const APPEND_TIMEOUT_MS = 30_000
 /** A group is applied in one step of the event loop. */
-const GROUP_BYTES_TARGET: number = 1024 * 1024
-const QUEUED_BYTES_MAX: number = 256 * 1024 * 1024
+const GROUP_BYTES_TARGET = bound('bytes in a group of the log', 1024 * 1024, 1)
+const QUEUED_BYTES_MAX = bound('bytes waiting for the log', 256 * 1024 * 1024, 1000)
 
 /** A place in the log: a record's position, and how many bytes the log took before it. */
 export interface LogMark {
@@ -72,7 +73,8 @@ export class LogWriter {
    */
   append(entry: LogEntry, apply: (mark: LogMark) => void, span?: Span): Promise<void> {
     if (this.#failure) return Promise.reject(this.#failure)
-    if (this.#queuedBytes > QUEUED_BYTES_MAX) return Promise.reject(new MoraineError('BUSY', 'The log is behind'))
+    if (this.#queuedBytes > QUEUED_BYTES_MAX(this.#options.ports))
+      return Promise.reject(new MoraineError('BUSY', 'The log is behind'))
     const done = deferred()
     this.#queue.push({ ...entry, apply, done, span })
     this.#queuedBytes += lengthOf(entry.bytes)
@@ -130,7 +132,8 @@ export class LogWriter {
   #takeGroup(): Pending[] {
     let bytes = 0
     let count = 0
-    while (count < this.#queue.length && bytes < GROUP_BYTES_TARGET) bytes += lengthOf(this.#queue[count++]!.bytes)
+    while (count < this.#queue.length && bytes < GROUP_BYTES_TARGET(this.#options.ports))
+      bytes += lengthOf(this.#queue[count++]!.bytes)
     this.#queuedBytes -= bytes
     return this.#queue.splice(0, count)
   }

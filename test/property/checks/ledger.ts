@@ -17,7 +17,10 @@ export class Ledger {
   /** By metadata row. */
   readonly tablets = new Map<string, StoredTablet>()
   /** The catalog's entries, by table id. */
-  readonly tables = new Map<string, { readonly id: string; readonly name: string; readonly state: string }>()
+  readonly tables = new Map<
+    string,
+    { readonly id: string; readonly name: string; readonly namespaceId: string; readonly state: string }
+  >()
   readonly files = new Set<string>()
   readonly #world: World
   readonly #checksCoverage: boolean
@@ -37,7 +40,9 @@ export class Ledger {
   }
 
   tableId(name: string): string | undefined {
-    return [...this.tables.values()].find((table) => table.name === name && table.state !== 'deleting')?.id
+    return [...this.tables.values()].find(
+      (table) => table.name === name && table.namespaceId === '+default' && table.state !== 'deleting',
+    )?.id
   }
 
   committed({ puts = [], deletes = [] }: Commit): void {

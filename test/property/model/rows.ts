@@ -19,8 +19,9 @@ export const COLUMNS: readonly string[] = ['f:m:', 'f:n:', 'f:n:x', 'v:p:', 'v:p
 /** Every mutation and import adds its own large number to this sum, so one that is lost or repeated shows for good. */
 export const TALLY = 'f:all:'
 
-/** Its writers choose the timestamps, and start each value with its own. The greatest wins, and then the last written. */
-export const CHOSEN = 'c:t:'
+/** Its writers choose the timestamps, and start each value with its own. The greatest wins, and then the last written.
+ * Its label keeps it from `deleteRow`, whose marker would hide later puts with lower timestamps until a compaction. */
+export const CHOSEN = 'c:t:x|y'
 
 export const SUMMING: IteratorSetting = {
   name: 'sum',

@@ -1,12 +1,22 @@
 import fc from 'fast-check'
 import { ConditionalMutation, ConditionalWriteError } from '../../../src/index.js'
 import { type Cells, shows, valuesOf } from '../model/rows.js'
-import { Violation } from '../world/world.js'
+import { afflict, trap } from '../world/script.js'
+import { Violation, type World } from '../world/world.js'
 import { anyRow, anyTable, attempt, type Context, inTable, noteIfMissing, operation } from './operation.js'
 
 const TOTAL = 1_000_000
 const ACCOUNTS = ['from', 'to'] as const
 const isAccount = (column: string): boolean => column.startsWith('w:')
+
+const TROUBLES = {
+  none: () => {},
+  'late request': (world: World) =>
+    trap(world, { from: 'client', name: 'write', holding: '"deadline"' }, { delayMs: 2700 }),
+  'slow log': (world: World) =>
+    world.clock.after(3200, afflict(world, { name: 'journal.append' }, { lose: 'request' })),
+}
+type Trouble = keyof typeof TROUBLES
 
 /** Undefined if the read failed. */
 async function readAccounts(context: Context, table: string, row: string): Promise<Cells | undefined> {
@@ -24,7 +34,7 @@ async function readAccounts(context: Context, table: string, row: string): Promi
   return seen
 }
 
-async function transferOnce(context: Context, table: string, row: string, isHasty: boolean): Promise<void> {
+async function transferOnce(context: Context, table: string, row: string, trouble?: Trouble): Promise<void> {
   const { db, history, cluster } = context
   const seen = await readAccounts(context, table, row)
   if (!seen) return
@@ -50,7 +60,9 @@ async function transferOnce(context: Context, table: string, row: string, isHast
     apply: (state) => (state[table] && shows(state[table].cells, seen, isAccount) ? change(state) : undefined),
   })
 
-  const timeoutMs = isHasty && cluster.world.harms.has('outage') ? 1 : undefined
+  // The caller then gives up after one attempt, while that is still on its way. A calm run must stay calm.
+  const timeoutMs = trouble && cluster.world.harms.has('outage') ? 1 : undefined
+  if (timeoutMs) TROUBLES[trouble!](cluster.world)
   const writing = db.conditionalWriter(table, { timeoutMs }).write(mutation)
   const error = await attempt(writing, ['TABLE_NOT_FOUND'])
   if (error && !(error instanceof ConditionalWriteError))
@@ -77,11 +89,16 @@ async function transferOnce(context: Context, table: string, row: string, isHast
 export const transfer = operation({
   name: 'transfer',
   weight: 10,
-  arguments: fc.record({ table: anyTable, row: anyRow, rivals: fc.integer({ min: 1, max: 3 }), isHasty: fc.boolean() }),
-  async run(context, { table, row, rivals, isHasty }) {
+  arguments: fc.record({
+    table: anyTable,
+    row: anyRow,
+    rivals: fc.integer({ min: 1, max: 3 }),
+    trouble: fc.constantFrom(null, null, null, null, 'none', 'late request', 'slow log'),
+  }),
+  async run(context, { table, row, rivals, trouble }) {
     const twice = async (): Promise<void> => {
-      await transferOnce(context, table, row, isHasty)
-      await transferOnce(context, table, row, false)
+      await transferOnce(context, table, row, trouble ?? undefined)
+      await transferOnce(context, table, row)
     }
     await Promise.all(Array.from({ length: rivals }, twice))
   },

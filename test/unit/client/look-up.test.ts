@@ -78,7 +78,7 @@ test.each([
     } else return lines(await db.get(table, step.get, { columns: step.columns, authorizations: step.authorizations }))
   }
   let cells = 0
-  for (const [at, each] of fc.sample(step, { numRuns: 120, seed: 1, unbiased: true }).entries()) {
+  for (const [at, each] of fc.sample(step, { numRuns: 120, unbiased: true }).entries()) {
     if (at === 60) for (const table of ['fast', 'general']) await db.tables.addSplits(table, ['b'])
     const expected = await run('general', each)
     expect(await run('fast', each), `step ${at}`).toEqual(expected)

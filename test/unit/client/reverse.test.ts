@@ -100,7 +100,7 @@ test('reverse scans, row limits and counts agree with a forward scan', async () 
         }
       },
     ),
-    { seed: 19, numRuns: Number(process.env.MORAINE_REVERSE_RUNS ?? 25) },
+    { numRuns: Number(process.env.MORAINE_REVERSE_RUNS ?? 25) },
   )
 })
 

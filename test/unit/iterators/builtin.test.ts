@@ -94,7 +94,7 @@ test('a table gives the same through flushes and splits', async () => {
       // The order of equal keys in different files is not what is tested here.
       const [cells] = fc.sample(
         fc.uniqueArray(KINDS[kind], { minLength: 30, maxLength: 40, comparator: (a, b) => compare(a, b) === 0 }),
-        { numRuns: 1, seed: numRuns },
+        { numRuns: 1 },
       )
       await db.tables.create(kind, { defaultIterators: false })
       const writer = db.writer(kind)

@@ -4,7 +4,6 @@ import { FrameSplitter } from '../../../src/proxy/wire/frames.js'
 import { Code } from '../../../src/proxy/wire/interface.js'
 import { BINARY, b, type Client, COMPACT, encode, framed, METHODS, openRig, put, type Rig } from './support.js'
 
-const SEED = 20_240_229
 let rig: Rig
 let proxy: Awaited<ReturnType<Rig['proxy']>>
 let bystander: Client
@@ -37,7 +36,7 @@ test('frames come out whole, however the bytes are cut', () => {
       expect(received).toEqual(sent)
     },
   )
-  fc.assert(property, { seed: SEED })
+  fc.assert(property)
 })
 
 const opening = (name: string) => encode(name, []).subarray(0, -1)
@@ -127,7 +126,7 @@ test('a damaged call is answered, or ends its connection, and harms no other', a
   const damaged = fc.tuple(fc.constantFrom(...seeds), fc.array(edit, { minLength: 1, maxLength: 2 }))
   const outcomes = { answered: 0, closed: 0 }
   let client = await proxy.client()
-  for (const [seed, edits] of fc.sample(damaged, { seed: SEED, numRuns: 1000, unbiased: true })) {
+  for (const [seed, edits] of fc.sample(damaged, { numRuns: 1000, unbiased: true })) {
     let payload = seed
     for (const [position, removed, added] of edits) {
       const at = position % payload.length

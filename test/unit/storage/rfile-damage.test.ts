@@ -98,7 +98,7 @@ async function fuzz(bytes: Buffer, numRuns: number) {
       expect(scanned.every(({ key }, at) => at === 0 || Key.compare(scanned[at - 1].key, key) <= 0)).toBe(true)
       expect(probed.every(({ key }) => probe.contains(key))).toBe(true)
     }),
-    { numRuns, seed: 20637474 },
+    { numRuns },
   )
   expect(failures).toBeGreaterThan(numRuns / 2)
 }
