@@ -24,7 +24,8 @@ function toMutation(row: string, changes: Record<string, string | undefined>): M
   for (const [column, value] of Object.entries(changes)) {
     const [family, qualifier, visibility] = partsOf(column)
     if (value === undefined) mutation.delete(family, qualifier, { visibility })
-    else if (column === CHOSEN) mutation.put(family, qualifier, value, { timestamp: Number.parseFloat(value) })
+    else if (column === CHOSEN)
+      mutation.put(family, qualifier, value, { visibility, timestamp: Number.parseFloat(value) })
     else mutation.put(family, qualifier, value, { visibility })
   }
   return mutation
