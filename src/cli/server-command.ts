@@ -4,6 +4,7 @@ import type { Role } from '../metadata/members.js'
 import { stderrTelemetry } from '../platform/telemetry.js'
 import { defaultProcessName, runRole, type Starter } from '../runtime/cluster.js'
 import { type FlagSpecs, type FlagValues, parseCommandLine } from './arguments.js'
+import { survivePluginErrors } from './plugin-errors.js'
 import { stopSignal } from './stop-signal.js'
 import { logLevelOf, metricsAddressOf, TELEMETRY_FLAGS } from './telemetry-flags.js'
 
@@ -48,6 +49,7 @@ export async function runServer<Flags extends FlagSpecs>(
   const metrics = metricsAddressOf(line.values.metrics)
   const start = starter(line.values as FlagValues<Flags>)
   const site = await siteOf(line.values)
+  survivePluginErrors(telemetry)
   await runRole({ role, start, name, site, telemetry, metrics, stop: stopSignal() })
   return 0
 }

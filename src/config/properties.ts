@@ -141,6 +141,21 @@ export const PROPERTIES = {
 
   'general.dynamic.classpaths': siteOnly(list, '', 'The local folders that hold plug-ins.'),
   'general.vfs.classpaths': siteOnly(list, '', 'The folders on a volume that hold plug-ins.'),
+  'general.plugins.memory.max': property(
+    size,
+    '512M',
+    'The memory at which the thread of a plug-in iterator is stopped.',
+  ),
+  'general.plugins.timeout': property(
+    duration,
+    '10s',
+    'How long a plug-in iterator may go without getting a cell further.',
+  ),
+  'general.plugins.threads': siteOnly(
+    flag,
+    'true',
+    'Whether plug-in iterators run in threads. If not, nothing can stop one.',
+  ),
   'general.plugins.refresh': property(duration, '5s', 'How long a plug-in is used before its file is read again.'),
 
   'master.tablet.balancer': property(

@@ -8,6 +8,13 @@ import { isPluginName } from './registry.js'
 
 type Rethrow = (error: unknown) => never
 
+/** An iterator lost the place where it ran, through no fault of its own. The scan or compaction can start again. */
+export class Interruption extends MoraineError {
+  constructor(message: string) {
+    super('NOT_SERVING', message)
+  }
+}
+
 export interface StackLimits {
   readonly iterators: number
   /** Iterators such as a row filter read their source twice, so a few of them multiply into very many copies. */
@@ -61,7 +68,7 @@ export function stackConfigured(
   for (const { name, className, options } of settings.toSorted((a, b) => a.priority - b.priority)) {
     const below = top
     const blame: Rethrow = (error) => {
-      if (explained.has(Object(error))) throw error
+      if (explained.has(Object(error)) || error instanceof Interruption) throw error
       // A compaction sees every label, and its error reaches logs and people who may not read the cells.
       const isSafe = scope === 'scan' || error instanceof MoraineError
       const reason = isSafe

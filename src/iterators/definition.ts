@@ -36,6 +36,8 @@ export interface IteratorDefinition {
    * bad option, because it is also how a setting is checked. The iterator must resume rightly from any key it gave.
    */
   create(source: CellSource, options: IteratorOptions, environment: IteratorEnvironment): CellIterator
+  /** Where `create` cannot judge the options at once, because the iterator runs in another thread. */
+  check?(options: IteratorOptions): Promise<void>
 }
 
 /** As in Accumulo, anything but `true`, in any case, is false. */

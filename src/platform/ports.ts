@@ -2,6 +2,7 @@
 // never turn a failed look-up into "nothing there". After TIMEOUT or UNAVAILABLE a write may have happened, or may
 // still happen later.
 
+import type { IteratorDefinition } from '../iterators/definition.js'
 import type { Metrics } from './metrics.js'
 import type { RecentWarnings } from './recent-warnings.js'
 import type { Span } from './span.js'
@@ -228,12 +229,47 @@ export interface RequestSpans {
   flush(): Promise<void>
 }
 
-/** Runs code from outside: plug-ins. */
+export interface PluginModule {
+  readonly className: string
+  readonly source: string
+}
+
+/** The plain data in a module's default export. Without a kind or a version, it is no plug-in. */
+export interface PluginOutline {
+  readonly kind: string | undefined
+  readonly version: number | undefined
+  readonly options: Readonly<Record<string, string>>
+}
+
+export interface PluginLimits {
+  /** How long it may go without progress. */
+  readonly timeoutMs: number
+  readonly memoryBytesMax: number
+}
+
+/** Runs plug-ins where they can be stopped. One that is fails with ITERATOR_FAILED, and the error names it. */
+export interface PluginThreads {
+  /** Evaluates the module in a thread. Undefined if it throws there. */
+  outline(module: PluginModule, limits: PluginLimits): Promise<PluginOutline | undefined>
+  iterator(module: PluginModule, limits: PluginLimits): Pick<IteratorDefinition, 'create' | 'check'>
+}
+
+/** For the plug-ins that have to run on the event loop. */
+export interface LoopGuard {
+  /** Undefined if the work had to be cut short. It may stop anywhere, so it must change nothing that is shared. */
+  within<T>(timeoutMs: number, work: () => T): { readonly value: T } | undefined
+  /** From now on, a plug-in that holds the loop for this long in any other way is named, and the process ends. */
+  watch(stallMsMax: number): void
+}
+
+/** Runs code from outside: plug-ins. Without `threads` and `guard` they run in line, and nothing can stop them. */
 export interface ModuleLoader {
   /** The text of a local file, or undefined if there is none. */
   readFile(path: string): Promise<string | undefined>
   /** The module's default export. The same source is evaluated only once. */
-  evaluate(source: string): Promise<unknown>
+  evaluate(module: PluginModule): Promise<unknown>
+  readonly threads?: PluginThreads
+  readonly guard?: LoopGuard
 }
 
 /** What a client needs. */

@@ -130,6 +130,10 @@ export type Plugin<Kind extends PluginKind = PluginKind> = {
 export const ITERATOR_KINDS = ['iterator', 'filter', 'combiner', 'row filter', 'row encoder', 'transformer'] as const
 export type IteratorPlugin = Plugin<(typeof ITERATOR_KINDS)[number]>
 
+export function isIteratorKind(kind: string | undefined): kind is IteratorPlugin['kind'] {
+  return ITERATOR_KINDS.some((each) => each === kind)
+}
+
 type Define<Kind extends PluginKind> = (spec: Specs[Kind]) => Plugin<Kind>
 
 function definer<Kind extends PluginKind>(kind: Kind): Define<Kind> {

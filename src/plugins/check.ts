@@ -1,5 +1,5 @@
 // The checks of settings that only a server can make, since only it has the plug-ins.
-import { invalidArgument } from '../base/errors.js'
+import { hasCode, invalidArgument, isTransient, MoraineError, messageOf } from '../base/errors.js'
 import type { Configuration } from '../config/configuration.js'
 import { ITERATOR_SCOPES } from '../config/iterator-properties.js'
 import { BUILT_IN_BALANCERS, CONTEXT_PREFIX, DEFAULT_STRATEGY } from '../config/properties.js'
@@ -17,7 +17,14 @@ export async function checkIteratorOn(
   table: Configuration,
 ): Promise<void> {
   const { className } = setting
-  checkIterator(setting, isPluginName(className) ? await plugins.iterators(table)(className) : undefined)
+  const loaded = isPluginName(className) ? await plugins.iterators(table)(className) : undefined
+  checkIterator(setting, loaded)
+  await loaded?.check?.(setting.options).catch((error: unknown) => {
+    if (isTransient(error)) throw error
+    throw new MoraineError('INVALID_ARGUMENT', `Iterator ${JSON.stringify(setting.name)}: ${messageOf(error)}`, {
+      cause: error,
+    })
+  })
 }
 
 /**
@@ -37,7 +44,9 @@ export async function checkChange(plugins: PluginLibrary, before: Configuration,
           () => false,
           () => true,
         )
-      if (wasBroken || (wasBroken === undefined && check.mayBeUnfinished)) continue
+      // No option that is set later would mend a plug-in that had to be stopped.
+      const mayBeMended = check.mayBeUnfinished && !hasCode((error as Error).cause, 'ITERATOR_FAILED')
+      if (wasBroken || (wasBroken === undefined && mayBeMended)) continue
       throw error
     }
   }

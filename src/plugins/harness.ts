@@ -3,13 +3,13 @@ import { MoraineError } from '../base/errors.js'
 import * as is from '../base/value-checks.js'
 import { BatchBuilder } from '../data/batch-builder.js'
 import { clipBatch } from '../data/batch-search.js'
-import type { Cell } from '../data/cell.js'
+import { type Cell, cellsOf } from '../data/cell.js'
 import type { CellBatch } from '../data/cell-batch.js'
 import { Key, keyOrCell, ofWholeCell } from '../data/key.js'
 import { Range } from '../data/range.js'
 import { ALL_FAMILIES, type CellIterator } from '../iterators/iterator.js'
 import { type Entry, ITERATOR_KINDS, type IteratorContext, type IteratorPlugin, type Options } from './api.js'
-import { adaptIterator, cellsIn } from './iterator-adapter.js'
+import { adaptIterator } from './iterator-adapter.js'
 
 const BATCH_SIZES: readonly number[] = [1, 2, 3]
 
@@ -87,7 +87,8 @@ function sameCells(a: readonly Cell[], b: readonly Cell[]): boolean {
 
 async function readAll(iterator: CellIterator, range: Range): Promise<Cell[]> {
   const cells: Cell[] = []
-  for await (const cell of cellsIn(iterator, range, ALL_FAMILIES)) cells.push(cell)
+  iterator.seek(range, ALL_FAMILIES)
+  for (let batch = await iterator.nextBatch(); batch; batch = await iterator.nextBatch()) cells.push(...cellsOf(batch))
   return cells
 }
 

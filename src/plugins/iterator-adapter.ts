@@ -6,6 +6,7 @@ import { findEnd, findStart } from '../data/batch-search.js'
 import { EMPTY, toBytes } from '../data/bytes.js'
 import { Cell, cellsOf } from '../data/cell.js'
 import { type CellBatch, compareKeys, Slot } from '../data/cell-batch.js'
+import { compareKeyFields, type Key } from '../data/key.js'
 import { Range } from '../data/range.js'
 import { defineRowEncoder } from '../iterators/builtin/row-encoding.js'
 import { defineRowFilter } from '../iterators/builtin/row-filter.js'
@@ -23,7 +24,23 @@ import {
 } from '../iterators/iterator.js'
 import type { CombinerSpec, Entry, IteratorPlugin, IteratorSpec } from './api.js'
 
-export function adaptIterator(className: string, plugin: IteratorPlugin): IteratorDefinition {
+/** Tells a watchdog the difference between a slow plug-in and one that will never end. */
+export interface Watcher {
+  /** The plug-in has got further: it has dealt with a cell that it had not seen before, or given an entry. */
+  step(): void
+  /** This copy of the source will not be read again. */
+  finished(source: CellIterator): void
+}
+
+const UNWATCHED: Watcher = { step: ignore, finished: ignore }
+
+export function adaptIterator(className: string, plugin: IteratorPlugin, watcher = UNWATCHED): IteratorDefinition {
+  const stepping =
+    <Given extends unknown[], Result>(work: (...given: Given) => Result) =>
+    (...given: Given): Result => {
+      watcher.step()
+      return work(...given)
+    }
   const options = Object.entries(plugin.spec.options ?? {}).map(([name, help]) => ({ name, help }))
   const described = { className, shortName: className, description: className, options }
   switch (plugin.kind) {
@@ -31,31 +48,34 @@ export function adaptIterator(className: string, plugin: IteratorPlugin): Iterat
       return defineFilter({
         ...described,
         predicate(given, environment) {
-          const keeps = plugin.spec.create(given, environment)
+          const keeps = stepping(plugin.spec.create(given, environment))
           return ({ batch, position }) => checkVerdict(keeps(new Cell(batch, position)))
         },
       })
     case 'combiner':
       return defineCombiner({
         ...described,
-        reducer: (given, environment) => folding(plugin.spec.create(given, environment)),
+        reducer: (given, environment) => folding(stepping(plugin.spec.create(given, environment))),
       })
     case 'row filter':
       return defineRowFilter({
         ...described,
         judge(given, environment) {
-          const keeps = plugin.spec.create(given, environment)
-          return async (row) => checkVerdict(await keeps(row))
+          const keeps = stepping(plugin.spec.create(given, environment))
+          return async (row) => checkVerdict(await keeps(watchedRow(row, watcher)))
         },
       })
     case 'row encoder':
-      return defineRowEncoder({ ...described, encoder: (given, environment) => plugin.spec.create(given, environment) })
+      return defineRowEncoder({
+        ...described,
+        encoder: (given, environment) => stepping(plugin.spec.create(given, environment)),
+      })
     case 'transformer':
       return defineTransformer({
         ...described,
         keeps: plugin.spec.keeps ?? 'row',
         transformer(given, environment) {
-          const transform = plugin.spec.create(given, environment)
+          const transform = stepping(plugin.spec.create(given, environment))
           return ({ batch, position }, emit) => {
             for (const { key, value } of checkEntries(transform(new Cell(batch, position)))) emit(key, toBytes(value))
           }
@@ -66,7 +86,7 @@ export function adaptIterator(className: string, plugin: IteratorPlugin): Iterat
         ...described,
         looksAcrossRows: true,
         create: (source, given, environment) =>
-          new GeneratedIterator(source, plugin.spec.create(given, environment), environment),
+          new GeneratedIterator(source, plugin.spec.create(given, environment), environment, watcher),
       }
   }
 }
@@ -80,6 +100,17 @@ function checkVerdict(verdict: unknown): boolean {
 function checkEntries(entries: Iterable<Entry>): Iterable<Entry> {
   if (!(Symbol.iterator in Object(entries))) throw invalidArgument(`It gave ${typeof entries}, not a list of entries`)
   return entries
+}
+
+function watchedRow(row: AsyncIterable<Cell>, watcher: Watcher): AsyncIterable<Cell> {
+  return {
+    async *[Symbol.asyncIterator]() {
+      for await (const cell of row) {
+        watcher.step()
+        yield cell
+      }
+    },
+  }
 }
 
 function folding(combine: ReturnType<CombinerSpec['create']>): Reducer {
@@ -102,11 +133,20 @@ class GeneratedIterator implements CellIterator {
   readonly #source: CellSource
   readonly #generate: ReturnType<IteratorSpec['create']>
   readonly #environment: IteratorEnvironment
+  readonly #watcher: Watcher
+  /** The last key that any read has reached since the seek. To read the same cells again and again is no progress. */
+  #furthest: Key | undefined
   #range: Range = Range.all()
   #entries: AsyncIterator<Entry> | undefined
   #previous: CellBatch | undefined
 
-  constructor(source: CellSource, generate: ReturnType<IteratorSpec['create']>, environment: IteratorEnvironment) {
+  constructor(
+    source: CellSource,
+    generate: ReturnType<IteratorSpec['create']>,
+    environment: IteratorEnvironment,
+    watcher: Watcher,
+  ) {
+    this.#watcher = watcher
     this.#source = source
     this.#generate = generate
     this.#environment = environment
@@ -116,7 +156,8 @@ class GeneratedIterator implements CellIterator {
     this.#entries?.return?.().catch(ignore)
     this.#range = range
     this.#previous = undefined
-    const read = (within: Range): AsyncIterable<Cell> => cellsIn(this.#source(), within, families)
+    this.#furthest = undefined
+    const read = (within: Range): AsyncIterable<Cell> => this.#read(within, families)
     this.#entries = this.#generate({ read }, range)[Symbol.asyncIterator]()
   }
 
@@ -129,6 +170,7 @@ class GeneratedIterator implements CellIterator {
         this.#entries = undefined
         break
       }
+      this.#watcher.step()
       const { key } = next.value
       const value = toBytes(next.value.value)
       output.addKey(key, value)
@@ -141,6 +183,24 @@ class GeneratedIterator implements CellIterator {
     return batch
   }
 
+  async *#read(range: Range, families: FamilySelection): AsyncGenerator<Cell> {
+    const source = this.#source()
+    try {
+      source.seek(range, families)
+      for (let batch = await source.nextBatch(); batch; batch = await source.nextBatch()) {
+        const last = batch.key(batch.count - 1)
+        const isNew = !this.#furthest || compareKeyFields(last, this.#furthest) > 0
+        if (isNew) this.#furthest = last
+        for (const cell of cellsOf(batch)) {
+          if (isNew) this.#watcher.step()
+          yield cell
+        }
+      }
+    } finally {
+      this.#watcher.finished(source)
+    }
+  }
+
   /** Keys are not named: a compaction's error reaches people who may not read them. */
   #check(batch: CellBatch): void {
     const previous = this.#previous
@@ -150,9 +210,4 @@ class GeneratedIterator implements CellIterator {
     if (findStart(batch, this.#range) > 0 || findEnd(batch, this.#range) < batch.count)
       throw invalidArgument('It gave a key outside the range that it was asked for')
   }
-}
-
-export async function* cellsIn(iterator: CellIterator, range: Range, families: FamilySelection): AsyncGenerator<Cell> {
-  iterator.seek(range, families)
-  for (let batch = await iterator.nextBatch(); batch; batch = await iterator.nextBatch()) yield* cellsOf(batch)
 }

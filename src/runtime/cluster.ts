@@ -10,7 +10,6 @@ import { clusterLayer } from '../platform/cluster/layer.js'
 import { misconfigured } from '../platform/cluster/settings.js'
 import { EtcdCoordinator } from '../platform/etcd/coordinator.js'
 import { shrinkHeapWhenIdle } from '../platform/heap.js'
-import { nodeModules } from '../platform/local/modules.js'
 import { type ListenAddress, serveMetrics } from '../platform/metrics-server.js'
 import type { ServerPorts, Telemetry } from '../platform/ports.js'
 import { processTelemetry } from '../platform/process-telemetry.js'
@@ -22,6 +21,7 @@ import { changeSecret } from './change-secret.js'
 import { initializeInstance } from './initialize.js'
 import type { ProcessOptions, RunningProcess } from './process.js'
 import { CompactionPool } from './threads/compaction-pool.js'
+import { serverModules } from './threads/server-modules.js'
 import { type OpenWorld, openWorld } from './world.js'
 
 /** The services often start at the same time as the servers. */
@@ -75,12 +75,13 @@ async function runOnServices({ role, start, name, site, telemetry, stop }: RoleO
     if (!stop.aborted) throw error
   })
   if (!world) return
+  const modules = serverModules(world.ports.telemetry)
   const threads = new CompactionPool(world.ports)
   try {
     const running = await start(
       {
         name,
-        ports: { ...world.ports, modules: nodeModules },
+        ports: { ...world.ports, modules },
         site: site.properties,
         secret,
         threads,
@@ -97,6 +98,7 @@ async function runOnServices({ role, start, name, site, telemetry, stop }: RoleO
     telemetry.log('info', 'The process has stopped')
   } finally {
     threads.close()
+    modules.close()
     await world.close().catch(ignore)
   }
 }

@@ -12,7 +12,6 @@ import { isAtRest } from '../metadata/tablet-record.js'
 import { hostFolders } from '../platform/local/host-folders.js'
 import { folderLayer } from '../platform/local/layer.js'
 import type { Admit } from '../platform/local/lock.js'
-import { nodeModules } from '../platform/local/modules.js'
 import { memoryLayer } from '../platform/memory/layer.js'
 import type { Bus, ClientPorts, ServerPorts, Telemetry } from '../platform/ports.js'
 import { serverPorts } from '../platform/services.js'
@@ -26,6 +25,7 @@ import { initializeInstance } from './initialize.js'
 import { keptAlive } from './keep-alive.js'
 import { type ProcessOptions, type RunningProcess, startCollector, startMaster, startTabletServer } from './process.js'
 import { CompactionPool } from './threads/compaction-pool.js'
+import { serverModules } from './threads/server-modules.js'
 import { tracerOnDemand } from './tracer-on-demand.js'
 import { WakeUp } from './wake-up.js'
 import { openWorld } from './world.js'
@@ -67,7 +67,8 @@ export async function startEmbedded({
   const otlp = otlpSettings(new Configuration(site))
   const layer = directory === undefined ? memoryLayer({ telemetry }) : folderLayer({ directory, telemetry, admit })
   const world = await openWorld(layer, serverPorts)
-  const ports: ServerPorts = { ...world.ports, modules: nodeModules }
+  const modules = serverModules(world.ports.telemetry)
+  const ports: ServerPorts = { ...world.ports, modules }
   let wasClosed: boolean
   try {
     const isNew = await initializeInstance(ports, { name: instanceName, site })
@@ -107,6 +108,7 @@ export async function startEmbedded({
     await server.stop()
     await master?.stop()
     threads.close()
+    modules.close()
     await world.close()
   }
   return {

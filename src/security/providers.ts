@@ -47,7 +47,7 @@ export class Providers {
 
   async authenticate(user: string, password: string): Promise<boolean> {
     const spec = await this.#load('authenticator')
-    return (await this.#ask('authenticator', async () => spec?.authenticate(user, password))) === true
+    return (await this.#ask('authenticator', () => spec?.authenticate(user, password))) === true
   }
 
   /** Undefined where the catalog decides. An edit makes a new entry, so no answer outlives what it was given. */
@@ -69,6 +69,7 @@ export class Providers {
       (await authorizor!.authorizations(user.name, user.authorizations))
         .map((each) => toBytes(each))
         .filter((each) => !each.equals(SERVER_AUTHORIZATION))
+    // To make each of these calls stoppable would cost more than a read. The watchdog names a handler that hangs.
     const has = (question: PermissionQuestion): boolean => {
       try {
         return handler!.has(question) === true
@@ -90,11 +91,12 @@ export class Providers {
   }
 
   /** The plug-in's own message is dropped, as it may hold a password. */
-  #ask<T>(kind: Kind, question: () => Promise<T>): Promise<T> {
+  #ask<T>(kind: Kind, question: () => T | Promise<T>): Promise<T> {
     const fail = (): never => {
       throw failed(kind)
     }
-    return within(this.#clock, ANSWER_MS_MAX, question().catch(fail), fail)
+    const ask = async (): Promise<T> => this.#library.call(this.#site.get(SETTINGS[kind]), this.#site, question)
+    return within(this.#clock, ANSWER_MS_MAX, ask().catch(fail), fail)
   }
 }
 

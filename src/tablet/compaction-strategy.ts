@@ -34,8 +34,8 @@ export class PluginStrategy {
       const { spec } = await host.plugins.load(['compaction strategy'], className, table)
       const { files } = ownership.record
       const shown = files.map(({ bytes, cells }) => ({ bytes, cells }))
-      const positions = spec
-        .choose([...shown], optionsOf(table))
+      const positions = host.plugins
+        .call(className, table, () => [...spec.choose([...shown], optionsOf(table))])
         .map((file) => shown.indexOf(file))
         .sort((a, b) => a - b)
       if (positions.length === 1 || positions.some((position, at) => position < 0 || position !== positions[0]! + at))

@@ -12,6 +12,7 @@ import { type Balancer, type Placement, tableBalancer } from './balancer.js'
 interface Loaded {
   readonly className: string
   readonly spec: BalancerSpec
+  readonly configuration: Configuration
 }
 
 /** The balancers that user tables name. Where one is missing or fails, the built-in one stands in: tablets must be hosted. */
@@ -69,14 +70,14 @@ export class PluginBalancers {
   async #load(className: string, configuration: Configuration): Promise<Loaded | undefined> {
     if (BUILT_IN_BALANCERS.includes(className)) return undefined
     try {
-      return { className, spec: (await this.#plugins.load(['balancer'], className, configuration)).spec }
+      return { className, configuration, spec: (await this.#plugins.load(['balancer'], className, configuration)).spec }
     } catch (error) {
       return this.#report(className, error)
     }
   }
 
   #ask(
-    { className, spec }: Loaded,
+    { className, spec, configuration }: Loaded,
     catalog: Catalog,
     tablets: readonly Placement[],
     servers: readonly string[],
@@ -90,7 +91,9 @@ export class PluginBalancers {
       }),
     )
     try {
-      return Array.from(spec.balance([...shown.keys()], [...ids.keys()].sort()), ([tablet, name]) => {
+      const balance = () =>
+        Array.from(spec.balance([...shown.keys()], [...ids.keys()].sort()), ([tablet, name]) => [tablet, name] as const)
+      return this.#plugins.call(className, configuration, balance).map(([tablet, name]) => {
         if (!shown.has(tablet) || !ids.has(name))
           throw invalidArgument('It named a tablet or a server that it was not given')
         return [shown.get(tablet)!, ids.get(name)!]

@@ -23,7 +23,7 @@ async function kindOf(plugins: PluginLibrary, className: string, configuration: 
   if (BUILT_IN_BALANCERS.includes(className)) return 'balancer'
   if (className === DEFAULT_STRATEGY) return 'compaction strategy'
   if (!isPluginName(className)) return iteratorDefinition(className).kind ?? 'iterator'
-  return (await plugins.load(SERVER_KINDS, className, configuration)).kind
+  return plugins.kindOf(SERVER_KINDS, className, configuration)
 }
 
 export function classHandler(plugins: PluginLibrary): Handler {

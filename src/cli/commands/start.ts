@@ -10,6 +10,7 @@ import { stderrTelemetry } from '../../platform/telemetry.js'
 import type { RunningProcess } from '../../runtime/process.js'
 import { type FlagSpecs, parseCommandLine } from '../arguments.js'
 import { monitorService } from '../monitor-service.js'
+import { survivePluginErrors } from '../plugin-errors.js'
 import { proxyService } from '../proxy-service.js'
 import type { RunningService, StartService } from '../start-services.js'
 import { stopSignal } from '../stop-signal.js'
@@ -43,6 +44,7 @@ export async function run(argv: readonly string[]): Promise<number> {
   const metrics = metricsAddressOf(line.values.metrics)
   const settings = { ...(siteFile && (await readPropertiesFile(siteFile))), ...pluginFoldersOf(process.env) }
   const stop = stopSignal()
+  survivePluginErrors(stderrTelemetry(log))
   const { db, host } = await openStore({ dir: data, name, settings, log, server: true })
   const running: RunningService[] = []
   const ended = deferred<Error>()

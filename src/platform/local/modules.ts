@@ -6,6 +6,15 @@ import type { ModuleLoader } from '../ports.js'
 const ENTRY: URL = new URL('../../../dist/plugin.js', import.meta.url)
 const ENTRY_IMPORT = /(?<=\b(?:from|import)\s{0,9}\(?\s{0,9})(["'])moraine\/plugin\1/g
 const DATA_URL = /data:text\/javascript;base64,[\w+/=]*/g
+/** With its class name, this is what stack traces call a plug-in's module. */
+export const PLUGIN_URL_PREFIX = 'moraine-plugin:'
+const PLUGIN_FRAME = new RegExp(`^ +at .*${PLUGIN_URL_PREFIX}([\\w$.-]+):(\\d+)`, 'm')
+
+/** The innermost plug-in in an error's stack trace. */
+export function placeInPlugin(error: unknown): { readonly className: string; readonly line: number } | undefined {
+  const [, className, line] = PLUGIN_FRAME.exec(String(Object(error).stack)) ?? []
+  return className === undefined ? undefined : { className, line: Number(line) }
+}
 
 /**
  * Evaluates a plug-in from its text, so that one from a volume loads as one from a folder does, a changed file is a new
@@ -18,8 +27,9 @@ export const nodeModules: ModuleLoader = {
       throw new MoraineError('IO_ERROR', `Cannot read a plug-in: ${error.message}`, { cause: error })
     }),
 
-  async evaluate(source) {
-    const linked = source.replace(ENTRY_IMPORT, () => JSON.stringify(ENTRY.href))
+  async evaluate({ className, source }) {
+    const named = `${source}\n//# sourceURL=${PLUGIN_URL_PREFIX}${className}`
+    const linked = named.replace(ENTRY_IMPORT, () => JSON.stringify(ENTRY.href))
     try {
       return (await import(`data:text/javascript;base64,${Buffer.from(linked).toString('base64')}`)).default
     } catch (error) {

@@ -6,7 +6,7 @@ import { type Database, type Mutation, open } from '../../../src/index.js'
 import { read, write } from '../../api/support.js'
 
 /** One store for a test file, with a plug-in folder outside any node_modules. */
-export function pluginStore() {
+export function pluginStore(more: Record<string, string> = {}) {
   const dir = mkdtempSync(join(tmpdir(), 'moraine-plugins-'))
   const store = {
     dir,
@@ -27,6 +27,7 @@ export function pluginStore() {
       'general.dynamic.classpaths': join(dir, 'plugins'),
       'general.plugins.refresh': '1ms',
       'tserver.compaction.major.delay': '20ms',
+      ...more,
     }
     store.db = await open({ dir: join(dir, 'data'), settings })
   })
