@@ -30,6 +30,8 @@ const oneOf = fc.constantFrom
 const anySite = fc.record({
   'instance.lease': oneOf('1s', '1s', '1s', '2s'),
   'instance.retry.window': oneOf('10m', '10m', '8s'),
+  // With the short one, clients renew their tokens all the time, but a request that comes late is refused for its token.
+  'instance.security.token.lifetime': oneOf('15m', '2s'),
   'master.tablet.scan.interval': oneOf('3s'),
   'gc.cycle.start': oneOf('300ms'),
   'gc.cycle.delay': oneOf('2s', '700ms'),

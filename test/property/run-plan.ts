@@ -58,9 +58,7 @@ class Run {
   constructor(world: World, plan: Plan) {
     this.#world = world
     this.#plan = plan
-    // Less than clocks can differ by, so clients renew their tokens all the time.
-    const site = { ...plan.site, 'instance.security.token.lifetime': '2s' }
-    this.#cluster = new Cluster(world, { ...plan, site, collectors: 1 })
+    this.#cluster = new Cluster(world, { ...plan, collectors: 1 })
   }
 
   async play(actors: StartedActors): Promise<undefined> {

@@ -173,3 +173,18 @@ test('a conditional write whose check is slow holds only its row, and still succ
     },
     { ...ONE_SERVER, site: { 'tserver.cache.data.size': '0', 'tserver.cache.index.size': '0' } },
   ))
+
+test('a token from a clock that was years ahead does not outlive its lifetime', () =>
+  scenario(
+    async (stage) => {
+      await stage.createTable()
+      setClocks(stage, /./, 10 * YEAR_MS)
+      await stage.read()
+      setClocks(stage, /./, 0)
+      await stage.world.sleep(11_000)
+      const login = stage.trap({ from: 'client1', name: 'logIn' }, {})
+      await stage.read()
+      expect(login.caught).toBeDefined()
+    },
+    { ...ONE_SERVER, site: { 'instance.security.token.lifetime': '10s' } },
+  ))
