@@ -6,13 +6,19 @@ import { electedMember, listMembers, nameOf } from '../metadata/members.js'
 import { isQuota } from '../metadata/quotas.js'
 import { readRoot } from '../metadata/root-record.js'
 import type { Coordinator } from '../platform/ports.js'
+import type { Broadcasts } from '../protocol/broadcasts.js'
 import * as calls from '../protocol/directory-calls.js'
 import { type Handler, handle } from '../protocol/handler.js'
+import { sendTabletHints } from '../protocol/tablet-hints.js'
 import type { Gatekeeper } from '../security/gatekeeper.js'
+import type { Membership } from './membership.js'
 import { userHandlers } from './user-handlers.js'
 
 /** Answers from the coordinator, never from a copy that may be behind, so any server can be asked. */
-export function directoryHandlers(coordinator: Coordinator, store: CatalogStore, gatekeeper: Gatekeeper): Handler[] {
+export function directoryHandlers(
+  coordinator: Coordinator,
+  { catalog: store, gatekeeper, broadcasts }: Pick<Membership, 'catalog' | 'gatekeeper' | 'broadcasts'>,
+): Handler[] {
   return [
     handle(calls.locateRoot, async () => ({ member: (await readRoot(coordinator)).record.location?.server })),
     handle(calls.locateMaster, async () => ({ member: (await electedMember(coordinator, 'master'))?.id })),
@@ -23,7 +29,7 @@ export function directoryHandlers(coordinator: Coordinator, store: CatalogStore,
         stopping: draining !== undefined,
       })),
     ),
-    ...catalogHandlers(gatekeeper).map((handler) => withFreshCatalog(handler, store)),
+    ...catalogHandlers(gatekeeper, broadcasts).map((handler) => withFreshCatalog(handler, store)),
   ]
 }
 
@@ -38,7 +44,7 @@ function withFreshCatalog({ call, run }: Handler, store: CatalogStore): Handler 
   }
 }
 
-function catalogHandlers(gatekeeper: Gatekeeper): Handler[] {
+function catalogHandlers(gatekeeper: Gatekeeper, broadcasts: Broadcasts): Handler[] {
   return [
     handle(calls.describeInstance, (_, { caller: { catalog } }) => {
       const { instanceName, instanceId } = catalog.system
@@ -48,7 +54,12 @@ function catalogHandlers(gatekeeper: Gatekeeper): Handler[] {
       return [...catalog.tables.values()].filter(isVisible).map((table) => tableInfo(catalog, table))
     }),
     handle(calls.describeTable, (which, { caller: { catalog } }) => {
-      return tableInfo(catalog, 'id' in which ? catalog.table(which.id) : catalog.tableNamed(which.name))
+      const table = 'id' in which ? catalog.table(which.id) : catalog.tableNamed(which.name)
+      if ('id' in which && which.wanted && table.state === 'online')
+        sendTabletHints(broadcasts, [
+          { level: 'user', assignment: 'none', wanted: { ...which.wanted, tableId: table.id } },
+        ])
+      return tableInfo(catalog, table)
     }),
     handle(calls.listNamespaces, (_, { caller }) =>
       [...caller.catalog.namespaces.values()].map(({ id, name }) => ({ id, name })),

@@ -41,13 +41,18 @@ function expiryOf({ ttlMs, timeType, iterators = [] }: Plain<CreateTableOptions>
 }
 
 /** `copied` are another table's settings, whose iterators take the place of the default ones. */
-export function creationOf(table: string, options: Plain<CreateTableOptions>, copied?: Properties): Operation {
+export function creationOf(
+  table: string,
+  options: Plain<CreateTableOptions>,
+  copied?: Properties,
+  splitsToCome?: number,
+): Operation {
   const { timeType = 'millis', splits = [], defaultIterators = copied === undefined } = options
   const iterators = [...(options.iterators ?? []), ...expiryOf(options)]
   for (const iterator of iterators) checkIterator(iterator)
   const attached = iterators.map((iterator) => iteratorProperties(iterator, ITERATOR_SCOPES))
   const properties = Object.assign({}, defaultIterators && DEFAULT_ITERATORS, copied, ...attached, options.properties)
-  return operationOf(contracts.createTable, { table, timeType, properties, splits: splits.map(toBytes) })
+  return operationOf(contracts.createTable, { table, timeType, properties, splits: splits.map(toBytes), splitsToCome })
 }
 
 /** Input for the operation machine. Each does what its namesake in `db.tables` does, in one transaction. */

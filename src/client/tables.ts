@@ -1,5 +1,6 @@
 import { checkMethods, promised } from '../base/call-checks.js'
 import type { Properties } from '../base/codec.js'
+import { sumOf } from '../base/collections.js'
 import { hasCode } from '../base/errors.js'
 import * as is from '../base/value-checks.js'
 import { Configuration } from '../config/configuration.js'
@@ -12,6 +13,7 @@ import { checkRead } from '../protocol/user-calls.js'
 import { awaitSettled } from './await-settled.js'
 import { type ExportOptions, exportTable, type ImportDirectoryOptions, importDirectory, importTable } from './bulk.js'
 import type { CallOptions, Connection } from './connection.js'
+import { operationOf } from './operation-machine.js'
 import { creationOf, operations } from './operations.js'
 import { CALL, callOptions, OPERATION, operationOptions } from './option-checks.js'
 import { type OperationOptions, perform, runOperation } from './run-operation.js'
@@ -48,6 +50,7 @@ function splitGroups(splits: readonly BytesLike[]): Buffer[][] {
   const groups: Buffer[][] = []
   let bytes = Number.POSITIVE_INFINITY
   for (const split of splits.map(copyBytes).sort(Buffer.compare)) {
+    if (groups.at(-1)?.at(-1)?.equals(split)) continue
     if (bytes > contracts.SPLIT_BYTES_PER_OPERATION) {
       groups.push([])
       bytes = 0
@@ -91,10 +94,17 @@ export class Tables {
     // Asking first lets an application start as a user who may not create tables.
     if (ifNotExists && (await this.exists(table, { signal }))) return
     const copied = copySettingsFrom === undefined ? undefined : await this.#settings(copySettingsFrom, signal)
-    const copiedSplits = copySplitsFrom === undefined ? [] : await this.splits(copySplitsFrom, { signal })
+    const copiedSplits =
+      copySplitsFrom === undefined
+        ? []
+        : (await this.splits(copySplitsFrom, { signal })).filter(
+            ({ length }) => length <= contracts.SPLIT_ROW_BYTES_MAX,
+          )
     const [splits = [], ...moreSplits] = splitGroups([...ownSplits, ...copiedSplits])
     try {
-      await perform(this.#connection, creationOf(table, { ...options, splits }, copied), { signal })
+      await perform(this.#connection, creationOf(table, { ...options, splits }, copied, moreSplits.flat().length), {
+        signal,
+      })
     } catch (error) {
       if (ifNotExists && hasCode(error, 'TABLE_EXISTS')) return
       throw error
@@ -210,8 +220,12 @@ export class Tables {
 
   /** Each split point becomes the last row of a tablet. */
   async addSplits(table: string, splits: readonly BytesLike[], options?: CallOptions): Promise<void> {
-    for (const group of splitGroups(splits))
-      await perform(this.#connection, operations.addSplits(table, group), options)
+    const groups = splitGroups(splits)
+    let splitsToCome = sumOf(groups, ({ length }) => length)
+    for (const group of groups) {
+      splitsToCome -= group.length
+      await perform(this.#connection, operationOf(contracts.addSplits, { table, splits: group, splitsToCome }), options)
+    }
   }
 
   async splits(table: string, options?: CallOptions): Promise<Buffer[]> {

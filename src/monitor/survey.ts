@@ -86,9 +86,12 @@ export class Survey {
 
   async #read(catalog: Catalog): Promise<void> {
     const { clock, coordinator } = this.#ports
+    let damage: string | undefined
     try {
       for (const level of LEVELS) {
-        const records = await this.#metadata.readLevel(level)
+        const records = await this.#metadata.readLevel(level, ({ error }) => {
+          damage ??= error.message
+        })
         this.#levels.set(
           level,
           records.map((record) => ({ ...record, writers: NO_WRITERS })),
@@ -101,7 +104,7 @@ export class Survey {
         )
       }
       this.readAt = clock.now()
-      this.error = undefined
+      this.error = damage
     } catch (error) {
       this.error = messageOf(error)
     }

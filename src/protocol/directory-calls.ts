@@ -1,7 +1,7 @@
 // What a client, which cannot reach the coordinator, may ask any server about it.
 import * as Schema from 'effect/Schema'
 import { Properties, Token } from '../base/codec.js'
-import { TableId } from '../metadata/extent.js'
+import { RowSpanShape, TableId } from '../metadata/extent.js'
 import { TimeType } from '../metadata/tablet-record.js'
 import { defineCall, Nothing } from './rpc.js'
 
@@ -27,9 +27,13 @@ export type TableInfo = typeof TableInfo.Type
 
 export const listTables = defineCall('listTables', Nothing, Schema.Array(TableInfo))
 
+/** `wanted` is a tablet of the table that has no server, and that the caller waits for. */
 export const describeTable = defineCall(
   'describeTable',
-  Schema.Union([Schema.Struct({ name: Schema.String }), Schema.Struct({ id: TableId })]),
+  Schema.Union([
+    Schema.Struct({ name: Schema.String }),
+    Schema.Struct({ id: TableId, wanted: Schema.optional(RowSpanShape) }),
+  ]),
   TableInfo,
 )
 

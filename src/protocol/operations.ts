@@ -27,21 +27,25 @@ export function defineContract<Name extends keyof OperationRules, Arguments exte
 /** A transaction's arguments are stored in one coordinator record. Clients send more splits in several. */
 export const SPLIT_BYTES_PER_OPERATION: number = 256 * 1024
 export const SPLIT_ROW_BYTES_MAX: number = 10 * 1024
+/** A server asks for this many at a time. */
+export const AUTOMATIC_SPLITS_MAX = 16
 /** For a tablet that has outgrown its threshold, and whose rows all begin with the same 10 KiB. */
 export const AUTOMATIC_SPLIT_ROW_BYTES_MAX: number = 64 * 1024
 
 const table = Schema.String
+/** How many more split points the client will send in further operations. */
+const splitsToCome = Schema.optional(Schema.Int)
 
 export const createTable = defineContract(
   'createTable',
-  Schema.Struct({ table, timeType: TimeType, properties: Properties, splits: Schema.Array(Bytes) }),
+  Schema.Struct({ table, timeType: TimeType, properties: Properties, splits: Schema.Array(Bytes), splitsToCome }),
 )
 
 export const deleteTable = defineContract('deleteTable', Schema.Struct({ table }))
 
 export const addSplits = defineContract(
   'addSplits',
-  Schema.Struct({ table, splits: Schema.Array(Bytes), automatic: Schema.optional(Schema.Boolean) }),
+  Schema.Struct({ table, splits: Schema.Array(Bytes), splitsToCome, automatic: Schema.optional(Schema.Boolean) }),
 )
 
 export const flushTable = defineContract('flushTable', Schema.Struct({ table, span: RowSpanShape }))

@@ -1,6 +1,8 @@
 import { abortable, ignore } from '../base/async.js'
 import { MoraineError } from '../base/errors.js'
 import type { CellBatch } from '../data/cell-batch.js'
+import type { RowSpan } from '../data/row-span.js'
+import { decodeOrReport } from '../metadata/damaged-row.js'
 import { describeExtent, levelOf, metadataRangeFrom, parentOf, ROOT_TABLE_ID } from '../metadata/extent.js'
 import { decodeLocation, LOCATION_COLUMNS, metadataRows } from '../metadata/tablet-row.js'
 import { bound } from '../platform/bound.js'
@@ -68,7 +70,7 @@ export class Router implements WriteLocator {
 
   async explainUnhosted(location: TabletLocation, signal: AbortSignal | undefined): Promise<never> {
     this.forget(location)
-    await this.#requireOnline(location.extent.tableId, signal)
+    await this.#requireOnline(location.extent.tableId, signal, location.extent)
     throw new MoraineError('NOT_SERVING', `No server has the tablet ${describeExtent(location.extent)}`)
   }
 
@@ -100,9 +102,9 @@ export class Router implements WriteLocator {
     }
   }
 
-  async #requireOnline(tableId: string, signal: AbortSignal | undefined): Promise<void> {
+  async #requireOnline(tableId: string, signal: AbortSignal | undefined, wanted?: RowSpan): Promise<void> {
     if (levelOf(tableId) !== 'user') return
-    const table = await this.askDirectory(describeTable, { id: tableId }, signal)
+    const table = await this.askDirectory(describeTable, { id: tableId, wanted }, signal)
     if (!table.online) throw new MoraineError('TABLE_OFFLINE', `Table ${table.name} is offline`)
   }
 
@@ -135,8 +137,9 @@ export class Router implements WriteLocator {
     } finally {
       void cursor.close()
     }
+    // The first row is the caller's own. Damage to one that was only read ahead is for that tablet's callers to hear of.
     return metadataRows(batches)
-      .map(decodeLocation)
+      .flatMap((each, at) => decodeOrReport(each, decodeLocation, at === 0 ? undefined : ignore) ?? [])
       .map(({ extent, server }) => new TabletLocation(extent, server))
   }
 }

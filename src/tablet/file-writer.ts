@@ -22,6 +22,8 @@ const THREAD_BYTES_MIN: number = 4 * 1024 * 1024
 
 /** A flush that runs plug-ins gives them up after this long, however steadily they work. */
 const PLUGIN_FLUSH_MS_MAX = 60_000
+/** It does so sooner once the server's writers have waited this long for memory. */
+const PLUGIN_HOLD_MS_MAX = 2000
 const NO_SETTINGS = new Configuration()
 
 export interface Rewrite {
@@ -136,11 +138,17 @@ export class TabletFileWriter {
 
   #inTime<T>(run: (signal: AbortSignal) => Promise<T>, signal: AbortSignal): Promise<T> {
     const late = new AbortController()
-    const cancel = this.#host.ports.clock.after(PLUGIN_FLUSH_MS_MAX, () =>
-      late.abort(new MoraineError('ITERATOR_FAILED', `The plug-ins of a flush took over ${PLUGIN_FLUSH_MS_MAX} ms`)),
-    )
+    const { clock } = this.#host.ports
+    const startedAt = clock.monotonic()
+    const check = (): void => {
+      const tookMs = Math.round(clock.monotonic() - startedAt)
+      if (tookMs < PLUGIN_FLUSH_MS_MAX && this.#host.memoryFullMs() < PLUGIN_HOLD_MS_MAX)
+        cancel = clock.after(PLUGIN_HOLD_MS_MAX / 2, check)
+      else late.abort(new MoraineError('ITERATOR_FAILED', `The plug-ins of a flush were given up after ${tookMs} ms`))
+    }
+    let cancel = clock.after(PLUGIN_HOLD_MS_MAX, check)
     const either = AbortSignal.any([signal, late.signal])
-    return abortable(run(either), either).finally(cancel)
+    return abortable(run(either), either).finally(() => cancel())
   }
 }
 

@@ -43,6 +43,8 @@ export interface TabletHost {
   /** The flushes and compactions under way. */
   readonly rewrites: Set<RunningRewrite>
   memoryChanged(deltaBytes: number): void
+  /** How long the memory has been full with no flush freeing any. */
+  memoryFullMs(): number
   /** A memtable is in a file now, and lives on only in the snapshots of scans. It held the events after `afterEvent`. */
   memoryFlushed(assignment: string, afterEvent: number, bytes: number): void
   /** Tells the master that a tablet was loaded or unloaded. */

@@ -5,6 +5,8 @@ export interface Mutant {
   readonly file: string
   /** Each text must occur exactly once. White space does not count, so formatting cannot make it stale. */
   readonly edits: ReadonlyArray<readonly [find: string, replacement: string]>
+  /** For a bug that seeds are too small or too short to show: the file in scenarios/ that catches it instead. */
+  readonly scenario?: string
 }
 
 export const MUTANTS: readonly Mutant[] = [
@@ -136,6 +138,99 @@ export const MUTANTS: readonly Mutant[] = [
     name: 'a master leaves its assigners running when it stops',
     file: 'src/actors/master/master.ts',
     edits: [['assigner.stop()', 'undefined']],
+  },
+  {
+    name: 'a flush depends on its iterators',
+    file: 'src/tablet/flusher.ts',
+    edits: [['this.#fallback.run(table, attempt, signal)', "attempt('full')"]],
+  },
+  {
+    name: 'a flush without its combiner still drops versions',
+    file: 'src/tablet/fallback.ts',
+    edits: [['lowestFirst.slice(0, end)', 'lowestFirst.toSpliced(end, 1)']],
+  },
+  {
+    name: 'what a skipped flush filter drops comes back',
+    file: 'src/tablet/flusher.ts',
+    edits: [["obedience !== 'full' && leavesDebt(table)", 'false']],
+  },
+  {
+    name: 'deleteCells fails on the cell that it should delete',
+    file: 'src/tablet/tablet.ts',
+    edits: [['settings.map(madeTolerant)', 'settings']],
+  },
+  {
+    name: 'a stalled tablet takes writes',
+    file: 'src/actors/tablet/hosted-tablet.ts',
+    edits: [["snapshot.hasTag('stalled') ||", '']],
+  },
+  {
+    name: 'a stalled tablet takes the memory of other tables',
+    file: 'src/actors/tablet-server/memory-limit.ts',
+    edits: [['this.#stalledBytes + limitBytes * SOUND_SHARE', '0']],
+    scenario: 'stalled',
+  },
+  {
+    name: 'a stalled tablet keeps the log growing',
+    file: 'src/actors/tablet-server/housekeeping.ts',
+    edits: [['&& tablet.mustStall', '&& false']],
+    scenario: 'stalled',
+  },
+  {
+    name: 'tablets that keep the log long are not flushed',
+    file: 'src/actors/tablet-server/housekeeping.ts',
+    edits: [['lag > 1 ||', '']],
+  },
+  {
+    name: 'a full memory is not flushed',
+    file: 'src/actors/tablet-server/memory-limit.ts',
+    edits: [['tablet.flusher.request()', '']],
+  },
+  {
+    name: 'scans pin memtables without bound',
+    file: 'src/actors/tablet-server/scan-sessions.ts',
+    edits: [['this.#memory.overPinned(this.all(), deadBefore)', '[]']],
+    scenario: 'slow-scans',
+  },
+  {
+    name: "a wide row's scan is dropped like any other",
+    file: 'src/actors/tablet-server/scan-sessions.ts',
+    edits: [['idleMsMax * session.pagesHeld', 'idleMsMax']],
+    scenario: 'slow-scans',
+  },
+  {
+    name: 'compactions believe a clock that has jumped',
+    file: 'src/tablet/calendar.ts',
+    edits: [['!this.#doubt || lagMs <= 0', 'true']],
+  },
+  {
+    name: 'a damaged metadata row stops the collector',
+    file: 'src/actors/gc/census.ts',
+    edits: [['level, (row) => damaged.push(row)', 'level']],
+  },
+  {
+    name: 'the collector takes what a damaged row names',
+    file: 'src/actors/gc/census.ts',
+    edits: [['|| text.includes(fileNameOf(path))', '']],
+    scenario: 'stalled',
+  },
+  {
+    name: 'the collector works on during a clone',
+    file: 'src/actors/gc/census.ts',
+    edits: [['open.some(({ adoptsFiles }) => adoptsFiles)', 'false']],
+    scenario: 'collector',
+  },
+  {
+    name: 'the collector misses a clone that begins during its census',
+    file: 'src/actors/gc/census.ts',
+    edits: [['.adoptions !== adoptions', '.adoptions < 0']],
+    scenario: 'collector',
+  },
+  {
+    name: 'the collector trusts a scan that missed a tablet',
+    file: 'src/actors/gc/census.ts',
+    edits: [['&& hasGap(extents)', '&& false']],
+    scenario: 'collector',
   },
 ]
 

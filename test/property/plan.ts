@@ -42,6 +42,7 @@ const anySite = fc.record({
   'tserver.cache.data.size': oneOf('1M', '1M', '0'),
   'tserver.session.idle.max': oneOf('3s', '200ms'),
   'tserver.session.max': oneOf('100', '100', '3'),
+  'tserver.tablet.load.concurrent.max': oneOf('200', '1'),
   'tserver.stop.timeout': oneOf('5s'),
   'table.compaction.minor.idle': oneOf('5m', '5m', '500ms'),
   'table.compaction.major.ratio': oneOf('3', '1'),

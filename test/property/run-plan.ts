@@ -1,6 +1,7 @@
 import { messageOf } from '../../src/base/errors.js'
 import { sleep } from '../../src/platform/time.js'
 import { FileReader } from './checks/files.js'
+import { awaitLimits, watchMemory } from './checks/limits.js'
 import { awaitCollection, settle, shutDown } from './checks/settled.js'
 import { holds } from './checks/stored-tablet.js'
 import { History } from './model/history.js'
@@ -77,6 +78,7 @@ class Run {
     await this.#storm()
     await this.#calm()
     await this.#readTables()
+    await awaitLimits(cluster)
     if (world.random.chance(0.2)) await awaitCollection(cluster)
     await settle(cluster)
     await shutDown(cluster, actors)
@@ -87,7 +89,7 @@ class Run {
   async #storm(): Promise<void> {
     const world = this.#world
     const { weather, steps } = this.#plan
-    world.rules.add(watchRarePaths(world)).add(chanceFaults(world, weather))
+    world.rules.add(watchRarePaths(world)).add(watchMemory(this.#cluster)).add(chanceFaults(world, weather))
     world.hintLoss = weather.hintLoss
     this.#cluster.downtimeMs = () => world.random.pick([10, 300, 1200])
     for (const step of steps) {

@@ -17,9 +17,9 @@ import { PluginBalancers } from './plugin-balancer.js'
 
 const TABLETS_PER_REQUEST = 1000
 const TABLE_LOADS_PER_SERVER = bound('loads of one table for each server', 250, 1)
-const WANTED_MAX = 1000
+const WANTED_MAX = bound('tablets wanted', 1000, 1)
 /** Only a former master's last write can change such a row unseen, so a large split need not be read whole at each pass. */
-const RESERVED_READ_MAX = 250
+const RESERVED_READ_MAX = bound('reserved rows read at a pass', 250, 1)
 const RESEND_AFTER_MS = 1000
 const LEASE_CHECKS_AT_ONCE = bound('leases checked at once', 16, 1)
 const UNSETTLED_INTERVAL_MS = 250
@@ -85,7 +85,7 @@ export class Assigner {
 
   /** A caller waits for this tablet, so it goes before the rest of its table. */
   want(extent: Extent): void {
-    if (this.#wanted.size < WANTED_MAX) this.#wanted.add(extentKey(extent))
+    if (this.#wanted.size < WANTED_MAX(this.environment.ports)) this.#wanted.add(extentKey(extent))
   }
 
   async pass(signal: AbortSignal): Promise<PassResult> {
@@ -113,7 +113,7 @@ export class Assigner {
     if (plan.migrations.size > 0) ports.telemetry.probe('migration')
     this.#migrations = plan.migrations
     // Whatever is on its way somewhere is read again at the next pass.
-    const reserved = tablets.filter(({ operation }) => operation).slice(0, RESERVED_READ_MAX)
+    const reserved = tablets.filter(({ operation }) => operation).slice(0, RESERVED_READ_MAX(ports))
     const moving = [plan.loads, plan.unloads, plan.discards, plan.waiting, reserved]
     this.known.doubt(moving.flat().map(({ extent }) => extent))
     const assigned = await this.#relocate(plan.relocations)

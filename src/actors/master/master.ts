@@ -64,10 +64,7 @@ export class Master implements ElectedRole {
   join(): Promise<void> {
     const { membership } = this
     return membership.join(async () => {
-      await membership.serve(
-        DIRECTORY_SUBJECT,
-        directoryHandlers(this.#ports.coordinator, membership.catalog, membership.gatekeeper),
-      )
+      await membership.serve(DIRECTORY_SUBJECT, directoryHandlers(this.#ports.coordinator, membership))
       await membership.broadcasts.listen(CLUSTER_STOPPED_SUBJECT, () => this.#clusterStopped.resolve())
     })
   }

@@ -6,16 +6,16 @@ import { describeExtent, type Extent } from '../../metadata/extent.js'
 import { bound } from '../../platform/bound.js'
 import { within } from '../../platform/time.js'
 import { requestSplits } from '../../protocol/control-calls.js'
-import { SPLIT_BYTES_PER_OPERATION } from '../../protocol/operations.js'
+import { AUTOMATIC_SPLITS_MAX, SPLIT_BYTES_PER_OPERATION } from '../../protocol/operations.js'
 import { SERVER_WAIT_MS } from '../../protocol/rpc.js'
 import { internalSubject } from '../../protocol/subjects.js'
 import type { LogMark } from '../../storage/log/log-writer.js'
 import type { Tablet } from '../../tablet/tablet.js'
 import type { ServerParts } from './server-parts.js'
 
-const SPLITS_PER_ROUND_MAX = bound('splits asked at once', 16, 1)
+const SPLITS_PER_ROUND_MAX = bound('splits asked at once', AUTOMATIC_SPLITS_MAX, 1)
 /** A stalled tablet may keep this many times the usual length of log. */
-const STALLED_LOG_FACTOR = 4
+const STALLED_LOG_FACTOR = bound('lengths of log kept by a stalled tablet', 4, 1)
 
 const CHORES = { tend, shortenLog, askForSplits, keepCalendar } as const
 export type Chore = keyof typeof CHORES
@@ -74,7 +74,7 @@ async function shortenLog({ host, tablets, membership }: ServerParts): Promise<M
     const lagBytes = host.log.writtenBytes - mark.offset
     const lag = Math.max(lagBytes / lagBytesMax, (host.log.appliedPosition - mark.position) / lagRecordsMax)
     if (lag > 1 || host.ports.journal.reserve?.isReclaiming) tablet.flusher.request()
-    if (lag > STALLED_LOG_FACTOR && tablet.mustStall) {
+    if (lag > STALLED_LOG_FACTOR(host.ports) && tablet.mustStall) {
       host.ports.telemetry.probe('log left to a stalled tablet')
       return new MoraineError(
         'UNAVAILABLE',

@@ -22,7 +22,7 @@ import type { Tablet } from '../../tablet/tablet.js'
 /** About the most that one file's reader keeps of what it has read ahead. */
 const FILE_BYTES_HELD_MAX: number = 4 * 1024 * 1024
 /** A client may hold this many pages besides those of its own row, as a batch scan holds other tablets'. */
-const OTHER_PAGES_HELD = 60
+const OTHER_PAGES_HELD = 8
 
 export interface ScanRequest extends ScanShape {
   readonly user: string

@@ -88,10 +88,7 @@ export class TabletServer {
         [...dataHandlers(parts), ...activityHandlers(parts), classHandler(parts.host.plugins)],
         'copy',
       )
-      await membership.serve(
-        DIRECTORY_SUBJECT,
-        directoryHandlers(ports.coordinator, membership.catalog, membership.gatekeeper),
-      )
+      await membership.serve(DIRECTORY_SUBJECT, directoryHandlers(ports.coordinator, membership))
     })
     ports.telemetry.log('info', 'The tablet server has joined', { id: this.membership.id })
   }
@@ -158,6 +155,7 @@ export class TabletServer {
       calendar: new Calendar(ports, () => this.configuration.get('tserver.clock.jump.wait')),
       rewrites: new Set(),
       memoryChanged: (deltaBytes) => memory.changed(deltaBytes),
+      memoryFullMs: () => memory.stalledMs,
       memoryFlushed: (assignment, afterEvent, bytes) => sessions.pin(assignment, afterEvent, bytes),
       announce: ({ tableId }, assignment) => this.#announce({ level: levelOf(tableId), assignment }),
       fail,

@@ -2,13 +2,14 @@ import { ignore } from '../../base/async.js'
 import { MoraineError } from '../../base/errors.js'
 import { describeExtent, type Extent, extentKey, type Level, levelOf } from '../../metadata/extent.js'
 import type { TabletRecord } from '../../metadata/tablet-record.js'
+import { bound } from '../../platform/bound.js'
 import { within } from '../../platform/time.js'
 import type { TabletHost } from '../../tablet/host.js'
 import type { Tablet } from '../../tablet/tablet.js'
 import { HostedTablet } from '../tablet/hosted-tablet.js'
 import { LoadQueue } from './load-queue.js'
 
-const PROBLEMS_KEPT_MAX = 10_000
+const PROBLEMS_KEPT_MAX = bound('problems of tablets given up', 10_000, 1)
 /** A load that takes longer goes on, but no longer keeps another from starting. */
 const LOAD_TURN_MS = 5000
 
@@ -130,7 +131,10 @@ export class TabletSet {
       else this.#byExtent.delete(key)
       this.#byAssignment.delete(hosted.assignment)
       this.#givenUp.delete(key)
-      if (hosted.supervisor.getSnapshot().matches('escalated') && this.#givenUp.size < PROBLEMS_KEPT_MAX)
+      if (
+        hosted.supervisor.getSnapshot().matches('escalated') &&
+        this.#givenUp.size < PROBLEMS_KEPT_MAX(this.#host.ports)
+      )
         this.#givenUp.set(key, hosted)
       this.#onEnded(hosted)
     })

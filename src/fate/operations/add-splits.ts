@@ -8,6 +8,7 @@ import * as contracts from '../../protocol/operations.js'
 import { quotaLocks, requireRoomForTablets } from '../check-quotas.js'
 import { type Operation, onTable, requireOnlineTable, type StepContext } from '../operation.js'
 import { releaseTablets, reservedTablets, reserveTablets } from '../reservations.js'
+import { requireFewEnoughTablets } from '../split-limit.js'
 import { piecesOf, sortedSplits, splitRecord } from '../split-points.js'
 import { addTablets } from '../table-steps.js'
 import { coveringTablets } from '../tablet-work.js'
@@ -56,11 +57,11 @@ export const addSplits: Operation<Arguments> = {
         const table = await requireOnlineTable(context)
         const splits = splitsOf(context.args)
         const tablets = await coveringTablets(context, affectedSpan(context))
-        await requireRoomForTablets(
-          context,
-          table,
-          sumOf(tablets, ({ extent }) => piecesOf(extent, splits).length - 1),
-        )
+        const added = sumOf(tablets, ({ extent }) => piecesOf(extent, splits).length - 1)
+        const { automatic, splitsToCome: toCome } = context.args
+        if (!automatic || splits.length > contracts.AUTOMATIC_SPLITS_MAX)
+          await requireFewEnoughTablets(context, { tableId: table.id, added, toCome })
+        await requireRoomForTablets(context, table, added)
         await reserveTablets(
           context,
           tablets.filter(({ extent }) => piecesOf(extent, splits).length > 1),

@@ -5,6 +5,7 @@ import { checkNewTable } from '../check-plugins.js'
 import { quotaLocks, requireRoomForTablets } from '../check-quotas.js'
 import { checkSettings } from '../check-settings.js'
 import { namespaceLock, type Operation, tableIdOf } from '../operation.js'
+import { requireFewEnoughTablets } from '../split-limit.js'
 import { piecesOf, sortedSplits } from '../split-points.js'
 import {
   addTablets,
@@ -40,7 +41,9 @@ export const createTable: Operation<contracts.ArgumentsOf<typeof contracts.creat
           creator: context.transaction.userId,
           namespaceId: namespaceFor(context.catalog.current, table).id,
         }
-        await requireRoomForTablets(context, payer, sortedSplits(context.args.splits).length + 1)
+        const added = sortedSplits(context.args.splits).length
+        await requireFewEnoughTablets(context, { added, toCome: context.args.splitsToCome })
+        await requireRoomForTablets(context, payer, added + 1)
         return registerTable(context, table, (catalog) => ({
           namespaceId: namespaceFor(catalog, table).id,
           timeType,

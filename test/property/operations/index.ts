@@ -12,6 +12,7 @@ import { deleteCells, deleteRow, increment } from './row-changes.js'
 import { orderedScan, scan } from './scan.js'
 import { setAuthorizations, setProperty } from './settings.js'
 import { addSplits, splitMetadata } from './splits.js'
+import { ageOff, badCell, junkRow, stall } from './spoil.js'
 import { createTable, deleteTable } from './tables.js'
 import { trace } from './trace.js'
 import { transfer } from './transfer.js'
@@ -56,6 +57,10 @@ export const CLIENT_OPERATIONS: ReadonlyArray<Operation<unknown>> = [
   changeConstraints,
   inspect,
   trace,
+  badCell,
+  stall,
+  junkRow,
+  ageOff,
 ]
 
 /** Each acts on the world at once. */

@@ -5,8 +5,10 @@ import type { Fault } from './call.js'
 /**
  * `outage`: something gave no answer, or a late one. `full store`: a store refused bytes. `short memory`: the run lets
  * tablets and masters remember less than its faults can last. `table deleted`: a name may have passed to another table.
+ * The rest are faults of one table. They explain the servers' warnings about it, and excuse no error of any call.
  */
-export type Harm = 'outage' | 'full store' | 'short memory' | 'table deleted'
+export type Harm =
+  'outage' | 'full store' | 'short memory' | 'table deleted' | 'failing iterator' | 'full table' | 'damaged row'
 
 /** Messages that are this late do not make a call time out. */
 const HARMLESS_DELAY_MS = 60

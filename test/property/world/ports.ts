@@ -13,6 +13,8 @@ const ITEMS_PER_FETCH = 16
 const EXPECTED_CODE = /^(NO_RESPONDER|NOT_SERVING|BUSY|TIMEOUT|UNAVAILABLE|FENCED)$/
 const FULL_STORE = /STORAGE_FULL|is full/
 
+const FULL_TABLE = "The table's directory has no room"
+
 export function portsOf(process: SimProcess): ServerPorts {
   const { world, clock } = process
   return {
@@ -96,7 +98,7 @@ function requireRoom({ world }: SimProcess, store: 'journal' | 'volume'): void {
 }
 
 function journalOf(process: SimProcess): Journal {
-  const { journal, ledger, random } = process.world
+  const { journal, ledger, random, trims } = process.world
   const { call, stream } = caller(process, 'journal')
   return {
     recordBytesMax: journal.recordBytesMax,
@@ -113,7 +115,11 @@ function journalOf(process: SimProcess): Journal {
     read: (log, from) => stream('read', log, () => journal.read(log, from)),
     readAt: (log, position) => call('readAt', log, () => journal.readAt(log, position)),
     // A journal may keep what it was allowed to drop.
-    trim: (log, position) => call('trim', log, () => journal.trim(log, random.chance(0.2) ? 0 : position)),
+    trim: (log, position) =>
+      call('trim', log, () => {
+        trims.set(log, Math.max(position, trims.get(log) ?? 1))
+        return journal.trim(log, random.chance(0.2) ? 0 : position)
+      }),
     remove: (log) => call('remove', log, () => journal.remove(log).then(() => ledger.logRemoved(log))),
     list: () => call('list', '', () => journal.list()),
   }
@@ -125,6 +131,10 @@ function volumeOf(process: SimProcess): Volume {
   const store = <T>(method: string, path: string, effect: () => Promise<T>): Promise<T> =>
     call(method, path, async () => {
       requireRoom(process, 'volume')
+      if (process.world.fullTables.has(path.split('/').at(-2)!)) {
+        process.world.harms.add('full table')
+        throw new MoraineError('STORAGE_FULL', FULL_TABLE)
+      }
       return effect()
     })
   return {
@@ -168,7 +178,10 @@ function telemetryOf(process: SimProcess): Telemetry {
       world.note(name, `LOG ${level} ${line}`)
       const isExpected =
         (fields.code ? EXPECTED_CODE.test(String(fields.code)) : !fields.error) ||
-        (world.harms.has('full store') && FULL_STORE.test(line))
+        (world.harms.has('full store') && FULL_STORE.test(line)) ||
+        (world.harms.has('full table') && line.includes(FULL_TABLE)) ||
+        (world.harms.has('failing iterator') && /Iterator \\"|Use fewer iterators/.test(line)) ||
+        (world.harms.has('damaged row') && message.startsWith('A tablet cannot be assigned'))
       if (level === 'error' || fields.code === 'INTERNAL') world.violate('internal error', `${name}: ${line}`)
       else if (level === 'warn' && !isExpected) world.violate('unexplained warning', `${name}: ${line}`)
     },

@@ -59,6 +59,10 @@ export class World {
   readonly trace: string[] | undefined
   /** The stores that refuse to take more. */
   readonly full = new Set<'journal' | 'volume'>()
+  /** For each log, the position before which it has been allowed to drop its records. */
+  readonly trims = new Map<string, number>()
+  /** The ids of the tables whose directories take no more files. */
+  readonly fullTables = new Set<string>()
   /** The kinds of fault that have struck so far. */
   readonly harms = new Set<Harm>()
   /** The share of watch events and broadcasts that get lost. */
@@ -173,6 +177,7 @@ export class World {
     this.rules.clear()
     this.#cuts.clear()
     this.full.clear()
+    this.fullTables.clear()
     this.hintLoss = 0
   }
 }
