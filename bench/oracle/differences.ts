@@ -115,7 +115,7 @@ export const KNOWN_DIFFERENCES: readonly KnownDifference[] = [
     title: 'Back-references',
     operations: (table) => [
       write(table, 'rr f q v'),
-      scan(table, { iterators: [{ ...iterators.regex({}), options: { rowRegex: '(.)\\1' } }] }),
+      scan(table, { iterators: [{ ...iterators.regex({ row: '' }), options: { rowRegex: '(.)\\1' } }] }),
     ],
     accumulo: ['v'],
     moraine: FAILS,

@@ -135,12 +135,12 @@ export class Draw extends SeededRandom {
     return this.pick([
       iterators.ageOff({ negate, currentTime: end, ttlMs: end! - start! }),
       iterators.timestamps({ ...bounds, start, end: this.maybe(0.7, end) }),
-      iterators.columnSlice({ ...bounds, start: this.maybe(0.7, 'q'), end: this.maybe(0.7, 'r') }),
+      columnSlice({ ...bounds, start: this.maybe(0.7, 'q'), end: this.maybe(0.7, 'r') }),
       iterators.requireVisibility({ negate }),
       iterators.visibility({ negate, authorizations: this.subset(AUTHORIZATIONS, 0.5) }),
       iterators.grep({ term: this.pick(['a', 'b', 'ab', 'é', '1']) }),
-      iterators.regex({ ...matching, row, family, qualifier, value }),
-      iterators.regex({ ...matching, row, value, encoding: 'ISO-8859-1' }),
+      regex({ ...matching, row, family, qualifier, value }),
+      regex({ ...matching, row, value, encoding: 'ISO-8859-1' }),
     ])
   }
 
@@ -158,4 +158,21 @@ export class Draw extends SeededRandom {
       iterators.intersect(this.chance(0.5) ? { terms: [...terms, ...other] } : { terms, without: other }),
     ])
   }
+}
+
+// The builders refuse a filter that tests nothing, but Accumulo runs one, so a draw may still be such.
+
+function without(option: string, setting: IteratorSetting): IteratorSetting {
+  const { [option]: _, ...options } = setting.options
+  return { ...setting, options }
+}
+
+function regex(options: iterators.RegexOptions): IteratorSetting {
+  if (options.row !== undefined) return iterators.regex(options)
+  return without('rowRegex', iterators.regex({ ...options, row: '' }))
+}
+
+function columnSlice(options: Parameters<typeof iterators.columnSlice>[0]): IteratorSetting {
+  if (options.start !== undefined) return iterators.columnSlice(options)
+  return without('startBound', iterators.columnSlice({ ...options, start: 'a' }))
 }

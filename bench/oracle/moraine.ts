@@ -12,6 +12,7 @@ import {
   Key,
   Mutation,
   Range,
+  type RangeBounds,
   type RowSpanOptions,
   Visibility,
   WriteError,
@@ -50,9 +51,14 @@ function plainCell({ row, family, qualifier, visibility, timestamp, value, delet
   return [plain(row), ...column, String(timestamp), deleted ? null : plain(value)]
 }
 
+function boundsOf({ startInclusive, endInclusive }: RangeBounds): RangeBounds {
+  return { startInclusive, endInclusive }
+}
+
 function toRange(range: PlainRange): Range {
-  if (range.kind === 'rows') return Range.rows(optional(range.start), optional(range.end), range)
-  if (range.kind === 'keys') return new Range(range.start && toKey(range.start), range.end && toKey(range.end), range)
+  if (range.kind === 'rows') return Range.rows(optional(range.start), optional(range.end), boundsOf(range))
+  if (range.kind === 'keys')
+    return new Range(range.start && toKey(range.start), range.end && toKey(range.end), boundsOf(range))
   const [row, family, qualifier] = range.fields.map(bytes)
   return Range[range.kind](row!, family, qualifier)
 }
