@@ -4,6 +4,7 @@ import { parseArgs } from 'node:util'
 import { atLeast, atMost, type Bar, verdicts } from './bars.js'
 import { benchCluster, CLUSTER_BARS } from './cluster/index.js'
 import { benchEmbedded } from './embedded/index.js'
+import { benchEverydayReads } from './everyday-reads.js'
 import { benchMemory } from './memory.js'
 import { type Samples, table } from './report.js'
 import { benchScanKinds } from './scan-kinds.js'
@@ -47,6 +48,15 @@ const SUITES: Record<string, Suite> = {
       atLeast(0.9, 'every cell labelled', 'Moraine', 'plain'),
       atLeast(0.5, 'summed, one version', 'Moraine', 'plain'),
       atLeast(0.5, 'summed, four versions', 'Moraine', 'plain'),
+    ],
+  },
+  reads: {
+    title: 'The latest rows, and a count: milliseconds',
+    run: benchEverydayReads,
+    bars: [
+      atMost(2, 'last 50 rows', 'Moraine', 'first 50 rows'),
+      atMost(2, 'last 50 of a prefix', 'Moraine', 'first 50 of a prefix'),
+      atMost(0.5, 'count', 'Moraine', 'counting by a scan'),
     ],
   },
   cluster: {

@@ -47,6 +47,21 @@ export function isColumnWise({ className }: IteratorSetting): boolean {
   }
 }
 
+const KEY_ITERATORS: readonly string[] = [
+  'vers',
+  'ageoff',
+  'colageoff',
+  'tsfilter',
+  'columnSlice',
+  'reqvis',
+  'visibilityFilter',
+]
+
+/** Whether the iterator gives the same keys whatever the values are. */
+export function ignoresValues(setting: IteratorSetting): boolean {
+  return isColumnWise(setting) && KEY_ITERATORS.includes(iteratorDefinition(setting.className).shortName)
+}
+
 /** For an iterator that `isColumnWise`. */
 export function isVersioning({ className }: IteratorSetting): boolean {
   return iteratorDefinition(className) === versioningIterator

@@ -4,13 +4,14 @@ import type { Configuration } from '../config/configuration.js'
 import type { Range } from '../data/range.js'
 import { madeTolerant } from '../iterators/bad-cells.js'
 import type { CellIterator, CellSource, ColumnSelector, IteratorSetting } from '../iterators/iterator.js'
-import { isColumnWise, isLookUp, type LookUp, lookUpIn } from '../iterators/look-up.js'
+import { ignoresValues, isColumnWise, isLookUp, type LookUp, lookUpIn } from '../iterators/look-up.js'
 import { scanStack } from '../iterators/stack.js'
 import { describeExtent, type Extent, levelOf, ROOT_TABLE_ID } from '../metadata/extent.js'
 import { nameOf } from '../metadata/members.js'
 import type { Checkpoint, FileReference, TabletRecord } from '../metadata/tablet-record.js'
 import { bound } from '../platform/bound.js'
 import { pacer } from '../platform/time.js'
+import type { ScanShape } from '../protocol/data-calls.js'
 import type { LogMark } from '../storage/log/log-writer.js'
 import type { CacheUse } from '../storage/rfile/file-access.js'
 import { Compactor } from './compactor.js'
@@ -44,6 +45,9 @@ export interface ReadOptions {
   readonly exact?: boolean
   /** The table's filters and combiners let through what they fail on. */
   readonly tolerant?: boolean | undefined
+  /** A count whose `iterators`, and the table's, all ignore values is given cells that may lack them. */
+  readonly form?: ScanShape['form']
+  readonly iterators?: readonly IteratorSetting[] | undefined
   readonly currentSpan?: CacheUse['currentSpan']
 }
 
@@ -206,7 +210,18 @@ export class Tablet implements WriteTarget {
 
   /** Takes a snapshot now. The stacks made from it may be used for as long as `files` are kept from the collector. */
   read(
-    { columns, authorizations, signal, exact, tolerant, currentSpan, only, lookUp: given }: ReadOptions,
+    {
+      columns,
+      authorizations,
+      signal,
+      exact,
+      tolerant,
+      currentSpan,
+      only,
+      lookUp: given,
+      form,
+      iterators: added = [],
+    }: ReadOptions,
     newer: readonly CellSource[] = [],
   ): Snapshot {
     this.#lifecycle.require('readable')
@@ -216,6 +231,10 @@ export class Tablet implements WriteTarget {
     const caching = {
       cacheData: configuration.get('table.cache.block.enable'),
       cacheIndex: configuration.get('table.cache.index.enable'),
+      keysOnly:
+        form === 'count' &&
+        !files.some(isUnapplied) &&
+        [...added, ...configuration.iterators('scan')].every(ignoresValues),
       currentSpan,
     }
     const lenient = !exact && configuration.get('table.failures.ignore')

@@ -45,8 +45,8 @@ export class BlockDecoder {
     return this.decodeAll([wholeBlock(raw, cells)], path, offset)
   }
 
-  /** Decodes consecutive blocks into one batch. A fault in any of them is reported at `offset`. */
-  decodeAll(blocks: readonly UnpackedBlock[], path: string, offset: number): CellBatch {
+  /** Decodes consecutive blocks into one batch. A fault in any of them is reported at `offset`. With `keysOnly` every value is empty. */
+  decodeAll(blocks: readonly UnpackedBlock[], path: string, offset: number, keysOnly = false): CellBatch {
     try {
       let count = 0
       for (const { start, end, cells } of blocks) {
@@ -58,7 +58,7 @@ export class BlockDecoder {
       this.#distinctColumns = true
       let first = 0
       for (const block of blocks) {
-        this.#expand(block, index, first)
+        this.#expand(block, index, first, keysOnly)
         first += block.cells * Slot.Count
       }
       const bytes = Buffer.allocUnsafeSlow(index[first - Slot.Count + Slot.End]!)
@@ -74,7 +74,7 @@ export class BlockDecoder {
   }
 
   /** Fills the slots of `index` from `first` on. Reading past the end of the input throws a RangeError. */
-  #expand(block: UnpackedBlock, index: Int32Array, first: number): void {
+  #expand(block: UnpackedBlock, index: Int32Array, first: number, keysOnly: boolean): void {
     const { input } = block
     const inputEnd = block.end | 0
     const end = first + block.cells * Slot.Count
@@ -152,15 +152,16 @@ export class BlockDecoder {
       const valueBytes = input.getInt32(at)
       at += 4
       if (valueBytes < 0 || valueBytes > inputEnd - at) throw new Malformed('has a value that runs past it')
-      if (size + valueBytes > capacity) {
-        capacity = this.#grow(size, valueBytes)
+      const keptBytes = keysOnly ? 0 : valueBytes
+      if (size + keptBytes > capacity) {
+        capacity = this.#grow(size, keptBytes)
         out = this.#scratchView
       }
-      if (valueBytes + Copy.OverrunBytes <= inputEnd - at) copyWords(input, at, valueBytes, out, size)
-      else copySpan(input, at, at + valueBytes, out, size)
+      if (keptBytes + Copy.OverrunBytes <= inputEnd - at) copyWords(input, at, keptBytes, out, size)
+      else copySpan(input, at, at + keptBytes, out, size)
       at += valueBytes
       index[cell + Slot.Value] = size
-      size += valueBytes
+      size += keptBytes
       index[cell + Slot.End] = size
       index[cell + Slot.TimeHigh] = high
       index[cell + Slot.TimeLow] = low

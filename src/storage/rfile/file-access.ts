@@ -24,6 +24,8 @@ export interface ReadContext extends FilePorts {
 export interface CacheUse {
   readonly cacheData: boolean
   readonly cacheIndex: boolean
+  /** The reader looks at no value, so blocks that bypass the cache may leave theirs out. */
+  readonly keysOnly?: boolean | undefined
   /** Reads from the volume become children of this span. */
   readonly currentSpan?: (() => Span | undefined) | undefined
 }
@@ -74,6 +76,10 @@ export class FileAccess {
 
   get context(): ReadContext {
     return this.#context
+  }
+
+  get keysOnly(): boolean {
+    return this.#use.keysOnly === true
   }
 
   /** How much the data cache may hold, or 0 if this source does not use it. */

@@ -77,7 +77,12 @@ export class ReadAhead {
     try {
       const unpacked = await next.unpacked!
       const cells = Array.isArray(unpacked)
-        ? this.#access.context.decoder.decodeAll(unpacked, this.#access.path, leaf.offset(next.first))
+        ? this.#access.context.decoder.decodeAll(
+            unpacked,
+            this.#access.path,
+            leaf.offset(next.first),
+            this.#access.keysOnly,
+          )
         : unpacked
       return { leaf, first: next.first, end: next.end, cells }
     } catch (error) {

@@ -164,3 +164,17 @@ test('a plug-in that may look across rows is refused in reverse, and a filter is
   await failsWith(db.page('t', { reverse: true }), 'INVALID_ARGUMENT', '"mine" (test.Free)')
   expect(await db.count('t')).toEqual({ rows: 3, cells: 3 })
 })
+
+test('a count leaves values out of its blocks only when no iterator reads them', async () => {
+  const db = await openForTest({ memory: true })
+  await db.tables.create('t', {
+    properties: { 'table.file.compress.blocksize': '1K', 'table.cache.block.enable': 'false' },
+  })
+  await write(db, 't', numberedRows(3000))
+  await db.tables.flush('t')
+  const endsInSeven = iterators.regex({ value: '.*7' })
+  expect(await db.count('t')).toEqual({ rows: 3000, cells: 3000 })
+  expect(await db.count('t', { iterators: [endsInSeven] })).toEqual({ rows: 300, cells: 300 })
+  await db.iterators.attach(endsInSeven, { table: 't', scopes: ['scan'] })
+  expect(await db.count('t')).toEqual({ rows: 300, cells: 300 })
+})
