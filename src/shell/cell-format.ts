@@ -1,6 +1,8 @@
 // How the shell prints cells, and reads rows and columns. Accumulo's formatter classes name the forms.
 
+import { isUtf8 } from 'node:buffer'
 import { invalidArgument } from '../base/errors.js'
+import { safeLine } from '../base/terminal-text.js'
 import { escapeBytes, showText } from '../data/bytes.js'
 import type { Cell } from '../data/cell.js'
 import { isPluginName } from '../iterators/registry.js'
@@ -10,29 +12,32 @@ export interface CellStyle {
   readonly timestamps: boolean
   /** The most bytes shown of each field but the label. */
   readonly fieldBytes?: number | undefined
+  /** A field that is valid UTF-8 is shown as text. */
+  readonly asText?: boolean | undefined
 }
 
 type Formatter = (cell: Cell, style: CellStyle) => string
 
-export function formatKey(
-  cell: Cell,
-  { timestamps, fieldBytes }: CellStyle,
-  showTime: (time: bigint) => string = String,
-): string {
-  const column = `${cut(cell.family, fieldBytes)}:${cut(cell.qualifier, fieldBytes)}`
-  const time = timestamps ? ` ${showTime(cell.timestamp)}` : ''
-  return `${cut(cell.row, fieldBytes)} ${column} [${showText(cell.visibility)}]${time}`
+export function formatKey(cell: Cell, style: CellStyle, showTime: (time: bigint) => string = String): string {
+  const column = `${showField(cell.family, style)}:${showField(cell.qualifier, style)}`
+  const time = style.timestamps ? ` ${showTime(cell.timestamp)}` : ''
+  return `${showField(cell.row, style)} ${column} [${showText(cell.visibility)}]${time}`
 }
 
-function cut(bytes: Buffer, length: number | undefined): string {
-  return escapeBytes(length === undefined ? bytes : bytes.subarray(0, length))
+/** Either way, the result can be typed back in. */
+export function showField(bytes: Buffer, { fieldBytes, asText }: Omit<CellStyle, 'timestamps'>): string {
+  const shown = fieldBytes === undefined ? bytes : bytes.subarray(0, fieldBytes)
+  if (!asText || !isUtf8(bytes)) return escapeBytes(shown)
+  // As a stream, the decoder leaves out a character that was cut in two.
+  const text = new TextDecoder('utf-8', { ignoreBOM: true }).decode(shown, { stream: true })
+  return safeLine(text.replaceAll('\\', '\\\\'))
 }
 
 function plain(showTime: (time: bigint) => string): Formatter {
   return (cell, style) => {
     const { value } = cell
     const key = formatKey(cell, style, showTime)
-    return value.length === 0 ? key : `${key}\t${cut(value, style.fieldBytes)}`
+    return value.length === 0 ? key : `${key}\t${showField(value, style)}`
   }
 }
 

@@ -28,6 +28,8 @@ export interface Screen {
 export interface Console {
   readonly columns: number
   readonly screen: Screen | undefined
+  /** Whether the output goes to a terminal, even if the commands come from a script. */
+  readonly isTerminal?: boolean
   /** Resolves once there is room for more. */
   write(text: string): Promise<void>
   writeError(text: string): void
@@ -64,6 +66,10 @@ export class StreamConsole implements Console {
     return columnsOf(this.#streams.output)
   }
 
+  get isTerminal(): boolean {
+    return isTerminal(this.#streams.output)
+  }
+
   write(text: string): Promise<void> {
     return writeTo(this.#streams.output, text)
   }
@@ -82,6 +88,10 @@ export class StreamConsole implements Console {
   close(): void {
     this.#lines.return().catch(ignore)
   }
+}
+
+export function isTerminal(stream: Writable): boolean {
+  return (stream as { readonly isTTY?: boolean }).isTTY === true
 }
 
 export function columnsOf(stream: Writable): number {

@@ -33,6 +33,11 @@ export class Output {
     return this.#options.json
   }
 
+  /** Whether a person reads the results, and no program or file. */
+  get isForPerson(): boolean {
+    return this.#console.isTerminal === true && this.#options.path === undefined && !this.json
+  }
+
   /** Results, as lines of text or, under --json, as one JSON object a line. */
   results(lines: readonly string[], records: readonly object[]): Promise<void> {
     return this.lines(this.json ? records.map((record) => safeJson(JSON.stringify(record))) : lines)

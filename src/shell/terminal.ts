@@ -5,7 +5,7 @@ import { deferred, ignore } from '../base/async.js'
 import { MoraineError } from '../base/errors.js'
 import { ERASE_LINE } from '../base/terminal-text.js'
 import { systemClock } from '../platform/system.js'
-import { type Console, columnsOf, type Question, type Screen, type Streams, writeTo } from './console.js'
+import { type Console, columnsOf, isTerminal, type Question, type Screen, type Streams, writeTo } from './console.js'
 
 const CTRL_C = '\x03'
 const PROGRESS_MS = 1000
@@ -38,6 +38,10 @@ export class TerminalConsole implements Console, Screen {
 
   get columns(): number {
     return columnsOf(this.#streams.output)
+  }
+
+  get isTerminal(): boolean {
+    return isTerminal(this.#streams.output)
   }
 
   get rows(): number {

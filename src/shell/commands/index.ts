@@ -11,7 +11,7 @@ import { PERMISSION_COMMANDS } from './permissions.js'
 import { PLUGIN_COMMANDS } from './plugins.js'
 import { PROFILE_COMMANDS } from './profiles.js'
 import { RESHAPE_COMMANDS } from './reshape.js'
-import { maxrow, scan } from './scan.js'
+import { countCells, maxrow, scan } from './scan.js'
 import { SESSION_COMMANDS } from './session.js'
 import { UPKEEP_COMMANDS } from './table-upkeep.js'
 import { TABLE_COMMANDS } from './tables.js'
@@ -22,7 +22,7 @@ import { WRITE_COMMANDS } from './write.js'
 
 /** Parsing, help and completion all come from this table. */
 export const COMMAND_FAMILIES: readonly CommandFamily[] = [
-  { title: 'Data', commands: [scan, ...GREP_COMMANDS, maxrow, ...WRITE_COMMANDS] },
+  { title: 'Data', commands: [scan, ...GREP_COMMANDS, maxrow, countCells, ...WRITE_COMMANDS] },
   {
     title: 'Tables',
     commands: [

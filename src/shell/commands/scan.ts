@@ -1,3 +1,5 @@
+import { counted } from '../../base/counted.js'
+import { invalidArgument } from '../../base/errors.js'
 import { safeJson } from '../../base/terminal-text.js'
 import type { Scan } from '../../client/scan.js'
 import type { Column, ScanOptions } from '../../client/scan-options.js'
@@ -7,7 +9,7 @@ import type { Cell } from '../../data/cell.js'
 import { Range } from '../../data/range.js'
 import type { IteratorSetting } from '../../iterators/iterator.js'
 import { formatJsonlCell } from '../../transfer/jsonl-cell.js'
-import { formatterNamed, interpreterNamed } from '../cell-format.js'
+import { formatterNamed, interpreterNamed, showField } from '../cell-format.js'
 import type { Command, Context } from '../command.js'
 import { type Flag, flag, type Syntax } from '../flags.js'
 import {
@@ -23,6 +25,7 @@ import {
 } from './shared-flags.js'
 
 const ROW = flag('-r --row <row>', 'only this row')
+const PREFIX = flag('--prefix <text>', 'only the rows that start with this')
 const BEGIN = flag('-b --begin-row <row>', 'start with this row')
 const END = flag('-e --end-row <row>', 'end with this row')
 const BEGIN_EXCLUSIVE = flag('-be --begin-exclusive', 'leave out the begin row')
@@ -33,6 +36,9 @@ const INTERPRETER = flag('-i --interpreter <class>', 'HexFormatter reads rows an
 const FORMATTER = flag('-fm --formatter <class>', 'HexFormatter or DateStringFormatter')
 const BOTH = flag('-fi --fmt-interpreter <class>', 'both -fm and -i')
 const SHOW_FEW = flag('-f --show-few <bytes>', 'show at most this much of each field')
+const LIMIT = flag('--limit <cells>', 'stop after this many cells')
+const ROW_LIMIT = flag('--row-limit <rows>', 'stop after this many whole rows')
+const REVERSE = flag('--reverse', 'go from the last row to the first')
 export const SHOW_TIMESTAMPS: Flag = flag('-st --show-timestamps', 'show timestamps')
 
 /** What every command that reads cells takes. */
@@ -40,6 +46,7 @@ export const SELECTION = {
   flags: [
     TABLE,
     ROW,
+    PREFIX,
     BEGIN,
     END,
     BEGIN_EXCLUSIVE,
@@ -55,6 +62,7 @@ export const SELECTION = {
   exclusive: [
     [ROW, BEGIN],
     [ROW, END],
+    [ROW, PREFIX],
   ],
 } as const satisfies Syntax
 
@@ -69,14 +77,20 @@ export async function selectedCells(
   { iterators: filters = [], tolerant }: Pick<ScanOptions, 'iterators' | 'tolerant'>,
 ): Promise<Scan> {
   const { iterators = [], ...selection } = await selectionOf(context)
-  return context.db.scan(tableOf(context), { ...selection, tolerant, iterators: [...iterators, ...filters] })
+  const { args } = context
+  const extent = { limit: args.value(LIMIT, count), rowLimit: args.value(ROW_LIMIT, count), reverse: args.has(REVERSE) }
+  return context.db.scan(tableOf(context), { ...selection, ...extent, tolerant, iterators: [...iterators, ...filters] })
 }
 
 async function selectionOf(context: Context): Promise<ScanOptions> {
   const { args, session, signal } = context
   const table = tableOf(context)
   const interpret = await interpreterNamed(await classFor(context, INTERPRETER, 'table.interepreter'))
-  const [row, begin, end] = [ROW, BEGIN, END].map((each) => args.bytes(each)).map((word) => word && interpret(word))
+  const [row, prefix, begin, end] = [ROW, PREFIX, BEGIN, END]
+    .map((each) => args.bytes(each))
+    .map((word) => word && interpret(word))
+  // An unset variable in a script would otherwise select, or delete, the whole table.
+  if (prefix?.length === 0) throw invalidArgument('The prefix is empty. For every row, leave --prefix out.')
   const bounds = { startInclusive: !args.has(BEGIN_EXCLUSIVE), endInclusive: !args.has(END_EXCLUSIVE) }
   const toColumn = (word: Buffer): Column => {
     const colon = word.indexOf(':')
@@ -86,7 +100,9 @@ async function selectionOf(context: Context): Promise<ScanOptions> {
   const columns = args.bytes(COLUMNS)
   const authorizations = args.bytes(AUTHORIZATIONS)
   return {
-    range: row ? Range.exact(row) : Range.rows(begin, end, bounds),
+    range: row
+      ? Range.exact(row)
+      : (Range.rows(begin, end, bounds).intersect(prefix ? Range.prefix(prefix) : Range.all()) ?? []),
     // An empty list would select every column. The empty word is the empty family.
     columns: columns && (commaList(columns).length > 0 ? commaList(columns) : [columns]).map(toColumn),
     authorizations: authorizations && commaList(authorizations, { trim: true }),
@@ -103,7 +119,11 @@ export function cellJson(cell: Cell): string {
 export async function showCells(context: Context, filters?: readonly IteratorSetting[]): Promise<void> {
   const { args, out } = context
   const formatter = await formatterNamed(await classFor(context, FORMATTER, 'table.formatter'))
-  const style = { timestamps: args.has(SHOW_TIMESTAMPS), fieldBytes: args.value(SHOW_FEW, count) }
+  const style = {
+    timestamps: args.has(SHOW_TIMESTAMPS),
+    fieldBytes: args.value(SHOW_FEW, count),
+    asText: out.isForPerson,
+  }
   let shown = 0
   for await (const cells of (await selectedCells(context, { iterators: filters })).batches()) {
     await out.lines(cells.map((cell) => (out.json ? cellJson(cell) : formatter(cell, style))))
@@ -114,11 +134,13 @@ export async function showCells(context: Context, filters?: readonly IteratorSet
   await out.lines([])
 }
 
+const SHOWING: readonly Flag[] = [SHOW_FEW, FORMATTER, OUTPUT, NO_PAGINATION]
+
 export const scan: Command = {
   name: 'scan',
   summary: 'show the cells of a table, in order',
   ...SELECTION,
-  flags: [...SELECTION.flags, SHOW_FEW, FORMATTER, OUTPUT, NO_PAGINATION],
+  flags: [...SELECTION.flags, LIMIT, ROW_LIMIT, REVERSE, ...SHOWING],
   run: (context) => showCells(context),
 }
 
@@ -126,9 +148,21 @@ export const maxrow: Command = {
   name: 'maxrow',
   summary: 'show the greatest row that a scan would show',
   ...SELECTION,
-  flags: scan.flags ?? [],
+  flags: [...SELECTION.flags, ...SHOWING],
   async run(context) {
     const row = await context.db.maxRow(tableOf(context), await selectionOf(context))
-    if (row) await context.out.results([escapeBytes(row)], [{ row: escapeBytes(row) }])
+    const asText = context.out.isForPerson
+    if (row) await context.out.results([showField(row, { asText })], [{ row: escapeBytes(row) }])
+  },
+}
+
+export const countCells: Command = {
+  name: 'count',
+  summary: 'count the rows and cells that a scan would show',
+  ...SELECTION,
+  flags: SELECTION.flags.filter((each) => each !== SHOW_TIMESTAMPS),
+  async run(context) {
+    const total = await context.db.count(tableOf(context), await selectionOf(context))
+    await context.out.results([`${counted(total.rows, 'row')}, ${counted(total.cells, 'cell')}`], [total])
   },
 }

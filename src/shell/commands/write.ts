@@ -1,8 +1,10 @@
 import { hasCode, MoraineError } from '../../base/errors.js'
 import { WriteError } from '../../client/write-error.js'
 import type { ValueType } from '../../config/value-types.js'
+import { EMPTY, showText } from '../../data/bytes.js'
 import type { Cell } from '../../data/cell.js'
 import { type CellOptions, Mutation } from '../../data/mutation.js'
+import { Range } from '../../data/range.js'
 import { Visibility } from '../../data/visibility.js'
 import { formatKey } from '../cell-format.js'
 import type { Command, Context } from '../command.js'
@@ -15,6 +17,8 @@ const TIMESTAMP = flag('-ts --timestamp <number>', 'the timestamp (default: the 
 
 /** Quitting a pager would leave the deletion half done. */
 const NEVER_PAGED = flag('-np --no-pagination', 'has no effect: this command never pauses')
+
+const LABELS_SEEN_MAX = 1000
 
 const integer: ValueType<bigint> = {
   expected: 'a whole number',
@@ -73,10 +77,42 @@ const deleteCell: Command = {
   summary: 'delete the cell with exactly this key and label',
   parameters: ['<row>', '<family>', '<qualifier>'],
   flags: [TABLE, LABEL, TIMESTAMP, TIMEOUT],
-  run(context) {
-    const [row, family, qualifier] = context.args.words
-    return write(context, [new Mutation(row!).delete(family!, qualifier!, cellOptions(context))])
+  async run(context) {
+    const { args, db, out, signal } = context
+    const [row, family, qualifier] = args.words
+    const mutation = new Mutation(row!).delete(family!, qualifier!, cellOptions(context))
+    // The look only serves the warning. Someone who may not read, or whose iterator fails on the cell, can still delete.
+    const look = {
+      range: Range.exact(row!, family, qualifier),
+      limit: LABELS_SEEN_MAX,
+      timeoutMs: timeoutOf(context),
+      signal,
+    }
+    const cells = await db
+      .scan(tableOf(context), look)
+      .toArray()
+      .catch(() => [])
+    await write(context, [mutation])
+    const label = args.bytes(LABEL) ?? EMPTY
+    if (
+      cells.length === 0 ||
+      cells.length === LABELS_SEEN_MAX ||
+      cells.some(({ visibility }) => visibility.equals(label))
+    )
+      return
+    const others = [...new Set(cells.map(({ visibility }) => `[${showText(visibility)}]`))].join(', ')
+    out.warn(
+      `You can see no cell labelled [${showText(label)}] in that column, and those labelled ${others} remain. A delete needs the exact label: see -l.`,
+    )
   },
+}
+
+const deleteRow: Command = {
+  name: 'deleterow',
+  summary: 'delete all the cells of one row that your authorizations show',
+  parameters: ['<row>'],
+  flags: [TABLE],
+  run: (context) => context.db.deleteRow(tableOf(context), context.args.words[0]!, { signal: context.signal }),
 }
 
 function deletion({ row, family, qualifier, visibility, timestamp }: Cell): Mutation {
@@ -92,7 +128,8 @@ const deleteMany: Command = {
   flags: [...SELECTION.flags, FORCE, OUTPUT, NEVER_PAGED, ...NO_EFFECT],
   async run(context) {
     const { args, out } = context
-    const entry = (cell: Cell): string => formatKey(cell, { timestamps: args.has(SHOW_TIMESTAMPS) })
+    const entry = (cell: Cell): string =>
+      formatKey(cell, { timestamps: args.has(SHOW_TIMESTAMPS), asText: out.isForPerson })
     const remove = async (cells: readonly Cell[]): Promise<void> => {
       await write(context, cells.map(deletion))
       await out.lines(cells.map((cell) => (out.json ? cellJson(cell) : `[DELETED] ${entry(cell)}`)))
@@ -109,4 +146,4 @@ const deleteMany: Command = {
   },
 }
 
-export const WRITE_COMMANDS: readonly Command[] = [insert, deleteCell, deleteMany]
+export const WRITE_COMMANDS: readonly Command[] = [insert, deleteCell, deleteRow, deleteMany]
