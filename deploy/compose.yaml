@@ -89,7 +89,7 @@ services:
 
   bucket:
     <<: *moraine
-    entrypoint: [node, create-bucket.mjs]
+    entrypoint: [node, deploy/create-bucket.mjs]
     command: []
     depends_on:
       minio: { condition: service_started }

@@ -1,12 +1,13 @@
 // Creates the bucket of the first volume, unless it exists. It waits up to a minute for the S3 server.
 import { setTimeout as delay } from 'node:timers/promises'
-import { Client } from 'minio'
+// The image has minio only as the build joined it.
+import minio from '../dist/vendor/minio.cjs'
 
 const TRIES_MAX = 60
 const { env } = process
 const endpoint = new URL(env.MORAINE_INSTANCE_S3_ENDPOINT)
 const bucket = new URL(env.MORAINE_INSTANCE_VOLUMES.split(',')[0]).hostname
-const client = new Client({
+const client = new minio.Client({
   endPoint: endpoint.hostname,
   port: Number(endpoint.port) || undefined,
   useSSL: endpoint.protocol === 'https:',

@@ -1,7 +1,8 @@
 // Bundles src/ into dist/chunks/, with a stub for each entry point. src/launch/chunks.ts loads them.
 import { mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs'
+import { createRequire } from 'node:module'
 import { basename, dirname, join, relative } from 'node:path'
-import { build, type CodeSplittingGroup, type OutputChunk, type Plugin } from 'rolldown'
+import { build, type CodeSplittingGroup, type OutputChunk, type Plugin, type RolldownOutput } from 'rolldown'
 
 const CLI = 'cli/main'
 const LOADER = 'launch/chunks'
@@ -9,6 +10,10 @@ const THREADS = 'runtime/threads'
 /** Every start needs them, and Effect shrinks to a tenth. XState stays outside: applications share it with us. */
 const BUNDLED: readonly string[] = ['effect', 'lru-cache']
 
+/** Installed, it and the packages that it needs would take ten times the room. src/launch/chunks.ts lists it too. */
+const VENDORED: readonly string[] = ['minio']
+
+const TIMERS = 'setTimeout, clearTimeout, setImmediate, clearImmediate, performance'
 const WORKER = /-worker\.ts$/
 
 /** What is loaded together. Each takes in what its modules import, unless an earlier one has it. */
@@ -56,19 +61,29 @@ export async function bundle(): Promise<void> {
       comments: false,
       entryFileNames: '[name].js',
       chunkFileNames: '[name].js',
-      postBanner: '(function (exports, require, packageRoot, importModule) {',
-      postFooter: '})',
+      postBanner: `(function (exports, require, packageRoot, importModule, { ${TIMERS} }) { (function () {`,
+      postFooter: '})() })',
       codeSplitting: { groups: GROUPS.map((group, index) => ({ ...group, priority: GROUPS.length - index })) },
     },
   })
   await build({ input: `src/${LOADER}.ts`, platform: 'node', output: { file: `dist/${LOADER}.js` } })
   for (const chunk of output) if (chunk.type === 'chunk' && chunk.isEntry) writeStub(chunk)
-  const licences = BUNDLED.map((name) => `${name}\n\n${readFileSync(`node_modules/${name}/${licenceOf(name)}`)}`)
-  writeFileSync('dist/chunks/LICENSES', licences.join('\n\n'))
+  const vendored = await Promise.all(VENDORED.map(vendor))
+  const modules = [output, ...vendored].flat().flatMap((chunk) => (chunk.type === 'chunk' ? chunk.moduleIds : []))
+  const packages = new Set(modules.flatMap((id) => /^.*node_modules\/(@[^/]+\/)?[^/]+/.exec(id)?.[0] ?? []))
+  writeFileSync('dist/chunks/LICENSES', [...packages].sort().map(licenceOf).join('\n\n'))
 }
 
-function licenceOf(name: string): string | undefined {
-  return readdirSync(`node_modules/${name}`).find((file) => file.startsWith('LICENSE'))
+async function vendor(name: string): Promise<RolldownOutput['output']> {
+  const input = createRequire(import.meta.url).resolve(name)
+  const output = { file: `dist/vendor/${name}.cjs`, format: 'cjs', comments: false, codeSplitting: false } as const
+  return (await build({ input, platform: 'node', checks: { pluginTimings: false }, output })).output
+}
+
+function licenceOf(folder: string): string {
+  const { name, version, license } = JSON.parse(readFileSync(join(folder, 'package.json'), 'utf8'))
+  const files = readdirSync(folder).filter((file) => /^(licen[cs]e|notice)/i.test(file))
+  return [`${name} ${version} (${license})`, ...files.map((file) => readFileSync(join(folder, file)))].join('\n\n')
 }
 
 function writeStub({ name, fileName, exports }: OutputChunk): void {

@@ -9,6 +9,7 @@ import { fileURLToPath, pathToFileURL } from 'node:url'
 
 const ROOT: string = fileURLToPath(new URL('..', import.meta.url))
 const STEP_TIMEOUT_MS = 600_000
+const INSTALLED_MB_MAX = 40
 const { devDependencies } = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'))
 /** Neither `skipLibCheck` nor the DOM's library. */
 const CONSUMER_OPTIONS = {
@@ -40,6 +41,9 @@ function check(project: string, source: string): void {
   writeFileSync(join(project, 'tsconfig.json'), JSON.stringify({ compilerOptions: CONSUMER_OPTIONS }))
   const nodeTypes = `@types/node@${devDependencies['@types/node']}`
   run(project, 'npm', 'install', '--prefer-offline', '--no-audit', '--no-fund', source, nodeTypes)
+  const megabytes = Number.parseInt(run(project, 'du', '-sk', 'node_modules'), 10) * 1.024e-3
+  assert.ok(megabytes < INSTALLED_MB_MAX, `The installation takes ${megabytes} MB`)
+  console.log(`  ok: ${megabytes.toFixed(1)} MB installed`)
   cpSync(join(ROOT, 'test/package'), project, { recursive: true })
   cpSync(join(ROOT, 'examples'), join(project, 'examples'), { recursive: true })
   run(project, process.execPath, join(ROOT, 'node_modules/typescript/bin/tsc'))

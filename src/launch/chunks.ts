@@ -8,24 +8,56 @@ type ChunkBody = (
   require: (id: string) => unknown,
   packageRoot: URL,
   importModule: (url: string) => Promise<unknown>,
+  timers: object,
 ) => void
 
-const requirePackage = createRequire(import.meta.url)
+const OWN_PATH = 'dist/launch/chunks.js'
+
+const ownUrl = installedUrl()
+const requirePackage = createRequire(ownUrl)
 // An `import` of a built-in module evaluates all its lazy exports, which takes longer than loading the chunks.
 const fs: typeof import('node:fs') = requirePackage('node:fs')
 const { Script }: typeof import('node:vm') = requirePackage('node:vm')
 const { crc32 }: typeof import('node:zlib') = requirePackage('node:zlib')
 const { fileURLToPath }: typeof import('node:url') = requirePackage('node:url')
 
-const PACKAGE_ROOT = new URL('../../', import.meta.url)
-const CHUNKS: string = fileURLToPath(new URL('../chunks/', import.meta.url))
-const CACHE: string = fileURLToPath(new URL(`../.cache/${process.version}-${process.arch}/`, import.meta.url))
+const PACKAGE_ROOT = new URL('../../', ownUrl)
+const CHUNKS: string = fileURLToPath(new URL('../chunks/', ownUrl))
+const CACHE: string = fileURLToPath(new URL(`../.cache/${process.version}-${process.arch}/`, ownUrl))
+/** Packages that scripts/bundle.ts has joined into one file each, in dist/vendor/. */
+const VENDORED: readonly string[] = ['minio']
+/** The chunks get these in place of the globals. A store whose timers a test has faked would never answer. */
+const TIMERS: object = Object.fromEntries(
+  ['setTimeout', 'clearTimeout', 'setImmediate', 'clearImmediate', 'performance'].map((name) => [name, unfaked(name)]),
+)
 const CHECKSUM_BYTES = 4
 /** Large packages that every server imports, and many never call. */
 const LOADED_ON_USE: readonly string[] = ['re2js', 'fflate', 'bcryptjs', 'minio']
 
 const loaded = new Map<string, object>()
 const uncached = new Map<string, { script: InstanceType<typeof Script>; sourceChecksum: number }>()
+
+/** Where this file lies in the package. An application's bundler may have copied its code elsewhere. */
+function installedUrl(): string {
+  const here: string | undefined = import.meta.url
+  if (here?.endsWith(`/${OWN_PATH}`)) return here
+  try {
+    // A bundle in CommonJS has no URL.
+    const requireNearby = createRequire(here ?? __filename)
+    const { pathToFileURL }: typeof import('node:url') = requireNearby('node:url')
+    return new URL(`../${OWN_PATH}`, pathToFileURL(requireNearby.resolve('moraine'))).href
+  } catch (cause) {
+    const advice = 'Keep it external, as with "esbuild --external:moraine", and install it beside the bundle.'
+    const message = `Moraine has been bundled into this program, but it loads its code from its own package. ${advice}`
+    throw Object.assign(new Error(message, { cause }), { code: 'MISCONFIGURED' })
+  }
+}
+
+/** The fake timers of vitest, Jest and Sinon may be there already. Their clock keeps the real ones. */
+function unfaked(name: string): unknown {
+  const fakeClock: object | undefined = Reflect.get(setTimeout, 'clock')
+  return (fakeClock && Reflect.get(fakeClock, `_${name}`)) ?? Reflect.get(globalThis, name)
+}
 
 /** The exports of a chunk. It runs once in each thread, so all entry points share one copy of each class. */
 export function load(chunk: string): object {
@@ -34,7 +66,7 @@ export function load(chunk: string): object {
   const exports = {}
   loaded.set(chunk, exports)
   try {
-    compile(chunk)(exports, requireFromChunk, PACKAGE_ROOT, (url) => import(url))
+    compile(chunk)(exports, requireFromChunk, PACKAGE_ROOT, (url) => import(url), TIMERS)
   } catch (error) {
     loaded.delete(chunk)
     throw error
@@ -44,7 +76,8 @@ export function load(chunk: string): object {
 
 function requireFromChunk(id: string): unknown {
   if (id.startsWith('./')) return load(id.slice('./'.length))
-  return LOADED_ON_USE.includes(id) ? onUse(() => requirePackage(id)) : requirePackage(id)
+  const path = VENDORED.includes(id) ? `../vendor/${id}.cjs` : id
+  return LOADED_ON_USE.includes(id) ? onUse(() => requirePackage(path)) : requirePackage(path)
 }
 
 function onUse(exports: () => object): object {
