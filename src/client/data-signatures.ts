@@ -11,6 +11,7 @@ import { type InputSplitOptions, inputSplit } from './input-splits.js'
 import { authorizations, CALL } from './option-checks.js'
 import { PAGE, type PageOptions } from './page.js'
 import { BATCH_SCAN, type BatchScanOptions, MANNER, SCAN_RULES, type ScanOptions, SELECTION } from './scan-options.js'
+import { viewSchema } from './view-layout.js'
 import { WRITER, WRITER_RULES, type WriterOptions } from './writer-options.js'
 
 const table = is.text
@@ -32,6 +33,7 @@ export const DATA_CALLS = {
     options: is.options<IncrementOptions>({ visibility: label, authorizations, ...CALL }),
   }),
   deleteRow: promised({ table, row: is.bytes, options: is.options<DeleteRowOptions>({ authorizations, ...CALL }) }),
+  view: immediate({ table, schema: viewSchema }),
   writer: immediate({ table, options: writerOptions }),
   multiWriter: immediate({ options: writerOptions }),
   conditionalWriter: immediate({

@@ -40,6 +40,8 @@ import { scanTable } from './table-scan.js'
 import { Tables } from './tables.js'
 import { Tracing } from './tracing.js'
 import { Users } from './users.js'
+import { View } from './view.js'
+import type { ViewSchema } from './view-layout.js'
 import { Writer } from './writer.js'
 import { type WriterOptions, writerLimits } from './writer-options.js'
 
@@ -163,6 +165,11 @@ export class Database implements AsyncDisposable {
     const range = Range.exact(row)
     const own = { authorizations: options.authorizations?.map(copyBytes), signal: options.signal }
     if (!(await this.#direct.deleteRow(table, row, own))) await this.deleteCells(table, { ...own, range })
+  }
+
+  /** The table as plain objects, with the types that the schema's codecs give. It is cheap, and asks no server. */
+  view<Schema extends ViewSchema>(table: string, schema: Schema): View<Schema> {
+    return new View(this, table, schema)
   }
 
   writer(table: string, options: WriterOptions = {}): Writer {

@@ -5,7 +5,7 @@ import { Authorizations } from '../data/authorizations.js'
 import { type BytesLike, copyBytes, showText, toBytes } from '../data/bytes.js'
 import type { Cell } from '../data/cell.js'
 import { evaluateLabel } from '../data/label-grammar.js'
-import { Mutation } from '../data/mutation.js'
+import { labelBytes, Mutation } from '../data/mutation.js'
 import type { Count } from '../data/row-counts.js'
 import type { ConditionalWriter, ConditionalWriterOptions } from './conditional-writer.js'
 import type { CallOptions } from './connection.js'
@@ -19,6 +19,8 @@ import type { MultiWriter } from './multi-writer.js'
 import type { Page, PageOptions } from './page.js'
 import type { Scan } from './scan.js'
 import type { BatchScanOptions, ScanOptions } from './scan-options.js'
+import { View } from './view.js'
+import type { ViewSchema } from './view-layout.js'
 import type { Writer } from './writer.js'
 import type { WriterOptions } from './writer-options.js'
 
@@ -137,11 +139,17 @@ export class NarrowedDatabase implements AsyncDisposable {
     amount?: number | bigint,
     options?: IncrementOptions,
   ): Promise<number | bigint> {
+    this.#requireLabel(labelBytes(options?.visibility ?? ''))
     return this.#db.increment(table, row, family, qualifier, amount as number, this.#narrow(options))
   }
 
   async deleteRow(table: string, row: BytesLike, options?: DeleteRowOptions): Promise<void> {
     return this.#db.deleteRow(table, row, this.#narrow(options))
+  }
+
+  /** The table as plain objects, with the types that the schema's codecs give. It is cheap, and asks no server. */
+  view<Schema extends ViewSchema>(table: string, schema: Schema): View<Schema> {
+    return new View(this, table, schema)
   }
 
   writer(table: string, options?: WriterOptions): Writer {

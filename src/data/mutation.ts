@@ -59,6 +59,28 @@ export const CELL_OPTIONS: is.Fields<CellOptions> = { visibility: label, timesta
 
 const checkNewMutation = argumentsCheck('new Mutation', { row: is.bytes })
 
+const cellOptions: is.Check = is.options<CellOptions>(CELL_OPTIONS, { tolerates: ofWholeCell })
+const checkPut = argumentsCheck('mutation.put', {
+  family: is.bytes,
+  qualifier: is.bytes,
+  value: is.bytes,
+  options: cellOptions,
+})
+
+// A bulk load pays for each `put`, so these two let the arguments that are certainly right skip the general checks.
+
+function isUsualBytes(value: unknown): boolean {
+  return typeof value === 'string' || value instanceof Uint8Array
+}
+
+function areUsual(options: CellOptions | undefined): boolean {
+  if (options === undefined) return true
+  if (options?.constructor !== Object) return false
+  for (const name in options) if (name !== 'visibility' && name !== 'timestamp') return false
+  const { visibility = '', timestamp = 0 } = options
+  return isUsualBytes(visibility) && (typeof timestamp === 'number' || typeof timestamp === 'bigint')
+}
+
 /** Text cannot change, so it is kept as it is until it is packed. */
 function kept(value: BytesLike): BytesLike {
   return typeof value === 'string' ? value : copyBytes(value)
@@ -74,7 +96,7 @@ export class Mutation {
 
   constructor(row: BytesLike)
   constructor(...given: [BytesLike]) {
-    if (given.length !== 1 || typeof given[0] !== 'string') checkNewMutation(given)
+    if (given.length !== 1 || !isUsualBytes(given[0])) checkNewMutation(given)
     this.#row = kept(given[0])
     this.content = lazyContent(this)
   }
@@ -102,7 +124,10 @@ export class Mutation {
     return this.#updates ?? []
   }
 
-  put(family: BytesLike, qualifier: BytesLike, value: BytesLike, options?: CellOptions): this {
+  put(family: BytesLike, qualifier: BytesLike, value: BytesLike, options?: CellOptions): this
+  put(family: BytesLike, qualifier: BytesLike, value: BytesLike, options?: CellOptions, ...more: unknown[]): this {
+    const isUsual = isUsualBytes(family) && isUsualBytes(qualifier) && isUsualBytes(value) && areUsual(options)
+    if (!isUsual || more.length > 0) checkPut([family, qualifier, value, options, ...more])
     return this.#add(family, qualifier, kept(value), options)
   }
 
@@ -187,10 +212,7 @@ export class Mutation {
   }
 }
 
-const cellOptions: is.Check = is.options<CellOptions>(CELL_OPTIONS, { tolerates: ofWholeCell })
-
 checkMethods('mutation', Mutation.prototype, {
-  put: immediate({ family: is.bytes, qualifier: is.bytes, value: is.bytes, options: cellOptions }),
   delete: immediate({ family: is.bytes, qualifier: is.bytes, options: cellOptions }),
 })
 

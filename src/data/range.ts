@@ -18,6 +18,8 @@ const BOUNDS: is.Check = is.options<RangeBounds>(
 )
 const openOrKey: is.Check = (value) => (value === undefined || value === null ? undefined : keyOrCell(value))
 const checkNewRange = argumentsCheck('new Range', { start: openOrKey, end: openOrKey, bounds: BOUNDS })
+/** The bounds of the ranges that this file makes, which need no checks. */
+const HALF_OPEN: RangeBounds = { endInclusive: false }
 const NO_ENDS = 'needs its ends. For the whole table, use Range.all()'
 
 /** A span of keys. A missing end is open. */
@@ -32,8 +34,8 @@ export class Range {
   constructor(start: Key | undefined, end: Key | undefined, bounds?: RangeBounds)
   constructor(...given: [Key | undefined, Key | undefined, RangeBounds?]) {
     if (given.length < 1) throw invalidArgument(`new Range ${NO_ENDS}`)
-    checkNewRange(given)
     const [start, end, bounds] = given
+    if (bounds !== HALF_OPEN) checkNewRange(given)
     if (start && end && compareKeyFields(start, end) > 0) {
       throw invalidArgument(`The range ends at "${end}", before its start "${start}"`)
     }
@@ -172,10 +174,11 @@ function deepest(
 }
 
 function halfOpen(start: Key | undefined, end: Key | undefined): Range {
-  return new Range(start, end, { endInclusive: false })
+  return new Range(start, end, HALF_OPEN)
 }
 
 function span(from: Range, to: Range): Range {
+  if (from.startInclusive && !to.endInclusive) return halfOpen(from.start, to.end)
   return new Range(from.start, to.end, { startInclusive: from.startInclusive, endInclusive: to.endInclusive })
 }
 

@@ -14,15 +14,18 @@ const printCells = (table: string, db = 'db') =>
 
 export const SETTINGS: Record<string, Setting> = {
   'README.md': { prints: ['890435 name:first [hr]\tJohn'] },
+  'docs/applications.md': { after: 'console.log(declared.seenByZenith)', prints: ['{ rows: 0, cells: 0 }'] },
   'docs/bulk.md': {
     before: `globalThis.db = await open({ dir: 'data' }); ${PEOPLE}; await db.users.setAuthorizations('root', ['hr'])`,
     after: printCells('people'),
     prints: ['a name:first []\tAda', 'b name:first [hr]\tBen'],
   },
   'docs/client.md': {
-    before: "await db.tables.create('rooms')",
-    after: 'console.log(declared.status)',
-    prints: ['890435 name:first []\tJohn', 'accepted'],
+    before: `await db.tables.create('rooms'); ${PEOPLE}`,
+    after: `
+      console.log(declared.status, declared.first.rows.length)
+      console.log([declared.any.value, declared.named.value, declared.outcome.status].join())`,
+    prints: ['890435 name:first []\tJohn', 'accepted 0', 'old,new,accepted'],
   },
   'docs/configuration.md': { before: PEOPLE, after: 'console.log(declared.warnings)', prints: ['[]'] },
   'docs/iterators.md': {
@@ -69,6 +72,10 @@ export const SETTINGS: Record<string, Setting> = {
   'docs/table-design.md': {
     after: 'console.log(declared.sensor, declared.time instanceof Date)',
     prints: ['sensor7 true'],
+  },
+  'docs/views.md': {
+    after: 'console.log(JSON.stringify(declared.latest))',
+    prints: ['{"sensor":"s7","at":"2030-01-31T00:00:00.000Z","celsius":-4.5}'],
   },
   'docs/tables.md': {
     before: "await db.tables.create('counts'); await db.namespaces.create('sales')",

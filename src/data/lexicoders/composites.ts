@@ -81,7 +81,7 @@ export type AnyLexicoder = Lexicoder<unknown, never>
 export type ValueOf<Coder> = Coder extends Lexicoder<infer Value, never> ? Value : never
 export type InputOf<Coder> = Coder extends Lexicoder<unknown, infer Input> ? Input : never
 
-const BOUNDS = is.options<PartBounds<unknown>>({
+export const partBounds: is.Check = is.options<PartBounds<unknown>>({
   start: is.anything,
   end: is.anything,
   startInclusive: is.flag,
@@ -119,7 +119,7 @@ function tupleOf<const Parts extends readonly [AnyLexicoder, ...AnyLexicoder[]]>
       return Range.rows(from && to && from.compare(to) > 0 ? to : from, to, { endInclusive: false })
     },
   }
-  checkMethods('lexicoders.tuple', coder, { range: immediate({ leading: is.listOf(is.anything), next: BOUNDS }) })
+  checkMethods('lexicoders.tuple', coder, { range: immediate({ leading: is.listOf(is.anything), next: partBounds }) })
   return checkedCoder('tuple', coder) as never
 }
 

@@ -83,6 +83,7 @@ function publicCalls() {
     db.multiWriter(),
     db.conditionalWriter('t'),
     db.withAuthorizations([]),
+    db.view('t', { key: { id: string }, columns: { name: string } }),
   ]
   for (const each of handedOut) addMethods(each.constructor)
   addMethods(ServiceProcess)

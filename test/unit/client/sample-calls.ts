@@ -59,9 +59,12 @@ const tracing = { sampler: () => true, parent: 'p', service: 's' }
 const work = () => () => true
 const configurable = { create: work, options: new Free({ least: 'The least value' }) }
 const coder = new Free(lexicoders.string, 'inside')
+const fields = new Free({ id: 'a' }, 'inside')
+const viewing = { range, reverse: true, rowLimit: 1, timeoutMs: 1, authorizations, ...signal }
 const CODERS = 'bigInteger bytes date double integer long string uinteger ulong uuid list() pair() reverse() tuple()'
 
 const DATA_CALLS: Record<string, Sample[]> = {
+  view: call(['t', { key: new Free({ id: coder }), columns: new Free({ name: coder }) }]),
   withAuthorizations: call([authorizations]),
   write: call(['t', mutation], signal),
   increment: call(['t', 'r', 'f', 'n'], 2, { visibility: '', authorizations, ...signal }),
@@ -123,6 +126,19 @@ export const SAMPLE_CALLS: Record<string, Sample[]> = {
       [`NarrowedDatabase#${name}`, samples],
     ]),
   ),
+  ...each('View#', 'get delete', call([fields], { authorizations, ...signal })),
+  'View#put': call([[fields]], { ...cellOptions, ...signal }),
+  ...each('View#', 'scan count', call([], viewing)),
+  'View#page': call([], { ...viewing, cursor: 'c' }),
+  'View#range': call([fields], { start: anything, end: anything, ...bounds }),
+  'View#row': call([fields]),
+  'View#mutation': call([fields], cellOptions),
+  'codecs.json': call(),
+  'codecs.text.encode': call(['a']),
+  'codecs.number.encode': call([1]),
+  'codecs.boolean.encode': call([true]),
+  'codecs.date.encode': call([new Date(0)]),
+  ...each('codecs.', 'text.decode number.decode boolean.decode date.decode', call([Buffer.of(0)])),
   ...each('Scan#', 'batches rows toArray', call()),
   'Writer#add': call([mutation]),
   'MultiWriter#add': call(['t', mutation]),
