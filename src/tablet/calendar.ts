@@ -37,8 +37,8 @@ export class Calendar {
   #offsetMs: number
   /** `offsetMs` is that of the doubted clock. */
   #doubt: { readonly since: number; readonly offsetMs: number; warned: boolean } | undefined
-  /** An earlier release stored no time, so the tablets' last writes stand in for it. */
-  #isUnmarked = false
+  /** An earlier release stored no time. The latest write from before `loadedAt`, by the wall clock, stands in for it. */
+  #unmarked: { readonly loadedAt: number; writtenAt: number } | undefined
   #saved: { readonly at: number; readonly doubtedAt: number | undefined } | undefined
 
   constructor(ports: Pick<ServerPorts, 'clock' | 'coordinator' | 'telemetry'>, waitMs: () => number) {
@@ -51,15 +51,18 @@ export class Calendar {
   async load(): Promise<void> {
     const entry = await this.#ports.coordinator.get(KEY)
     const mark = entry && decodeMark(entry.value)
-    this.#isUnmarked = !mark
-    this.#resume(mark?.believed ?? 0, mark?.doubtedAt)
-    const isFresh = mark && Math.abs(this.#ports.clock.now() - mark.believed) < SAVE_INTERVAL_MS
+    const wall = this.#ports.clock.now()
+    this.#unmarked = mark ? undefined : { loadedAt: wall, writtenAt: 0 }
+    this.#resume(mark?.believed ?? wall, mark?.doubtedAt)
+    const isFresh = mark && Math.abs(wall - mark.believed) < SAVE_INTERVAL_MS
     if (isFresh) this.#saved = { at: this.#ports.clock.monotonic(), doubtedAt: mark.doubtedAt }
   }
 
   /** Takes the time of a tablet's last write, as it is loaded. */
   witness(writtenAt: number): void {
-    if (this.#isUnmarked && this.#doubt && writtenAt > this.#believed()) this.#resume(writtenAt, undefined)
+    if (!this.#unmarked || writtenAt <= this.#unmarked.writtenAt || writtenAt > this.#unmarked.loadedAt) return
+    this.#unmarked.writtenAt = writtenAt
+    this.#resume(writtenAt, undefined)
   }
 
   /** Warns once if it holds expiry back. */
@@ -80,6 +83,8 @@ export class Calendar {
   /** Stores the time now and then, for the next server to start from. */
   async save(): Promise<void> {
     const { clock, coordinator } = this.#ports
+    // Until a tablet has been heard, there is only the wall clock's own word for it.
+    if (this.#unmarked?.writtenAt === 0 && clock.now() - this.#unmarked.loadedAt < SAVE_INTERVAL_MS) return
     this.#review()
     const [at, doubtedAt] = [clock.monotonic(), this.#doubt?.since]
     if (this.#saved && this.#saved.doubtedAt === doubtedAt && at - this.#saved.at < SAVE_INTERVAL_MS) return

@@ -13,6 +13,8 @@ const POLL_MS = 50
  * above. Gives false if some tablet could not be flushed: its cells stay in the log.
  */
 export async function drain(parts: ServerParts, signal: AbortSignal): Promise<boolean> {
+  // A store that is only ever opened briefly would otherwise seem to have been closed for months.
+  await parts.host.calendar.save().catch(ignore)
   for (const level of LEVELS.toReversed()) {
     await parts.membership.register(level)
     while (await othersStillNeed(parts, level)) await sleep(parts.host.ports.clock, POLL_MS, signal)

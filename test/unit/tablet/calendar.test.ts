@@ -90,8 +90,11 @@ test.each([
   async (after, believed) => {
     const { time, start } = await store({ isMarked: false })
     time.wall += after * DAY
+    // A visit that loads no tablet settles nothing.
+    await (await start()).save()
     const calendar = await start()
-    for (const writtenAt of [START - 500 * DAY, START, 0]) calendar.witness(writtenAt)
-    expect(daysOf(calendar)).toBe(believed)
+    for (const writtenAt of [START - 500 * DAY, START, 0, time.wall + 1]) calendar.witness(writtenAt)
+    await calendar.save()
+    expect([daysOf(calendar), daysOf(await start())]).toEqual([believed, believed])
   },
 )
