@@ -11,6 +11,7 @@ import {
   isSiteOnly,
   PROPERTIES,
   QUOTA_PREFIX,
+  READER_PREFIX,
   STRATEGY_OPTION_PREFIX,
   whyInapplicable,
 } from './properties.js'
@@ -33,7 +34,7 @@ export function checkProperty(name: string, value: string, level: PropertyLevel)
   else if (name.startsWith(GROUP_PREFIX)) decodeFamilies(value)
   else if (name.startsWith(CONSTRAINT_PREFIX)) checkConstraintProperty(name)
   else if (!isPropertyName(name)) {
-    const isFreeText = [CONTEXT_PREFIX, STRATEGY_OPTION_PREFIX].some(
+    const isFreeText = [CONTEXT_PREFIX, STRATEGY_OPTION_PREFIX, READER_PREFIX].some(
       (prefix) => name.startsWith(prefix) && name !== prefix,
     )
     if (!isFreeText && !whyInapplicable(name))

@@ -61,6 +61,8 @@ const label: ValueType<Buffer> = {
 }
 
 export const CONTEXT_PREFIX = 'general.vfs.context.classpath.'
+/** A user's id follows. */
+export const READER_PREFIX = 'table.security.combiner.reader.'
 export const QUOTA_PREFIX = 'quota.'
 export const STRATEGY_OPTION_PREFIX = 'table.majc.compaction.strategy.opts.'
 export const DEFAULT_STRATEGY = 'org.apache.accumulo.tserver.compaction.DefaultCompactionStrategy'

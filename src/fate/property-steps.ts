@@ -8,10 +8,14 @@ import { type Catalog, changesCells, SYSTEM_NAMESPACE_ID } from '../metadata/cat
 import { isQuota } from '../metadata/quotas.js'
 import type { PropertyTarget } from '../protocol/directory-calls.js'
 import type { OperationContract } from '../protocol/operations.js'
+import type { Caller } from '../security/caller.js'
+import { createdEmptyBy } from '../security/combiner-readers.js'
+import { levelsAround, touchesCombiner } from '../security/label-rules.js'
 import { checkPropertyChange } from './check-plugins.js'
 import { checkSettings } from './check-settings.js'
 import { type Operation, type Prepared, type Step, type StepContext, turnLock } from './operation.js'
 import { TELL_SERVERS } from './publish-catalog.js'
+import { readerNotes, submitterAsReader } from './reader-notes.js'
 import { onUser, userOf } from './user-steps.js'
 
 const PropertyChanges = Schema.Struct({ set: Properties, remove: Schema.Array(Schema.String) })
@@ -35,7 +39,15 @@ function protectSystemTables(namespaceId: string, { set, remove }: PropertyChang
     throw invalidArgument(`${harmful} cannot be changed on the system tables`)
 }
 
-export function prepareChanges(target: PropertyTarget, changes: PropertyChanges, catalog: Catalog): Prepared {
+export function prepareChanges(target: PropertyTarget, changes: PropertyChanges, caller: Caller): Prepared {
+  const { catalog } = caller
+  const { locks, notes } = prepareTarget(target, changes, catalog)
+  const isOwn = target.table !== undefined && createdEmptyBy(catalog.tableNamed(target.table), caller.id)
+  const confines = !isOwn && touchesCombiner(changes, levelsAround(catalog, target))
+  return { locks, notes: { ...notes, ...(confines && readerNotes(caller)) } }
+}
+
+function prepareTarget(target: PropertyTarget, changes: PropertyChanges, catalog: Catalog): Prepared {
   if (target.user !== undefined) {
     if ((target.table ?? target.namespace) !== undefined)
       throw invalidArgument('A setting is for a user, a namespace or a table, and not for two of them')
@@ -70,7 +82,10 @@ export function changeSteps<Arguments>(
         const { tableId, namespaceId, user } = context.transaction.notes
         const changed = <Entry extends { readonly properties?: Properties | undefined }>(entry: Entry): Entry => ({
           ...entry,
-          properties: withChanges(entry.properties ?? {}, changesOf(context)),
+          properties: {
+            ...withChanges(entry.properties ?? {}, changesOf(context)),
+            ...submitterAsReader(context.transaction),
+          },
         })
         await context.catalog.edit(context.guard, (catalog) => {
           if (user) return { users: [changed(userOf(catalog, { ...context, args: { user } }))] }
@@ -103,9 +118,9 @@ export function plannedChange<Arguments extends { readonly target: PropertyTarge
 ): Operation<Arguments> {
   return {
     contract,
-    prepare(args, catalog) {
-      const { notes } = prepareChanges(args.target, { set: {}, remove: [] }, catalog)
-      return prepareChanges(args.target, plan(args, presentAt(catalog, notes)), catalog)
+    prepare(args, catalog, caller) {
+      const { notes } = prepareTarget(args.target, { set: {}, remove: [] }, catalog)
+      return prepareChanges(args.target, plan(args, presentAt(catalog, notes)), caller)
     },
     steps: [
       {

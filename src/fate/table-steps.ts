@@ -44,7 +44,7 @@ export function ownTable(catalog: Catalog, { transaction }: StepContext<unknown>
 export async function registerTable(
   context: StepContext<unknown>,
   qualifiedName: string,
-  describe: (catalog: Catalog) => Pick<TableEntry, 'namespaceId' | 'timeType' | 'properties'>,
+  describe: (catalog: Catalog) => Pick<TableEntry, 'namespaceId' | 'timeType' | 'properties' | 'copied'>,
 ): Promise<Properties> {
   const edited = await context.catalog.edit(context.guard, (catalog) => {
     if (ownTable(catalog, context)) return undefined

@@ -25,12 +25,16 @@ export function selectQualifiers(source: CellIterator, columns: readonly ColumnS
 }
 
 /** A label that does not parse hides its cell. So does a default that does not, for cells without a label. */
-export function selectVisible(source: CellIterator, terms: readonly Buffer[], defaultLabel: Buffer): CellIterator {
+export function visibleTo(terms: readonly Buffer[], defaultLabel: Buffer): (batch: CellBatch, cell: number) => boolean {
   const held = new Authorizations(terms)
   const unlabelledVisible = isVisible(defaultLabel, held)
   const verdicts = new LabelCache((label) => isVisible(label, held))
-  const keep = (batch: CellBatch, cell: number): boolean =>
+  return (batch, cell) =>
     batch.fieldLength(cell, Slot.Visibility) === 0 ? unlabelledVisible : verdicts.verdict(batch, cell)
+}
+
+export function selectVisible(source: CellIterator, terms: readonly Buffer[], defaultLabel: Buffer): CellIterator {
+  const keep = visibleTo(terms, defaultLabel)
   const stage: Stage = {
     push(batch): CellBatch {
       // A loop of its own, in which `keep` is inlined: every cell of every scan comes through here.

@@ -1,6 +1,7 @@
 import type { CellBatch } from '../data/cell-batch.js'
 import { FieldSet } from './column-set.js'
 import { type StackContext, stackConfigured } from './configured.js'
+import { type Confinement, stackConfined } from './confinement.js'
 import type { IteratorDefinition } from './definition.js'
 import { applyDeletes } from './deletes.js'
 import {
@@ -27,6 +28,8 @@ export interface StackOptions extends StackContext {
   readonly environment: IteratorEnvironment
   /** Without it, only the built-in classes are found. */
   readonly loadPlugin?: IteratorLoader | undefined
+  /** For a compaction. A scan's iterators see only what its reader may anyway. */
+  readonly confinement?: Confinement | undefined
 }
 
 export interface ScanStackOptions extends StackOptions {
@@ -47,9 +50,11 @@ export function scanStack(options: ScanStackOptions): CellIterator {
 
 /** Sees every label, and keeps delete markers unless the compaction is full. Seek it once for each locality group. */
 export function compactionStack(options: StackOptions): CellIterator {
-  const { iterators, environment } = options
+  const { iterators, environment, confinement } = options
   const live: CellSource = () => liveCells(options, environment.fullCompaction ? 'drop' : 'keep')
-  return stackConfigured(live, iterators, environment, classFinder(options), options)
+  const stack = (base: CellSource, settings: readonly IteratorSetting[]): CellIterator =>
+    stackConfigured(base, settings, environment, classFinder(options), options)
+  return confinement ? stackConfined(live, iterators, confinement, stack) : stack(live, iterators)
 }
 
 export function familiesOf(columns: readonly ColumnSelector[]): FamilySelection {

@@ -27,6 +27,8 @@ export const TableEntry = Schema.Struct({
   createdBy: Schema.optional(Token),
   /** The id of the user whose quotas it counts towards. A table that 0.1.0 made has none. */
   creator: Schema.optional(Schema.Int),
+  /** It was given cells of another table, which its creator may be unable to read. */
+  copied: Schema.optional(Schema.Literal(true)),
   /** A server made it, not a user. */
   internal: Schema.optional(Schema.Literal(true)),
   grants: Schema.optional(Schema.Record(Schema.String, Schema.Array(TablePermission))),

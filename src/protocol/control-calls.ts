@@ -33,6 +33,8 @@ export const CompactionRequest = Schema.Struct({
   ticket: Schema.Int,
   iterators: Schema.Array(IteratorShape),
   guard: Guard,
+  /** The id of the user whose authorizations confine the combiners. */
+  requester: Schema.optional(Schema.Int),
 })
 export type CompactionRequest = typeof CompactionRequest.Type
 

@@ -3,12 +3,13 @@ import type { Properties } from '../base/codec.js'
 import type { Configuration } from '../config/configuration.js'
 import { iteratorProperties } from '../config/iterator-properties.js'
 import type { IteratorScope, IteratorSetting } from '../iterators/iterator.js'
-import { type Catalog, SYSTEM_NAMESPACE_ID, splitTableName } from '../metadata/catalog.js'
+import { SYSTEM_NAMESPACE_ID, splitTableName } from '../metadata/catalog.js'
 import { isQuota } from '../metadata/quotas.js'
 import type { Permission } from '../metadata/users.js'
 import { type Caller, type Needs, READ } from './caller.js'
 import {
   DEFAULT_LABEL,
+  levelsAround,
   permitInCompactions,
   permitIteratorProperties,
   permitOptions,
@@ -36,17 +37,6 @@ function onTable(needs: Needs): Rule<OnTable> {
 
 function onNamespace(needs: Needs): Rule<{ readonly namespace: string }> {
   return (caller, { namespace }) => caller.requireOnNamespace(caller.catalog.namespaceNamed(namespace), needs)
-}
-
-/** The target's own settings, those that it inherits, and those of whatever inherits from it. */
-function levelsAround(catalog: Catalog, { table, namespace }: Target): Properties[] {
-  const one = table === undefined ? undefined : catalog.tableNamed(table)
-  const id = one?.namespaceId ?? (namespace === undefined ? undefined : catalog.namespaceNamed(namespace).id)
-  const namespaces = id === undefined ? [...catalog.namespaces.values()] : [catalog.namespace(id)]
-  const tables = one
-    ? [one]
-    : [...catalog.tables.values()].filter((each) => id === undefined || each.namespaceId === id)
-  return [catalog.configuration, ...namespaces, ...tables].map(({ properties }) => properties)
 }
 
 function creator(caller: Caller, { table, properties = {} }: OnTable & { readonly properties?: Properties }): void {

@@ -1,5 +1,6 @@
 import type { Range } from '../data/range.js'
 import type { StackContext } from '../iterators/configured.js'
+import type { Confinement } from '../iterators/confinement.js'
 import type { CellSource, FamilySelection, IteratorEnvironment, IteratorSetting } from '../iterators/iterator.js'
 import { compactionStack, type IteratorLoader } from '../iterators/stack.js'
 import type { FileStore } from './file-store.js'
@@ -16,6 +17,7 @@ export interface Compaction extends StackContext {
   readonly iterators: readonly IteratorSetting[]
   readonly environment: IteratorEnvironment
   readonly loadPlugin?: IteratorLoader | undefined
+  readonly confinement?: Confinement | undefined
   readonly groups: readonly LocalityGroup[]
   readonly path: string
   readonly format: Parameters<FileStore['create']>[1]
@@ -26,10 +28,10 @@ export async function compactToFile(
   files: FileStore,
   compaction: Compaction,
 ): Promise<{ sizeBytes: number; cells: number } | undefined> {
-  const { sources, iterators, environment, groups, loadPlugin, table, limits } = compaction
+  const { sources, iterators, environment, groups, loadPlugin, confinement, table, limits } = compaction
   const writer = await files.create(compaction.path, compaction.format)
   const copy = async (families: FamilySelection): Promise<void> => {
-    const stack = compactionStack({ sources, iterators, environment, loadPlugin, table, limits })
+    const stack = compactionStack({ sources, iterators, environment, loadPlugin, confinement, table, limits })
     stack.seek(compaction.range, families)
     for (let batch = await stack.nextBatch(); batch; batch = await stack.nextBatch()) {
       await writer.append(batch)

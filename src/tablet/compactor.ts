@@ -155,6 +155,7 @@ export class Compactor {
         inputs,
         obedience: 'full',
         extraIterators: requested.iterators,
+        requester: requested.requester,
         beforeCommit,
         change,
       } as const

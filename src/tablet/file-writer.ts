@@ -10,6 +10,7 @@ import { type FileKind, newFilePath } from '../metadata/file-paths.js'
 import type { FileReference, TabletRecord } from '../metadata/tablet-record.js'
 import { pacer } from '../platform/time.js'
 import { type CompactionJob, type CompactionOutput, runCompactionJob } from './compaction-job.js'
+import { confinementOf } from './confinement-of.js'
 import { mayExpire } from './expiry.js'
 import { type Obedience, safeIterators } from './fallback.js'
 import { fileFormat } from './file-sources.js'
@@ -34,6 +35,8 @@ export interface Rewrite {
   readonly inputs: readonly FileReference[]
   readonly obedience: Obedience
   readonly extraIterators?: readonly IteratorSetting[] | undefined
+  /** The id of the user whose authorizations confine the combiners. */
+  readonly requester?: number | undefined
   /** Runs when the file is written. It may still call the rewrite off by throwing. */
   beforeCommit?(): Promise<void>
   /** What else changes in the tablet's row, in the same atomic update. */
@@ -120,6 +123,7 @@ export class TabletFileWriter {
       span,
       iterators,
       owed,
+      confinement: await confinementOf(this.#host, extent.tableId, [...owed, ...iterators], rewrite.requester),
       environment: { scope, fullCompaction: rewrite.kind === 'A', now },
       groups: table.groups(),
       path,

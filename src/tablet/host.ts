@@ -3,10 +3,12 @@ import type { StackContext } from '../iterators/configured.js'
 import type { Catalog } from '../metadata/catalog.js'
 import type { CatalogStore } from '../metadata/catalog-store.js'
 import type { Extent } from '../metadata/extent.js'
+import type { UserEntry } from '../metadata/users.js'
 import type { ServerPorts } from '../platform/ports.js'
 import type { PluginLibrary } from '../plugins/library.js'
 import type { CompactionActivity } from '../protocol/activity-calls.js'
 import type { MetadataStore } from '../routing/metadata-store.js'
+import type { Caller } from '../security/caller.js'
 import type { FileStore } from '../storage/file-store.js'
 import type { LogRecovery } from '../storage/log/log-recovery.js'
 import type { LogWriter } from '../storage/log/log-writer.js'
@@ -42,6 +44,8 @@ export interface TabletHost {
   readonly calendar: Calendar
   /** The flushes and compactions under way. */
   readonly rewrites: Set<RunningRewrite>
+  /** What the user may do now. */
+  callerOf(user: UserEntry): Caller | Promise<Caller>
   memoryChanged(deltaBytes: number): void
   /** How long the memory has been full with no flush freeing any. */
   memoryFullMs(): number

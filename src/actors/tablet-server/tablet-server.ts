@@ -154,6 +154,7 @@ export class TabletServer {
       ),
       calendar: new Calendar(ports, () => this.configuration.get('tserver.clock.jump.wait')),
       rewrites: new Set(),
+      callerOf: (user) => membership.gatekeeper.callerOf(membership.catalog.current, user),
       memoryChanged: (deltaBytes) => memory.changed(deltaBytes),
       memoryFullMs: () => memory.stalledMs,
       memoryFlushed: (assignment, afterEvent, bytes) => sessions.pin(assignment, afterEvent, bytes),

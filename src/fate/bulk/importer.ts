@@ -5,12 +5,13 @@ import { securityError } from '../../security/errors.js'
 import type { Requester } from '../../security/label-rules.js'
 import { readFile } from '../../storage/volume-files.js'
 import type { StepContext } from '../operation.js'
+import { readerNotes } from '../reader-notes.js'
 import type { Directory } from './directory.js'
 import { decodeOwner, EXPORT_BYTES_MAX, EXPORT_FILE } from './export-format.js'
 
 /** For `importerOf`. */
 export function importerNotes(caller: Caller): Properties {
-  return caller.hasSystem('ALTER_USER') ? { altersUsers: 'true' } : {}
+  return caller.hasSystem('ALTER_USER') ? { altersUsers: 'true' } : readerNotes(caller)
 }
 
 /** As of the submission. */

@@ -6,6 +6,6 @@ type Arguments = contracts.ArgumentsOf<typeof contracts.changeProperties>
 
 export const changeProperties: Operation<Arguments> = {
   contract: contracts.changeProperties,
-  prepare: (args, catalog) => prepareChanges(args.target, args, catalog),
+  prepare: (args, _catalog, caller) => prepareChanges(args.target, args, caller),
   steps: changeSteps<Arguments>(({ args }) => args),
 }

@@ -2,11 +2,13 @@ import { invalidArgument } from '../../base/errors.js'
 import { ROOT_TABLE_ID } from '../../metadata/extent.js'
 import { emptyTablet } from '../../metadata/tablet-record.js'
 import * as contracts from '../../protocol/operations.js'
+import { createdEmptyBy } from '../../security/combiner-readers.js'
 import { checkPropertyChange } from '../check-plugins.js'
 import { quotaLocks, requireRoomForCopy } from '../check-quotas.js'
 import { checkSettings } from '../check-settings.js'
 import { namespaceLock, type Operation, onTable, tableIdOf } from '../operation.js'
 import { withChanges } from '../property-steps.js'
+import { readerNotes, submitterAsReader } from '../reader-notes.js'
 import {
   addTablets,
   BRING_ONLINE,
@@ -31,7 +33,7 @@ export const cloneTable: Operation<contracts.ArgumentsOf<typeof contracts.cloneT
     const { locks, notes } = onTable(source, false, 'splitting')
     if (namespace.id !== source.namespaceId) locks.push(namespaceLock(namespace.id, false))
     locks.push(...quotaLocks(catalog, { creator: caller.id, namespaceId: namespace.id }))
-    return { locks, notes: { ...notes, sourceId: source.id } }
+    return { locks, notes: { ...notes, ...readerNotes(caller), sourceId: source.id } }
   },
   steps: [
     {
@@ -52,7 +54,13 @@ export const cloneTable: Operation<contracts.ArgumentsOf<typeof contracts.cloneT
         return registerTable(context, newName, (catalog) => {
           const source = catalog.table(context.transaction.notes.sourceId!)
           const properties = withChanges(source.properties, { set, remove: exclude })
-          return { namespaceId: namespaceFor(catalog, newName).id, timeType: source.timeType, properties }
+          const described = { namespaceId: namespaceFor(catalog, newName).id, timeType: source.timeType, properties }
+          if (createdEmptyBy(source, context.transaction.userId)) return described
+          return {
+            ...described,
+            copied: true,
+            properties: { ...properties, ...submitterAsReader(context.transaction) },
+          }
         })
       },
       undo: unregisterTable,

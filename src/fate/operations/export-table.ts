@@ -9,6 +9,7 @@ import { parseReplacements, replaced } from '../../platform/cluster/volume-repla
 import { fullConstraintName } from '../../plugins/builtin-constraints.js'
 import * as contracts from '../../protocol/bulk.js'
 import type { ArgumentsOf } from '../../protocol/operations.js'
+import { isReaderProperty } from '../../security/combiner-readers.js'
 import { copyFile, type VolumeFile, writeFile } from '../../storage/volume-files.js'
 import { type Directory, directoryLock, inDirectory } from '../bulk/directory.js'
 import { EXPORT_FILE, type ExportedTablet, encodeExport } from '../bulk/export-format.js'
@@ -63,8 +64,10 @@ async function writeExport(context: StepContext<Arguments>, directory: Directory
     srcCodeVersion: 'Moraine',
     srcUserID: context.transaction.userId,
   }
-  const inherited = Object.entries(catalog.namespace(table.namespaceId).properties).filter(([name]) => !isQuota(name))
-  const properties = withJavaClasses({ ...Object.fromEntries(inherited), ...table.properties })
+  const all = Object.entries({ ...catalog.namespace(table.namespaceId).properties, ...table.properties })
+  const properties = withJavaClasses(
+    Object.fromEntries(all.filter(([name]) => !isQuota(name) && !isReaderProperty(name))),
+  )
   const zip = encodeExport(origin, { properties, tablets })
   const sizes = new Map(records.flatMap(({ files }) => files.map(({ path, sizeBytes }) => [path, sizeBytes] as const)))
   const list = [...[...sizes.keys()].map(listedAs), `${directory.name}/${EXPORT_FILE}`]

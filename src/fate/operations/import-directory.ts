@@ -10,7 +10,9 @@ import { EXPORT_FILE } from '../bulk/export-format.js'
 import { importerNotes, readOwnExport } from '../bulk/importer.js'
 import { readPlan, removeSources, savePlan, stageFiles } from '../bulk/staging.js'
 import { requireRoomForBytes } from '../check-quotas.js'
-import { type Operation, onTable, requireOnlineTable, type StepContext, userTable } from '../operation.js'
+import { type Operation, onTable, requireOnlineTable, type StepContext, tableIdOf, userTable } from '../operation.js'
+import { publishCatalog } from '../publish-catalog.js'
+import { confines, submitterAsReader } from '../reader-notes.js'
 import { askTablets, coveringTablets, flushEach, notShowing } from '../tablet-work.js'
 
 type Arguments = ArgumentsOf<typeof contracts.importDirectory>
@@ -22,9 +24,23 @@ async function requireEmpty(directory: Directory): Promise<void> {
   if ((await directory.list()).size > 0) throw invalidArgument(`The failure directory ${directory.name} is not empty`)
 }
 
+/** The files of an export hold another table's cells, which the importer may be unable to read. */
+async function confineCombiners(context: StepContext<Arguments>): Promise<void> {
+  if (!confines(context.transaction)) return
+  await context.catalog.edit(context.guard, (catalog) => {
+    const table = catalog.table(tableIdOf(context))
+    const properties = { ...table.properties, ...submitterAsReader(context.transaction) }
+    return { tables: [{ ...table, properties, copied: true }] }
+  })
+  await publishCatalog(context)
+}
+
 async function listRFiles(context: StepContext<Arguments>, directory: Directory): Promise<Array<[string, number]>> {
   const present = await directory.list()
-  if (present.has(EXPORT_FILE)) await readOwnExport(context, directory)
+  if (present.has(EXPORT_FILE)) {
+    await readOwnExport(context, directory)
+    await confineCombiners(context)
+  }
   const files = [...present].filter(([name]) => name.endsWith('.rf'))
   if (files.length === 0) throw new MoraineError('NOT_FOUND', `The directory ${directory.name} holds no .rf file`)
   if (files.length > FILES_MAX)

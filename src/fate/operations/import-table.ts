@@ -15,6 +15,7 @@ import { checkNewTable } from '../check-plugins.js'
 import { quotaLocks, requireRoomForBytes, requireRoomForTablets } from '../check-quotas.js'
 import { checkSettings } from '../check-settings.js'
 import { namespaceLock, type Operation, type StepContext, tableIdOf } from '../operation.js'
+import { submitterAsReader } from '../reader-notes.js'
 import { sortedSplits } from '../split-points.js'
 import {
   addTablets,
@@ -102,7 +103,8 @@ export const importTable: Operation<Arguments> = {
         return registerTable(context, table, (catalog) => ({
           namespaceId: namespaceFor(catalog, table).id,
           timeType: tablets[0]!.time.type,
-          properties,
+          properties: { ...properties, ...submitterAsReader(context.transaction) },
+          copied: true,
         }))
       },
       undo: unregisterTable,

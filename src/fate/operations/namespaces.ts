@@ -2,10 +2,12 @@ import { invalidArgument, MoraineError } from '../../base/errors.js'
 import { type Catalog, DEFAULT_NAMESPACE_ID, SYSTEM_NAMESPACE_ID } from '../../metadata/catalog.js'
 import { NAMESPACE_PERMISSIONS } from '../../metadata/users.js'
 import * as contracts from '../../protocol/operations.js'
+import { touchesCombiner } from '../../security/label-rules.js'
 import { checkNewNamespace } from '../check-plugins.js'
 import { checkSettings } from '../check-settings.js'
 import { namespaceLock, type Operation, type Prepared } from '../operation.js'
 import { TELL_SERVERS } from '../publish-catalog.js'
+import { readerNotes, submitterAsReader } from '../reader-notes.js'
 
 /** While it is held, a name that was found free stays free. */
 const NAMES = { name: 'namespace names', exclusive: true }
@@ -29,10 +31,11 @@ function onUserNamespace(catalog: Catalog, name: string, verb: string): Prepared
 
 export const createNamespace: Operation<contracts.ArgumentsOf<typeof contracts.createNamespace>> = {
   contract: contracts.createNamespace,
-  prepare({ namespace, properties }, catalog) {
+  prepare({ namespace, properties }, catalog, caller) {
     requireFreeName(catalog, namespace)
     checkSettings(properties, 'namespace')
-    return { locks: [NAMES] }
+    const confines = touchesCombiner({ set: properties }, [catalog.configuration.properties])
+    return { locks: [NAMES], notes: confines ? readerNotes(caller) : {} }
   },
   steps: [
     {
@@ -55,7 +58,7 @@ export const createNamespace: Operation<contracts.ArgumentsOf<typeof contracts.c
               {
                 id: system.nextId.toString(36),
                 name,
-                properties,
+                properties: { ...properties, ...submitterAsReader(transaction) },
                 grants: { [transaction.userId]: NAMESPACE_PERMISSIONS },
               },
             ],
