@@ -2,6 +2,7 @@ import { ignore } from '../base/async.js'
 import { MoraineError } from '../base/errors.js'
 import { Refusal } from '../base/refusal.js'
 import type { Catalog } from '../metadata/catalog.js'
+import { levelOf } from '../metadata/extent.js'
 import { type Account, Quotas } from '../metadata/quotas.js'
 import type { LaneId, Ticket } from '../platform/fair-queue.js'
 import type { Clock, Telemetry } from '../platform/ports.js'
@@ -10,6 +11,7 @@ import { type Demand, demandOf } from './demand.js'
 import { type Charge, Ledger, type Usage } from './ledger.js'
 import { LoadGate } from './load-gate.js'
 import type { OpenScans } from './scan-gate.js'
+import { ScanTurns } from './scan-turns.js'
 
 /** With the second that a handler may take, it stays well within the time for which any client awaits a reply. */
 const WAIT_MS_MAX = 500
@@ -23,6 +25,8 @@ export interface Arrival {
   readonly bytes: number
   /** If it has been refused before: the name that its caller has given this try. */
   readonly retry: string | undefined
+  /** It has been refused for so long that its caller would soon fail. A scan then starts, however many others have. */
+  readonly overdue?: boolean | undefined
 }
 
 /** The right to run one request. */
@@ -41,6 +45,7 @@ export class Admission {
   readonly #telemetry: Telemetry
   readonly #signal: AbortSignal
   readonly #load: LoadGate
+  readonly #turns: ScanTurns
   readonly #ledgers = new Map<string, Ledger>()
   /** Of the retries that wait, by their caller and name. */
   readonly #withdrawals = new Map<string, { run(): void }>()
@@ -52,6 +57,7 @@ export class Admission {
     this.#telemetry = telemetry
     this.#signal = signal
     this.#load = new LoadGate({ clock, telemetry })
+    this.#turns = new ScanTurns({ clock, telemetry })
     signal.addEventListener('abort', () => this.#close(), { once: true })
   }
 
@@ -65,14 +71,20 @@ export class Admission {
     return Object.fromEntries([...this.#ledgers].map(([key, { usage }]) => [key, usage]))
   }
 
-  /** Gives a promise only if there is a quota or a queue. It rejects with a `Refusal`. */
+  /** The clock by which a scan is to pace itself, so that it shares the processor with other users' scans. */
+  clockForScan(caller: Caller, tableId: string): Pick<Clock, 'monotonic' | 'yield'> {
+    return caller.isServer ? this.#clock : this.#turns.clockFor(laneOf(caller, levelOf(tableId) === 'user'))
+  }
+
+  /** Gives a promise only for a scan, a quota or a queue. It rejects with a `Refusal`. */
   admit(arrival: Arrival): Permit | Promise<Permit> {
     const { call, caller, request } = arrival
     if (caller.isServer || ALWAYS_ADMITTED.includes(call)) return FREE
     const demand = demandOf(request, caller, this.#scans)
-    const lane = 2 * caller.id + (demand.tableIds.length > 0 ? 0 : 1)
+    const lane = laneOf(caller, demand.tableIds.length > 0)
     const accounts = this.#accountsFor(caller, demand)
-    if (!accounts && this.#load.tryEnter(lane)) return { waited: false, settle: () => this.#load.leave(lane) }
+    if (!accounts && !demand.opensScan && this.#load.tryEnter(lane))
+      return { waited: false, settle: () => this.#load.leave(lane) }
     return this.#queue(arrival, demand, lane, accounts ?? [])
   }
 
@@ -94,6 +106,11 @@ export class Admission {
     try {
       for (const account of accounts) {
         charges.push(await this.#ledgerOf(account).charge(arrival.call, demand, ticket))
+        this.#requireOpen()
+      }
+      if (demand.opensScan && !arrival.overdue) {
+        const started = this.#turns.tryStart(lane)
+        charges.push({ waited: !started, settle: started ?? (await this.#turns.wait(ticket)) })
         this.#requireOpen()
       }
       const waited = !this.#load.tryEnter(lane)
@@ -147,8 +164,13 @@ export class Admission {
 
   #close(): void {
     this.#load.close(serverStopped())
+    this.#turns.close(serverStopped())
     for (const ledger of this.#ledgers.values()) ledger.close(serverStopped())
   }
+}
+
+function laneOf({ id }: Caller, isData: boolean): LaneId {
+  return 2 * id + (isData ? 0 : 1)
 }
 
 export function serverStopped(): MoraineError {

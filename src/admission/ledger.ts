@@ -65,7 +65,7 @@ export class Ledger {
       const place = takesPlace ? this.#scans.enter(limits.scans, ticket) : undefined
       if (place) await place
       hasPlace = takesPlace
-      const turn = gate.pass(rates, { ...ticket, bytes: ticket.bytes + advance })
+      const turn = gate.pass(rates, { ...ticket, replyBytes: advance })
       if (turn) await turn
       waited = place !== undefined || turn !== undefined
     } catch (error) {

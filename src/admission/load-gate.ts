@@ -16,7 +16,7 @@ const LIMIT_KEPT_MS = 1000
 
 /**
  * Bounds how many of its users' requests a server works on at once. No fixed number would do: a thousand writes that
- * wait for one append cost nothing, and fifty scans stall the event loop. So the bound follows the length of the loop's
+ * wait for one append cost nothing, and fifty large ones stall the event loop. So the bound follows the length of the loop's
  * turns. It doubles while they are short, and shrinks while they are long.
  */
 export class LoadGate {
@@ -28,6 +28,8 @@ export class LoadGate {
   #limit: number
   #turnBeganAt: number = Number.NEGATIVE_INFINITY
   #sliceMs = SLICE_MS_MIN
+  /** Set when a request first ends in a turn while others wait. */
+  #sliceEndsAt: number | undefined
   #isTiming = false
 
   constructor(ports: { readonly clock: Clock; readonly telemetry: Telemetry }) {
@@ -66,7 +68,9 @@ export class LoadGate {
     if (this.#queue.size === 0) return
     this.#timeTurn()
     // Requests that need no I/O would otherwise start each other until the queue is empty, while no new one is read.
-    if (this.#clock.monotonic() - this.#turnBeganAt < this.#sliceMs) this.#startWaiters()
+    const now = this.#clock.monotonic()
+    this.#sliceEndsAt ??= now + this.#sliceMs
+    if (now < this.#sliceEndsAt) this.#startWaiters()
   }
 
   close(error: MoraineError): void {
@@ -99,6 +103,7 @@ export class LoadGate {
 
   #endTurn(): void {
     this.#isTiming = false
+    this.#sliceEndsAt = undefined
     const turnMs = this.#clock.monotonic() - this.#turnBeganAt
     const wanted = turnMs > TURN_MS_MAX ? this.#running * 0.75 : Math.max(this.#running * 2, this.#limit * 0.9)
     const earlier = this.#limit

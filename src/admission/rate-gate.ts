@@ -33,6 +33,10 @@ class Bucket {
   }
 }
 
+function bytesOf({ bytes, replyBytes = 0 }: Ticket): number {
+  return bytes + replyBytes
+}
+
 /**
  * Holds one account to its rates. A request passes while the account is not in debt, whatever its own size, so none is
  * too large to pass, and those that follow wait until it is paid for.
@@ -55,6 +59,7 @@ export class RateGate {
       laneMax: 1024,
       totalMax: 4096,
       closedMs: () => this.#debtMs(),
+      costMs: (ticket) => 1000 * Math.max(1 / this.#rates.requests, bytesOf(ticket) / this.#rates.bytes),
       refusal: (retryAfterMs) =>
         new Refusal(`${account()} is over quota.requests.rate or quota.bytes.rate`, retryAfterMs, true),
     })
@@ -79,9 +84,9 @@ export class RateGate {
     this.#cancelWake?.()
   }
 
-  #charge({ bytes }: Ticket): void {
+  #charge(ticket: Ticket): void {
     this.#requests.take(1)
-    this.#bytes.take(bytes)
+    this.#bytes.take(bytesOf(ticket))
   }
 
   #debtMs(): number {

@@ -6,6 +6,9 @@ import type { Cancel, Clock } from './ports.js'
 
 /** Short enough that a caller soon notices a raised quota, or the end of an overload. */
 export const RETRY_AFTER_MS_MAX = 2000
+/** A large request costs the server something even when it is refused, so it can be sent away for longer. */
+export const LARGE_RETRY_AFTER_MS_MAX = 10_000
+const LARGE_BYTES: number = 256 * 1024
 const RETRY_AFTER_MS_MIN = 10
 const PACES_MAX = 1024
 /** A lane's pace is an average over about this much of the time in which it had waiters. */
@@ -24,6 +27,8 @@ export interface Ticket {
   readonly until: number
   /** The memory that it holds while it waits. */
   readonly bytes: number
+  /** What its reply will probably hold. */
+  readonly replyBytes?: number
   /**
    * A request that `continues` work goes ahead of those that would begin more. One that `returns` after a refusal may
    * join a longer queue than a `new` one, or else the callers who were just served would keep every place.
@@ -41,6 +46,8 @@ export interface QueueRules {
   refusal(retryAfterMs: number): Refusal
   /** How long it is certain that nothing starts. */
   closedMs?(): number
+  /** How long the request will keep others waiting, if that is known in advance. */
+  costMs?(ticket: Ticket): number
 }
 
 interface Waiter {
@@ -77,10 +84,10 @@ class Pace {
   }
 
   /** Each refused caller is told a later time than the last, so that they come back at the pace at which they are served. */
-  book(now: number, earliestMs: number): number {
-    const next = Math.max(this.#bookedUntil, now + earliestMs) + this.intervalMs
-    this.#bookedUntil = Math.min(next, now + RETRY_AFTER_MS_MAX)
-    return Math.max(RETRY_AFTER_MS_MIN, this.#bookedUntil - now)
+  book(now: number, earliestMs: number, latestMs: number, costMs: number): number {
+    const next = Math.max(this.#bookedUntil, now + earliestMs)
+    this.#bookedUntil = Math.max(this.#bookedUntil, Math.min(next + costMs, now + latestMs))
+    return Math.max(RETRY_AFTER_MS_MIN, Math.min(next - now, latestMs))
   }
 }
 
@@ -123,7 +130,7 @@ export class FairQueue {
     const lane = this.#lanes.get(ticket.lane) ?? { pace: this.#paceOf(ticket.lane), waiters: [], bytes: 0 }
     if (lane.waiters.length > 0) lane.pace.count(now, 0)
     else lane.pace.resume(now)
-    if (!this.#hasRoom(lane, ticket, now)) throw this.#refusal(lane, now)
+    if (!this.#hasRoom(lane, ticket, now)) throw this.#refusal(lane, ticket, now)
     return new Promise((resolve, reject) => {
       const { waiters } = lane
       const firstToBegin =
@@ -189,13 +196,17 @@ export class FairQueue {
     if (waiters.length >= laneMax || this.#size >= totalMax) return false
     if (bytes + ticket.bytes > LANE_BYTES_MAX || this.#bytes + ticket.bytes > BYTES_MAX) return false
     if (ticket.standing === 'continues') return true
-    // While those who return are giving up, to favour them would be to work for callers who leave before the answer.
-    const allowance = ticket.standing === 'returns' && now - pace.withdrawnAt > PACE_WINDOW_MS ? 2 : 1
+    // While those who return are giving up, to serve them would be to work for callers who leave before the answer.
+    if (ticket.standing === 'returns' && now - pace.withdrawnAt < RETRY_AFTER_MS_MAX) return false
+    const allowance = ticket.standing === 'returns' ? 2 : 1
     return waiters.length < WAITING_MIN * allowance || waiters.length * pace.intervalMs < waitMs * allowance
   }
 
-  #refusal({ pace }: Lane, now: number): Refusal {
-    return this.#rules.refusal(pace.book(now, this.#rules.closedMs?.() ?? 0))
+  #refusal({ pace }: Lane, ticket: Ticket, now: number): Refusal {
+    const rules = this.#rules
+    const costMs = rules.costMs?.(ticket) ?? pace.intervalMs
+    const latestMs = ticket.bytes < LARGE_BYTES ? RETRY_AFTER_MS_MAX : LARGE_RETRY_AFTER_MS_MAX
+    return rules.refusal(pace.book(now, rules.closedMs?.() ?? costMs, latestMs, costMs))
   }
 
   #account(lane: Lane, { bytes }: Ticket, sign: 1 | -1): void {
@@ -223,7 +234,7 @@ export class FairQueue {
           return true
         }
         this.#account(lane, ticket, -1)
-        reject(this.#refusal(lane, now))
+        reject(this.#refusal(lane, ticket, now))
         return false
       })
       if (lane.waiters.length === 0) this.#lanes.delete(id)

@@ -35,7 +35,10 @@ const SLICE_MS = 5
 const SLICE_STEPS_MAX = 64
 
 /** Makes the `pace` of a long task: it yields the event loop after each slice of work, and throws once cancelled. */
-export function pacer(clock: Clock, signal: AbortSignal | undefined): () => Promise<void> | undefined {
+export function pacer(
+  clock: Pick<Clock, 'monotonic' | 'yield'>,
+  signal: AbortSignal | undefined,
+): () => Promise<void> | undefined {
   let sliceStart = clock.monotonic()
   let steps = 0
   return () => {

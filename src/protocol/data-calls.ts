@@ -133,6 +133,7 @@ export const startScan = defineCall(
     ...ScanShape.fields,
   }),
   Page,
+  { persistent: true },
 )
 
 /** `page` counts the replies that the client has had, so that a lost or repeated one cannot pass unnoticed. */

@@ -1,6 +1,6 @@
 import { abortError } from '../base/errors.js'
 import type { Refusal } from '../base/refusal.js'
-import { RETRY_AFTER_MS_MAX } from '../platform/fair-queue.js'
+import { LARGE_RETRY_AFTER_MS_MAX, RETRY_AFTER_MS_MAX } from '../platform/fair-queue.js'
 import { randomId } from '../platform/ids.js'
 import type { Clock, Random } from '../platform/ports.js'
 import { sleep } from '../platform/time.js'
@@ -8,6 +8,15 @@ import { sleep } from '../platform/time.js'
 /** After this long a refusal for load goes to the caller, whose own time-out then decides. */
 const LOAD_WAIT_MS_MAX = 5000
 const JITTER = 0.5
+/** Callers who give up sooner than this are served best by a short queue. Those who wait longer must not fail. */
+const OVERDUE_AFTER_MS = 20_000
+
+/** What a request says of itself when it comes back. */
+export interface Retry {
+  /** A new name for each try. */
+  readonly retry: string
+  readonly overdue: true | undefined
+}
 
 /** How a user's client heeds refusals. Servers are never refused, and have none. */
 export class Patience {
@@ -34,15 +43,17 @@ export class Patience {
   }
 
   /** Makes the waits of one request. Each resolves when it is time to send again, or throws the refusal. */
-  waiter(signal: AbortSignal | undefined, persistent: boolean): (refusal: Refusal) => Promise<void> {
+  waiter(signal: AbortSignal | undefined, persistent: boolean): (refusal: Refusal) => Promise<Retry> {
     const loadWaitMsMax = persistent ? this.#timeoutMs : Math.min(this.#timeoutMs, LOAD_WAIT_MS_MAX)
     let leftMs = loadWaitMsMax
     return async (refusal) => {
       this.#refusedAt = this.#clock.monotonic()
-      const waitMs = Math.min(refusal.retryAfterMs, RETRY_AFTER_MS_MAX) * (1 + JITTER * this.#random.next())
+      const waitMs = Math.min(refusal.retryAfterMs, LARGE_RETRY_AFTER_MS_MAX) * (1 + JITTER * this.#random.next())
       await this.#sleep(Math.ceil(refusal.overQuota ? waitMs : Math.min(waitMs, leftMs)), signal)
       leftMs = refusal.overQuota ? loadWaitMsMax : leftMs - waitMs
       if (leftMs <= 0) throw refusal
+      const isOverdue = loadWaitMsMax - leftMs >= Math.min(OVERDUE_AFTER_MS, this.#timeoutMs / 3)
+      return { retry: this.newId(), overdue: isOverdue || undefined }
     }
   }
 

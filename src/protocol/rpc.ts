@@ -13,7 +13,7 @@ import type { CallRules } from '../security/call-rules.js'
 import type { Credentials } from '../security/credentials.js'
 import type { Login } from '../security/gatekeeper.js'
 import type { Inspected } from '../security/rule.js'
-import type { Patience } from './patience.js'
+import type { Patience, Retry } from './patience.js'
 import { DecodedHeaders, EncodedHeaders } from './repeats.js'
 
 /** Requests can be repeated or arrive late, so every call is idempotent. */
@@ -25,7 +25,7 @@ export interface Call<Request, Response> {
   readonly repeats: boolean
   /** It takes a server long even when all is well, so no second copy is sent while the first may be at work. */
   readonly costly: boolean
-  /** To give it up would lose work, so it is sent again through any refusal for as long as the connection allows. */
+  /** To give it up would lose work, or its place in line, so it is sent again through any refusal for as long as the connection allows. */
   readonly persistent: boolean
 }
 
@@ -85,7 +85,7 @@ export interface CallOptions {
 
 interface SendOptions extends CallOptions {
   readonly traceparent?: string
-  readonly retry?: string | undefined
+  readonly again?: Retry | undefined
 }
 
 const failureCodec = jsonCodec(Failure, 'The error in a reply', 'INTERNAL')
@@ -158,28 +158,25 @@ export class RpcClient {
     request: Request,
     options: SendOptions,
   ): Promise<Message<Response>> {
-    const { patience } = this
     const wanted = options.signal ?? options.wanted
-    const wait = patience?.waiter(wanted, call.persistent)
+    const wait = this.patience?.waiter(wanted, call.persistent)
     let error = firstError
-    let retry: string | undefined
+    let again: Retry | undefined
     const giveUp = (): void => {
       const token = this.#credentials.tokenFor(subject)
-      if (retry && token) this.#send(subject, token, withdraw, { retry }, {}).catch(ignore)
+      if (again && token) this.#send(subject, token, withdraw, { retry: again.retry }, {}).catch(ignore)
     }
     for (let mayLogIn = true; ; ) {
       const isBadToken = hasCode(error, 'BAD_TOKEN')
-      if (error instanceof Refusal && wait) {
-        await wait(error)
-        retry = patience?.newId()
-      } else if (!isBadToken || !mayLogIn) throw error
+      if (error instanceof Refusal && wait) again = await wait(error)
+      else if (!isBadToken || !mayLogIn) throw error
       mayLogIn = !isBadToken
       const token = isBadToken ? undefined : this.#credentials.tokenFor(subject)
       wanted?.addEventListener('abort', giveUp)
       try {
         return await (token === undefined
-          ? this.#logInAndSend(subject, call, request, { ...options, retry })
-          : this.#send(subject, token, call, request, { ...options, retry }))
+          ? this.#logInAndSend(subject, call, request, { ...options, again })
+          : this.#send(subject, token, call, request, { ...options, again }))
       } catch (next) {
         error = next
       } finally {
@@ -215,9 +212,9 @@ export class RpcClient {
     token: string | undefined,
     call: Call<Request, Response>,
     request: Request,
-    { parts = [], signal, timeouts: callersTimeouts = 0, traceparent, retry }: SendOptions,
+    { parts = [], signal, timeouts: callersTimeouts = 0, traceparent, again }: SendOptions,
   ): Promise<Message<Response>> {
-    const payload = joinFrame(this.#headerOf(call, request, token, traceparent, retry), parts)
+    const payload = joinFrame(this.#headerOf(call, request, token, traceparent, again), parts)
     const slow = this.#slow
     const timeouts = Math.max(callersTimeouts, (slow.size > 0 && slow.get(`${call.name} ${subject}`)) || 0)
     // The first few stay short, to span a lease: if the server is dead, its successor is then found at once.
@@ -241,12 +238,12 @@ export class RpcClient {
     request: Request,
     token: string | undefined,
     traceparent: string | undefined,
-    retry: string | undefined,
+    again: Retry | undefined,
   ): FrameHeader {
-    const repeats = call.repeats && traceparent === undefined && retry === undefined
+    const repeats = call.repeats && traceparent === undefined && again === undefined
     const known = repeats && this.#requests.get(request as object, token)
     if (known) return known
-    const json = { call: call.name, token, traceparent, retry, value: call.request.encode(request) }
+    const json = { call: call.name, token, traceparent, ...again, value: call.request.encode(request) }
     return repeats ? this.#requests.set(request as object, token, json) : encodeHeader(json)
   }
 

@@ -25,6 +25,7 @@ const requestEnvelope = jsonCodec(
     traceparent: Schema.optional(Schema.String),
     /** A request that was told to come back has a new name for each try. */
     retry: Schema.optional(Token),
+    overdue: Schema.optional(Schema.Boolean),
     value: Schema.Unknown,
   }),
   'The request',
@@ -96,7 +97,7 @@ export async function serveCalls(
       const { text, parts } = splitFrame(payload)
       const known = requests.get(text)
       const envelope = known?.envelope ?? requestEnvelope.decode(parseHeader(text))
-      const { call, token = '', traceparent, retry, value } = envelope
+      const { call, token = '', traceparent, retry, overdue, value } = envelope
       if (call === logIn.name) return encodeFrame({ value: await gatekeeper.logIn(logIn.request.decode(value)) }, [])
       const caller = await gatekeeper.identify(subject, token, catalogNow)
       // That may have taken long, and a server that has stopped meanwhile has dropped what it knew.
@@ -108,7 +109,7 @@ export async function serveCalls(
       if (!known && handler.call.repeats && traceparent === undefined) requests.set(text, { envelope, request })
       // Before admission, so that nobody uses up the quota of a namespace that they may not touch.
       enforce(CALL_RULES, call, caller, request)
-      const arrival = { call, caller, request, bytes: payload.length, retry }
+      const arrival = { call, caller, request, bytes: payload.length, retry, overdue }
       const incoming = { caller, parts, span }
       const reply = await (handler.once
         ? handler.once(request, arrival, (mayBeRefused) =>

@@ -11,7 +11,6 @@ import { isPluginName } from '../iterators/registry.js'
 import { familiesOf } from '../iterators/stack.js'
 import type { FileReference } from '../metadata/tablet-record.js'
 import { bound } from '../platform/bound.js'
-import { pacer } from '../platform/time.js'
 import type { ScanShape } from '../protocol/data-calls.js'
 import { RunsIterator } from '../storage/memtable-run.js'
 import type { Tablet } from './tablet.js'
@@ -34,11 +33,15 @@ export interface Reading {
 type Batches = AsyncGenerator<CellBatch, void>
 
 /** Call it in the same turn as `tablet.read`, so that the landmarks are those of the stack's snapshot. */
-export function inForm(tablet: Tablet, request: FormRequest, stack: CellIterator, signal: AbortSignal): Reading {
+export function inForm(
+  tablet: Tablet,
+  request: FormRequest,
+  stack: CellIterator,
+  pace: IteratorEnvironment['pace'],
+): Reading {
   const { form, rowLimit } = request
   if (form === undefined && rowLimit === undefined) return { stack, ranges: request.ranges }
   const { ports } = tablet.host
-  const pace = pacer(ports.clock, signal)
   const all = form === 'reverse' ? reversed(tablet, request, stack, pace) : forwards(request, stack, pace)
   const limited = rowLimit === undefined ? all : firstRows(all, rowLimit)
   const batches = form === 'count' ? tallies(limited, TALLY_CELLS(ports)) : limited

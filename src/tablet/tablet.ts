@@ -3,7 +3,13 @@ import { isTransient, MoraineError } from '../base/errors.js'
 import type { Configuration } from '../config/configuration.js'
 import type { Range } from '../data/range.js'
 import { madeTolerant } from '../iterators/bad-cells.js'
-import type { CellIterator, CellSource, ColumnSelector, IteratorSetting } from '../iterators/iterator.js'
+import type {
+  CellIterator,
+  CellSource,
+  ColumnSelector,
+  IteratorEnvironment,
+  IteratorSetting,
+} from '../iterators/iterator.js'
 import { ignoresValues, isColumnWise, isLookUp, type LookUp, lookUpIn } from '../iterators/look-up.js'
 import { scanStack } from '../iterators/stack.js'
 import { describeExtent, type Extent, levelOf, ROOT_TABLE_ID } from '../metadata/extent.js'
@@ -37,6 +43,8 @@ export interface ReadOptions {
   readonly columns: readonly ColumnSelector[]
   readonly authorizations: readonly Buffer[]
   readonly signal?: AbortSignal
+  /** Takes the place of `signal`, for a reader that has its own way to share the event loop. */
+  readonly pace?: IteratorEnvironment['pace']
   /** The stacks hold only these ranges, and one seek reads them all. Ask `mayLookUp` first. */
   readonly only?: readonly Range[] | undefined
   /** Takes the place of `only` and `signal`, for ranges that change from seek to seek. */
@@ -214,6 +222,7 @@ export class Tablet implements WriteTarget {
       columns,
       authorizations,
       signal,
+      pace: ownPace,
       exact,
       tolerant,
       currentSpan,
@@ -238,7 +247,7 @@ export class Tablet implements WriteTarget {
       currentSpan,
     }
     const lenient = !exact && configuration.get('table.failures.ignore')
-    const pace = given?.pace ?? pacer(clock, signal)
+    const pace = given?.pace ?? ownPace ?? pacer(clock, signal)
     const lookUp = given ?? (only && { ranges: only, pace })
     const inMemory = [...newer, ...this.state.sources()].map((source) => (lookUp ? lookUpIn(source, lookUp) : source))
     const stored = fileSources(this.host.files, files, caching, lookUp).map((file) =>

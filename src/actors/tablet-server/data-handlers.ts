@@ -103,7 +103,8 @@ export function dataHandlers({ membership, host, tablets, sessions, memory, stor
       const authorizations = caller.using(shape.authorizations)
       const within = spanRange(extent)
       const clipped = Range.merge(ranges.flatMap((range) => range.intersect(within) ?? []))
-      const request = { ...shape, user: caller.name, authorizations, ranges: clipped, span }
+      const turns = membership.admission.clockForScan(caller, extent.tableId)
+      const request = { ...shape, user: caller.name, authorizations, ranges: clipped, span, turns }
       if (!offline) {
         const tablet = serving(extent, 'readable', tableName)
         tablet.writes.requireSettled(clipped)

@@ -32,6 +32,8 @@ export interface ScanRequest extends ScanShape {
   /** The sources hold only these: see `Tablet.read`. */
   readonly only?: readonly Range[] | undefined
   readonly span?: Span | undefined
+  /** What it paces itself by, if not the server's clock. */
+  readonly turns?: Pick<Clock, 'monotonic' | 'yield'> | undefined
 }
 
 /** One scan of one snapshot of a tablet. It works at most one page ahead of its client. */
@@ -50,6 +52,7 @@ export class ScanSession {
   readonly #clock: Clock
   readonly #metrics: Metrics | undefined
   readonly #cancel = new AbortController()
+  readonly #pace: () => Promise<void> | undefined
   readonly #stack: CellIterator
   readonly #ranges: readonly Range[]
   readonly #families: FamilySelection
@@ -76,10 +79,11 @@ export class ScanSession {
     this.lastUsedAt = this.startedAt
     this.#metrics = levelOf(tablet.extent.tableId) === 'user' ? tablet.host.ports.telemetry.metrics : undefined
     this.#metrics?.add('scans')
-    const { files, stackWith } = tablet.read({ ...request, signal: this.#cancel.signal, currentSpan: () => this.span })
+    this.#pace = pacer(request.turns ?? this.#clock, this.#cancel.signal)
+    const { files, stackWith } = tablet.read({ ...request, pace: this.#pace, currentSpan: () => this.span })
     this.files = files
     this.events = tablet.state.events
-    const reading = inForm(tablet, request, stackWith(request.iterators), this.#cancel.signal)
+    const reading = inForm(tablet, request, stackWith(request.iterators), this.#pace)
     this.#stack = reading.stack
     this.#ranges = reading.ranges
     this.#families = familiesOf(request.columns)
@@ -155,12 +159,11 @@ export class ScanSession {
 
   async #read(): Promise<void> {
     const { pageCells = Number.POSITIVE_INFINITY } = this.request
-    const pace = pacer(this.#clock, this.#cancel.signal)
     while (!this.#isExhausted() && this.#readyBytes < this.#pageBytes && this.#readyCells < Math.max(1, pageCells)) {
       if (!this.#inRange) {
         this.#inRange = true
         this.#stack.seek(this.#ranges[this.#nextRange++]!, this.#families)
-        await pace()
+        await this.#pace()
       }
       const batch = await this.#stack.nextBatch()
       if (!batch) {

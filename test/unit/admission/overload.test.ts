@@ -7,8 +7,8 @@ import { MoraineError } from '../../../src/base/errors.js'
 import { Refusal } from '../../../src/base/refusal.js'
 import { Catalog } from '../../../src/metadata/catalog.js'
 import { VirtualClock } from '../../../src/platform/memory/virtual-clock.js'
-import { sleep } from '../../../src/platform/time.js'
-import { Patience } from '../../../src/protocol/patience.js'
+import { sleep, within } from '../../../src/platform/time.js'
+import { Patience, type Retry } from '../../../src/protocol/patience.js'
 import { Caller } from '../../../src/security/caller.js'
 import { SeededRandom } from '../../property/world/random.js'
 
@@ -35,8 +35,24 @@ function server() {
   const catalog = new Catalog({ revision: 1, system, namespaces: new Map(), tables: new Map(), users: new Map() }, {})
   const user = (id: number) =>
     new Caller(catalog, { id, name: `u${id}`, passwordSerial: 0, authorizations: [], permissions: [] }, {})
-  const burn = async () => {
-    for (let spent = 0; spent < WORK_MS; spent += SLICE_MS) await compute(SLICE_MS)
+  const burn = async (totalMs = WORK_MS, pause = async () => {}) => {
+    for (let spent = 0; spent < totalMs; spent += SLICE_MS) {
+      if (spent > 0) await pause()
+      await compute(SLICE_MS)
+    }
+  }
+  /** Like a session, it is answered after 100 ms at the latest, and works on. */
+  const scan = async (caller: Caller, totalMs: number, signal?: AbortSignal) => {
+    const startedAt = clock.monotonic()
+    let reading: Promise<void> | undefined
+    const work = async () => {
+      const turns = admission.clockForScan(caller, '1')
+      reading = burn(totalMs, () => turns.yield().then(() => signal?.throwIfAborted()))
+      await within(clock, 100, reading, () => {}).catch(() => {})
+    }
+    await call(caller, { request: { ...DATA, ranges: [] }, work, signal })
+    await reading
+    return clock.monotonic() - startedAt
   }
   const lifetime = new AbortController().signal
   setMaxListeners(0, lifetime)
@@ -45,27 +61,27 @@ function server() {
   /** Gives how long it took. */
   const call = async (
     caller: Caller,
-    { request = DATA as object, work = burn, signal = undefined as AbortSignal | undefined } = {},
+    { request = DATA as object, work = () => burn(), signal = undefined as AbortSignal | undefined } = {},
   ) => {
     const startedAt = clock.monotonic()
     const wait = patience.waiter(signal, true)
-    let retry: string | undefined
-    signal?.addEventListener('abort', () => retry && admission.withdraw(caller, retry))
-    for (; ; retry = patience.newId()) {
+    let again: Retry | undefined
+    signal?.addEventListener('abort', () => again && admission.withdraw(caller, again.retry))
+    for (;;) {
       try {
         counts.sent++
-        const permit = await admission.admit({ call: 'read', caller, request, bytes: 0, retry })
+        const permit = await admission.admit({ call: 'read', caller, request, bytes: 0, retry: undefined, ...again })
         counts.started++
         await work()
         permit.settle(0, undefined)
         return clock.monotonic() - startedAt
       } catch (error) {
         if (!(error instanceof Refusal)) throw error
-        await wait(error)
+        again = await wait(error)
       }
     }
   }
-  return { clock, stop, catalog, user, call, counts }
+  return { clock, stop, catalog, user, call, scan, counts }
 }
 
 test.each([1000, 2150, 2400, 3000])(
@@ -105,6 +121,41 @@ test("a flood delays neither another user, nor its own user's look-ups, nor a se
     for (const tookMs of await Promise.all(others)) expect(tookMs).toBeLessThan(200)
     // Those who were refused come back just in time to keep the server at work.
     expect(Math.max(...(await flood))).toBeLessThan(1.4 * 500 * WORK_MS)
+  }
+  await clock.runUntil(run())
+})
+
+test.each([60, 400])(
+  'at ten times its capacity a server ends scans of %d ms before their callers give up',
+  async (scanMs) => {
+    const { clock, user, scan } = server()
+    const [patienceMs, totalMs] = [3000, 20_000]
+    let inTime = 0
+    const run = async () => {
+      const scans: Array<Promise<unknown>> = []
+      for (; clock.monotonic() < totalMs; await sleep(clock, scanMs / 10)) {
+        const cancel = new AbortController()
+        clock.after(patienceMs, () => cancel.abort())
+        const count = (tookMs: number) => tookMs <= patienceMs && clock.monotonic() <= totalMs && inTime++
+        scans.push(scan(user(1), scanMs, cancel.signal).then(count, () => {}))
+      }
+      await Promise.all(scans)
+    }
+    await clock.runUntil(run())
+    expect(inTime).toBeGreaterThan((0.8 * totalMs) / scanMs)
+  },
+)
+
+test('long scans all get to start, and hold up neither a small one nor another user', async () => {
+  const { clock, user, call, scan } = server()
+  const run = async () => {
+    const long = Promise.all(Array.from({ length: 40 }, () => scan(user(1), 2000)))
+    await sleep(clock, 1000)
+    expect(await call(user(1))).toBeLessThan(30)
+    expect(await scan(user(2), 50)).toBeLessThan(150)
+    await sleep(clock, 50_000)
+    expect(await scan(user(1), 5)).toBeLessThan(30)
+    await long
   }
   await clock.runUntil(run())
 })
