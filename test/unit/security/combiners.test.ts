@@ -1,6 +1,6 @@
 // Ann can read the table `pay`, but not its cells labelled hr. Nothing that she does with a combiner may tell her of them.
 import { expect, onTestFinished, test } from 'vitest'
-import { type Database, iterators, Mutation, open } from '../../../src/index.js'
+import { type Database, type IteratorSetting, iterators, Mutation, open } from '../../../src/index.js'
 import { failsWith, read, SUM, write } from '../../api/support.js'
 import { ONE_SERVER, scenario } from '../../property/scenarios/stage.js'
 
@@ -27,11 +27,16 @@ async function useEmbeddedStore(): Promise<void> {
 }
 
 /** Root's table, on which Ann has these permissions. */
-async function source(secret: string, options = {}, permissions = ['READ']): Promise<string> {
+async function source(
+  secret: string,
+  { iterators: own = [] as IteratorSetting[] } = {},
+  permissions = ['READ'],
+): Promise<string> {
   const table = `pay${names++}`
-  await root.tables.create(table, { properties: PLAIN, ...options })
+  await root.tables.create(table, { properties: PLAIN })
   await write(root, table, [cell('r', secret)])
   await root.tables.flush(table)
+  for (const iterator of own) await root.iterators.attach(iterator, { table })
   for (const permission of permissions) await root.users.grant('ann', { table, permission } as never)
   return table
 }
@@ -110,7 +115,7 @@ const WAYS: Record<string, (secret: string) => Promise<[table: string, once?: ob
   },
 }
 
-test.each(Object.keys(WAYS))('neither the size nor an error tells of a hidden value when Ann %s', (way) =>
+test.each(Object.keys(WAYS))('no size, error or warning tells of a hidden value when Ann %s', (way) =>
   scenario(async ({ db }) => {
     // In a cluster, since only root may export from an embedded store.
     await useStore(db)
