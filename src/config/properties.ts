@@ -171,6 +171,11 @@ export const PROPERTIES = {
     'How often the master reads all tablets, in case it has missed a change. It waits at least 1 ms for each tablet.',
   ),
   'master.migrations.max': property(count, '50', 'The most tablets that the balancer moves at once.'),
+  'master.table.tablets.max': property(
+    count,
+    '20000',
+    'Splits that are asked for may give a table this many tablets for each tablet server. Automatic splits go beyond it.',
+  ),
   'master.fate.open.max': property(
     count,
     '1000',

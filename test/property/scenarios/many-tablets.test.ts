@@ -12,12 +12,12 @@ test('too many splits are refused before any is made, however many operations wo
       await failsWith(db.tables.create('t', { splits: splits(100_000) }), 'TOO_LARGE', 'at least 100000 tablets')
       expect(await db.tables.exists('t')).toBe(false)
       await db.tables.create('t', { splits: splits(30) })
-      await failsWith(db.tables.addSplits('t', splits(100_000)), 'TOO_LARGE', '20 for each tablet server')
+      await failsWith(db.tables.addSplits('t', splits(100_000)), 'TOO_LARGE', 'master.table.tablets.max')
       await failsWith(db.tables.addSplits('t', splits(40)), 'TOO_LARGE', 'at least 41 tablets')
       expect(await db.tables.splits('t')).toHaveLength(30)
       await db.tables.addSplits('t', splits(39))
     },
-    { tabletServers: 2, collectors: 0, shrunk: ['tablets of one table for each server'] },
+    { tabletServers: 2, collectors: 0, site: { 'master.table.tablets.max': '20' } },
   ))
 
 test.each([
