@@ -95,3 +95,24 @@ export async function perSecond(count: number, work: () => Promise<void>): Promi
   await work()
   return count / ((performance.now() - start) / 1000)
 }
+
+/** Has each caller repeat `step` for some seconds. Gives the steps a second, and their 99th percentile in milliseconds. */
+export async function sustained(
+  callers: number,
+  seconds: number,
+  step: () => Promise<void>,
+): Promise<{ rate: number; p99: number }> {
+  const start = performance.now()
+  const times: number[] = []
+  const repeat = async (): Promise<void> => {
+    for (let now = performance.now(); now - start < seconds * 1000; ) {
+      const before = now
+      await step()
+      now = performance.now()
+      times.push(now - before)
+    }
+  }
+  await Promise.all(Array.from({ length: callers }, repeat))
+  const rate = times.length / ((performance.now() - start) / 1000)
+  return { rate, p99: Float64Array.from(times).sort()[Math.floor(times.length * 0.99)]! }
+}

@@ -1,15 +1,17 @@
 // Measures Moraine and its peers, one after the other. docs/performance.md has the method.
+
 import { cpus } from 'node:os'
 import { parseArgs } from 'node:util'
 import { atLeast, atMost, type Bar, verdicts } from './bars.js'
 import { benchCluster, CLUSTER_BARS } from './cluster/index.js'
-import { benchEmbedded } from './embedded/index.js'
+import { benchEmbedded, embeddedBars } from './embedded/index.js'
 import { benchEverydayReads } from './everyday-reads.js'
 import { benchMemory } from './memory.js'
 import { type Samples, table } from './report.js'
 import { benchScanKinds } from './scan-kinds.js'
 import { benchShellStart } from './shell-start.js'
 import type { Effort } from './suite.js'
+import { benchYcsb, ycsbBars } from './ycsb/index.js'
 
 interface Suite {
   readonly title: string
@@ -21,25 +23,19 @@ const SHELL_STARTS_PER_RUN = 7
 
 const SUITES: Record<string, Suite> = {
   embedded: {
-    title: 'A folder, with cells of 82 bytes: cells or rows a second',
+    title: 'A folder, with cells of 82 bytes: cells, rows or calls a second',
     run: (effort) => benchEmbedded('small', effort),
-    bars: [
-      atLeast(1.5, 'random writes', 'RocksDB'),
-      atLeast(0.7, 'scan', 'RocksDB'),
-      atLeast(3, 'scan', 'classic-level'),
-      atLeast(1, 'random reads in batches', 'RocksDB', 'random reads'),
-      atLeast(1, 'random reads', 'classic-level'),
-    ],
+    bars: embeddedBars('small'),
   },
   bigtable: {
-    title: 'A folder, with values of 1,000 bytes: rows a second',
-    run: (effort) => benchEmbedded('bigtable', effort),
-    bars: [
-      atLeast(1.5, 'random writes', 'RocksDB'),
-      atLeast(0.7, 'scan', 'RocksDB'),
-      atLeast(3, 'scan', 'classic-level'),
-      atLeast(1, 'random reads', 'classic-level'),
-    ],
+    title: 'A folder, with values of 1,000 bytes: cells, rows or calls a second',
+    run: (effort) => benchEmbedded('large', effort),
+    bars: embeddedBars('large'),
+  },
+  ycsb: {
+    title: "A folder, under YCSB's workloads: operations a second",
+    run: benchYcsb,
+    bars: ycsbBars('classic-level'),
   },
   scans: {
     title: 'Kinds of scan: stored cells a second',

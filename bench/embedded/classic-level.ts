@@ -1,18 +1,13 @@
 import { ClassicLevel } from 'classic-level'
-import { KEY_BYTES, keyBuffer, setKey } from '../data.js'
-import { BATCH_CELLS, CACHE_BYTES, MEMTABLE_BYTES, type Store } from './workloads.js'
+import { KEY_BYTES, keyBuffer, numberOf, setKey } from '../data.js'
+import { BATCH_CELLS, PAGE_ROWS, type Store } from './workloads.js'
 
 export async function openClassicLevel(directory: string): Promise<Store> {
-  const db = new ClassicLevel<Buffer, Buffer>(directory, {
-    keyEncoding: 'buffer',
-    valueEncoding: 'buffer',
-    writeBufferSize: MEMTABLE_BYTES,
-    cacheSize: CACHE_BYTES,
-  })
+  const db = new ClassicLevel<Buffer, Buffer>(directory, { keyEncoding: 'buffer', valueEncoding: 'buffer' })
   await db.open()
   const key = keyBuffer(KEY_BYTES)
   return {
-    async write(cells, numberAt, valueFor) {
+    async load(cells, numberAt, valueFor) {
       for (let first = 0; first < cells; first += BATCH_CELLS) {
         const batch = db.batch()
         for (let position = first; position < first + BATCH_CELLS; position++) {
@@ -22,9 +17,13 @@ export async function openClassicLevel(directory: string): Promise<Store> {
         await batch.write({ sync: true })
       }
     },
-    compact: () => db.compactRange(Buffer.alloc(1), Buffer.alloc(1, 0xff)),
+    put: (number, value) => db.put(setKey(key, number), value, { sync: true }),
+    async page(first, found) {
+      for (const [each, value] of await db.iterator({ gte: setKey(key, first), limit: PAGE_ROWS }).all())
+        found(numberOf(each), value)
+    },
     async scan(check) {
-      const iterator = db.iterator({ highWaterMarkBytes: 512 * 1024 })
+      const iterator = db.iterator()
       for (;;) {
         const entries = await iterator.nextv(BATCH_CELLS)
         if (entries.length === 0) return iterator.close()

@@ -3,7 +3,6 @@ import {
   AUTHORIZATIONS,
   FAMILY,
   isLabelled,
-  KEY_BYTES,
   keyBuffer,
   LABEL,
   numberOf,
@@ -11,46 +10,41 @@ import {
   ROW_BYTES,
   setKey,
 } from '../data.js'
-import { BATCH_CELLS, CACHE_BYTES, MEMTABLE_BYTES, type Store } from './workloads.js'
+import { PAGE_ROWS, type Store } from './workloads.js'
 
-/** What a writer counts for each cell, beyond its key and value. */
-const INDEX_BYTES = 36
 const TABLE = 'bench'
+const LABELLED = { visibility: LABEL }
 
-/** The peers' defaults. */
-export const SMALL_BLOCKS = { 'table.file.compress.type': 'snappy', 'table.file.compress.blocksize': '4K' } as const
-
-export async function openMoraine(dir: string, properties: Record<string, string> = {}): Promise<Store> {
-  const settings = {
-    'tserver.memory.tablet.max': String(MEMTABLE_BYTES),
-    'tserver.memory.maps.max': String(2 * MEMTABLE_BYTES),
-    'tserver.cache.data.size': String(CACHE_BYTES),
-  }
-  const db = await open({ dir, settings })
+export async function openMoraine(dir: string): Promise<Store> {
+  const db = await open({ dir })
   if (!(await db.tables.exists(TABLE))) {
-    await db.tables.create(TABLE, { properties })
+    await db.tables.create(TABLE)
     await db.users.setAuthorizations('root', AUTHORIZATIONS)
   }
   const row = keyBuffer(ROW_BYTES)
-  const labelled = { visibility: LABEL }
+  const mutationOf = (number: number, value: Buffer): Mutation =>
+    new Mutation(setKey(row, number)).put(FAMILY, QUALIFIER, value, isLabelled(number) ? LABELLED : undefined)
   return {
-    async write(cells, numberAt, valueFor) {
-      const writer = db.writer(TABLE, { batchBytes: BATCH_CELLS * (KEY_BYTES + valueFor(0).length + INDEX_BYTES) })
+    async load(cells, numberAt, valueFor) {
+      const writer = db.writer(TABLE)
       for (let position = 0; position < cells; position++) {
         const number = numberAt(position)
-        const options = isLabelled(number) ? labelled : undefined
-        await writer.add(new Mutation(setKey(row, number)).put(FAMILY, QUALIFIER, valueFor(number), options))
+        await writer.add(mutationOf(number, valueFor(number)))
       }
       await writer.close()
     },
-    compact: () => db.tables.compact(TABLE),
-    async scan(check) {
-      for await (const cells of db.scan(TABLE).batches()) for (const cell of cells) check.see(cell.value)
-    },
+    put: (number, value) => db.write(TABLE, mutationOf(number, value)),
     get: async (number) => (await db.get(TABLE, setKey(row, number)))[0]?.value,
     async getMany(numbers, found) {
-      const range = numbers.map((number) => Range.exact(setKey(Buffer.from(row), number)))
+      const range = numbers.map((number) => Range.exact(setKey(row, number)))
       for (const cell of await db.scan(TABLE, { range }).toArray()) found(numberOf(cell.row), cell.value)
+    },
+    async page(first, found) {
+      const cells = await db.scan(TABLE, { range: Range.rows(setKey(row, first)), limit: PAGE_ROWS }).toArray()
+      for (const cell of cells) found(numberOf(cell.row), cell.value)
+    },
+    async scan(check) {
+      for await (const cells of db.scan(TABLE).batches()) for (const cell of cells) check.see(cell.value)
     },
     close: () => db.close(),
   }

@@ -1,15 +1,7 @@
 // The same workloads through db_bench, which times itself.
 import { spawnSync } from 'node:child_process'
 import { KEY_BYTES } from '../data.js'
-import {
-  BATCH_CELLS,
-  CACHE_BYTES,
-  HOT_SHARE,
-  MEMTABLE_BYTES,
-  type Rates,
-  READ_SECONDS,
-  type Workload,
-} from './workloads.js'
+import { BATCH_CELLS, type Rates, SECONDS, type Workload } from './workloads.js'
 
 interface Result {
   readonly rate: number
@@ -17,33 +9,20 @@ interface Result {
   readonly found: number | undefined
 }
 
-export function runRocksDb({ kind, directory, cells, valueBytes }: Workload): Rates {
-  const shared = { db: directory, num: cells, key_size: KEY_BYTES, value_size: valueBytes, cache_size: CACHE_BYTES }
-  const writing = { ...shared, batch_size: BATCH_CELLS, sync: 1, write_buffer_size: MEMTABLE_BYTES }
+export function runRocksDb({ directory, cells, valueBytes }: Workload): Rates {
+  const shared = { db: directory, num: cells, key_size: KEY_BYTES, value_size: valueBytes }
   const reading = { ...shared, use_existing_db: 1 }
-  const lookUp = (benchmarks: string, flags: object = {}): number => {
-    const { rate, operations, found } = dbBench(benchmarks, 'readrandom', {
-      ...reading,
-      duration: READ_SECONDS,
-      ...flags,
-    })
-    if (found !== operations) throw new Error(`RocksDB found ${found} of ${operations} rows`)
-    return rate
-  }
-
-  const randomWrites = dbBench('fillrandom', 'fillrandom', writing).rate
-  // fillrandom repeats keys, so the table that is read is made anew, with every key.
-  const sequentialWrites = dbBench('fillseq,compact', 'fillseq', writing).rate
-  const scan = dbBench('readseq', 'readseq', reading)
+  // `fillrandom` would repeat some keys and leave others out.
+  const load = dbBench('filluniquerandom', { ...shared, batch_size: BATCH_CELLS, sync: 1 })
+  const get = dbBench('readrandom', { ...reading, duration: SECONDS })
+  if (get.found !== get.operations) throw new Error(`RocksDB found ${get.found} of ${get.operations} rows`)
+  const scan = dbBench('readseq', reading)
   if (scan.operations !== cells) throw new Error(`RocksDB's scan saw ${scan.operations} of ${cells} cells`)
-  const rates = { 'random writes': randomWrites, scan: scan.rate, 'random reads': lookUp('readrandom') }
-  if (kind === 'small') return rates
-  const fromMemory = lookUp('readseq,readrandom', { num: cells * HOT_SHARE })
-  return { ...rates, 'reads from memory': fromMemory, 'sequential writes': sequentialWrites }
+  return { load: load.rate, get: get.rate, scan: scan.rate }
 }
 
-function dbBench(benchmarks: string, timed: string, flags: object): Result {
-  const args = Object.entries({ ...flags, benchmarks }).map(([name, value]) => `--${name}=${value}`)
+function dbBench(timed: string, flags: object): Result {
+  const args = Object.entries({ ...flags, benchmarks: timed }).map(([name, value]) => `--${name}=${value}`)
   const { error, status, stdout, stderr } = spawnSync('db_bench', args, { encoding: 'utf8', maxBuffer: 2 ** 26 })
   if (error) throw new Error(`db_bench did not start. It is in Debian's package rocksdb-tools. ${error.message}`)
   if (status !== 0) throw new Error(`db_bench failed: ${stderr.slice(-500)}`)

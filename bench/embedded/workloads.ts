@@ -1,107 +1,102 @@
-// What every embedded store is asked to do.
-import { drawing, perSecond, ScanCheck, type Shape, scattered, valueSource } from '../data.js'
+// What every embedded store is asked to do, with its default settings and on the table as the load left it.
+import { readdirSync, statSync } from 'node:fs'
+import { join } from 'node:path'
+import { drawing, perSecond, ScanCheck, type Shape, scattered, sustained, valueSource } from '../data.js'
 
-/** Every contender syncs its log once for this many cells, and looks this many rows up in a batch. */
+/** The peers sync their log once for this many cells of a load. Every contender looks this many rows up in a batch. */
 export const BATCH_CELLS = 1000
-/** RocksDB's default memtable. The data is four times this. */
-export const MEMTABLE_BYTES: number = 64 * 1024 * 1024
-export const CACHE_BYTES: number = 128 * 1024 * 1024
-/** Each measure of look-ups runs for this long. */
-export const READ_SECONDS = 3
-/** The share of the rows that reads from memory go to. */
-export const HOT_SHARE = 0.1
+export const PAGE_ROWS = 50
+/** How long each measure of small calls runs. */
+export const SECONDS = 3
 
 export interface Workload extends Shape {
-  readonly kind: 'small' | 'bigtable'
   readonly directory: string
+  /** Default: all. The load is left out if the folder has been loaded. */
+  readonly only?: readonly string[] | undefined
 }
 
-/** Cells or rows a second, by the name of the measure. */
+/** Cells, rows or calls a second, by the name of the measure. */
 export type Rates = Record<string, number>
+
+type Found = (number: number, value: Uint8Array) => void
 
 export interface Store {
   /** Durably, in the order given. */
-  write(cells: number, numberAt: (position: number) => number, valueFor: (number: number) => Buffer): Promise<void>
-  compact(): Promise<void>
-  scan(check: ScanCheck): Promise<void>
+  load(cells: number, numberAt: (position: number) => number, valueFor: (number: number) => Buffer): Promise<void>
+  /** Durably. */
+  put(number: number, value: Buffer): Promise<void>
   get(number: number): Promise<Uint8Array | undefined>
   /** Calls `found` once for each row. The numbers are distinct. */
-  getMany(numbers: readonly number[], found: (number: number, value: Uint8Array) => void): Promise<void>
+  getMany(numbers: readonly number[], found: Found): Promise<void>
+  /** Calls `found` for each of `PAGE_ROWS` rows, from this one on. */
+  page(first: number, found: Found): Promise<void>
+  scan(check: ScanCheck): Promise<void>
   close(): Promise<void>
 }
 
 export type OpenStore = (directory: string) => Promise<Store>
 
 export async function runWorkload(workload: Workload, open: OpenStore): Promise<Rates> {
-  const { cells, directory, kind } = workload
+  const { cells, directory, only } = workload
   const valueFor = valueSource(workload.valueBytes)
-  /** Each measure has the store to itself, with an empty cache. */
-  const withStore = async (measure: (store: Store) => Promise<number>, folder = 'random'): Promise<number> => {
-    const store = await open(`${directory}/${folder}`)
-    return measure(store).finally(() => store.close())
-  }
+  const next = drawing(cells)
   const verify = (number: number, value: Uint8Array | undefined): void => {
     if (!value || !valueFor(number).equals(value)) throw new Error(`Row ${number} has a wrong value, or none`)
   }
-  const singleReads = (store: Store, next: () => number): Promise<number> =>
-    sustained(async () => {
-      const number = next()
-      verify(number, await store.get(number))
-      return 1
+  const get = async (store: Store, number = next()): Promise<void> => verify(number, await store.get(number))
+  const put = (store: Store, number = next()): Promise<void> => store.put(number, valueFor(number))
+  const page = async (store: Store): Promise<void> => {
+    const first = next() % (cells - PAGE_ROWS)
+    let rows = 0
+    await store.page(first, (number, value) => {
+      if (number !== first + rows++) throw new Error(`The page from row ${first} is out of order`)
+      // Comparing whole values would take as long as the read.
+      if (value[0] !== valueFor(number)[0]) throw new Error(`Row ${number} has a wrong value`)
     })
-  const batchedReads = (store: Store, next: () => number): Promise<number> =>
-    sustained(async () => {
-      const numbers = new Set(Array.from({ length: BATCH_CELLS }, next))
-      let found = 0
-      await store.getMany([...numbers], (number, value) => {
-        verify(number, value)
-        found++
-      })
-      if (found !== numbers.size) throw new Error(`A look-up found ${found} of ${numbers.size} rows`)
-      return found
-    })
-
-  const rates: Rates = {}
-  rates['random writes'] = await withStore(async (store) => {
-    const rate = await perSecond(cells, () => store.write(cells, (position) => scattered(position, cells), valueFor))
-    await store.compact()
-    return rate
-  })
-  rates.scan = await withStore(async (store) => {
-    const check = new ScanCheck()
-    const rate = await perSecond(cells, () => store.scan(check))
-    check.verify(workload)
-    return rate
-  })
-  rates['random reads'] = await withStore((store) => singleReads(store, drawing(cells)))
-  if (kind === 'small') {
-    rates['random reads in batches'] = await withStore((store) => batchedReads(store, drawing(cells)))
-    return rates
+    if (rows !== PAGE_ROWS) throw new Error(`The page from row ${first} has ${rows} rows`)
   }
-  rates['sequential reads'] = await withStore((store) => singleReads(store, counting(cells)))
-  rates['reads from memory'] = await withStore(async (store) => {
-    const hotRows = cells * HOT_SHARE
-    for (let number = 0; number < hotRows; number++) verify(number, await store.get(number))
-    return singleReads(store, drawing(hotRows))
-  })
-  const inOrder = (store: Store): Promise<void> => store.write(cells, (position) => position, valueFor)
-  rates['sequential writes'] = await withStore((store) => perSecond(cells, () => inOrder(store)), 'sequential')
+  const batch = async (store: Store): Promise<void> => {
+    const numbers = new Set<number>()
+    while (numbers.size < BATCH_CELLS) numbers.add(next())
+    await store.getMany([...numbers], (number, value) => {
+      verify(number, value)
+      numbers.delete(number)
+    })
+    if (numbers.size > 0) throw new Error(`A look-up missed ${numbers.size} rows`)
+  }
+  const rateOf = async (callers: number, step: () => Promise<void>): Promise<number> =>
+    (await sustained(callers, SECONDS, step)).rate
+
+  // The reads come before the writes, so that they meet the table as the load left it.
+  const measures: Record<string, (store: Store) => Promise<number>> = {
+    load: (store) => perSecond(cells, () => store.load(cells, (position) => scattered(position, cells), valueFor)),
+    get: (store) => rateOf(1, () => get(store)),
+    'page of 50': (store) => rateOf(1, () => page(store)),
+    'get in batches': async (store) => BATCH_CELLS * (await rateOf(1, () => batch(store))),
+    async scan(store) {
+      const check = new ScanCheck()
+      const rate = await perSecond(cells, () => store.scan(check))
+      check.verify(workload)
+      return rate
+    },
+    write: (store) => rateOf(1, () => put(store)),
+    'write, 32 callers': (store) => rateOf(32, () => put(store)),
+    'half reads, 16 callers': (store) => rateOf(16, () => (next() % 2 === 0 ? get(store) : put(store))),
+  }
+  const rates: Rates = {}
+  for (const [name, measure] of Object.entries(measures)) {
+    if (only && !only.includes(name)) continue
+    // Each measure has the store to itself, with an empty cache.
+    const store = await open(directory)
+    rates[name] = await measure(store).finally(() => store.close())
+    if (name === 'load') rates['size on disk (MB)'] = bytesIn(directory) / 1e6
+  }
   return rates
 }
 
-function counting(count: number): () => number {
-  let position = 0
-  return () => position++ % count
-}
-
-/** Repeats `step`, which gives how many rows it read. */
-async function sustained(step: () => Promise<number>): Promise<number> {
-  const start = performance.now()
-  let rows = 0
-  let seconds = 0
-  while (seconds < READ_SECONDS) {
-    rows += await step()
-    seconds = (performance.now() - start) / 1000
-  }
-  return rows / seconds
+function bytesIn(directory: string): number {
+  const entries = readdirSync(directory, { recursive: true, encoding: 'utf8' })
+  return entries
+    .map((name) => statSync(join(directory, name)))
+    .reduce((sum, stat) => sum + (stat.isFile() ? stat.size : 0), 0)
 }
