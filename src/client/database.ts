@@ -3,7 +3,7 @@ import { MoraineError } from '../base/errors.js'
 import * as is from '../base/value-checks.js'
 import { type BytesLike, copyBytes } from '../data/bytes.js'
 import type { Cell } from '../data/cell.js'
-import { Mutation } from '../data/mutation.js'
+import type { Mutation } from '../data/mutation.js'
 import { Range } from '../data/range.js'
 import type { Count } from '../data/row-counts.js'
 import { describeInstance } from '../protocol/directory-calls.js'
@@ -122,9 +122,8 @@ export class Database implements AsyncDisposable {
    * Stores one mutation or many, in order and exactly once, and resolves when they are durable. Any number of callers may
    * write at once: they share rounds, and each gets its own outcome. It fails with a `WriteError`.
    */
-  async write(table: string, mutations: Mutation | readonly Mutation[], options: CallOptions = {}): Promise<void> {
-    if (this.#closed) throw closedError()
-    await this.#direct.write(table, mutations instanceof Mutation ? [mutations] : mutations, options.signal)
+  write(table: string, mutations: Mutation | readonly Mutation[], options?: CallOptions): Promise<void> {
+    return this.#closed ? Promise.reject(closedError()) : this.#direct.write(table, mutations, options?.signal)
   }
 
   /**

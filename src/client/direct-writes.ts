@@ -1,3 +1,5 @@
+import { type Deferred, deferred } from '../base/async.js'
+import { sumOf } from '../base/collections.js'
 import { invalidArgument, MoraineError } from '../base/errors.js'
 import { BatchBuilder } from '../data/batch-builder.js'
 import { type BytesLike, copyBytes } from '../data/bytes.js'
@@ -9,7 +11,7 @@ import { Outcome } from '../routing/round.js'
 import { memoryOf } from '../routing/round-size.js'
 import { ConditionalMutation } from './conditional-mutation.js'
 import type { CallOptions, Connection } from './connection.js'
-import { type Delivery, ROUND_BYTES, type RoundKind, SharedRounds } from './shared-rounds.js'
+import { type Delivery, type Packer, ROUND_BYTES, type RoundKind, SharedRounds } from './shared-rounds.js'
 import { type ConstraintViolation, REJECTED_LISTED_MAX, type RejectedMutation, WriteError } from './write-error.js'
 import { packMutation } from './write-queue.js'
 
@@ -39,21 +41,26 @@ interface Counter {
 /** The writes of one connection that are each a call of their own, as opposed to those of a `Writer`. */
 export class DirectWrites {
   readonly #connection: Connection
-  readonly #rounds = new Map<string, SharedRounds>()
-  readonly #calls = new Set<Promise<unknown>>()
+  readonly #plain = new Map<string, SharedRounds>()
+  readonly #actions = new Map<string, SharedRounds>()
   #pendingBytes = 0
+  #drained: Deferred<void> | undefined
 
   constructor(connection: Connection) {
     this.#connection = connection
   }
 
-  /** Resolves when the calls made so far have ended, in whatever way. */
+  /** Resolves when no call is under way. */
   async drained(): Promise<void> {
-    await Promise.allSettled(this.#calls)
+    if (this.#pendingBytes === 0) return
+    this.#drained ??= deferred()
+    await this.#drained.promise
   }
 
-  async write(table: string, mutations: readonly Mutation[], signal: AbortSignal | undefined): Promise<void> {
-    await this.#deliver(table, PLAIN, pack(mutations), signal)
+  async write(table: string, given: Mutation | readonly Mutation[], signal: AbortSignal | undefined): Promise<void> {
+    if (!(given instanceof Mutation)) return this.#writeAll(table, pack(given), signal)
+    const delivery = await this.#send(table, PLAIN, packerOf(given), signal)
+    if (delivery) throwIfFailed([delivery])
   }
 
   async increment(
@@ -62,80 +69,104 @@ export class DirectWrites {
     amount: number | bigint,
     { visibility, authorizations, signal }: IncrementOptions,
   ): Promise<number | bigint> {
-    const cells = pack([new Mutation(row).put(family, qualifier, String(amount), { visibility })])
-    const action = typeof amount === 'bigint' ? 'add64' : 'add'
-    const [delivery] = await this.#deliver(
-      table,
-      { action, authorizations: authorizations?.map(copyBytes) },
-      cells,
-      signal,
-    )
-    return typeof amount === 'bigint' ? BigInt(delivery!.total!) : Number(delivery!.total)
+    const kind = {
+      action: typeof amount === 'bigint' ? 'add64' : 'add',
+      authorizations: authorizations?.map(copyBytes),
+    } as const
+    const mutation = new Mutation(row).put(family, qualifier, String(amount), { visibility })
+    const delivery = (await this.#send(table, kind, packerOf(mutation), signal))!
+    throwIfFailed([{ ...delivery, error: delivery.error ?? incrementError(delivery) }])
+    return typeof amount === 'bigint' ? BigInt(delivery.total!) : Number(delivery.total)
   }
 
   /** False if the row is too wide to delete at once. Nothing has then been deleted. */
   async deleteRow(table: string, row: BytesLike, { authorizations, signal }: DeleteRowOptions): Promise<boolean> {
     const kind = { action: 'deleteRow', authorizations: authorizations?.map(copyBytes) } as const
-    const cells = pack([new Mutation(row).delete('', '')])
+    const packer = packerOf(new Mutation(row).delete('', ''))
     // The first row of each round is never sent back, so this ends.
     for (;;) {
-      const [delivery] = await this.#deliver(table, kind, cells, signal)
-      const code = refusalOf(delivery!)?.code
+      const delivery = await this.#send(table, kind, packer, signal)
+      const code = delivery && refusalOf(delivery)?.code
+      if (delivery && code === undefined) throwIfFailed([delivery])
       if (code !== ActionRefusal.SendAgain) return code === undefined
     }
   }
 
-  async #deliver(
-    table: string,
-    kind: RoundKind,
-    batches: readonly CellBatch[],
-    signal: AbortSignal | undefined,
-  ): Promise<Delivery[]> {
+  /** Sends the batches in order, and no more after one that fails. */
+  async #writeAll(table: string, batches: readonly CellBatch[], signal: AbortSignal | undefined): Promise<void> {
+    const bytes = sumOf(batches.slice(1), (cells) => memoryOf(cells.count, cells.bytes.length))
+    const deliveries: Delivery[] = []
     this.#connection.requireOpen()
-    const bytes = batches.reduce((sum, { count, bytes }) => sum + memoryOf(count, bytes.length), CALL_BYTES)
-    if (this.#pendingBytes > 0 && this.#pendingBytes + bytes > PENDING_BYTES_MAX) {
-      const full = new MoraineError('BUSY', 'Over 1 GiB of writes is waiting. Await each write, or use db.writer')
-      throw failureOf(batches, [], full)
-    }
-    const sending = this.#sendInOrder(table, kind, batches, signal)
+    this.#requireRoom()
     this.#pendingBytes += bytes
-    this.#calls.add(sending)
-    const deliveries = await sending
-    this.#calls.delete(sending)
-    this.#pendingBytes -= bytes
-    const last = deliveries.at(-1)
-    if (last && refusalOf(last) && kind.action === 'deleteRow') return deliveries
-    const error = last && (last.error ?? incrementError(last))
-    if (error || deliveries.some(({ rejections }) => rejections.size > 0)) throw failureOf(batches, deliveries, error)
-    return deliveries
+    for (const cells of batches) {
+      const mutations = mutationStarts(cells).length - 1
+      const packer: Packer = (builder) => {
+        builder.addBatch(cells)
+        return mutations
+      }
+      const hasFailed = deliveries.some(({ error }) => error)
+      const delivery = hasFailed ? undefined : await this.#share(table, PLAIN, packer, signal)
+      const outcomes = new Uint8Array(mutations).fill(hasFailed ? Outcome.NotWritten : Outcome.Written)
+      deliveries.push(delivery ?? { cells, outcomes, rejections: new Map(), total: undefined, error: undefined })
+    }
+    this.#release(bytes)
+    throwIfFailed(deliveries)
   }
 
-  /** Ends at the first batch that fails. */
-  async #sendInOrder(
-    table: string,
-    kind: RoundKind,
-    batches: readonly CellBatch[],
-    signal: AbortSignal | undefined,
-  ): Promise<Delivery[]> {
-    const deliveries: Delivery[] = []
-    for (const cells of batches) {
-      deliveries.push(await this.#roundsFor(table, kind).send(cells, signal))
-      if (deliveries.at(-1)!.error) break
-    }
-    return deliveries
+  #send(table: string, kind: RoundKind, pack: Packer, signal: AbortSignal | undefined): Promise<Delivery | undefined> {
+    this.#connection.requireOpen()
+    this.#requireRoom()
+    return this.#share(table, kind, pack, signal)
+  }
+
+  #share(table: string, kind: RoundKind, pack: Packer, signal: AbortSignal | undefined): Promise<Delivery | undefined> {
+    let bytes = CALL_BYTES
+    const sending = this.#roundsFor(table, kind).send((builder) => {
+      const before = builder.sizeBytes
+      const mutations = pack(builder)
+      bytes += builder.sizeBytes - before
+      return mutations
+    }, signal)
+    this.#pendingBytes += bytes
+    void sending.then(() => this.#release(bytes))
+    return sending
+  }
+
+  #requireRoom(): void {
+    if (this.#pendingBytes < PENDING_BYTES_MAX) return
+    throw new MoraineError(
+      'BUSY',
+      'Nothing was written, since over 1 GiB is waiting. Await each write, or use db.writer',
+    )
+  }
+
+  #release(bytes: number): void {
+    this.#pendingBytes -= bytes
+    if (this.#pendingBytes > 0) return
+    this.#drained?.resolve()
+    this.#drained = undefined
   }
 
   #roundsFor(table: string, kind: RoundKind): SharedRounds {
-    const labels = kind.authorizations?.map((each) => each.toString('hex'))
-    const key = kind === PLAIN ? ` ${table}` : JSON.stringify([kind.action, labels, table])
-    let rounds = this.#rounds.get(key)
+    const all = kind === PLAIN ? this.#plain : this.#actions
+    const key = kind === PLAIN ? table : JSON.stringify([kind.action, kind.authorizations, table])
+    let rounds = all.get(key)
     if (!rounds) {
-      for (const [other, each] of this.#rounds)
-        if (each.isIdle && this.#rounds.size > IDLE_TABLES_MAX) this.#rounds.delete(other)
+      for (const [other, each] of all) if (each.isIdle && all.size > IDLE_TABLES_MAX) all.delete(other)
       rounds = new SharedRounds(this.#connection, table, kind)
-      this.#rounds.set(key, rounds)
+      all.set(key, rounds)
     }
     return rounds
+  }
+}
+
+function packerOf(mutation: Mutation): Packer {
+  if (mutation instanceof ConditionalMutation)
+    throw invalidArgument('A ConditionalMutation needs a conditional writer: db.write would ignore its conditions')
+  return (builder) => {
+    packMutation(mutation, builder)
+    return 1
   }
 }
 
@@ -144,9 +175,7 @@ function pack(mutations: readonly Mutation[]): CellBatch[] {
   const batches: CellBatch[] = []
   let builder = new BatchBuilder()
   for (const mutation of mutations) {
-    if (mutation instanceof ConditionalMutation)
-      throw invalidArgument('A ConditionalMutation needs a conditional writer: db.write would ignore its conditions')
-    packMutation(mutation, builder)
+    packerOf(mutation)(builder)
     if (memoryOf(builder.count, builder.sizeBytes) < ROUND_BYTES) continue
     batches.push(builder.build())
     builder = new BatchBuilder()
@@ -167,27 +196,23 @@ function incrementError(delivery: Delivery): MoraineError | undefined {
   return refusal && invalidArgument(`Nothing was added. ${refusal.description}`)
 }
 
-/** The batches beyond `deliveries` were never sent. */
-function failureOf(
-  batches: readonly CellBatch[],
-  deliveries: readonly Delivery[],
-  cause: MoraineError | undefined,
-): WriteError {
+function throwIfFailed(deliveries: readonly Delivery[]): void {
+  const cause = deliveries.find(({ error }) => error)?.error
+  if (!cause && deliveries.every(({ rejections }) => rejections.size === 0)) return
   const rejected: RejectedMutation[] = []
   const notWritten: Mutation[] = []
   const unknown: Mutation[] = []
   let written = 0
   let rejectedCount = 0
-  for (const [at, cells] of batches.entries()) {
+  for (const { cells, outcomes, rejections } of deliveries) {
     const starts = mutationStarts(cells)
-    for (let mutation = 0; mutation < starts.length - 1; mutation++) {
-      const outcome = deliveries[at]?.outcomes[mutation] ?? Outcome.NotWritten
+    for (const [mutation, outcome] of outcomes.entries()) {
       const unpack = (): Mutation => Mutation.unpack(cells, starts[mutation]!, starts[mutation + 1]!)
       if (outcome === Outcome.Written) written++
       else if (outcome !== Outcome.Rejected) (outcome === Outcome.Unknown ? unknown : notWritten).push(unpack())
       else if (rejectedCount++ < REJECTED_LISTED_MAX)
-        rejected.push({ mutation: unpack(), violations: deliveries[at]!.rejections.get(mutation)!.violations ?? [] })
+        rejected.push({ mutation: unpack(), violations: rejections.get(mutation)!.violations ?? [] })
     }
   }
-  return new WriteError({ written, rejected, rejectedCount, notWritten, unknown }, cause)
+  throw new WriteError({ written, rejected, rejectedCount, notWritten, unknown }, cause)
 }

@@ -24,7 +24,7 @@ export class TableIds {
     return this.#ids.get(name)
   }
 
-  async lookUp(name: string, signal: AbortSignal): Promise<string> {
+  async lookUp(name: string, signal: AbortSignal | undefined): Promise<string> {
     this.#ids.delete(name)
     const { id } = await this.#router.askDirectory(describeTable, { name }, signal)
     if (this.#ids.size >= NAMES_MAX(this.#router.ports)) this.#ids.clear()
@@ -47,7 +47,7 @@ export class NamedTable {
   }
 
   /** One attempt at `work`. If that fails on a guess, the next run of it may be given another id. */
-  async attempt<T>(signal: AbortSignal, work: (target: TableTarget) => Promise<T>): Promise<T> {
+  async attempt<T>(signal: AbortSignal | undefined, work: (target: TableTarget) => Promise<T>): Promise<T> {
     const guess = this.#mayGuess ? this.#ids.guess(this.name) : undefined
     this.#mayGuess = false
     if (guess !== undefined) {

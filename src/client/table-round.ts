@@ -12,12 +12,12 @@ export class TableRound {
   onProgress: Round['onProgress']
   readonly #connection: Connection
   readonly #table: NamedTable
-  readonly #contentsFor: (tableId: string, signal: AbortSignal) => Contents | Promise<Contents>
+  readonly #contentsFor: (tableId: string, signal: AbortSignal | undefined) => Contents | Promise<Contents>
 
   constructor(
     connection: Connection,
     table: NamedTable,
-    contentsFor: (tableId: string, signal: AbortSignal) => Contents | Promise<Contents>,
+    contentsFor: (tableId: string, signal: AbortSignal | undefined) => Contents | Promise<Contents>,
   ) {
     this.#connection = connection
     this.#table = table
@@ -25,7 +25,7 @@ export class TableRound {
   }
 
   /** Resolves once every mutation has an outcome. After a transient error, call it again. */
-  attempt(signal: AbortSignal): Promise<Round> {
+  attempt(signal: AbortSignal | undefined): Promise<Round> {
     const { router, writerIds } = this.#connection
     return this.#table.attempt(signal, async ({ tableId, tableName }) => {
       if (this.round?.contents.tableId !== tableId) {

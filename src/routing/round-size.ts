@@ -17,7 +17,7 @@ export async function cellsInRound(
   locator: WriteLocator,
   tableId: string,
   cells: CellBatch,
-  signal: AbortSignal,
+  signal: AbortSignal | undefined,
 ): Promise<number> {
   const shareBytesMax = SHARE_BYTES_MAX(locator.ports)
   if (memoryOf(cells.count, cells.bytes.length) <= shareBytesMax) return cells.count

@@ -12,6 +12,8 @@ const CHECKSUM_BYTES = 4
 const FILE_HEADER_BYTES = 12
 const FRAME_HEADER_BYTES = 14
 const FRAME_TRAILER_BYTES = 6
+/** What a disk writes wholly or not at all. */
+const SECTOR_BYTES = 512
 /** Neither byte is zero, so a frame that reached the disk whole never ends like unwritten space. */
 const END_MARK = 0xa55a
 
@@ -55,14 +57,15 @@ export class FrameReader {
     for (let bytes = this.#next(); bytes; bytes = this.#next()) yield { position: this.nextPosition - 1, bytes }
   }
 
-  // A crash leaves the last frame cut short, or at its full length with zeros where its end should be.
+  // A crash leaves the last frame cut short, or at its full length with zeros where its end should be. One that was
+  // written into zeroed room can lack any of its sectors.
   #next(): Buffer | undefined {
     const contents = this.#contents
     const start = this.offset + FRAME_HEADER_BYTES
     if (start > contents.length) return undefined
     const header = contents.subarray(this.offset, start)
     if (!isSealed(header)) {
-      if (this.#isZeroFrom(start - 1)) return undefined
+      if (this.#isZeroFrom(start - 1) || (this.#lacksSector(start) && !this.#hasLaterRecord())) return undefined
       throw this.#flaw('has a bad header')
     }
     if (header.readUIntBE(4, 6) !== this.nextPosition) throw this.#flaw('is out of sequence')
@@ -72,14 +75,38 @@ export class FrameReader {
     const bytes = contents.subarray(start, trailer)
     const mark = contents.readUInt16BE(trailer + CHECKSUM_BYTES)
     if (mark === 0 && end === contents.length) return undefined
-    if (mark !== END_MARK || contents.readUInt32BE(trailer) !== crc32(bytes)) throw this.#flaw('fails its checksum')
+    if (mark !== END_MARK || contents.readUInt32BE(trailer) !== crc32(bytes)) {
+      if (end < contents.length && this.#isZeroFrom(end) && this.#lacksSector(end)) return undefined
+      throw this.#flaw('fails its checksum')
+    }
     this.offset = end
     this.nextPosition++
     return bytes
   }
 
-  #isZeroFrom(offset: number): boolean {
-    return this.#contents.subarray(offset).every((byte) => byte === 0)
+  #isZeroFrom(offset: number, end?: number): boolean {
+    return this.#contents.subarray(offset, end).every((byte) => byte === 0)
+  }
+
+  /** Whether one of the sectors that the next record touches before `end` holds only zeros from that record on. */
+  #lacksSector(end: number): boolean {
+    for (let from = this.offset; from < end; ) {
+      const to = from - (from % SECTOR_BYTES) + SECTOR_BYTES
+      if (to <= this.#contents.length && this.#isZeroFrom(from, to)) return true
+      from = to
+    }
+    return false
+  }
+
+  /** A record is written only once the one before it is durable, so any later one shows that this is damage. */
+  #hasLaterRecord(): boolean {
+    const contents = this.#contents
+    for (let at = this.offset + 1; at + FRAME_HEADER_BYTES <= contents.length; at++) {
+      const ahead = contents.readUIntBE(at + 4, 6) - this.nextPosition
+      if (ahead > 0 && ahead <= at - this.offset && isSealed(contents.subarray(at, at + FRAME_HEADER_BYTES)))
+        return true
+    }
+    return false
   }
 
   #flaw(how: string): Error {

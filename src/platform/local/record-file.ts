@@ -1,6 +1,7 @@
 import { constants, type FileHandle, open } from 'node:fs/promises'
 import { ignore } from '../../base/async.js'
 import type { MoraineError } from '../../base/errors.js'
+import { lengthOf } from '../../base/pieces.js'
 import { diskError, isFull, missing, unknownState, unlessAbsent, writeFully, writeSynced } from './disk.js'
 import { type FileKind, FrameReader, fileHeader, frame } from './frames.js'
 
@@ -11,11 +12,22 @@ import { type FileKind, FrameReader, fileHeader, frame } from './frames.js'
 const WRITES_SYNC: boolean = process.platform === 'linux'
 const OPEN_FLAGS: number = constants.O_RDWR | (WRITES_SYNC ? constants.O_DSYNC : 0)
 
+/**
+ * To sync a file that has grown, the file system must commit its own journal too, which takes longer than the record
+ * does. So after a run of small records, zeros are written ahead, and the next records overwrite them.
+ */
+const SMALL_RECORD_BYTES: number = 16 * 1024
+const SMALL_RUN_MIN = 32
+const ROOM: Buffer = Buffer.alloc(256 * 1024)
+
 /** A file of numbered records, open for durable appends. Await each call before the next. */
 export class RecordFile {
   readonly #path: string
   readonly #handle: FileHandle
   #sizeBytes: number
+  /** Where the zeros after the last record end, if there are any. */
+  #roomEnd = 0
+  #smallRun = 0
   #nextPosition: number
   #failure: MoraineError | undefined
 
@@ -62,17 +74,27 @@ export class RecordFile {
     return this.#nextPosition
   }
 
-  /** Gives the record's position once it is durable. After STORAGE_FULL the file is as it was. */
-  async append(bytes: Buffer): Promise<number> {
+  /**
+   * Gives the record's position once it is durable. After STORAGE_FULL the file has the same records as before. Zeros are
+   * written ahead only while the file stays within `sizeBytesMax`.
+   */
+  async append(bytes: Buffer, sizeBytesMax = 0): Promise<number> {
     this.checkSound()
+    const chunks = frame(this.#nextPosition, bytes)
+    const end = this.#sizeBytes + lengthOf(chunks)
+    this.#smallRun = bytes.length <= SMALL_RECORD_BYTES ? this.#smallRun + 1 : 0
+    const makesRoom = end >= this.#roomEnd && this.#smallRun > SMALL_RUN_MIN && end + ROOM.length <= sizeBytesMax
+    // A record must not end exactly with the room: with a sector missing, it would pass for damage and not for torn.
+    if (makesRoom || end === this.#roomEnd) chunks.push(ROOM.subarray(0, makesRoom ? ROOM.length : 1))
     try {
-      const end = await writeFully(this.#handle, frame(this.#nextPosition, bytes), this.#sizeBytes)
+      this.#roomEnd = Math.max(this.#roomEnd, await writeFully(this.#handle, chunks, this.#sizeBytes))
       if (!WRITES_SYNC) await this.#handle.datasync()
       this.#sizeBytes = end
       return this.#nextPosition++
     } catch (error) {
       if (!isFull(error)) throw this.fail(error)
       await this.#rollBack()
+      if (makesRoom) return this.append(bytes)
       throw diskError(this.#path, error)
     }
   }
@@ -88,11 +110,14 @@ export class RecordFile {
   }
 
   /** Never fails: every record is durable already. */
-  close(): Promise<void> {
-    return this.#handle.close().catch(ignore)
+  async close(): Promise<void> {
+    if (this.#roomEnd > this.#sizeBytes && !this.#failure) await this.#handle.truncate(this.#sizeBytes).catch(ignore)
+    await this.#handle.close().catch(ignore)
   }
 
   async #rollBack(): Promise<void> {
+    this.#roomEnd = 0
+    this.#smallRun = 0
     try {
       await this.#handle.truncate(this.#sizeBytes)
       await this.#handle.datasync()

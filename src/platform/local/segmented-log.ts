@@ -66,7 +66,7 @@ export class SegmentedLog {
     const next = this.nextPosition
     if (position !== undefined && position !== next) return undefined
     if (this.#tail.sizeBytes >= segmentBytes && next > this.#segments.at(-1)!) await this.#startSegment(next)
-    return this.#tail.append(bytes)
+    return this.#tail.append(bytes, segmentBytes)
   }
 
   /** The records from `from` up to but not including `end`, less those that are trimmed meanwhile. */
