@@ -34,7 +34,7 @@ export class TableRound {
             'OUTCOME_UNKNOWN',
             `The name ${this.#table.name} passed to another table during a write`,
           )
-        this.round = new Round(router, writerIds, { ...(await this.#contentsFor(tableId, signal)), tableId })
+        this.round = new Round(router, writerIds, { tableId, ...(await this.#contentsFor(tableId, signal)) })
         this.round.onProgress = this.onProgress
       }
       await this.round.attempt(signal, tableName)

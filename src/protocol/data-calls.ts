@@ -2,7 +2,7 @@
 
 import * as Schema from 'effect/Schema'
 import { Bytes, Failure, Token } from '../base/codec.js'
-import { MoraineError } from '../base/errors.js'
+import { invalidArgument, MoraineError } from '../base/errors.js'
 import { Range } from '../data/range.js'
 import { Extent } from '../metadata/extent.js'
 import { RoundId, RoundResult } from '../metadata/saved-writers.js'
@@ -69,6 +69,11 @@ export class WriteRefusal extends MoraineError {
   }
 }
 
+/** One entry for each tablet of the request. */
+const WriteReply = Schema.Array(
+  Schema.Union([RoundResult, Schema.Struct({ error: Failure, reason: Schema.optional(WriteRefusalReason) })]),
+)
+
 /**
  * Each tablet gets all the unsettled mutations of the round that fall in it, in two parts of the message: the cell
  * batch, and each mutation's place in the round as 32-bit numbers.
@@ -89,13 +94,33 @@ export const write = defineCall(
     authorizations: Schema.optional(Schema.Array(Bytes)),
     guard: Schema.optional(Guard),
   }),
-  Schema.Array(
-    Schema.Union([RoundResult, Schema.Struct({ error: Failure, reason: Schema.optional(WriteRefusalReason) })]),
-  ),
+  WriteReply,
 )
 
 /** With `reverse` the rows descend. With `count` the cells are tallies: see data/row-counts.ts. */
 const ScanForm = Schema.optional(Schema.Literals(['reverse', 'count']))
+
+/**
+ * The first attempt at a plain round that lies in one tablet, which is what most small writes are. It means the same as
+ * `write`, but its header repeats. Its parts are the cell batch and the `roundPart`.
+ */
+export const writeTablet = defineCall(
+  'writeTablet',
+  Schema.Struct({ tableName: TableName, tablets: Schema.Tuple([Schema.Struct({ extent: Extent })]) }),
+  WriteReply,
+  { repeats: true },
+)
+
+export function roundPart({ writer, sequence, epoch }: RoundId): Buffer {
+  return Buffer.from(`${writer} ${sequence} ${epoch}`, 'latin1')
+}
+
+export function roundOfPart(part: Buffer | undefined): RoundId {
+  const fields =
+    part && part.length < 200 ? /^([\w-]{1,128}) (\d{1,15}) (\d{1,15})$/.exec(part.toString('latin1')) : null
+  if (!fields) throw invalidArgument('The write does not name its round')
+  return { writer: fields[1]!, sequence: Number(fields[2]), epoch: Number(fields[3]) }
+}
 
 export const ScanShape = Schema.Struct({
   columns: Schema.Array(ColumnShape),

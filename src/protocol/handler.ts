@@ -19,7 +19,7 @@ export interface Handler {
   /** For a call whose copies must all get the same reply, even if it is a refusal for load. `answer` admits and runs it. */
   once?(
     request: unknown,
-    sender: { readonly caller: Caller; readonly retry: string | undefined },
+    sender: Incoming & { readonly retry: string | undefined },
     answer: (mayBeRefused: boolean) => Promise<Message<unknown, Pieces>>,
   ): Promise<Message<unknown, Pieces>>
 }

@@ -112,8 +112,8 @@ export async function serveCalls(
       const arrival = { call, caller, request, bytes: payload.length, retry, overdue }
       const incoming = { caller, parts, span }
       const reply = await (handler.once
-        ? handler.once(request, arrival, (mayBeRefused) =>
-            admitAndRun(handler, token, arrival, { ...incoming, mayBeRefused }),
+        ? handler.once(request, { caller, parts, retry }, (mayBeRefused) =>
+            admitAndRun(handler, token, arrival, { caller, parts, span, mayBeRefused }),
           )
         : admitAndRun(handler, token, arrival, incoming))
       const frame = joinFrame(headerOf(handler, reply.value), reply.parts)

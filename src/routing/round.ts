@@ -10,7 +10,8 @@ import type { Rejection, Total } from '../metadata/saved-writers.js'
 import { bound } from '../platform/bound.js'
 import type { Condition } from '../platform/ports.js'
 import { sleep } from '../platform/time.js'
-import { type CellCondition, type RowAction, write } from '../protocol/data-calls.js'
+import { type CellCondition, type RowAction, roundPart, write, writeTablet } from '../protocol/data-calls.js'
+import type { Message } from '../protocol/rpc.js'
 import { publicSubject } from '../protocol/subjects.js'
 import { LocationCache, type TabletLocation } from './location-cache.js'
 import type { WriteLocator } from './locator.js'
@@ -175,11 +176,38 @@ export class Round {
     tableName: string | undefined,
     signal: AbortSignal | undefined,
   ): Promise<unknown[]> {
-    const { times, rpc } = this.#locator
-    const { cells, conditions, action, authorizations, guard, lapses } = this.contents
-    const time =
-      times.recent(server, lapses ? TIME_AGE_MS_MAX : Number.POSITIVE_INFINITY) ?? (await times.ask(server, signal))
+    const { times } = this.#locator
+    const ageMsMax = this.contents.lapses ? TIME_AGE_MS_MAX : Number.POSITIVE_INFINITY
+    const time = times.recent(server, ageMsMax) ?? (await times.ask(server, signal))
     this.#epoch ??= times.epoch
+    // Marked first, so that a report made while the request is in flight is right too.
+    const certain = parts.map(([, mutations]) =>
+      this.#requests === 0 ? mutations : mutations.filter((mutation) => this.outcomes[mutation] === Outcome.NotWritten),
+    )
+    for (const mutations of certain) this.#mark(mutations, Outcome.Unknown)
+    const reply = await this.#exchange(server, parts, time, tableName, signal).catch((error: unknown) => {
+      if (leftNoTrace(error)) for (const mutations of certain) this.#mark(mutations, Outcome.NotWritten)
+      throw error
+    })
+    return parts.flatMap((part, at) => this.#take(reply.value[at]!, part, certain[at]!) ?? [])
+  }
+
+  async #exchange(
+    server: string,
+    parts: readonly Part[],
+    time: HeardTime,
+    tableName: string | undefined,
+    signal: AbortSignal | undefined,
+  ): Promise<Message<readonly TabletReply[]>> {
+    const { rpc } = this.#locator
+    const { cells, conditions, action, authorizations, guard, lapses } = this.contents
+    const round = { writer: this.#number!.writer, sequence: this.#number!.sequence, epoch: this.#epoch }
+    const attempt = ++this.#requests
+    const [location, first] = parts[0]!
+    if (attempt === 1 && first.length === this.outcomes.length && !(conditions || action || guard || lapses)) {
+      const options = { parts: [batchPieces(cells), roundPart(round)], signal }
+      return rpc.exchange(publicSubject(server), writeTablet, headerFor(location, tableName), options)
+    }
     const tablets = parts.map(([{ extent }, mutations]) => ({
       extent,
       conditions: conditions && mutations.map((mutation) => conditions[mutation]!),
@@ -188,28 +216,9 @@ export class Round {
       batchPieces(selectMutations(cells, this.starts, mutations)),
       encodeOrdinals(mutations),
     ])
-    // Marked first, so that a report made while the request is in flight is right too.
-    const certain = parts.map(([, mutations]) =>
-      this.#requests === 0 ? mutations : mutations.filter((mutation) => this.outcomes[mutation] === Outcome.NotWritten),
-    )
-    for (const mutations of certain) this.#mark(mutations, Outcome.Unknown)
-    const request = {
-      round: { ...this.#number!, epoch: this.#epoch },
-      attempt: ++this.#requests,
-      deadline: lapses ? this.#deadlineAt(time) : undefined,
-      tableName,
-      tablets,
-      action,
-      authorizations,
-      guard,
-    }
-    const reply = await rpc
-      .exchange(publicSubject(server), write, request, { parts: encoded, signal })
-      .catch((error: unknown) => {
-        if (leftNoTrace(error)) for (const mutations of certain) this.#mark(mutations, Outcome.NotWritten)
-        throw error
-      })
-    return parts.flatMap((part, at) => this.#take(reply.value[at]!, part, certain[at]!) ?? [])
+    const deadline = lapses ? this.#deadlineAt(time) : undefined
+    const request = { round, attempt, deadline, tableName, tablets, action, authorizations, guard }
+    return rpc.exchange(publicSubject(server), write, request, { parts: encoded, signal })
   }
 
   /** Gives the tablet's error, if any. `certain` are the mutations that no earlier request can have applied. */
@@ -246,6 +255,19 @@ export class Round {
   #mark(mutations: readonly number[], outcome: Outcome): void {
     for (const mutation of mutations) this.outcomes[mutation] = outcome
   }
+}
+
+type TabletHeader = ReturnType<typeof writeTablet.request.decode>
+
+/** A request that is the same object as before need not be encoded again. */
+const headers: WeakMap<TabletLocation, TabletHeader> = new WeakMap()
+
+function headerFor(location: TabletLocation, tableName: string | undefined): TabletHeader {
+  const known = headers.get(location)
+  if (known && known.tableName === tableName) return known
+  const header: TabletHeader = { tableName, tablets: [{ extent: location.extent }] }
+  headers.set(location, header)
+  return header
 }
 
 function leftNoTrace(error: unknown): boolean {

@@ -62,6 +62,7 @@ export const CALL_RULES = {
 
   serverTime: anyUser,
   write: writer,
+  writeTablet: writer,
   startScan: reader,
   readRow: reader,
   // A session answers only its own user, and only while `mayStillRead` holds.

@@ -1,6 +1,5 @@
 import { invalidArgument, MoraineError } from '../base/errors.js'
 import { decodeBatch } from '../data/batch-codec.js'
-import { viewOf } from '../data/bytes.js'
 import { type CellBatch, compareFields, Slot } from '../data/cell-batch.js'
 import { mutationStarts } from '../data/mutation-starts.js'
 import { checkLabels } from '../data/visibility.js'
@@ -34,7 +33,7 @@ export interface IncomingWrite {
 export function decodeWrite(
   extent: Extent,
   encodedCells: Buffer | undefined,
-  encodedOrdinals: Buffer | undefined,
+  encodedOrdinals: Buffer | 'in order' | undefined,
   rest: Omit<IncomingWrite, 'cells' | 'starts' | 'ordinalOf'>,
 ): IncomingWrite {
   if (!encodedCells || !encodedOrdinals) throw invalidArgument('The write lacks the cells for one of its tablets')
@@ -42,7 +41,8 @@ export function decodeWrite(
   const starts = mutationStarts(cells)
   const count = starts.length - 1
   if (count === 0 || starts[0] !== 0) throw invalidArgument('The write does not start with a mutation')
-  if (encodedOrdinals.length !== count * 4) throw invalidArgument('The write does not number each of its mutations')
+  if (encodedOrdinals !== 'in order' && encodedOrdinals.length !== count * 4)
+    throw invalidArgument('The write does not number each of its mutations')
   if (rest.conditions && (rest.conditions.length !== count || rest.conditions.some((list) => list.length === 0))) {
     throw invalidArgument('Each conditional mutation needs at least one condition')
   }
@@ -67,6 +67,21 @@ export function decodeWrite(
     }
   }
   checkLabels(cells)
-  const ordinals = viewOf(encodedOrdinals)
-  return { ...rest, cells, starts, ordinalOf: (mutation) => ordinals.getUint32(mutation * 4) }
+  const ordinalOf = (mutation: number): number =>
+    encodedOrdinals === 'in order' ? mutation : encodedOrdinals.readUInt32BE(mutation * 4)
+  // Spelt out, since spreading `rest` takes several times as long.
+  const { round, conditions, action, deadline, mayBeRefused, authorizations, heldAuthorizations, guard } = rest
+  return {
+    round,
+    cells,
+    starts,
+    ordinalOf,
+    conditions,
+    action,
+    deadline,
+    mayBeRefused,
+    authorizations,
+    heldAuthorizations,
+    guard,
+  }
 }

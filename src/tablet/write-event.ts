@@ -16,8 +16,10 @@ const header = jsonCodec(Header, 'An entry of a log', 'CORRUPT')
 /** A tablet's only event: its part of a writer's round. The cells have their timestamps. */
 export type WriteEvent = typeof Header.Type & { readonly cells: CellBatch }
 
-export function encodeWriteEvent({ cells, ...rest }: WriteEvent): Buffer[] {
-  return framePieces(header.encode(rest), [batchPieces(cells)])
+export function encodeWriteEvent({ cells, round, time, rejections, totals }: WriteEvent): Buffer[] {
+  // The header is plain JSON already, and to run it through its schema would be a tenth of a small write.
+  const json: typeof Header.Encoded = { round, time, rejections, totals }
+  return framePieces(json, [batchPieces(cells)])
 }
 
 export function decodeWriteEvent(bytes: Buffer): WriteEvent {

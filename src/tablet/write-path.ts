@@ -106,7 +106,7 @@ export class WritePath {
       ? await this.#readAndDecide(deadline, write, (access) => this.#decide(write, allowed, claim, judge, access))
       : { cells: this.#stamp(selectMutations(write.cells, write.starts, allowed), write), rejections: [] }
     const result = { rejections: [...violated, ...rejections], totals }
-    const event = { ...result, cells, round: write.round, time: target.state.time.last }
+    const event = { rejections: result.rejections, totals, cells, round: write.round, time: target.state.time.last }
 
     const apply = (mark?: LogMark): void => target.apply(event, mark)
     const commit = async (): Promise<void> => {

@@ -50,7 +50,7 @@ interface Remembered {
 
 /** Roughly, as it is saved. */
 function resultBytes(result: RoundResult | undefined): number {
-  if (!result) return 0
+  if (!result || (result.rejections.length === 0 && !result.totals)) return 0
   const explanations = result.rejections.flatMap(({ violations = [] }) => violations)
   return (
     ENTRY_OVERHEAD_BYTES * (result.rejections.length + explanations.length + (result.totals?.length ?? 0)) +
@@ -106,7 +106,8 @@ export class WriterMemory {
   record(id: RoundId, result: RoundResult): void {
     const earlier = this.latest(id.writer)
     const { rejections, totals } = earlier?.sequence === id.sequence ? joinResults(earlier, result) : result
-    const round = { ...id, ...laterStart(id, earlier), rejections, totals }
+    const { writer, sequence, startedAt } = id
+    const round = { writer, sequence, epoch: laterStart(id, earlier).epoch ?? id.epoch, startedAt, rejections, totals }
     const now = this.#limits.now()
     this.#resultBytes += resultBytes(round) - resultBytes(earlier)
     this.#latestEpoch = Math.max(this.#latestEpoch, id.epoch ?? 0)

@@ -1,5 +1,9 @@
+import { MoraineError } from '../../base/errors.js'
+import type { Extent } from '../../metadata/extent.js'
 import type { Router } from '../../routing/router.js'
+import { tableMeant } from '../../security/call-rules.js'
 import type { TabletHost } from '../../tablet/host.js'
+import type { Tablet } from '../../tablet/tablet.js'
 import type { Membership } from '../membership.js'
 import type { MemoryLimit } from './memory-limit.js'
 import type { ScanSessions } from './scan-sessions.js'
@@ -15,4 +19,17 @@ export interface ServerParts {
   readonly sessions: ScanSessions
   readonly memory: MemoryLimit
   readonly storage: StorageQuota
+}
+
+/** The tablet that a client's request means. It throws unless this server may serve it now. */
+export function servingTablet(
+  { membership, tablets }: ServerParts,
+  extent: Extent,
+  tag: 'readable' | 'writable',
+  tableName: string | undefined,
+): Tablet {
+  membership.requireAlive()
+  if (tableMeant(membership.catalog.current, extent, tableName).state !== 'online')
+    throw new MoraineError('NOT_SERVING', `Table ${extent.tableId} is not online on this server`)
+  return tablets.serving(extent, tag)
 }

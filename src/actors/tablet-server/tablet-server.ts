@@ -23,15 +23,16 @@ import { Membership, type ProcessOptions } from '../membership.js'
 import { activityHandlers } from './activity-handlers.js'
 import { classHandler } from './class-handler.js'
 import { controlHandlers } from './control-handlers.js'
-import { dataHandlers } from './data-handlers.js'
 import { drain } from './drain.js'
 import { type Chore, doChore } from './housekeeping.js'
 import { MemoryLimit } from './memory-limit.js'
 import { openScans } from './open-scans.js'
+import { readHandlers } from './read-handlers.js'
 import { ScanSessions } from './scan-sessions.js'
 import type { ServerParts } from './server-parts.js'
 import { StorageQuota } from './storage-quota.js'
 import { TabletSet } from './tablet-set.js'
+import { writeHandlers } from './write-handlers.js'
 
 const MARKED_MS_MAX = 5000
 
@@ -85,7 +86,7 @@ export class TabletServer {
       )
       await membership.serve(
         publicSubject(id),
-        [...dataHandlers(parts), ...activityHandlers(parts), classHandler(parts.host.plugins)],
+        [...readHandlers(parts), ...writeHandlers(parts), ...activityHandlers(parts), classHandler(parts.host.plugins)],
         'copy',
       )
       await membership.serve(DIRECTORY_SUBJECT, directoryHandlers(ports.coordinator, membership))

@@ -2,8 +2,10 @@ import { constants, type FileHandle, open } from 'node:fs/promises'
 import { ignore } from '../../base/async.js'
 import type { MoraineError } from '../../base/errors.js'
 import { lengthOf } from '../../base/pieces.js'
+import { systemClock } from '../system.js'
 import { diskError, isFull, missing, unknownState, unlessAbsent, writeFully, writeSynced } from './disk.js'
 import { type FileKind, FrameReader, fileHeader, frame } from './frames.js'
+import { InlineDisk } from './inline-disk.js'
 
 /**
  * On Linux O_DSYNC makes each write an fdatasync too, in one trip to the thread pool. Elsewhere it does not flush the
@@ -24,6 +26,7 @@ const ROOM: Buffer = Buffer.alloc(256 * 1024)
 export class RecordFile {
   readonly #path: string
   readonly #handle: FileHandle
+  readonly #inline = new InlineDisk(systemClock)
   #sizeBytes: number
   /** Where the zeros after the last record end, if there are any. */
   #roomEnd = 0
@@ -87,7 +90,9 @@ export class RecordFile {
     // A record must not end exactly with the room: with a sector missing, it would pass for damage and not for torn.
     if (makesRoom || end === this.#roomEnd) chunks.push(ROOM.subarray(0, makesRoom ? ROOM.length : 1))
     try {
-      this.#roomEnd = Math.max(this.#roomEnd, await writeFully(this.#handle, chunks, this.#sizeBytes))
+      const isQuick = WRITES_SYNC && this.#smallRun > 0 && end < this.#roomEnd
+      if (!isQuick || this.#sizeBytes + this.#inline.write(this.#handle.fd, this.#sizeBytes, chunks) < end)
+        this.#roomEnd = Math.max(this.#roomEnd, await writeFully(this.#handle, chunks, this.#sizeBytes))
       if (!WRITES_SYNC) await this.#handle.datasync()
       this.#sizeBytes = end
       return this.#nextPosition++

@@ -8,7 +8,7 @@ import { systemClock } from '../system.js'
 import { DIRECTORY_MODE, FILE_MODE, hasErrno, isAbsent, syncDirectory, unlessAbsent, writeFully } from './disk.js'
 import { Gate } from './gate.js'
 import { HandleCache, type OpenFile } from './handle-cache.js'
-import { InlineReader } from './inline-reader.js'
+import { InlineDisk } from './inline-disk.js'
 
 const UPLOAD_SUFFIX = '.moraine-upload'
 const OPEN_FILES_MAX = 128
@@ -20,7 +20,7 @@ export class FolderVolume implements Volume {
   readonly #root: string
   readonly #gate = new Gate()
   readonly #handles: HandleCache
-  readonly #inline = new InlineReader(systemClock)
+  readonly #inline = new InlineDisk(systemClock)
   /** The open files of unfinished uploads, by path. */
   readonly #uploads = new Map<string, FileHandle>()
   /** Keeps an empty directory from being pruned just as an upload starts in it. */

@@ -76,7 +76,7 @@ export class LogWriter {
     if (this.#queuedBytes > QUEUED_BYTES_MAX(this.#options.ports))
       return Promise.reject(new MoraineError('BUSY', 'The log is behind'))
     const done = deferred()
-    this.#queue.push({ ...entry, apply, done, span })
+    this.#queue.push({ tag: entry.tag, bytes: entry.bytes, apply, done, span })
     this.#queuedBytes += lengthOf(entry.bytes)
     if (!this.#writing) void this.#drain()
     return done.promise

@@ -31,7 +31,7 @@ export async function logBytes({ journal, trims }: World, log: string): Promise<
 /** At every write, whatever the faults. A server may also have replayed what each of the others held. */
 export function watchMemory(cluster: Cluster): Rule {
   return ({ name }) => {
-    if (name !== 'write') return undefined
+    if (!name.startsWith('write')) return undefined
     for (const { membership, tablets, sessions } of serversOf(cluster)) {
       const limitBytes = membership.catalog.current.configuration.get('tserver.memory.maps.max')
       const own = tablets.open().filter(({ extent }) => levelOf(extent.tableId) === 'user')

@@ -1,6 +1,6 @@
 import { closeSync, openSync } from 'node:fs'
 import { expect, onTestFinished, test } from 'vitest'
-import { InlineReader } from '../../../src/platform/local/inline-reader.js'
+import { InlineDisk } from '../../../src/platform/local/inline-disk.js'
 import { SharedTimer } from '../../../src/platform/shared-timer.js'
 
 test('reads in line go on while they are quick, and take a small share of the time once they stall', () => {
@@ -8,7 +8,7 @@ test('reads in line go on while they are quick, and take a small share of the ti
   onTestFinished(() => closeSync(descriptor))
   let [now, readMs] = [0, 0.005]
   // The reader asks for the time before and after a read.
-  const reader = new InlineReader({ monotonic: () => (now += readMs) })
+  const reader = new InlineDisk({ monotonic: () => (now += readMs) })
   const target = Buffer.alloc(6)
   const served = (reads: number) =>
     Array.from({ length: reads }, () => reader.read(descriptor, 0, 6, target)).filter(Boolean).length
