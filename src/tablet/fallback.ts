@@ -29,7 +29,8 @@ export function safeIterators(lowestFirst: readonly IteratorSetting[]): readonly
 /** Whether a rewrite may have failed by the table's settings, and not by its storage or a service. */
 function blamesSettings(error: unknown): boolean {
   return (
-    !isTransient(error) && !hasCode(error, 'STORAGE_FULL', 'IO_ERROR', 'CORRUPT', 'NOT_FOUND', 'UNSUPPORTED_FORMAT')
+    !isTransient(error) &&
+    !hasCode(error, 'STORAGE_FULL', 'CLOSED', 'IO_ERROR', 'CORRUPT', 'NOT_FOUND', 'UNSUPPORTED_FORMAT')
   )
 }
 

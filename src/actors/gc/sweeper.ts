@@ -78,9 +78,11 @@ export class Sweeper {
       ...listed.map((paths) => this.#removeEach(paths.filter((path) => !census.needs(path)).sort(), removeFile, note)),
     ])
     const uploads = new Set<string>()
+    // A call that has timed out may ask late. It must not judge the uploads of a later round by this round's census.
+    const earlier = this.#earlierUploads
     const keep = (path: string): boolean => {
       uploads.add(path)
-      return !this.#earlierUploads.has(path) || census.needs(path)
+      return !earlier.has(path) || census.needs(path)
     }
     throwIfAborted(this.#signal)
     await Promise.all(directories.map((directory) => volume.discardUploads(directory, keep).catch(note)))
