@@ -5,9 +5,10 @@ import { BatchBuilder } from '../../../src/data/batch-builder.js'
 import { Mutation } from '../../../src/data/mutation.js'
 import { Range } from '../../../src/data/range.js'
 import type { Bus } from '../../../src/platform/ports.js'
+import { silentTelemetry } from '../../../src/platform/telemetry.js'
 import { RpcClient } from '../../../src/protocol/rpc.js'
 import { TabletLocation } from '../../../src/routing/location-cache.js'
-import type { Locator } from '../../../src/routing/locator.js'
+import type { Locator, WriteLocator } from '../../../src/routing/locator.js'
 import { cellsInRound } from '../../../src/routing/round-size.js'
 import { ScanCursor } from '../../../src/routing/scan-cursor.js'
 import { serverCredentials } from '../../../src/security/credentials.js'
@@ -39,7 +40,12 @@ test('a round ends where one server has its share', async () => {
       row.compare(m) <= 0
         ? new TabletLocation({ tableId: '1', through: m }, 'one')
         : new TabletLocation({ tableId: '1', after: m }, second)
-    return cellsInRound({ locate } as unknown as Locator, '1', cells, new AbortController().signal)
+    return cellsInRound(
+      { locate, ports: { telemetry: silentTelemetry } } as unknown as WriteLocator,
+      '1',
+      cells,
+      new AbortController().signal,
+    )
   }
   expect([await cut('one'), await cut('two')]).toEqual([2, 4])
 })
