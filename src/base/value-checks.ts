@@ -218,7 +218,7 @@ const SYNONYMS: ReadonlyMap<string, string> = new Map([
 ])
 
 /** Besides a slip of the finger, it recognizes a name with a word too few or too many, such as `ttl` for `ttlMs`. */
-function suggestion(typed: string, names: readonly string[]): string {
+export function suggestion(typed: string, names: readonly string[]): string {
   const near = didYouMean(typed, names)
   if (near) return near
   const lower = typed.toLowerCase()

@@ -10,7 +10,6 @@ import type { Count } from '../data/row-counts.js'
 import type { ConditionalWriter, ConditionalWriterOptions } from './conditional-writer.js'
 import type { CallOptions } from './connection.js'
 import { DATA_CALLS } from './data-signatures.js'
-import type { Database } from './database.js'
 import type { DeleteRowOptions, IncrementOptions } from './direct-writes.js'
 import type { GetCellOptions, GetOptions } from './get.js'
 import { type InputSplit, type InputSplitOptions, narrowedSplit, type SplitScanOptions } from './input-splits.js'
@@ -24,6 +23,9 @@ import type { ViewSchema } from './view-layout.js'
 import type { Writer } from './writer.js'
 import type { WriterOptions } from './writer-options.js'
 
+/** The database itself, by the calls that a handle passes on. */
+type Wider = Omit<NarrowedDatabase, 'withAuthorizations' | 'view' | 'close'>
+
 type Authorizing = Pick<ScanOptions, 'authorizations' | 'signal'>
 
 /**
@@ -35,13 +37,13 @@ type Authorizing = Pick<ScanOptions, 'authorizations' | 'signal'>
  * same reason it has no administration and no `login`.
  */
 export class NarrowedDatabase implements AsyncDisposable {
-  readonly #db: Database
+  readonly #db: Wider
   readonly #terms: readonly Buffer[]
   readonly #held: Authorizations
   #writers: Set<Writer | MultiWriter> | undefined
 
   /** @internal */
-  constructor(db: Database, authorizations: readonly BytesLike[]) {
+  constructor(db: Wider, authorizations: readonly BytesLike[]) {
     this.#db = db
     this.#terms = authorizations.map(copyBytes)
     this.#held = new Authorizations(this.#terms)

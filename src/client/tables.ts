@@ -1,7 +1,7 @@
 import { checkMethods, promised } from '../base/call-checks.js'
 import type { Properties } from '../base/codec.js'
 import { sumOf } from '../base/collections.js'
-import { hasCode } from '../base/errors.js'
+import { hasCode, MoraineError } from '../base/errors.js'
 import * as is from '../base/value-checks.js'
 import { Configuration } from '../config/configuration.js'
 import { type BytesLike, copyBytes } from '../data/bytes.js'
@@ -89,27 +89,22 @@ export class Tables {
   }
 
   async create(table: string, options: CreateTableOptions = {}): Promise<void> {
-    const { copySettingsFrom, copySplitsFrom, ifNotExists, signal } = options
-    const ownSplits = options.splits?.map(copyBytes) ?? []
-    // Asking first lets an application start as a user who may not create tables.
-    if (ifNotExists && (await this.exists(table, { signal }))) return
-    const copied = copySettingsFrom === undefined ? undefined : await this.#settings(copySettingsFrom, signal)
-    const copiedSplits =
-      copySplitsFrom === undefined
-        ? []
-        : (await this.splits(copySplitsFrom, { signal })).filter(
-            ({ length }) => length <= contracts.SPLIT_ROW_BYTES_MAX,
-          )
-    const [splits = [], ...moreSplits] = splitGroups([...ownSplits, ...copiedSplits])
-    try {
-      await perform(this.#connection, creationOf(table, { ...options, splits }, copied, moreSplits.flat().length), {
-        signal,
-      })
-    } catch (error) {
-      if (ifNotExists && hasCode(error, 'TABLE_EXISTS')) return
-      throw error
-    }
-    await this.addSplits(table, moreSplits.flat(), { signal })
+    const { signal } = options
+    const own = { ...options, signal, splits: options.splits?.map(copyBytes) }
+    if (!options.ifNotExists) return this.#create(table, own)
+    await this.#connection.persist(
+      async () => {
+        // Asking first lets an application start as a user who may not create tables.
+        if (await this.exists(table, { signal })) return
+        await this.#create(table, own).catch((cause: unknown) => {
+          // The name is taken before the table can be used, and its creation may yet be undone.
+          throw hasCode(cause, 'TABLE_EXISTS')
+            ? new MoraineError('BUSY', `Table ${table} is being created or deleted`)
+            : cause
+        })
+      },
+      { signal },
+    )
   }
 
   async delete(table: string, options?: OperationOptions): Promise<void> {
@@ -235,6 +230,15 @@ export class Tables {
   /** In order, covering every row once. */
   tablets(table: string, options?: CallOptions): Promise<TabletInfo[]> {
     return this.#connection.persist((signal) => locateTablets(this.#connection.router, table, signal), options)
+  }
+
+  async #create(table: string, options: CreateTableOptions): Promise<void> {
+    const { copySettingsFrom, copySplitsFrom, signal } = options
+    const copied = copySettingsFrom === undefined ? undefined : await this.#settings(copySettingsFrom, signal)
+    const copiedSplits = copySplitsFrom === undefined ? [] : await this.splits(copySplitsFrom, { signal })
+    const [splits = [], ...moreSplits] = splitGroups([...(options.splits ?? []), ...copiedSplits])
+    await perform(this.#connection, creationOf(table, { ...options, splits }, copied), { signal })
+    await this.addSplits(table, moreSplits.flat(), { signal })
   }
 
   #records(table: string, signal: AbortSignal | undefined): Promise<TabletRecord[]> {

@@ -1,7 +1,7 @@
 import { checkMethods, promised } from '../base/call-checks.js'
 import * as is from '../base/value-checks.js'
 import { type BytesLike, toBytes } from '../data/bytes.js'
-import type { PasswordHash } from '../metadata/users.js'
+import { NAMESPACE_PERMISSIONS, type PasswordHash, SYSTEM_PERMISSIONS } from '../metadata/users.js'
 import { randomId } from '../platform/ids.js'
 import * as calls from '../protocol/user-calls.js'
 import type { CallOptions, Connection } from './connection.js'
@@ -103,9 +103,13 @@ export class Users {
 const user = is.text
 const password = is.text
 const options = callOptions
-/** The servers know which names there are. */
 const permission = is.all(
-  is.shape({ system: is.text, namespace: is.text, table: is.text, permission: is.text }),
+  is.shape({
+    system: is.oneOf(SYSTEM_PERMISSIONS),
+    namespace: is.text,
+    table: is.text,
+    permission: is.oneOf(NAMESPACE_PERMISSIONS),
+  }),
   is.rule<Record<string, string | undefined>>(
     'must be { system }, { namespace, permission } or { table, permission }',
     ({ system, namespace, table, permission }) =>

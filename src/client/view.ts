@@ -6,9 +6,9 @@ import { CELL_OPTIONS, type CellOptions, type Mutation } from '../data/mutation.
 import type { Range } from '../data/range.js'
 import type { Count } from '../data/row-counts.js'
 import type { CallOptions } from './connection.js'
-import type { Database } from './database.js'
 import { authorizations, CALL } from './option-checks.js'
 import { PAGE, type Page, type PageOptions } from './page.js'
+import type { Scan } from './scan.js'
 import { BATCH_SCAN, type ScanOptions } from './scan-options.js'
 import { type ViewInput, type ViewKey, ViewLayout, type ViewRow, type ViewSchema } from './view-layout.js'
 
@@ -21,7 +21,15 @@ export interface ViewScan<Row> extends AsyncIterable<Row> {
   toArray(): Promise<Row[]>
 }
 
-type Source = Pick<Database, 'get' | 'scan' | 'page' | 'count' | 'write' | 'deleteRow'>
+/** A database, or a narrowed handle. */
+interface Source {
+  get(table: string, row: Buffer, options: ScanOptions): Promise<Cell[]>
+  scan(table: string, options: ScanOptions): Scan
+  page(table: string, options: PageOptions): Promise<Page>
+  count(table: string, options: ScanOptions): Promise<Count>
+  write(table: string, mutations: readonly Mutation[], options: CallOptions): Promise<void>
+  deleteRow(table: string, row: Buffer, options: ViewRowOptions | undefined): Promise<void>
+}
 
 /** A table as plain objects, one for each row. It stores nothing of its own, and each call is one call of the database. */
 export class View<Schema extends ViewSchema> {

@@ -25,13 +25,30 @@ interface Described<Json> {
   [DESCRIBE](): Json
 }
 
-const AS_DESCRIBED: ProxyHandler<Described<object>> = {
-  get: (owner, name) => Reflect.get(owner[DESCRIBE](), name),
-  has: (owner, name) => Reflect.has(owner[DESCRIBE](), name),
-  ownKeys: (owner) => Reflect.ownKeys(owner[DESCRIBE]()),
-  getOwnPropertyDescriptor: (owner, name) => Reflect.getOwnPropertyDescriptor(owner[DESCRIBE](), name),
+/** The proxy's target. It is not the owner itself, whose freezing would forbid the proxy to show anything. */
+class Content {
+  readonly #owner: Described<object>
+
+  constructor(owner: Described<object>) {
+    this.#owner = owner
+  }
+
+  static of(target: Content): object {
+    return Object.isExtensible(target) ? target.#owner[DESCRIBE]() : target
+  }
+}
+
+const AS_DESCRIBED: ProxyHandler<Content> = {
+  get: (target, name) => Reflect.get(Content.of(target), name),
+  has: (target, name) => Reflect.has(Content.of(target), name),
+  ownKeys: (target) => Reflect.ownKeys(Content.of(target)),
+  getOwnPropertyDescriptor: (target, name) => Reflect.getOwnPropertyDescriptor(Content.of(target), name),
   getPrototypeOf: () => Object.prototype,
   set: () => false,
+  // A frozen proxy must agree with its target, so the content moves there.
+  preventExtensions: (target) =>
+    !Object.isExtensible(target) ||
+    Reflect.preventExtensions(Object.setPrototypeOf(Object.assign(target, Content.of(target)), Object.prototype)),
 }
 
 /**
@@ -40,7 +57,7 @@ const AS_DESCRIBED: ProxyHandler<Described<object>> = {
  * or a buffer for each field, cost ten times as much, which a scan would pay for every cell.
  */
 export function lazyContent<Json extends object>(owner: Described<Json>): Json {
-  return new Proxy(owner, AS_DESCRIBED) as unknown as Json
+  return new Proxy(new Content(owner), AS_DESCRIBED) as unknown as Json
 }
 
 /** For `Symbol.toStringTag`. `node:assert` prints through no proxy and no custom inspector, but it does print the tag. */

@@ -29,6 +29,12 @@ export function iteratorDefinition(className: string): IteratorDefinition {
   throw invalidArgument(`There is no iterator class ${JSON.stringify(className)}; the short names are ${known}`)
 }
 
+/** The names of the options that a built-in class reads. Undefined for any other class, or if they may have any name. */
+export function optionNamesOf(className: string): string[] | undefined {
+  const definition = BY_NAME.get(className)
+  return definition?.freeOptions ? undefined : definition?.options.map(({ name }) => name)
+}
+
 /**
  * Throws INVALID_ARGUMENT unless the setting can run. An unknown option is refused here, though a stack ignores it.
  * A plug-in's options are checked only where it has been `loaded`, which is on the server.

@@ -138,7 +138,8 @@ export function everydayReadsSuite(create: DatabaseFactory) {
   test('a table can be created if need be, and with a time to live', async () => {
     const db = await create()
     const options = { ifNotExists: true, ttlMs: 3_600_000 }
-    await Promise.all([1, 2, 3].map(() => db.tables.create('t', options)))
+    // Whoever loses the race can use the table at once, too.
+    await Promise.all([1, 2, 3].map(() => db.tables.create('t', options).then(() => db.write('t', put('young')))))
     await write(db, 't', [put('young'), new Mutation('old').put('f', 'q', 'v', { timestamp: Date.now() - 7_200_000 })])
     await db.tables.create('t', options)
     expect(await read(db, 't')).toEqual(['young=v'])

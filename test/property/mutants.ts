@@ -232,6 +232,27 @@ export const MUTANTS: readonly Mutant[] = [
     edits: [['&& hasGap(extents)', '&& false']],
     scenario: 'collector',
   },
+  {
+    name: 'a reverse scan skips the row at which it starts again',
+    file: 'src/routing/scan-progress.ts',
+    edits: [['for (const range of restOfRow) ranges.push(range)', '']],
+    scenario: 'reverse',
+  },
+  {
+    name: "a reverse scan's window leaves out its landmark",
+    file: 'src/iterators/backwards.ts',
+    edits: [['yield* forwards(takeFrom(unread, Key.opening(landmark)))', 'takeFrom(unread, Key.opening(landmark))']],
+  },
+  {
+    name: 'a count misses the row that opens a tally',
+    file: 'src/tablet/scan-forms.ts',
+    edits: [['rowsTallied = counter.rows - 1', 'rowsTallied = counter.rows']],
+  },
+  {
+    name: "a narrowed handle reads with all its user's authorizations",
+    file: 'src/client/narrowed-database.ts',
+    edits: [['authorizations: this.#within(options?.authorizations)', 'authorizations: options?.authorizations']],
+  },
 ]
 
 /** Throws if the mutant no longer fits the source. */

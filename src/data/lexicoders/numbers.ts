@@ -1,3 +1,4 @@
+import { types } from 'node:util'
 import { toBytes } from '../bytes.js'
 import { cannotDecode, cannotEncode, checkedCoder, type Lexicoder } from './lexicoder.js'
 
@@ -68,7 +69,7 @@ export const double: Lexicoder<number> = {
 
 export const date: Lexicoder<Date> = {
   encode(value): Buffer {
-    if (!(value instanceof Date) || Number.isNaN(value.getTime())) throw cannotEncode(value, 'a valid Date')
+    if (!types.isDate(value) || Number.isNaN(value.getTime())) throw cannotEncode(value, 'a valid Date')
     return long.encode(value.getTime())
   },
   decode(bytes): Date {

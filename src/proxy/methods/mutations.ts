@@ -3,7 +3,7 @@ import { ConditionalMutation } from '../../client/conditional-mutation.js'
 import { EMPTY } from '../../data/bytes.js'
 import type { Mutation } from '../../data/mutation.js'
 import { Visibility } from '../../data/visibility.js'
-import { toIterator, type WireColumn, type WireIterator } from './shapes.js'
+import { toReadIterator, type WireColumn, type WireIterator } from './shapes.js'
 
 export interface WireUpdate extends WireColumn {
   readonly timestamp?: bigint
@@ -48,7 +48,7 @@ export class MutationMaker {
     const mutation = new ConditionalMutation(row)
     for (const { column = {}, timestamp, value, iterators } of conditions) {
       const { colFamily = EMPTY, colQualifier = EMPTY, colVisibility: visibility } = column
-      const options = { visibility, timestamp, iterators: iterators?.map(toIterator) }
+      const options = { visibility, timestamp, iterators: iterators?.map(toReadIterator) }
       if (value === undefined) mutation.ifAbsent(colFamily, colQualifier, options)
       else mutation.ifEquals(colFamily, colQualifier, value, options)
     }

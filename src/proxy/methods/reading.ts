@@ -12,9 +12,9 @@ import {
   fromRange,
   type OnTable,
   required,
-  toIterator,
   toKey,
   toRange,
+  toReadIterator,
   type WireColumn,
   type WireIterator,
   type WireKey,
@@ -47,7 +47,7 @@ function toScanOptions({ authorizations, columns, iterators }: WireScanOptions):
   return {
     authorizations,
     columns: columns?.map(({ colFamily = EMPTY, colQualifier }) => ({ family: colFamily, qualifier: colQualifier })),
-    iterators: iterators?.map(toIterator),
+    iterators: iterators?.map(toReadIterator),
   }
 }
 

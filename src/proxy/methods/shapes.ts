@@ -5,6 +5,7 @@ import { EMPTY } from '../../data/bytes.js'
 import { Key } from '../../data/key.js'
 import { Range, type RangeBounds } from '../../data/range.js'
 import type { IteratorSetting } from '../../iterators/iterator.js'
+import { optionNamesOf } from '../../iterators/registry.js'
 
 export type Pairs<K = string, V = string> = ReadonlyArray<readonly [K, V]>
 
@@ -86,6 +87,14 @@ export function fromRange({ start, end, startInclusive, endInclusive }: Range): 
 /** An empty row is an open end. */
 export function toSpan({ startRow, endRow }: Rows): RowSpanOptions {
   return { after: startRow?.length ? startRow : undefined, through: endRow?.length ? endRow : undefined }
+}
+
+/** For a scan or a condition, where Accumulo's clients may send options that the class does not read. */
+export function toReadIterator(wire: WireIterator): IteratorSetting {
+  const setting = toIterator(wire)
+  const names = optionNamesOf(setting.className)
+  const known = Object.entries(setting.options).filter(([name]) => names?.includes(name) ?? true)
+  return { ...setting, options: Object.fromEntries(known) }
 }
 
 export function toIterator({

@@ -195,6 +195,11 @@ test.each<[(db: moraine.Database) => unknown, string]>([
   [(db) => db.deleteCells('t', Range.exact('keep')), 'not a Range'],
   [(db) => db.deleteCells('t', { columns: [{ family: 'f', qualifer: 'x' }] }), 'Did you mean "qualifier"?'],
   [(db) => db.deleteCells('t', { prefix: 'tmp' }), 'Range.prefix(start)'],
+  [
+    (db) => db.deleteCells('t', { iterators: [{ ...iterators.regex({ row: '' }), options: { row: 'tmp.*' } }] }),
+    'Did you mean "rowRegex"?',
+  ],
+  [(db) => db.users.grant('root', { table: 't', permission: 'read' }), 'Did you mean "READ"?'],
   [(db) => db.tables.deleteRows('t', { start: 'x' }), '"after"'],
   [(db) => db.iterators.attach(iterators.devNull(), { table: 't', scope: 'scan' }), 'Did you mean "scopes"?'],
   [(db) => db.iterators.attach({ ...iterators.devNull(), scope: 'scan' }, { table: 't' }), 'has a scope'],

@@ -89,6 +89,15 @@ test('they print their content, also in a failed assertion', () => {
   expect(() => assert.deepStrictEqual(cell({}, 'left'), cell({}, 'right'))).toThrow(/left[\s\S]*right/)
 })
 
+test('they can be frozen, however deeply', () => {
+  const freeze = (value) => {
+    for (const each of Object.values(Object.freeze(value))) if (typeof each === 'object') freeze(each)
+    return value
+  }
+  expect([Object.freeze(cell()), freeze(cell()), freeze(put('r'))]).toEqual([cell(), cell(), put('r')])
+  expect(freeze(cell())).not.toEqual(freeze(cell({}, 'w')))
+})
+
 test('bytes are copied when they are given', async () => {
   const scratch = Buffer.from('a')
   const make = (bytes: Buffer) => [
@@ -128,9 +137,10 @@ test('a call under way is not changed by reusing its buffers', async () => {
   expect(await read(db, 't')).toEqual(['m=v', 'r=v'])
 })
 
-test('a byte array of another realm is accepted, as under Jest', () => {
+test('a byte array or a date of another realm is accepted, as under Jest', () => {
   const foreign = runInNewContext('new Uint8Array([114])')
   expect(new Mutation(foreign).put('f', 'q', 'v')).toEqual(put('r'))
+  expect(lexicoders.date.encode(runInNewContext('new Date(5)'))).toEqual(lexicoders.date.encode(new Date(5)))
   expect(Range.exact(foreign)).toEqual(Range.exact('r'))
 })
 
