@@ -16,7 +16,8 @@ public final class Bench {
   record Table(String name, int cells, int valueBytes, boolean cached) {}
 
   /** Each call uses some of the fields. */
-  record Call(String call, Setup setup, Table table, String order, int atOnce, int readers, double seconds) {
+  record Call(String call, Setup setup, Table table, String order, int atOnce, int readers, double seconds,
+      int records, List<String> splits, List<Ycsb.Mix> mixes) {
     boolean isRandom() {
       return order.equals("random");
     }
@@ -49,6 +50,7 @@ public final class Bench {
       case "read": return work.read(table, call.isRandom(), call.atOnce(), call.readers(), call.seconds());
       case "whileCompacting": return work.whileCompacting(table, call.seconds());
       case "failOver": return work.failOver(table);
+      case "ycsb": return work.ycsb(call.splits(), call.records(), call.mixes(), call.seconds());
       case "create": work.create(table); return null;
       case "compact": work.compact(table); return null;
       default: throw new IllegalArgumentException("There is no call " + call.call());

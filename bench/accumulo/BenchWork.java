@@ -69,14 +69,23 @@ final class BenchWork implements AutoCloseable {
     for (int number : tabletEnds(table)) splits.add(new Text(BenchData.row(number)));
     splits.pollLast();
     var properties = Map.of("table.cache.block.enable", String.valueOf(table.cached()));
-    client.tableOperations().create(table.name(), new NewTableConfiguration().withSplits(splits).setProperties(properties));
+    createSpread(table.name(), new NewTableConfiguration().withSplits(splits).setProperties(properties));
+  }
+
+  Map<String, Double> ycsb(List<String> splits, int records, List<Ycsb.Mix> mixes, double seconds) throws Exception {
+    createSpread(Ycsb.TABLE, new NewTableConfiguration().withSplits(new TreeSet<>(splits.stream().map(Text::new).toList())));
+    return new Ycsb(client, records).run(mixes, seconds, threads);
+  }
+
+  private void createSpread(String name, NewTableConfiguration configuration) throws Exception {
+    client.tableOperations().create(name, configuration);
     int share = setup.tablets() / setup.tabletServers();
     for (int tries = 0; tries < BALANCE_TRIES_MAX; tries++) {
-      var hosts = hostsOf(table.name());
+      var hosts = hostsOf(name);
       if (hosts.stream().allMatch(host -> Collections.frequency(hosts, host) == share)) return;
       Thread.sleep(BALANCE_POLL_MS);
     }
-    throw new IllegalStateException("The tablets of " + table.name() + " were not spread evenly");
+    throw new IllegalStateException("The tablets of " + name + " were not spread evenly");
   }
 
   double write(Bench.Table table, boolean random) throws Exception {

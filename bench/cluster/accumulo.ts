@@ -1,8 +1,10 @@
 // Passes each call to ../accumulo/Bench.java, as a line of JSON.
+
 import { once } from 'node:events'
 import { createInterface } from 'node:readline'
 import { buildNativeMaps, type JavaProcess, startJava } from '../accumulo/java.js'
 import { drawing, isLabelled, keyBuffer, ROW_BYTES, scattered, setKey, valueSource } from '../data.js'
+import { MIXES, SPLITS } from '../ycsb/workloads.js'
 import {
   type Contender,
   type Latencies,
@@ -83,6 +85,10 @@ export class Accumulo implements Contender {
 
   whileCompacting(table: Table, seconds: number): Promise<Latencies> {
     return this.#call('whileCompacting', { table, seconds })
+  }
+
+  ycsb(records: number, seconds: number): Promise<Record<string, number>> {
+    return this.#call('ycsb', { splits: SPLITS, records, mixes: MIXES, seconds })
   }
 
   failOver(table: Table): Promise<number> {

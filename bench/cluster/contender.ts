@@ -42,6 +42,8 @@ export interface Contender extends AsyncDisposable {
   read(table: Table, reading: Reading): Promise<number>
   /** One reader and one writer of single rows, while the table is compacted over and over. */
   whileCompacting(table: Table, seconds: number): Promise<Latencies>
+  /** Loads a table for YCSB, and runs each of its mixes for some seconds. */
+  ycsb(records: number, seconds: number): Promise<Record<string, number>>
   /** Kills the root tablet's server. Gives the seconds until every tablet has taken a write, and starts it again. */
   failOver(table: Table): Promise<number>
 }

@@ -1,10 +1,12 @@
 // Moraine's mini cluster and Apache Accumulo's in turn, with the same work and the same durability. Linux only.
+
 import { readPropertiesFile } from '../../src/config/site-file.js'
 import { natsCanSync } from '../../src/mini/services.js'
 import { buildJava } from '../accumulo/java.js'
 import { atLeast, atMost, type Bar } from '../bars.js'
 import { record, type Samples } from '../report.js'
 import type { Effort } from '../suite.js'
+import { ycsbBars } from '../ycsb/index.js'
 import { Accumulo } from './accumulo.js'
 import type { Contender } from './contender.js'
 import { Moraine } from './moraine.js'
@@ -14,6 +16,10 @@ export const CLUSTER_BARS: readonly Bar[] = [
   atLeast(1.5, MEASURES.ingest, 'Accumulo'),
   atLeast(1.5, MEASURES.scan, 'Accumulo'),
   atLeast(1.5, MEASURES.lookUps, 'Accumulo'),
+  ...Object.values(MEASURES).flatMap((measure) =>
+    measure.startsWith('1,000') ? atLeast(1.5, measure, 'Accumulo') : [],
+  ),
+  ...ycsbBars('Accumulo'),
   atMost(1, MEASURES.readP99, 'Accumulo'),
   atMost(1, MEASURES.writeP99, 'Accumulo'),
   atMost(1 / 5, MEASURES.failOver, 'Accumulo'),

@@ -21,6 +21,8 @@ import {
   setKey,
   valueSource,
 } from '../data.js'
+import { moraineStore, TABLE as YCSB_TABLE } from '../ycsb/stores.js'
+import { recordsUpTo, runWorkloads, SPLITS } from '../ycsb/workloads.js'
 import {
   type Contender,
   type Latencies,
@@ -86,14 +88,26 @@ export class Moraine implements Contender {
   async create(table: Table): Promise<void> {
     const splits = tabletEnds(table).slice(0, -1).map(rowOf)
     await this.#db.tables.create(table.name, { splits, properties: { 'table.cache.block.enable': `${table.cached}` } })
+    await this.#awaitSpread(table.name)
+  }
+
+  async ycsb(records: number, seconds: number): Promise<Record<string, number>> {
+    await this.#db.tables.create(YCSB_TABLE, { splits: SPLITS })
+    await this.#awaitSpread(YCSB_TABLE)
+    const store = await moraineStore(this.#db)
+    await store.load(recordsUpTo(records))
+    return runWorkloads(store, records, seconds)
+  }
+
+  async #awaitSpread(name: string): Promise<void> {
     for (let tries = 0; tries < BALANCE_TRIES_MAX; tries++) {
-      const hosts = (await this.#db.tables.tablets(table.name)).map(({ server }) => server)
+      const hosts = (await this.#db.tables.tablets(name)).map(({ server }) => server)
       const isEven = (host: unknown): boolean =>
         hosts.filter((each) => each === host).length === TABLETS / TABLET_SERVERS
       if (hosts.every((host) => host && isEven(host))) return
       await delay(BALANCE_POLL_MS)
     }
-    throw new Error(`The tablets of ${table.name} were not spread evenly`)
+    throw new Error(`The tablets of ${name} were not spread evenly`)
   }
 
   write({ name, cells, valueBytes }: Table, order: Order): Promise<number> {

@@ -24,6 +24,8 @@ export const MEASURES = {
 const IDLE_MS = 10_000
 const READ_SECONDS = 3
 const COMPACTING_SECONDS = 8
+const YCSB_RECORDS = 100_000
+const YCSB_SECONDS = 2
 const CELLS_MIN = 2000
 const BATCHES = { order: 'random', atOnce: 1000, readers: 2 } as const
 const SINGLES = { order: 'random', atOnce: 1, readers: 8 } as const
@@ -46,6 +48,7 @@ export class Run {
     await this.warmUp()
     await this.smallCells()
     await this.bigtable()
+    await this.ycsb()
     return this.figures
   }
 
@@ -100,6 +103,14 @@ export class Run {
     await this.#contender.compact(random)
     await this.#measure(MEASURES.randomReads, () => this.#read(random, SINGLES))
     await this.#measure(MEASURES.largeScan, () => this.#contender.scan(random))
+  }
+
+  async ycsb(): Promise<void> {
+    const figures = await this.#contender.ycsb(
+      Math.max(CELLS_MIN, YCSB_RECORDS * this.#scale),
+      this.#seconds(YCSB_SECONDS),
+    )
+    for (const [measure, figure] of Object.entries(figures)) this.#note(measure, figure)
   }
 
   async #create(name: string, cells: number, valueBytes: number, cached = true): Promise<Table> {

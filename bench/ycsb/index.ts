@@ -2,16 +2,14 @@ import { atLeast, type Bar } from '../bars.js'
 import type { Samples } from '../report.js'
 import type { Effort } from '../suite.js'
 import { inTurns } from '../turns.js'
-import { CALLERS, measureName, WORKLOADS } from './workloads.js'
+import { MIXES } from './workloads.js'
 
 const RECORDS = 200_000
 const SECONDS = 1.5
 const RATIO = 1.5
 
 export function ycsbBars(peer: string): Bar[] {
-  return Object.keys(WORKLOADS).flatMap((name) =>
-    CALLERS.map((callers) => atLeast(RATIO, measureName(name, callers), peer)),
-  )
+  return MIXES.map(({ name }) => atLeast(RATIO, name, peer))
 }
 
 export function benchYcsb({ runs, scale }: Effort): Promise<Samples> {

@@ -5,7 +5,7 @@ import { open as openLmdb } from 'lmdb'
 import { type Cell, type Database, Mutation, open, Range } from '../../dist/index.js'
 import { FIELD_BYTES, FIELDS, type Fields, type RecordStore } from './workloads.js'
 
-const TABLE = 'usertable'
+export const TABLE = 'usertable'
 const FAMILY = 'family'
 const LOAD_BATCH = 1000
 

@@ -1,9 +1,9 @@
 // The core workloads of the Yahoo! Cloud Serving Benchmark (Cooper and others, 2010): their mixes, keys and records.
+// ../accumulo/Ycsb.java is its twin: change them together.
 import { sustained, valueSource } from '../data.js'
 
 export const FIELDS: readonly string[] = Array.from({ length: 10 }, (_, at) => `field${at}`)
 export const FIELD_BYTES = 100
-export const CALLERS: readonly number[] = [1, 16]
 const SCAN_ROWS_MAX = 100
 const ZIPF_EXPONENT = 0.99
 
@@ -19,21 +19,38 @@ export interface RecordStore {
   close(): Promise<void>
 }
 
-type Mix = Partial<Record<'read' | 'update' | 'insert' | 'scan' | 'readModifyWrite', number>>
+type Operation = 'read' | 'update' | 'insert' | 'scan' | 'readModifyWrite'
+
+/** `share` of the operations are `first`, and the rest are `second`. */
+export interface Mix {
+  readonly name: string
+  readonly callers: number
+  readonly first: Operation
+  readonly share: number
+  readonly second: Operation
+  /** Otherwise the popular records lie scattered over the table. */
+  readonly prefersNewest: boolean
+}
 
 /** In the order in which YCSB says to run them on one table, since D and E add to it. */
-export const WORKLOADS: Record<string, Mix> = {
-  A: { read: 0.5, update: 0.5 },
-  B: { read: 0.95, update: 0.05 },
-  C: { read: 1 },
-  F: { read: 0.5, readModifyWrite: 0.5 },
-  D: { read: 0.95, insert: 0.05 },
-  E: { scan: 0.95, insert: 0.05 },
-}
+export const MIXES: readonly Mix[] = (
+  [
+    ['A', 'read', 0.5, 'update'],
+    ['B', 'read', 0.95, 'update'],
+    ['C', 'read', 1, 'read'],
+    ['F', 'read', 0.5, 'readModifyWrite'],
+    ['D', 'read', 0.95, 'insert'],
+    ['E', 'scan', 0.95, 'insert'],
+  ] as const
+).flatMap(([workload, first, share, second]) =>
+  [1, 16].map((callers) => {
+    const name = `${workload}, ${callers} ${callers === 1 ? 'caller' : 'callers'}`
+    return { name, callers, first, share, second, prefersNewest: workload === 'D' }
+  }),
+)
 
-export function measureName(workload: string, callers: number): string {
-  return `${workload}, ${callers} ${callers === 1 ? 'caller' : 'callers'}`
-}
+/** Four tablets of about the same size. */
+export const SPLITS: readonly string[] = ['user2', 'user3', 'user4']
 
 function mixed(number: number): number {
   const once = Math.imul(number ^ (number >>> 16), 0x21f0aaad)
@@ -85,12 +102,11 @@ export async function runWorkloads(
   const rank = zipfian(records, random)
   const inserting = new Set<number>()
   let begun = records
-  // Workload D prefers the newest records. The others scatter the popular ones over the table.
   const newest = (): number => Math.min(begun, ...inserting) - 1 - rank()
   const popular = (): number => mixed(rank()) % records
   const update = (key: string): Promise<void> =>
     store.update(key, Math.floor(random() * FIELDS.length), valueFor(mixed(++draws)))
-  const operations: Record<keyof Mix, (key: string) => Promise<void>> = {
+  const operations: Record<Operation, (key: string) => Promise<void>> = {
     read: async (key) => verify(await store.read(key)),
     update,
     async readModifyWrite(key) {
@@ -109,15 +125,12 @@ export async function runWorkloads(
     },
   }
   const figures: Record<string, number> = {}
-  for (const [name, mix] of Object.entries(WORKLOADS)) {
-    const [[first, share], [second] = [first]] = Object.entries(mix) as [[keyof Mix, number], [keyof Mix]?]
+  for (const { name, callers, first, share, second, prefersNewest } of MIXES) {
     const step = (): Promise<void> =>
-      operations[random() < share ? first : second](keyOf(name === 'D' ? newest() : popular()))
-    for (const callers of CALLERS) {
-      const { rate, p99 } = await sustained(callers, seconds, step)
-      figures[measureName(name, callers)] = rate
-      figures[`${measureName(name, callers)}: p99 (ms)`] = p99
-    }
+      operations[random() < share ? first : second](keyOf(prefersNewest ? newest() : popular()))
+    const { rate, p99 } = await sustained(callers, seconds, step)
+    figures[name] = rate
+    figures[`${name}: p99 (ms)`] = p99
   }
   return figures
 }
