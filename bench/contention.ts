@@ -23,7 +23,7 @@ const QUOTA = { 'quota.requests.rate': '100', 'quota.bytes.rate': '1M', 'quota.s
 const FLOOD = { scans: 32, writers: 8 }
 const GET_EVERY_MS = 2
 const PATIENCE_MS = 3000
-const OVERLOAD_MS = 8000
+const OVERLOAD_MS = 15_000
 
 const rowOf = (number: number): string => `r${String(number % ROWS).padStart(8, '0')}`
 
@@ -104,13 +104,12 @@ async function overload(db: Database): Promise<Samples> {
     await Promise.all(Array.from({ length: callers }, call))
     return (1000 * done) / (performance.now() - startedAt)
   }
-  /** Searches that were answered in time, a second. The count begins once the first callers have given up. */
+  /** Searches that were answered in time, a second. */
   const openLoop = async (perSecond: number): Promise<number> => {
     let done = 0
     const startedAt = performance.now()
     const count = (): void => {
-      const atMs = performance.now() - startedAt
-      if (atMs >= PATIENCE_MS && atMs < OVERLOAD_MS) done++
+      if (performance.now() - startedAt < OVERLOAD_MS) done++
     }
     const calls: Array<Promise<unknown>> = []
     for (let atMs = 0; atMs < OVERLOAD_MS; atMs = performance.now() - startedAt) {
@@ -119,13 +118,17 @@ async function overload(db: Database): Promise<Samples> {
       await delay(1)
     }
     await Promise.all(calls)
-    return (1000 * done) / (OVERLOAD_MS - PATIENCE_MS)
+    return (1000 * done) / OVERLOAD_MS
   }
   const samples: Samples = new Map()
   await closedLoop(2)
-  for (let run = 0; run < RUNS; run++) {
-    const peak = Math.max(await closedLoop(2), await closedLoop(8))
-    const served = await openLoop(10 * peak)
+  const peakNow = async (): Promise<number> => Math.max(await closedLoop(2), await closedLoop(8))
+  // The machine's speed drifts, so each flood is compared with the peaks before and after it.
+  for (let run = 0, before = await peakNow(); run < RUNS; run++) {
+    const served = await openLoop(10 * before)
+    const after = await peakNow()
+    const peak = (before + after) / 2
+    before = after
     record(samples, 'Searches', {
       'Peak, a second': peak,
       'Answered in time at ten times that, a second': served,

@@ -10,6 +10,8 @@ export const RETRY_AFTER_MS_MAX = 2000
 export const LARGE_RETRY_AFTER_MS_MAX = 10_000
 const LARGE_BYTES: number = 256 * 1024
 const RETRY_AFTER_MS_MIN = 10
+/** How long one withdrawal is taken as a sign that those who return are giving up. */
+const WITHDRAWAL_MS = 5000
 const PACES_MAX = 1024
 /** A lane's pace is an average over about this much of the time in which it had waiters. */
 const PACE_WINDOW_MS = 1000
@@ -197,7 +199,7 @@ export class FairQueue {
     if (bytes + ticket.bytes > LANE_BYTES_MAX || this.#bytes + ticket.bytes > BYTES_MAX) return false
     if (ticket.standing === 'continues') return true
     // While those who return are giving up, to serve them would be to work for callers who leave before the answer.
-    if (ticket.standing === 'returns' && now - pace.withdrawnAt < RETRY_AFTER_MS_MAX) return false
+    if (ticket.standing === 'returns' && now - pace.withdrawnAt < WITHDRAWAL_MS) return false
     const allowance = ticket.standing === 'returns' ? 2 : 1
     return waiters.length < WAITING_MIN * allowance || waiters.length * pace.intervalMs < waitMs * allowance
   }
