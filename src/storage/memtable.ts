@@ -47,6 +47,11 @@ export class Memtable {
     return this.#runBytes + (this.#arena ? this.#arena.capacityBytes + OBJECT_BYTES : 0)
   }
 
+  /** Without the room that is kept for more cells. */
+  get filledBytes(): number {
+    return this.#runBytes + (this.#arena?.sizeBytes ?? 0)
+  }
+
   /** Copies cells, given in the order written. It takes time in proportion to the batch, plus that of one run. */
   append(batch: CellBatch): void {
     const { cellsMax, bytesMax } = this.#limits

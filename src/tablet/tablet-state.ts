@@ -49,6 +49,11 @@ export class TabletState {
     return this.#active?.memtable.sizeBytes ?? 0
   }
 
+  /** What the cells in memory count for in a storage quota. */
+  get filledBytes(): number {
+    return (this.#active?.memtable.filledBytes ?? 0) + (this.#frozen?.memtable.filledBytes ?? 0)
+  }
+
   get memoryBytes(): number {
     return this.activeBytes + (this.#frozen?.memtable.sizeBytes ?? 0)
   }

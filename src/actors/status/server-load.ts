@@ -14,7 +14,7 @@ export function loadOf({ membership, host, tablets, memory, sessions }: ServerPa
       fileBytes: sumOf(files, ({ bytes }) => bytes),
       fileCells: sumOf(files, ({ cells }) => cells),
       memoryCells: sumOf(own, ({ state }) => state.memoryCells),
-      memoryBytes: sumOf(own, ({ state }) => state.memoryBytes),
+      memoryBytes: sumOf(own, ({ state }) => state.filledBytes),
       cellsWritten: sumOf(own, ({ cellsWritten }) => cellsWritten),
     }
   })

@@ -74,7 +74,7 @@ export function controlHandlers(parts: ServerParts, requestStop: (now: boolean) 
     handle(calls.tableSpace, ({ tableIds }) => {
       const hosted = groupBy(tablets.open(), ({ extent }) => extent.tableId)
       const bytesOf = ({ ownership, state }: Tablet): number =>
-        state.memoryBytes + sumOf(ownership.record.files, ({ bytes }) => bytes)
+        state.filledBytes + sumOf(ownership.record.files, ({ bytes }) => bytes)
       return tableIds.map((tableId) => ({ tableId, bytes: sumOf(hosted.get(tableId) ?? [], bytesOf) }))
     }),
     handle(calls.stopServer, async ({ now }) => {

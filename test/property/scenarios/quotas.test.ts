@@ -190,6 +190,18 @@ test.each(TARGETS)('%o gets no more tables or tablets than it may, however it as
   }, ONE_SERVER),
 )
 
+test('a table that is filled a row at a time gets all of its quota', () =>
+  scenario(async (stage) => {
+    const ann = await tenant(stage, { 'quota.storage.max': '100K' }, { user: 'ann' })
+    let rows = 0
+    const fill = async () => {
+      for (; ; rows++) await stage.world.sleep(100).then(() => write(ann, 'n.t', [put(`r${rows}`, Buffer.alloc(1000))]))
+    }
+    await failsWith(fill(), 'QUOTA_EXCEEDED')
+    expect(rows).toBeGreaterThan(95)
+    expect(rows).toBeLessThan(105)
+  }, ONE_SERVER))
+
 test('a request that is cancelled while it is slowed is never sent again', () =>
   scenario(async (stage) => {
     const ann = await tenant(stage, { 'quota.requests.rate': '1' }, { user: 'ann' })
