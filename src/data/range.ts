@@ -14,7 +14,8 @@ export interface RangeBounds {
 
 const BOUNDS: is.Check = is.options<RangeBounds>(
   { startInclusive: is.flag, endInclusive: is.flag },
-  { tolerates: (_, value) => value instanceof Range },
+  // A whole range, or the caller's own record of one, may stand for its bounds. With both there, neither was mistyped.
+  { tolerates: (_, value) => 'start' in value && 'startInclusive' in value && 'endInclusive' in value },
 )
 const openOrKey: is.Check = (value) => (value === undefined || value === null ? undefined : keyOrCell(value))
 const checkNewRange = argumentsCheck('new Range', { start: openOrKey, end: openOrKey, bounds: BOUNDS })
