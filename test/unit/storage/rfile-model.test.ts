@@ -66,7 +66,8 @@ function rangeOf(plan, all): Range {
   if (start && plan.exactFields > 0) {
     return Range.exact(...[start.row, start.family, start.qualifier, start.visibility].slice(0, plan.exactFields))
   }
-  return start && end && Key.compare(start, end) > 0 ? new Range(end, start, plan) : new Range(start, end, plan)
+  const bounds = { startInclusive: plan.startInclusive, endInclusive: plan.endInclusive }
+  return start && end && Key.compare(start, end) > 0 ? new Range(end, start, bounds) : new Range(start, end, bounds)
 }
 
 test('a file gives what a sorted list gives, under any settings and seeks', async () => {
