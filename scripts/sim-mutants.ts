@@ -80,7 +80,8 @@ if (options.pin) {
   const kept = MUTANTS.flatMap(({ name }) => (name in pinned ? [[name, pinned[name]]] : []))
   writeFileSync(PINNED_FILE, `${JSON.stringify(Object.fromEntries(kept), null, 2)}\n`)
 }
-const unproven = await firstFailure(await bundle(copy, join(copy, 'intact')), [...new Set(catches)])
+const unproven =
+  catches.length > 0 && (await firstFailure(await bundle(copy, join(copy, 'intact')), [...new Set(catches)]))
 if (unproven) console.log(`Seed ${unproven.seed} fails without a mutant too, so its catches prove nothing`)
 const caught = catches.length + caughtByScenarios
 console.log(`\n${caught} of ${chosen.length} mutants caught`)

@@ -237,8 +237,9 @@ export class Tables {
     const copied = copySettingsFrom === undefined ? undefined : await this.#settings(copySettingsFrom, signal)
     const copiedSplits = copySplitsFrom === undefined ? [] : await this.splits(copySplitsFrom, { signal })
     const [splits = [], ...moreSplits] = splitGroups([...(options.splits ?? []), ...copiedSplits])
-    await perform(this.#connection, creationOf(table, { ...options, splits }, copied), { signal })
-    await this.addSplits(table, moreSplits.flat(), { signal })
+    const later = moreSplits.flat()
+    await perform(this.#connection, creationOf(table, { ...options, splits }, copied, later.length), { signal })
+    await this.addSplits(table, later, { signal })
   }
 
   #records(table: string, signal: AbortSignal | undefined): Promise<TabletRecord[]> {

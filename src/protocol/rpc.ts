@@ -115,6 +115,10 @@ export class RpcClient {
     this.#credentials = credentials
   }
 
+  get isTracing(): boolean {
+    return this.#tracing?.current !== undefined
+  }
+
   /** One attempt. A request that is told when to come back does so within it. */
   async call<Request, Response>(
     subject: string,

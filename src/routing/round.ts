@@ -204,7 +204,9 @@ export class Round {
     const round = { writer: this.#number!.writer, sequence: this.#number!.sequence, epoch: this.#epoch }
     const attempt = ++this.#requests
     const [location, first] = parts[0]!
-    if (attempt === 1 && first.length === this.outcomes.length && !(conditions || action || guard || lapses)) {
+    // The header of a traced request never repeats.
+    const isPlain = !(conditions || action || guard || lapses || rpc.isTracing)
+    if (isPlain && attempt === 1 && first.length === this.outcomes.length) {
       const options = { parts: [batchPieces(cells), roundPart(round)], signal }
       return rpc.exchange(publicSubject(server), writeTablet, headerFor(location, tableName), options)
     }

@@ -7,7 +7,16 @@ import { inspect } from './inspect.js'
 import { batchScan, get } from './look-up.js'
 import type { Operation } from './operation.js'
 import { limitRates, meetQuotas } from './quotas.js'
-import { cancelCompactions, clone, deleteRows, endTransaction, keepCopy, merge, mergeMetadata } from './reshape.js'
+import {
+  cancelCompactions,
+  clone,
+  deleteRows,
+  endTransaction,
+  keepCopy,
+  merge,
+  mergeMetadata,
+  writeThroughMerge,
+} from './reshape.js'
 import { deleteCells, deleteRow, increment } from './row-changes.js'
 import { orderedScan, scan } from './scan.js'
 import { setAuthorizations, setProperty } from './settings.js'
@@ -44,6 +53,7 @@ export const CLIENT_OPERATIONS: ReadonlyArray<Operation<unknown>> = [
   limitRates,
   meetQuotas,
   merge,
+  writeThroughMerge,
   mergeMetadata,
   deleteRows,
   clone,

@@ -29,7 +29,9 @@ const STORAGE_BYTES = 1000
 type Story = (user: Database, table: string, context: Context) => Promise<void>
 
 async function mustExceed(what: string, call: Promise<unknown>): Promise<void> {
-  if (!(await attempt(call, ['QUOTA_EXCEEDED']))) throw new Violation('quota', `${what} beyond the quota`)
+  const error = await attempt(call, ['QUOTA_EXCEEDED', 'ABORTED'])
+  if (!error) throw new Violation('quota', `${what} beyond the quota`)
+  if (error.code === 'ABORTED') throw error
 }
 
 async function write(user: Database, table: string, mutation: Mutation): Promise<void> {

@@ -1,8 +1,11 @@
 // Clone, merge, range delete, and the operations on names and states.
+
 import fc from 'fast-check'
 import type { Interval } from '../model/history.js'
 import { isUnlabelled, ROWS, shows, TABLES, valuesByRow } from '../model/rows.js'
 import { anyRow, anyTable, attempt, beginOnRows, type Context, conclude, inTable, operation } from './operation.js'
+import { addSplits } from './splits.js'
+import { write } from './write.js'
 
 const anySpan = fc
   .record({ after: anyRow, through: anyRow }, { requiredKeys: [] })
@@ -27,6 +30,26 @@ export const merge = operation({
     const inner = rowsIn(span).filter((row) => row !== span.through)
     const interval = beginOnRows(context, `merge ${table}`, join, inner)
     await concludeUnlessAborted(context, interval, context.db.tables.merge(table, span))
+  },
+})
+
+/** One tablet takes its part of a round while its neighbour has already closed, and the rest goes to the merged one. */
+export const writeThroughMerge = operation({
+  name: 'writeThroughMerge',
+  weight: 1,
+  arguments: fc.record({ table: anyTable }),
+  async run(context, { table }) {
+    const mutations = ['a', 'h'].map((row) => ({ row, chosen: null, puts: [], deletes: [] }))
+    await addSplits.run(context, { table, rows: ['d'] })
+    let isMerging = true
+    const keepWriting = async (): Promise<void> => {
+      for (let left = 12; left > 0 && isMerging; left--)
+        await write.run(context, { table, mutations, through: 'one call' })
+    }
+    const writing = keepWriting()
+    await merge.run(context, { table, span: {} })
+    isMerging = false
+    await writing
   },
 })
 
@@ -113,6 +136,7 @@ export const cancelCompactions = operation({
   weight: 1,
   arguments: fc.record({ table: anyTable }),
   async run({ db }, { table }) {
+    await attempt(db.tables.compact(table, { wait: false }), ['TABLE_NOT_FOUND', 'ABORTED'])
     await attempt(db.tables.cancelCompactions(table), ['TABLE_NOT_FOUND'])
   },
 })
