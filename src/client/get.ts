@@ -1,13 +1,12 @@
-import { hasCode, isTransient } from '../base/errors.js'
 import { decodeBatch } from '../data/batch-codec.js'
 import { type BytesLike, copyBytes } from '../data/bytes.js'
 import { type Cell, cellsOf } from '../data/cell.js'
 import { type CellOptions, labelBytes } from '../data/mutation.js'
 import { rangeOfRead, readRow } from '../protocol/data-calls.js'
-import { publicSubject } from '../protocol/subjects.js'
 import type { TabletLocation } from '../routing/location-cache.js'
 import type { Connection } from './connection.js'
 import { type ScanOptions, toSelection } from './scan-options.js'
+import { leaveToScan, routeTo } from './small-reads.js'
 import { scanTable } from './table-scan.js'
 
 export type GetOptions = Pick<ScanOptions, 'columns' | 'authorizations' | 'signal'>
@@ -16,14 +15,6 @@ export interface GetCellOptions extends Omit<GetOptions, 'columns'> {
   /** The exact label of the cell, as it was written. The empty string names the cell without one. */
   readonly visibility?: CellOptions['visibility']
 }
-
-interface Route {
-  readonly subject: string
-  readonly request: ReturnType<typeof readRow.request.decode>
-}
-
-/** A request that is the same object as before need not be encoded again. */
-const routes: WeakMap<TabletLocation, Route> = new WeakMap()
 
 /** Usually one exchange with the row's server. Whatever is out of the ordinary is left to a scan. */
 export async function getRow(
@@ -44,16 +35,14 @@ export async function getRow(
     if (location?.server) {
       const only = columns.length === 1 ? columns[0] : undefined
       const parts = only ? (only.qualifier ? [row, only.family, only.qualifier] : [row, only.family]) : [row]
-      const { subject, request: usual } = routeTo(location, table)
+      const { subject, forRow: usual } = routeTo(location, table)
       const request =
         authorizations || columns.length > 1 ? { ...usual, authorizations, columns: only ? [] : columns } : usual
       const reply = await router.rpc.exchange(subject, readRow, request, { parts, signal })
       if (reply.value.complete) return cellsIn(reply.parts)
     }
   } catch (error) {
-    // Also after a lasting failure: a server that gave the tablet up keeps naming the cause once it is repaired elsewhere.
-    if (location && !signal?.aborted) router.forget(location)
-    if (!isTransient(error) && !hasCode(error, 'TABLE_NOT_FOUND', 'TABLE_OFFLINE', 'CLOSED')) throw error
+    leaveToScan(router, location, error, signal)
   }
   return scanTable(connection, table, { range: rangeOfRead(row, columns), columns, authorizations, signal }).toArray()
 }
@@ -68,15 +57,6 @@ export async function getCell(
   const label = visibility === undefined ? undefined : copyBytes(labelBytes(visibility))
   const cells = await getRow(connection, table, row, { authorizations, signal, columns: [column] })
   return label ? cells.find((cell) => cell.visibility.equals(label)) : cells[0]
-}
-
-function routeTo(location: TabletLocation, tableName: string): Route {
-  let route = routes.get(location)
-  if (route?.request.tableName !== tableName) {
-    route = { subject: publicSubject(location.server!), request: { extent: location.extent, tableName, columns: [] } }
-    routes.set(location, route)
-  }
-  return route
 }
 
 function cellsIn(parts: readonly Buffer[]): Cell[] {

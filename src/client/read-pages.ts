@@ -1,12 +1,39 @@
 import { deferred } from '../base/async.js'
+import { throwIfAborted } from '../base/errors.js'
 import type { CellBatch } from '../data/cell-batch.js'
 import { startActor } from '../platform/actor-runtime.js'
 import type { Connection } from './connection.js'
 import type { ReadPlan } from './scan-options.js'
 import { scannerMachine } from './scanner-machine.js'
+import { isSmall, readFirstRows } from './small-reads.js'
+
+/** The cells of a scan. One with a small limit usually needs no machine. */
+export function readPages(
+  connection: Connection,
+  table: string,
+  plan: ReadPlan,
+  signal: AbortSignal | undefined,
+): AsyncGenerator<CellBatch, void> {
+  return (isSmall(plan) ? readSmall : runScanner)(connection, table, plan, signal)
+}
+
+async function* readSmall(
+  connection: Connection,
+  table: string,
+  plan: ReadPlan,
+  signal: AbortSignal | undefined,
+): AsyncGenerator<CellBatch, void> {
+  const { batches, rest } = await readFirstRows(connection, table, plan, signal)
+  for (const batch of batches) {
+    throwIfAborted(signal)
+    connection.requireOpen()
+    yield batch
+  }
+  if (rest) yield* runScanner(connection, table, rest, signal)
+}
 
 /** Runs the scanner machine for as long as the caller reads. Cells fetched before a failure are given before it is thrown. */
-export async function* readPages(
+async function* runScanner(
   connection: Connection,
   table: string,
   plan: ReadPlan,

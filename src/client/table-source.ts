@@ -65,8 +65,9 @@ export class TableSource {
     const { router } = this.#connection
     const { offline, concurrency, limit } = this.#plan
     const locator = offline ? new OfflineLocator(router) : router
-    // One cell more shows that the last row is complete.
-    const plan = { ...this.#plan, ...target, pageCells: limit < 2 ** 31 ? limit + 1 : this.#plan.pageCells }
+    // A page has room for one cell more, so that the reply which reaches the limit also ends the session.
+    const limits = limit < 2 ** 31 && this.#plan.form !== 'count' && { cellLimit: limit, pageCells: limit + 1 }
+    const plan = { ...this.#plan, ...target, ...limits }
     return concurrency > 1 ? new ParallelCursor(locator, plan, concurrency) : new ScanCursor(locator, plan)
   }
 }

@@ -320,12 +320,12 @@ export const PROPERTIES = {
   ),
   'table.file.compress.type': property(
     oneOf({ gz: 'gz', snappy: 'snappy', none: 'none' }),
-    'gz',
+    'snappy',
     'The codec of new files.',
   ),
-  'table.file.compress.blocksize': property(size, '100K', 'The size of a data block before compression.'),
+  'table.file.compress.blocksize': property(size, '4K', 'The size of a data block before compression.'),
   'table.file.compress.blocksize.index': property(size, '128K', 'The size of an index block before compression.'),
-  'table.bloom.enabled': property(flag, 'false', 'Whether new files get a bloom filter.'),
+  'table.bloom.enabled': property(flag, 'true', 'Whether new files get a bloom filter.'),
   'table.bloom.error.rate': property(
     fraction('a share between 0 and 1, such as 0.5%', (value) => value > 0 && value < 1),
     '0.5%',

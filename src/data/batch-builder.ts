@@ -1,4 +1,4 @@
-import { type BytesLike, copySpan, EMPTY, viewOf } from './bytes.js'
+import { type BytesLike, compareSpans, copySpan, EMPTY, viewOf } from './bytes.js'
 import { CellBatch, Flag, Slot } from './cell-batch.js'
 import type { Key } from './key.js'
 import { highWord, lowWord } from './timestamp.js'
@@ -116,6 +116,17 @@ export class BatchBuilder {
     this.#index[(this.#count - 1) * Slot.Count + Slot.End] = this.#write(value)
   }
 
+  /** The same, with a span of other bytes as the value. */
+  addWithSpan(key: CellBatch, cell: number, source: DataView, start: number, end: number): void {
+    this.addCell(key, cell)
+    const at = (this.#count - 1) * Slot.Count
+    this.#size = this.#index[at + Slot.Value]!
+    if (this.#size + end - start > this.#bytes.length) this.#reserve(end - start, 0)
+    copySpan(source, start, end, this.#view, this.#size)
+    this.#size += end - start
+    this.#index[at + Slot.End] = this.#size
+  }
+
   addBatch(batch: CellBatch, start = 0, end: number = batch.count): void {
     const { index } = batch
     for (let from = start, to = start + 1; from < end; from = to++) {
@@ -124,6 +135,19 @@ export class BatchBuilder {
       if (to === from + 1) this.addCell(batch, from)
       else this.#copy(batch, from, to - from, Slot.End)
     }
+  }
+
+  /** Whether the last cell has the same row, family, qualifier and visibility as a cell of the batch. */
+  endsInColumn({ view, index }: CellBatch, cell: number): boolean {
+    if (this.#count === 0) return false
+    const ours = (this.#count - 1) * Slot.Count
+    const theirs = cell * Slot.Count
+    const start = index[theirs]!
+    const shift = this.#index[ours]! - start
+    for (let slot: number = Slot.Family; slot <= Slot.Value; slot++)
+      if (index[theirs + slot]! + shift !== this.#index[ours + slot]) return false
+    const end = index[theirs + Slot.Value]!
+    return compareSpans(view, start, end, this.#view, start + shift, end + shift) === 0
   }
 
   /** Forgets the cells from `count` on. They must not be part of a built batch. */

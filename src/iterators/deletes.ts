@@ -10,7 +10,7 @@ export function applyDeletes(source: CellIterator, markers: 'keep' | 'drop'): Ce
   )
 }
 
-function deleteStage(keepMarkers: boolean): Stage {
+export function deleteStage(keepMarkers: boolean): Stage {
   let markerBatch: CellBatch | undefined
   let markerCell = 0
   const keep = (batch: CellBatch, cell: number): boolean => {

@@ -4,6 +4,7 @@ import { type StackContext, stackConfigured } from './configured.js'
 import { type Confinement, stackConfined } from './confinement.js'
 import type { IteratorDefinition } from './definition.js'
 import { applyDeletes } from './deletes.js'
+import { skippingHidden, versionsSeenBy } from './hidden-versions.js'
 import {
   ALL_FAMILIES,
   type CellIterator,
@@ -43,8 +44,9 @@ export interface ScanStackOptions extends StackOptions {
 /** Seek it with `familiesOf(columns)`. An iterator that cannot be set up throws ITERATOR_FAILED from here. */
 export function scanStack(options: ScanStackOptions): CellIterator {
   const { columns, authorizations, defaultVisibility, iterators, environment } = options
+  const versionsMax = versionsSeenBy(iterators)
   const visible: CellSource = () =>
-    selectVisible(selectQualifiers(liveCells(options, 'drop'), columns), authorizations, defaultVisibility)
+    selectVisible(selectQualifiers(liveCells(options, 'drop', versionsMax), columns), authorizations, defaultVisibility)
   return stackConfigured(visible, iterators, environment, classFinder(options), options)
 }
 
@@ -67,9 +69,13 @@ function classFinder({ loadPlugin }: StackOptions): (className: string) => Pick<
     loadPlugin && isPluginName(className) ? loadedLate(() => loadPlugin(className)) : iteratorDefinition(className)
 }
 
-function liveCells({ sources, environment }: StackOptions, markers: 'keep' | 'drop'): CellIterator {
-  const merged = mergeIterators(sources.map((source) => source()))
-  return selectFamilies(applyDeletes(paced(merged, environment), markers))
+function liveCells(
+  { sources, environment }: StackOptions,
+  markers: 'keep' | 'drop',
+  versionsMax?: number,
+): CellIterator {
+  const merged = paced(mergeIterators(sources.map((source) => source())), environment)
+  return selectFamilies(applyDeletes(versionsMax === undefined ? merged : skippingHidden(merged, versionsMax), markers))
 }
 
 /** At the bottom, so that a stack yields and can be cancelled even while the layers above drop everything. */

@@ -3,6 +3,7 @@
 import * as Schema from 'effect/Schema'
 import { Bytes, Failure, Token } from '../base/codec.js'
 import { invalidArgument, MoraineError } from '../base/errors.js'
+import { EMPTY } from '../data/bytes.js'
 import { Range } from '../data/range.js'
 import { Extent } from '../metadata/extent.js'
 import { RoundId, RoundResult } from '../metadata/saved-writers.js'
@@ -136,6 +137,8 @@ export const ScanShape = Schema.Struct({
   form: ScanForm,
   /** The session ends after this many whole rows, as if the tablet had no more. */
   rowLimit: Schema.optional(Schema.Int),
+  /** The same for cells, even inside a row. */
+  cellLimit: Schema.optional(Schema.Int),
 })
 export type ScanShape = typeof ScanShape.Type
 
@@ -168,21 +171,59 @@ export const continueScan = defineCall('continueScan', Schema.Struct({ session: 
 
 export const closeScan = defineCall('closeScan', Schema.Struct({ session: Token }), Nothing)
 
+const SmallRead = Schema.Struct({
+  extent: Extent,
+  tableName: Schema.String,
+  columns: ScanShape.fields.columns,
+  authorizations: ScanShape.fields.authorizations,
+})
+export type SmallRead = typeof SmallRead.Type
+
+const SmallReply = Schema.Struct({ complete: Schema.Boolean })
+const BEFORE_END = { endInclusive: false } as const
+
 /**
  * A row in one exchange. The request's parts are the row, and then the family and perhaps the qualifier if one column is
  * wanted. Several are listed in `columns`. It gives no cells unless they are `complete`: the row then needs a scan.
  */
-export const readRow = defineCall(
-  'readRow',
-  Schema.Struct({
-    extent: Extent,
-    tableName: Schema.String,
-    columns: ScanShape.fields.columns,
-    authorizations: ScanShape.fields.authorizations,
-  }),
-  Schema.Struct({ complete: Schema.Boolean }),
-  { repeats: true },
-)
+export const readRow = defineCall('readRow', SmallRead, SmallReply, { repeats: true })
+
+/**
+ * The first rows of a range within one tablet, in one exchange. The request's parts are the `pageParts`. The cells are
+ * `complete` if they reach a limit or the end. Otherwise the rest needs a scan, and the last row may be cut short.
+ */
+export const readPage = defineCall('readPage', SmallRead, SmallReply, { repeats: true })
+
+/** The most that a page may ask for, of cells or of rows. */
+export const PAGE_LIMIT_MAX = 1024
+
+export interface PageBounds {
+  /** It starts and ends between rows. */
+  readonly range: Range
+  /** One of the two may be infinite. */
+  readonly cellLimit: number
+  readonly rowLimit: number
+  readonly reverse: boolean
+}
+
+/** The limits and the direction, then the first row, and then the row before which the range ends, if it does. */
+export function pageParts({ range, cellLimit, rowLimit, reverse }: PageBounds): Buffer[] {
+  const head = Buffer.allocUnsafe(9)
+  head.writeUInt32BE(cellLimit < 2 ** 31 ? cellLimit : 0, 0)
+  head.writeUInt32BE(rowLimit < 2 ** 31 ? rowLimit : 0, 4)
+  head[8] = Number(reverse)
+  const first = range.start?.row ?? EMPTY
+  return range.end ? [head, first, range.end.row] : [head, first]
+}
+
+export function pageOfParts([head, first, end]: readonly Buffer[]): PageBounds {
+  if (head?.length !== 9 || !first) throw invalidArgument('The request for a page lacks its bounds')
+  const cellLimit = head.readUInt32BE(0) || Number.POSITIVE_INFINITY
+  const rowLimit = head.readUInt32BE(4) || Number.POSITIVE_INFINITY
+  if (Math.min(cellLimit, rowLimit) > PAGE_LIMIT_MAX)
+    throw invalidArgument(`A page needs a limit of at most ${PAGE_LIMIT_MAX} cells or rows`)
+  return { range: Range.rows(first, end, BEFORE_END), cellLimit, rowLimit, reverse: head[8] === 1 }
+}
 
 /** The least range that holds the columns of the row. */
 export function rangeOfRead(row: Buffer, columns: ScanShape['columns']): Range {

@@ -13,7 +13,7 @@ import type { TabletLocation } from './location-cache.js'
 import type { Locator } from './locator.js'
 import { type Claim, ForwardProgress, ReverseProgress, type ScanProgress } from './scan-progress.js'
 
-/** Whoever sets `rowLimit` must stop after that many rows: beyond them, the cursor skips to the next tablet. */
+/** Whoever sets `rowLimit` or `cellLimit` must stop after that many: beyond them, the cursor skips to the next tablet. */
 export interface ScanPlan extends ScanShape {
   readonly tableId: string
   /** The first request has its server check that the table has this name. */
@@ -126,6 +126,7 @@ export class ScanCursor {
       pageCells,
       form,
       rowLimit,
+      cellLimit: this.#plan.cellLimit,
       tolerant: this.#plan.tolerant,
       rowBufferBytes: Math.min(
         Math.floor(this.#plan.rowBufferBytes ?? ROW_BUFFER_BYTES_DEFAULT),

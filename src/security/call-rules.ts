@@ -65,6 +65,7 @@ export const CALL_RULES = {
   writeTablet: writer,
   startScan: reader,
   readRow: reader,
+  readPage: reader,
   // A session answers only its own user, and only while `mayStillRead` holds.
   continueScan: anyUser,
   closeScan: anyUser,

@@ -10,6 +10,7 @@ import type { StoredFile } from './rfile/container-reader.js'
 import { type CacheUse, FileAccess, type ReadContext } from './rfile/file-access.js'
 import { FileIterator } from './rfile/file-iterator.js'
 import { FileLookUp } from './rfile/file-look-up.js'
+import { WalkableFile } from './rfile/file-walk.js'
 import { describeLayout, type FileDescription, type RowSample, sampleIndex } from './rfile/inspect.js'
 import { readLayout } from './rfile/layout.js'
 import { SmallBlocks } from './rfile/small-block.js'
@@ -58,6 +59,11 @@ export class FileStore {
   lookUp(file: StoredFile, options: CacheUse, lookUp: LookUp): CellSource {
     const access = new FileAccess(this.#context, file, options)
     return () => new FileLookUp(access, lookUp)
+  }
+
+  /** For reads that take only what can be had without waiting. */
+  walkable(file: StoredFile, options: CacheUse): WalkableFile {
+    return new WalkableFile(new FileAccess(this.#context, file, options))
   }
 
   landmarks(file: StoredFile, cacheIndex: boolean): Landmarks {

@@ -1,5 +1,5 @@
 import { BatchBuilder } from '../data/batch-builder.js'
-import { hashBytes } from '../data/bytes.js'
+import { compareSpans, hashBytes, viewOf } from '../data/bytes.js'
 import { type CellBatch, Flag, Slot } from '../data/cell-batch.js'
 import { compareKeyFields } from '../data/key.js'
 import type { Range } from '../data/range.js'
@@ -7,6 +7,7 @@ import type { Landmarks } from '../iterators/backwards.js'
 import type { CellIterator } from '../iterators/iterator.js'
 import { mergeIterators } from '../iterators/merge.js'
 import { BatchIterator } from '../iterators/sources.js'
+import { BatchWalk, type Walk } from '../iterators/walk.js'
 import { runLandmarks } from './landmarks.js'
 import type { Slabs } from './memtable-slabs.js'
 import { sortedOrder } from './memtable-sort.js'
@@ -82,6 +83,30 @@ export class RunsIterator implements CellIterator {
 
   nextBatch(): Promise<CellBatch | undefined> {
     return this.#merged?.nextBatch() ?? Promise.resolve(undefined)
+  }
+}
+
+/** The cells of one row among some that are in write order, or undefined if there are none. */
+export function runOfRow(written: CellBatch, row: Buffer): Run | undefined {
+  const { view, index, count } = written
+  const wanted = viewOf(row)
+  let found: BatchBuilder | undefined
+  for (let cell = 0, at = 0; cell < count; cell++, at += Slot.Count) {
+    const start = index[at + Slot.Row]!
+    const end = index[at + Slot.Family]!
+    if (end - start !== row.length || compareSpans(view, start, end, wanted, 0, row.length) !== 0) continue
+    found ??= new BatchBuilder()
+    found.addCell(written, cell)
+  }
+  return found && new Run(found.build())
+}
+
+/** Adds a walk of each run that has cells in the range. `row` is the range's only row, if it has just one. */
+export function walkRuns(runs: readonly Run[], range: Range, row: Buffer | undefined, walks: Walk[]): void {
+  const hash = row && runs.length > 0 ? hashRow(row, 0, row.length) : undefined
+  for (const run of runs) {
+    const walk = hash === undefined || run.mayHoldRow(hash) ? BatchWalk.within(run.batch, range) : undefined
+    if (walk) walks.push(walk)
   }
 }
 

@@ -1,7 +1,7 @@
 import { BatchBuilder } from '../data/batch-builder.js'
 import type { CellBatch } from '../data/cell-batch.js'
 import type { CellSource } from '../iterators/iterator.js'
-import { Run, RunsIterator, unpooledBuilder } from './memtable-run.js'
+import { Run, RunsIterator, runOfRow, unpooledBuilder } from './memtable-run.js'
 import { Slabs } from './memtable-slabs.js'
 
 interface RunLimits {
@@ -18,6 +18,7 @@ const RUN_GROWTH = 4
 const OBJECT_BYTES = 640
 /** A memtable with no more full runs than this is not worth a slab. */
 const SLAB_RUNS_MIN = 3
+const SEARCHED_CELLS_MAX = 256
 const ARENA_KEPT_BYTES_MAX: number = 5 * 1024 * 1024
 
 /**
@@ -76,6 +77,18 @@ export class Memtable {
     this.#seal()
     const runs = this.#runs
     return () => new RunsIterator(runs)
+  }
+
+  /** Runs that hold the cells so far, newest first. Given a row, they may lack the cells of other rows. */
+  runs(row?: Buffer): readonly Run[] {
+    if (!this.#arena?.count) return this.#runs
+    // Sorting the arena for each read of a row would cost many times as much as looking through a few cells.
+    if (!row || this.#arena.count > SEARCHED_CELLS_MAX) {
+      this.#seal()
+      return this.#runs
+    }
+    const fresh = runOfRow(this.#arena.build(), row)
+    return fresh ? [fresh, ...this.#runs] : this.#runs
   }
 
   /** The cells so far, as sorted runs with the newest first. */

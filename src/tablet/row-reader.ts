@@ -1,22 +1,18 @@
-import { ignore } from '../base/async.js'
-import { sumOf } from '../base/collections.js'
 import { MoraineError } from '../base/errors.js'
-import { lengthOf, type Pieces } from '../base/pieces.js'
+import type { Pieces } from '../base/pieces.js'
 import type { Configuration } from '../config/configuration.js'
-import { batchPieces } from '../data/batch-codec.js'
 import type { CellBatch } from '../data/cell-batch.js'
 import { Range } from '../data/range.js'
 import type { CellIterator, ColumnSelector } from '../iterators/iterator.js'
 import { isPlain, isVersioning, type LookUp } from '../iterators/look-up.js'
 import { mergeIterators } from '../iterators/merge.js'
 import { familiesOf } from '../iterators/stack.js'
-import { levelOf } from '../metadata/extent.js'
 import type { FileReference } from '../metadata/tablet-record.js'
-import type { Metrics } from '../platform/metrics.js'
 import type { Clock } from '../platform/ports.js'
 import type { Span } from '../platform/span.js'
 import { pacer } from '../platform/time.js'
 import { DEFAULT_LABEL } from '../security/label-rules.js'
+import { replyOf } from './read-reply.js'
 import type { Tablet } from './tablet.js'
 
 export interface RowRequest {
@@ -34,7 +30,6 @@ export class RowReader implements LookUp {
   ranges: readonly Range[] = []
   readonly #tablet: Tablet
   readonly #clock: Clock
-  readonly #metrics: Metrics | undefined
   readonly #step: LookUp['pace']
   /** What lies beneath the stack. */
   readonly #cells: CellIterator
@@ -56,10 +51,9 @@ export class RowReader implements LookUp {
 
   /** The tablet must accept the request with `mayLookUp`. */
   constructor(tablet: Tablet, request: RowRequest) {
-    const { clock, telemetry } = tablet.host.ports
+    const { clock } = tablet.host.ports
     this.#tablet = tablet
     this.#clock = clock
-    this.#metrics = levelOf(tablet.extent.tableId) === 'user' ? telemetry.metrics : undefined
     this.#step = pacer(clock, undefined)
     this.#configuration = tablet.configuration
     this.#events = tablet.state.events
@@ -79,7 +73,13 @@ export class RowReader implements LookUp {
     this.#cells = mergeIterators(sources.map((source) => source()))
     const nextBatch = (): Promise<CellBatch | undefined> =>
       this.#taken.length > 0 ? Promise.resolve(this.#taken.shift()) : this.#cells.nextBatch()
-    this.#stack = stackWith([], [() => ({ seek: ignore, nextBatch })])
+    // The seek that starts a read has been made already. Any other is the stack's way past hidden versions.
+    const seek: CellIterator['seek'] = (range, families) => {
+      if (!range.start) return
+      this.#taken = []
+      this.#cells.seek(range, families)
+    }
+    this.#stack = stackWith([], [() => ({ seek, nextBatch })])
   }
 
   readonly pace = (): Promise<void> | undefined =>
@@ -117,15 +117,7 @@ export class RowReader implements LookUp {
       batches = await this.#drainStack()
       if (!batches) return undefined
     }
-    const parts = batches.map(batchPieces)
-    const cells = sumOf(batches, countOf)
-    span?.set('table', this.#tablet.extent.tableId)
-    span?.set('cells', cells)
-    this.#metrics?.add('scans')
-    this.#metrics?.add('cellsScanned', cells)
-    this.#metrics?.add('bytesScanned', sumOf(parts, lengthOf))
-    this.#metrics?.observe('scan', this.#clock.monotonic() - startedAt)
-    return parts
+    return replyOf(this.#tablet, batches, startedAt, span)
   }
 
   async #drainStack(): Promise<CellBatch[] | undefined> {
@@ -140,10 +132,6 @@ export class RowReader implements LookUp {
   }
 }
 
-function countOf(batch: CellBatch): number {
-  return batch.count
-}
-
-function columnsToFilter({ columns }: RowRequest): readonly ColumnSelector[] {
+export function columnsToFilter({ columns }: RowRequest): readonly ColumnSelector[] {
   return columns.length > 1 ? columns : ALL_COLUMNS
 }

@@ -1,4 +1,4 @@
-// The scans that do not simply hand on what the stack gives: in reverse, up to a number of rows, or as a count.
+// The scans that do not simply hand on what the stack gives: in reverse, up to a number of rows or cells, or as a count.
 import { invalidArgument } from '../base/errors.js'
 import { type CellBatch, Slot } from '../data/cell-batch.js'
 import { compareKeyFields } from '../data/key.js'
@@ -39,11 +39,12 @@ export function inForm(
   stack: CellIterator,
   pace: IteratorEnvironment['pace'],
 ): Reading {
-  const { form, rowLimit } = request
-  if (form === undefined && rowLimit === undefined) return { stack, ranges: request.ranges }
+  const { form, rowLimit, cellLimit } = request
+  if (form === undefined && rowLimit === undefined && cellLimit === undefined) return { stack, ranges: request.ranges }
   const { ports } = tablet.host
   const all = form === 'reverse' ? reversed(tablet, request, stack, pace) : forwards(request, stack, pace)
-  const limited = rowLimit === undefined ? all : firstRows(all, rowLimit)
+  const rows = rowLimit === undefined ? all : firstRows(all, rowLimit)
+  const limited = cellLimit === undefined ? rows : firstCells(rows, cellLimit)
   const batches = form === 'count' ? tallies(limited, TALLY_CELLS(ports)) : limited
   const nextBatch = async (): Promise<CellBatch | undefined> => (await batches.next()).value ?? undefined
   return { stack: { seek(): void {}, nextBatch }, ranges: [Range.all()] }
@@ -64,6 +65,15 @@ async function* firstRows(batches: Batches, rowLimit: number): Batches {
     const cells = counter.take(batch, rowLimit)
     if (cells > 0) yield batch.slice(0, cells)
     if (cells < batch.count) return
+  }
+}
+
+async function* firstCells(batches: Batches, cellLimit: number): Batches {
+  let left = Math.max(1, cellLimit)
+  for await (const batch of batches) {
+    yield batch.slice(0, Math.min(left, batch.count))
+    left -= batch.count
+    if (left <= 0) return
   }
 }
 

@@ -3,6 +3,7 @@ import type { SavedWriters } from '../metadata/saved-writers.js'
 import type { TabletRecord } from '../metadata/tablet-record.js'
 import type { LogMark } from '../storage/log/log-writer.js'
 import { Memtable } from '../storage/memtable.js'
+import type { Run } from '../storage/memtable-run.js'
 import { TabletTime } from './tablet-time.js'
 import type { WriteEvent } from './write-event.js'
 import { type MemoryLimits, WriterMemory } from './writer-memory.js'
@@ -78,6 +79,12 @@ export class TabletState {
   /** Snapshots of the cells in memory, newest first. */
   sources(): CellSource[] {
     return [this.#active, this.#frozen].flatMap((generation) => generation?.memtable.snapshot() ?? [])
+  }
+
+  /** The cells in memory, newest first, for use in this turn. Given a row, those of other rows may be left out. */
+  runs(row: Buffer | undefined): readonly Run[] {
+    const active = this.#active?.memtable.runs(row) ?? []
+    return this.#frozen ? [...active, ...this.#frozen.memtable.runs(row)] : active
   }
 
   /** Closes the active generation, unless an earlier flush failed and left its own to be tried again. */

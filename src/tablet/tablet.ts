@@ -2,6 +2,7 @@ import { sumOf } from '../base/collections.js'
 import { isTransient, MoraineError } from '../base/errors.js'
 import type { Configuration } from '../config/configuration.js'
 import type { Range } from '../data/range.js'
+import { spanRange } from '../data/row-span.js'
 import { madeTolerant } from '../iterators/bad-cells.js'
 import type {
   CellIterator,
@@ -69,6 +70,7 @@ interface Snapshot {
 /** One run of one tablet: its state, and the work that its machine calls for. */
 export class Tablet implements WriteTarget {
   readonly extent: Extent
+  readonly range: Range
   readonly assignment: string
   readonly host: TabletHost
   readonly state: TabletState
@@ -91,6 +93,7 @@ export class Tablet implements WriteTarget {
 
   constructor(host: TabletHost, record: TabletRecord, lifecycle: Lifecycle, isRestart: boolean, signal: AbortSignal) {
     this.extent = record.extent
+    this.range = spanRange(record.extent)
     this.host = host
     this.state = new TabletState(record, {
       now: () => host.ports.clock.monotonic(),

@@ -58,14 +58,14 @@ export function tablesSuite(create: DatabaseFactory) {
   })
 
   test('a clone shares files and then goes its own way', async () => {
-    const properties = { 'table.file.max': '7', 'table.bloom.enabled': 'true' }
+    const properties = { 'table.file.max': '7', 'table.bloom.enabled': 'false' }
     const db = await withTable(create, { splits: ['d'], iterators: [SUM], properties })
     await write(db, 't', ones(ROWS))
     await db.tables.clone('t', 'bare', { flush: false })
     await db.tables.clone('t', 'c', { properties: { 'table.file.max': '9' }, exclude: ['table.bloom.enabled'] })
     expect(await db.settings.get({ table: 'c' })).toMatchObject({
       'table.file.max': '9',
-      'table.bloom.enabled': 'false',
+      'table.bloom.enabled': 'true',
     })
     expect(await db.tables.diskUsage(['t', 'c', 'bare'])).toEqual([
       { tables: ['bare'], bytes: 0 },

@@ -49,7 +49,7 @@ const anySite = fc.record({
   'table.file.max': oneOf('15', '2'),
   'table.split.threshold': oneOf('1G', '1G', '700'),
   'table.file.compress.type': oneOf('none'),
-  'table.file.compress.blocksize': oneOf('100K', '100'),
+  'table.file.compress.blocksize': oneOf('100K', '4K', '100'),
   'table.file.compress.blocksize.index': oneOf('128K', '100'),
   'table.scan.max.memory': oneOf('512K', '100'),
 })

@@ -1,18 +1,26 @@
 import { invalidArgument } from '../../base/errors.js'
 import { Range } from '../../data/range.js'
 import { spanContains, spanRange } from '../../data/row-span.js'
-import { closeScan, continueScan, rangeOfRead, readRow, startScan } from '../../protocol/data-calls.js'
+import {
+  closeScan,
+  continueScan,
+  pageOfParts,
+  rangeOfRead,
+  readPage,
+  readRow,
+  startScan,
+} from '../../protocol/data-calls.js'
 import { type Handler, handle, handleWithParts } from '../../protocol/handler.js'
 import { openOffline } from './offline-tablet.js'
-import { RowReads } from './row-reads.js'
 import { type ServerParts, servingTablet } from './server-parts.js'
+import { SmallReads } from './small-reads.js'
 
 const COMPLETE = { complete: true } as const
 const INCOMPLETE = { complete: false } as const
 
 export function readHandlers(server: ServerParts): Handler[] {
   const { membership, host, sessions } = server
-  const rowReads = new RowReads(host.ports, sessions)
+  const smallReads = new SmallReads(host.ports, sessions)
   return [
     handleWithParts(startScan, async ({ extent, tableName, ranges, offline, ...shape }, { caller, span }) => {
       const authorizations = caller.using(shape.authorizations)
@@ -41,9 +49,27 @@ export function readHandlers(server: ServerParts): Handler[] {
       const tablet = servingTablet(server, extent, 'readable', tableName)
       const range = rangeOfRead(row, columns)
       tablet.writes.requireSettled([range])
-      const cells = await rowReads.read(tablet, caller.name, { range, columns, authorizations, span })
+      const reading = smallReads.row(tablet, caller.name, { range, columns, authorizations, span })
+      const cells = reading instanceof Promise ? await reading : reading
       return cells ? { value: COMPLETE, parts: cells } : { value: INCOMPLETE, parts: [] }
     }),
+
+    handleWithParts(
+      readPage,
+      async ({ extent, tableName, columns, authorizations: asked }, { caller, parts, span }) => {
+        const authorizations = caller.using(asked)
+        const bounds = pageOfParts(parts)
+        const tablet = servingTablet(server, extent, 'readable', tableName)
+        const range = bounds.range.intersect(tablet.range)
+        if (!range) return { value: COMPLETE, parts: [] }
+        tablet.writes.requireSettled([range])
+        const turns = membership.admission.clockForScan(caller, extent.tableId)
+        const request = { user: caller.name, columns, authorizations, span, turns }
+        const reading = smallReads.page(tablet, { ...bounds, range }, request)
+        const page = reading instanceof Promise ? await reading : reading
+        return { value: page.complete ? COMPLETE : INCOMPLETE, parts: page.parts }
+      },
+    ),
 
     handleWithParts(continueScan, ({ session, page }, { caller, span }) => {
       membership.requireAlive()

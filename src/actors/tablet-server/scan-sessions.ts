@@ -5,6 +5,7 @@ import type { Clock, Telemetry } from '../../platform/ports.js'
 import type { Span } from '../../platform/span.js'
 import { type Message, SERVER_WAIT_MS } from '../../protocol/rpc.js'
 import type { Caller } from '../../security/caller.js'
+import type { SmallResult } from '../../tablet/direct-reader.js'
 import type { Tablet } from '../../tablet/tablet.js'
 import type { OfflineTablet } from './offline-tablet.js'
 import { ScanMemory } from './scan-memory.js'
@@ -63,12 +64,11 @@ export class ScanSessions {
     return this.#reply(session, FIRST_PAGE_WAIT_MS)
   }
 
-  /** All the cells, or undefined if they take more than one page. Either way no session remains. */
-  async readOnce(tablet: Tablet, request: ScanRequest): Promise<readonly Pieces[] | undefined> {
+  /** The first page, and whether that is all. Either way no session remains. */
+  async readOnce(tablet: Tablet, request: ScanRequest): Promise<SmallResult> {
     const { value, parts } = await this.#reply(this.#open(tablet, request), SERVER_WAIT_MS)
-    if (value.session === undefined) return parts
-    this.#drop(value.session)
-    return undefined
+    if (value.session !== undefined) this.#drop(value.session)
+    return { parts, complete: value.session === undefined }
   }
 
   continue(id: string, page: number, caller: Caller, span: Span | undefined): Promise<Page> {

@@ -1,5 +1,5 @@
 import { type CellBatch, Flag } from '../../data/cell-batch.js'
-import { type IteratorDefinition, readOption } from '../definition.js'
+import { type IteratorDefinition, type IteratorOptions, readOption } from '../definition.js'
 import { keepCells, layer, type Stage, sameColumn, widened } from '../layer.js'
 import { wholeNumber } from './options.js'
 
@@ -10,7 +10,7 @@ export const versioningIterator: IteratorDefinition = {
   description: 'VersioningIterator keeps the newest versions of each column',
   options: [{ name: 'maxVersions', help: 'how many versions of a column to keep, at least 1' }],
   create(source, options) {
-    const versionsMax = readOption(options, 'maxVersions', wholeNumber(1), 1)
+    const versionsMax = versionsKept(options)
     return widened(
       layer(source(), () => versionStage(versionsMax)),
       'start',
@@ -18,8 +18,12 @@ export const versioningIterator: IteratorDefinition = {
   },
 }
 
+export function versionsKept(options: IteratorOptions): number {
+  return readOption(options, 'maxVersions', wholeNumber(1), 1)
+}
+
 /** Unlike Accumulo's, it never drops a delete marker: what that hides in other files would come back. */
-function versionStage(versionsMax: number): Stage {
+export function versionStage(versionsMax: number): Stage {
   let lastBatch: CellBatch | undefined
   let lastCell = 0
   let versions = 0

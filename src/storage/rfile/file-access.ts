@@ -8,9 +8,9 @@ import { detach, type FilePorts, type StoredFile } from './container-reader.js'
 import { corrupt, type Region } from './format.js'
 import { IndexBlock } from './index-block.js'
 import { type Layout, readLayout } from './layout.js'
-import type { RawBlock } from './raw-block.js'
+import { RAW_BLOCK_BYTES_MAX, type RawBlock } from './raw-block.js'
 import { markBlock } from './row-finder.js'
-import type { SmallBlocks } from './small-block.js'
+import { SMALL_BLOCK_BYTES_MAX, type SmallBlocks } from './small-block.js'
 
 /** What all the files of a store share. */
 export interface ReadContext extends FilePorts {
@@ -37,6 +37,13 @@ function placeOf(offset: number, kind: Kind): number {
 /** The data cache holds a decoded block at its offset. */
 function rawPlaceOf(offset: number): number {
   return -1 - offset
+}
+
+/** Only decoding checks the order of keys, so a block is searched raw only if it has a checksum. */
+export function formOf(layout: Layout, leaf: IndexBlock, entry: number): 'small' | 'marked' | 'decoded' {
+  const bytes = leaf.largerSize(entry)
+  if (!layout.blocks.checksums || bytes > RAW_BLOCK_BYTES_MAX) return 'decoded'
+  return bytes > SMALL_BLOCK_BYTES_MAX ? 'marked' : 'small'
 }
 
 /** Keeping this much beyond a block alive is better than copying the block. */
@@ -171,7 +178,14 @@ export class FileAccess {
     )
   }
 
-  cachedMarked(offset: number): RawBlock | undefined {
+  /** A data block in whatever form can be had without waiting. */
+  blockNow(layout: Layout, leaf: IndexBlock, entry: number): RawBlock | CellBatch | undefined {
+    const offset = leaf.offset(entry)
+    if (formOf(layout, leaf, entry) !== 'small') return this.#cachedMarked(offset) ?? this.cachedData(offset)
+    return this.#cachedSmall(offset) ?? this.cachedData(offset) ?? this.#readSmallNow(layout, leaf.region(entry))
+  }
+
+  #cachedMarked(offset: number): RawBlock | undefined {
     return this.#use.cacheData
       ? this.#context.dataCache.get<Sized<RawBlock>>(this.#key, rawPlaceOf(offset))?.value
       : undefined
@@ -191,14 +205,14 @@ export class FileAccess {
     return (await this.#context.dataCache.load(this.#key, rawPlaceOf(offset), this.#use.cacheData, load)).value
   }
 
-  cachedSmall(offset: number): RawBlock | undefined {
+  #cachedSmall(offset: number): RawBlock | undefined {
     const block = this.#use.cacheData ? this.#context.smallBlocks.get(this.#key, offset) : undefined
     if (block) this.#context.dataCache.count('hit')
     return block
   }
 
   /** Undefined if it would mean waiting, or if the read is to show in a trace. */
-  readSmallNow({ blocks, codec }: Layout, region: Region): RawBlock | undefined {
+  #readSmallNow({ blocks, codec }: Layout, region: Region): RawBlock | undefined {
     if (codec === 'gz' || !this.#context.volume.readNow || this.#use.currentSpan?.()) return undefined
     const isRead = blocks.fetchNow(region.offset, this.#context.smallBlocks.reserve(region.storedBytes))
     return isRead ? this.#commit(region, region.storedBytes, codec === 'snappy') : undefined

@@ -5,15 +5,14 @@ import { CellBatch } from '../../data/cell-batch.js'
 import type { Range } from '../../data/range.js'
 import type { CellIterator } from '../../iterators/iterator.js'
 import { builderFor, isFull, type LookUp, rangesWithin, STEP_RANGES } from '../../iterators/look-up.js'
-import type { FileAccess } from './file-access.js'
+import { type FileAccess, formOf } from './file-access.js'
 import { corrupt } from './format.js'
 import { isPastEnd } from './group-iterator.js'
 import type { IndexBlock } from './index-block.js'
 import { IndexCursor } from './index-cursor.js'
 import type { Group, Layout } from './layout.js'
-import { RAW_BLOCK_BYTES_MAX, type RawBlock } from './raw-block.js'
+import type { RawBlock } from './raw-block.js'
 import { findRow } from './row-finder.js'
-import { SMALL_BLOCK_BYTES_MAX } from './small-block.js'
 
 /** When a block has to be waited for, those that the next ranges need are asked for with it. */
 const WAVE_BLOCKS_MAX = 32
@@ -117,15 +116,8 @@ export class GroupLookUp implements CellIterator {
     return corrupt(this.#access.path, `the block at offset ${leaf.offset(entry)} ${problem}`)
   }
 
-  /** Only decoding checks the order of keys, so a block is searched raw only if it has a checksum. */
-  #formOf(leaf: IndexBlock, entry: number): 'small' | 'marked' | 'decoded' {
-    const bytes = leaf.largerSize(entry)
-    if (!this.#layout.blocks.checksums || bytes > RAW_BLOCK_BYTES_MAX) return 'decoded'
-    return bytes > SMALL_BLOCK_BYTES_MAX ? 'marked' : 'small'
-  }
-
   #load(leaf: IndexBlock, entry: number): Promise<Block> {
-    const form = this.#formOf(leaf, entry)
+    const form = formOf(this.#layout, leaf, entry)
     if (form === 'decoded') return this.#access.loadData(this.#layout, leaf, entry)
     const region = leaf.region(entry)
     return form === 'small'
@@ -134,14 +126,9 @@ export class GroupLookUp implements CellIterator {
   }
 
   #blockNow(leaf: IndexBlock, entry: number): Block | undefined {
-    const access = this.#access
     const offset = leaf.offset(entry)
     if (this.#held?.offset === offset) return this.#held.block
-    if (this.#wave?.has(offset)) return undefined
-    if (this.#formOf(leaf, entry) !== 'small') return access.cachedMarked(offset) ?? access.cachedData(offset)
-    return (
-      access.cachedSmall(offset) ?? access.cachedData(offset) ?? access.readSmallNow(this.#layout, leaf.region(entry))
-    )
+    return this.#wave?.has(offset) ? undefined : this.#access.blockNow(this.#layout, leaf, entry)
   }
 
   async #waitFor(leaf: IndexBlock, entry: number): Promise<void> {

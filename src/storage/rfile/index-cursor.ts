@@ -57,6 +57,11 @@ export class IndexCursor {
 
   /** Gives a promise only if an index block has to be read. */
   settle(): Promise<void> | undefined {
+    return this.settleNow() ? undefined : this.#loadAndSettle(this.leaf, this.entry)
+  }
+
+  /** False if an index block has to be read. The cursor then stands at that block's entry in its parent. */
+  settleNow(): boolean {
     while (this.#depth >= 0) {
       const { block, entry } = this.#steps[this.#depth]!
       if (entry === block.count) {
@@ -70,10 +75,10 @@ export class IndexCursor {
       }
       const held = this.#steps[this.#depth + 1]
       const child = held?.offset === offset ? held.block : this.#access.cachedIndex(offset)
-      if (!child) return this.#loadAndSettle(block, entry)
+      if (!child) return false
       this.#descend(child, offset)
     }
-    return undefined
+    return true
   }
 
   async #loadAndSettle(parent: IndexBlock, entry: number): Promise<void> {

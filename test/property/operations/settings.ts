@@ -25,6 +25,7 @@ export const setProperty = operation({
     ['table.file.max', '2'],
     ['table.file.max', '9'],
     ['table.bloom.enabled', 'true'],
+    ['table.bloom.enabled', 'false'],
     ['table.file.compress.type', 'gz'],
     ['table.file.compress.type', 'snappy'],
     ['table.scan.max.memory', '60'],

@@ -12,6 +12,7 @@ const RUNS: Record<string, number> = {
   write: 600,
   startScan: 600,
   readRow: 600,
+  readPage: 600,
   hashPassword: 8,
   testPassword: 8,
   login: 8,
@@ -38,6 +39,7 @@ async function useEverything(db: Database) {
   await db.conditionalWriter('t').write(new ConditionalMutation('a').ifAbsent('f', 'r').put('f', 'r', 'v'))
   const traceId = await db.tracing.trace('root', (root) => db.get('t', 'a').then(() => root.traceId!))
   await db.tracing.flush()
+  await db.scan('t', { range: Range.rows('a', 'y'), limit: 5 }).toArray()
   await Promise.all([db.tracing.read(traceId), db.tracing.list(), db.get('t', 'a')])
   await db.scan('t', { range: Range.exact('a', 'f'), iterators: [{ ...version, name: 'w', priority: 6 }] }).toArray()
   await db.scan('t', { authorizations: ['a'] }).toArray()

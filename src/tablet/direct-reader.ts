@@ -1,0 +1,186 @@
+import { MoraineError } from '../base/errors.js'
+import type { Pieces } from '../base/pieces.js'
+import type { Configuration } from '../config/configuration.js'
+import { BatchBuilder } from '../data/batch-builder.js'
+import { type CellBatch, Slot } from '../data/cell-batch.js'
+import type { Range } from '../data/range.js'
+import { RowCounter } from '../data/row-counts.js'
+import { spanRange } from '../data/row-span.js'
+import { versionStage } from '../iterators/builtin/versioning.js'
+import { deleteStage } from '../iterators/deletes.js'
+import { versionsSeenBy } from '../iterators/hidden-versions.js'
+import type { ColumnSelector, FamilySelection } from '../iterators/iterator.js'
+import type { Stage } from '../iterators/layer.js'
+import { familyStage, qualifierStage, visibleStage } from '../iterators/selection.js'
+import { familiesOf } from '../iterators/stack.js'
+import { NOT_AT_HAND, type Walk, WalkMerge } from '../iterators/walk.js'
+import type { FileReference } from '../metadata/tablet-record.js'
+import { bound } from '../platform/bound.js'
+import type { PageBounds } from '../protocol/data-calls.js'
+import { DEFAULT_LABEL } from '../security/label-rules.js'
+import { walkRuns } from '../storage/memtable-run.js'
+import type { WalkableFile } from '../storage/rfile/file-walk.js'
+import { replyOf } from './read-reply.js'
+import { columnsToFilter, type RowRequest } from './row-reader.js'
+import type { Tablet } from './tablet.js'
+import { isUnapplied } from './unapplied.js'
+
+/** A read does not yield, so it stops after a millisecond or so of work, whatever it has found. */
+const STEPS_MAX = bound('steps of a direct read', 4096, 4)
+const BYTES_MAX: number = 1024 * 1024
+const FILES_MAX = 32
+const NO_LIMIT: number = Number.POSITIVE_INFINITY
+/** Every read has encoded its cells by the end of its turn, so all can use one index. */
+const sharedIndex: Int32Array = new Int32Array(1024 * Slot.Count)
+
+export interface SmallResult {
+  readonly parts: readonly Pieces[]
+  /** Otherwise there may be more, even of the last row. */
+  readonly complete: boolean
+}
+
+interface Selection {
+  readonly columns: readonly ColumnSelector[]
+  readonly authorizations: readonly Buffer[]
+}
+
+interface Query {
+  readonly range: Range
+  /** Set if the range lies within one row. */
+  readonly row: Buffer | undefined
+  readonly families: FamilySelection
+  readonly cellLimit: number
+  readonly rowLimit: number
+}
+
+/**
+ * Reads a row or a page within one turn of the event loop, so it needs no snapshot. It serves tables whose only scan
+ * iterator is versioning, from cells that are at hand. It passes them through the stages that `scanStack` is made of, in
+ * the same order. It gives undefined for whatever it cannot do, failures too, and a stack then does it or says why not.
+ */
+export class DirectReader {
+  readonly #tablet: Tablet
+  readonly #configuration: Configuration
+  readonly #references: readonly FileReference[]
+  /** Newest first. Undefined if the tablet needs a stack. */
+  readonly #files: ReadonlyArray<{ readonly file: WalkableFile; readonly clip: Range | undefined }> | undefined
+  readonly #versionsMax: number
+  #selected: (Selection & { readonly stages: readonly Stage[] }) | undefined
+  /** What the last row and the last page took, as a guess at the next. */
+  readonly #bytesTaken = { row: 128, page: 1024 }
+
+  constructor(tablet: Tablet) {
+    const { configuration } = tablet
+    const { files } = tablet.ownership.record
+    const iterators = configuration.iterators('scan')
+    this.#tablet = tablet
+    this.#configuration = configuration
+    this.#references = files
+    this.#versionsMax = versionsSeenBy(iterators)
+    const onlyVersions = iterators.length === (this.#versionsMax === NO_LIMIT ? 0 : 1)
+    if (!onlyVersions || files.length > FILES_MAX || files.some((file) => file.time !== undefined || isUnapplied(file)))
+      return
+    const caching = {
+      cacheData: configuration.get('table.cache.block.enable'),
+      cacheIndex: configuration.get('table.cache.index.enable'),
+    }
+    this.#files = files.toReversed().map((reference) => ({
+      file: tablet.host.files.walkable(reference, caching),
+      clip: reference.span.after || reference.span.through ? spanRange(reference.span) : undefined,
+    }))
+  }
+
+  /** Writes do not outdate it, since each read looks at the memtables anew. */
+  get isCurrent(): boolean {
+    const tablet = this.#tablet
+    return this.#references === tablet.ownership.record.files && this.#configuration === tablet.configuration
+  }
+
+  row(request: RowRequest): SmallResult | undefined {
+    const { range, columns, authorizations } = request
+    const query = {
+      range,
+      row: range.start!.row,
+      families: familiesOf(columns),
+      cellLimit: NO_LIMIT,
+      rowLimit: NO_LIMIT,
+    }
+    return this.#attempt(query, columnsToFilter(request), authorizations)
+  }
+
+  page({ range, cellLimit, rowLimit }: PageBounds, { columns, authorizations }: Selection): SmallResult | undefined {
+    const query = { range, row: range.wholeRow, families: familiesOf(columns), cellLimit, rowLimit }
+    return this.#attempt(query, columns, authorizations)
+  }
+
+  #attempt(query: Query, columns: Selection['columns'], authorizations: readonly Buffer[]): SmallResult | undefined {
+    if (!this.#files) return undefined
+    try {
+      return this.#read(query, this.#stagesFor(columns, authorizations))
+    } catch (error) {
+      if (error === NOT_AT_HAND || error instanceof MoraineError || error instanceof RangeError) return undefined
+      throw error
+    }
+  }
+
+  #stagesFor(columns: Selection['columns'], authorizations: readonly Buffer[]): Stage[] {
+    let selected = this.#selected
+    const sameColumns = selected?.columns === columns || (columns.length === 0 && selected?.columns.length === 0)
+    if (!selected || !sameColumns || selected.authorizations !== authorizations) {
+      const visible = visibleStage(authorizations, this.#configuration.get(DEFAULT_LABEL))
+      const stages = [familyStage(familiesOf(columns)), qualifierStage(columns), visible]
+      selected = { columns, authorizations, stages: stages.filter((stage) => stage !== undefined) }
+      this.#selected = selected
+    }
+    return [deleteStage(false), ...selected.stages, versionStage(this.#versionsMax)]
+  }
+
+  #read(query: Query, stages: readonly Stage[]): SmallResult {
+    const { ports } = this.#tablet.host
+    const { cellLimit, rowLimit } = query
+    const startedAt = ports.clock.monotonic()
+    const merge = new WalkMerge(this.#walks(query), this.#versionsMax)
+    const stepsMax = STEPS_MAX(ports)
+    const bytesMax = Math.min(BYTES_MAX, this.#configuration.get('table.scan.max.memory'))
+    const kind = query.row ? 'row' : 'page'
+    const out = new BatchBuilder(this.#bytesTaken[kind], 0, Buffer.allocUnsafe, sharedIndex)
+    const counter = rowLimit === NO_LIMIT ? undefined : new RowCounter()
+    const batches: CellBatch[] = []
+    let cells = 0
+    let complete = merge.ended
+    while (!complete && merge.steps < stepsMax && out.sizeBytes < bytesMax) {
+      const first = out.count
+      // Judging by the rounds so far, this many stored cells reach the limit. One row more shows that the last is whole.
+      const rows = counter?.rows ?? 0
+      const wanted = Math.min(scaled(cellLimit - cells, first, cells), scaled(rowLimit + 1 - rows, first, rows))
+      merge.take(out, first + wanted, bytesMax, stepsMax)
+      let batch = out.build().slice(first)
+      for (const stage of stages) if (batch.count > 0) batch = stage.push(batch)
+      const count = Math.min(counter ? counter.take(batch, rowLimit) : batch.count, cellLimit - cells)
+      if (count > 0) batches.push(batch.slice(0, count))
+      cells += count
+      complete = merge.ended || count < batch.count || cells === cellLimit
+    }
+    this.#bytesTaken[kind] = out.sizeBytes + (out.sizeBytes >>> 3) + 64
+    ports.telemetry.probe(complete ? 'direct read' : 'direct read cut short')
+    // A row that is cut short is read again, and counted then.
+    const isDropped = !complete && Math.min(cellLimit, rowLimit) === NO_LIMIT
+    return { parts: isDropped ? [] : replyOf(this.#tablet, batches, startedAt), complete }
+  }
+
+  #walks({ range, row, families }: Query): Walk[] {
+    const stored: Walk[] = []
+    for (const { file, clip } of this.#files!) {
+      const within = clip ? range.intersect(clip) : range
+      if (within) file.addWalks(within, families, stored)
+    }
+    const inMemory: Walk[] = []
+    walkRuns(this.#tablet.state.runs(row), range, row, inMemory)
+    return inMemory.length === 0 ? stored : inMemory.concat(stored)
+  }
+}
+
+/** How many stored cells give `wanted` more results, if `taken` of them gave `found`. */
+function scaled(wanted: number, taken: number, found: number): number {
+  return Math.ceil((wanted * (taken + 1)) / (found + 1))
+}
