@@ -68,7 +68,7 @@ function selectionOf(split: InputSplit): ReturnType<typeof selectionCodec.decode
 
 export function scanSplit(connection: Connection, split: InputSplit, options: SplitScanOptions): Scan {
   const { ranges, columns, authorizations, iterators, offline } = selectionOf(split)
-  return scanTable(connection, split.table, options, { range: ranges, columns, authorizations, iterators, offline })
+  return scanTable(connection, split.table, { ...options, range: ranges, columns, authorizations, iterators, offline })
 }
 
 export function narrowedSplit(

@@ -25,7 +25,7 @@ export async function maxRow(
       isolated: false,
       concurrency: 1,
     }
-    return (await scanTable(connection, table, options, probe).toArray())[0]?.row
+    return (await scanTable(connection, table, { ...options, ...probe }).toArray())[0]?.row
   }
 
   let best = await firstRowFrom(undefined)

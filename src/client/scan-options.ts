@@ -106,21 +106,30 @@ export function toSelection(options: ScanOptions): Pick<ScanPlan, 'columns' | 'a
 }
 
 /** It shares nothing with the options, since a scan reads long after it was made. */
-export function toReadPlan(options: BatchScanOptions, timeoutMs: number): ReadPlan {
+export function toReadPlan(
+  options: BatchScanOptions,
+  timeoutMs: number,
+  concurrency: number = options.concurrency ?? 1,
+  named?: NamedTable,
+): ReadPlan {
   const rowLimit = Number.isSafeInteger(options.rowLimit) ? options.rowLimit : undefined
   const isOrdered = options.reverse || rowLimit !== undefined
+  const { columns, authorizations } = toSelection(options)
+  const range = options.range ?? Range.all()
   return {
     form: options.reverse ? 'reverse' : undefined,
     rowLimit,
-    ...toSelection(options),
-    ranges: Range.merge([options.range ?? Range.all()].flat()),
+    columns,
+    authorizations,
+    ranges: range instanceof Range && !range.isEmpty() ? [range] : Range.merge([range].flat()),
     iterators: options.iterators?.map(copyIterator) ?? [],
     rowBufferBytes: options.rowBufferBytes ?? ROW_BUFFER_BYTES_DEFAULT,
     isolated: options.isolated,
     tolerant: options.tolerant,
     offline: options.offline,
     limit: options.limit ?? Number.POSITIVE_INFINITY,
-    concurrency: isOrdered ? 1 : Math.min(options.concurrency ?? 1, CONCURRENCY_MAX),
+    concurrency: isOrdered ? 1 : Math.min(concurrency, CONCURRENCY_MAX),
     timeoutMs: options.timeoutMs ?? timeoutMs,
+    named,
   }
 }

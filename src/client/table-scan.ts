@@ -3,13 +3,13 @@ import { readPages } from './read-pages.js'
 import { Scan } from './scan.js'
 import { type BatchScanOptions, type ReadPlan, toReadPlan } from './scan-options.js'
 
-/** Bad options are refused at once. `fixed` overrides them. */
+/** Bad options are refused at once. */
 export function scanTable(
   connection: Connection,
   table: string,
   options: BatchScanOptions,
-  { named, ...fixed }: BatchScanOptions & Pick<ReadPlan, 'named'> = {},
+  { concurrency, named }: Pick<BatchScanOptions, 'concurrency'> & Pick<ReadPlan, 'named'> = {},
 ): Scan {
-  const plan = { ...toReadPlan({ ...options, ...fixed }, connection.timeoutMs), named }
+  const plan = toReadPlan(options, connection.timeoutMs, concurrency, named)
   return new Scan(() => readPages(connection, table, plan, options.signal))
 }

@@ -8,6 +8,8 @@ const QUICK_WRITE_MS = 0.4
 /** The share of the time, and the most at a stretch, that the event loop may spend in calls that wait. */
 const WAITING_SHARE = 0.02
 const WAITING_MS_MAX = 20
+/** What a quick call saves the event loop. On a busy machine that pays for the calls which only waited for a core. */
+const SAVED_MS = 0.02
 /** One call that stalls must not turn this off for long. */
 const DEBT_MS_MAX = 40
 
@@ -49,6 +51,7 @@ export class InlineDisk {
     } finally {
       const tookMs = this.#clock.monotonic() - start
       if (tookMs > quickMs) this.#creditMs = Math.max(-DEBT_MS_MAX, this.#creditMs - tookMs)
+      else this.#creditMs += SAVED_MS
     }
   }
 }

@@ -1,6 +1,6 @@
 // Walks of a file's cells, from the blocks that are cached or that the volume gives without waiting.
 import type { BatchBuilder } from '../../data/batch-builder.js'
-import { findStart } from '../../data/batch-search.js'
+import { compareCellToKey, findStart } from '../../data/batch-search.js'
 import { CellBatch } from '../../data/cell-batch.js'
 import { Range } from '../../data/range.js'
 import type { FamilySelection } from '../../iterators/iterator.js'
@@ -92,7 +92,11 @@ class GroupWalk implements Walk {
 
   next(): boolean {
     const found = this.#isDecoded ? ++this.cell < this.keys.count : this.#walker!.next()
-    return found ? !isPastEnd(this.keys, this.cell, this.#range) : this.#leaveBlock() && this.#enterBlock()
+    if (!found) return this.#leaveBlock() && this.#enterBlock()
+    // The walker does not check the order of keys, and not even a crafted block may give a cell outside the range.
+    const { start } = this.#range
+    if (start && compareCellToKey(this.keys, this.cell, start) < 0) throw NOT_AT_HAND
+    return !isPastEnd(this.keys, this.cell, this.#range)
   }
 
   skip(): boolean {

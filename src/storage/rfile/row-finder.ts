@@ -17,6 +17,7 @@ export function findRow(block: RawBlock, range: Range, out: BatchBuilder): Findi
   try {
     for (let found = walker.seek(block, range.start); found; found = walker.next()) {
       if (compareCellToKey(walker.key, 0, range.end!) >= 0) return 'passed'
+      if (compareCellToKey(walker.key, 0, range.start!) < 0) return 'malformed'
       walker.addTo(out)
       if (out.sizeBytes > BLOCK_BYTES_MAX) return 'malformed'
     }

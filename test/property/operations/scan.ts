@@ -130,7 +130,7 @@ export const orderedScan = operation<ScanStep>({
   weight: 12,
   arguments: fc.oneof(
     fc.record(
-      { ...selection, reverse: fc.constant(true), rowLimit: fc.integer({ min: 1, max: 4 }) },
+      { ...selection, reverse: fc.boolean(), rowLimit: fc.integer({ min: 1, max: 4 }) },
       { requiredKeys: ['table'] },
     ),
     fc.record(

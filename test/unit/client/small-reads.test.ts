@@ -55,13 +55,20 @@ async function withTable(options = {}) {
 
 test.each([
   ['small blocks', { 'table.file.compress.blocksize': '100', 'table.file.compress.blocksize.index': '100' }],
-  ['three versions', { 'table.iterator.scan.vers.opt.maxVersions': '3', 'table.iterator.minc.vers.opt.maxVersions': '5', 'table.iterator.majc.vers.opt.maxVersions': '4' }],
+  [
+    'three versions',
+    {
+      'table.iterator.scan.vers.opt.maxVersions': '3',
+      'table.iterator.minc.vers.opt.maxVersions': '5',
+      'table.iterator.majc.vers.opt.maxVersions': '4',
+    },
+  ],
   ['locality groups', { 'table.group.some': 'f', 'table.groups.enabled': 'some', 'table.file.compress.type': 'gz' }],
   ['tiny replies', { 'table.scan.max.memory': '60', 'table.security.scan.visibility.default': 'B' }],
 ])('with %s, pages and rows are parts of the whole scan', async (_, properties) => {
   const db = await withTable({ properties })
   const direct = spyOn(WalkMerge.prototype, 'take')
-  for (const each of fc.sample(step, { numRuns: 200, unbiased: true }) as any[]) {
+  for (const each of fc.sample(step, { numRuns: 200, unbiased: true })) {
     if (each.flush) await db.tables.flush('t')
     else if (each.reshape === 'split') await db.tables.addSplits('t', [`${each.row}\0`])
     else if (each.reshape) await db.tables.merge('t')
@@ -91,7 +98,11 @@ test.each([
 test('a page takes one exchange, and looks at no more cells than it needs', async () => {
   const db = await withTable()
   for (const file of [0, 1, 2]) {
-    await write(db, 't', Array.from({ length: 2000 }, (_, at) => new Mutation(pad(3 * at + file)).put('f', 'q', 'v')))
+    await write(
+      db,
+      't',
+      Array.from({ length: 2000 }, (_, at) => new Mutation(pad(3 * at + file)).put('f', 'q', 'v')),
+    )
     if (file < 2) await db.tables.flush('t')
   }
   const range = Range.rows(pad(1000), undefined)
@@ -111,7 +122,11 @@ test.each([
   ['deleted', [], true],
 ])('reading a cell that was %s many times skips its hidden versions', async (_, attached, isDeleted) => {
   const db = await withTable({ iterators: attached.map((each) => ({ ...each, priority: 30 })) })
-  await write(db, 't', Array.from({ length: 40_000 }, (_, at) => new Mutation('hot').put('f', 'q', pad(at))))
+  await write(
+    db,
+    't',
+    Array.from({ length: 40_000 }, (_, at) => new Mutation('hot').put('f', 'q', pad(at))),
+  )
   await write(db, 't', [new Mutation('hot').put('f', 'r', 'next')])
   if (isDeleted) await write(db, 't', [new Mutation('hot').delete('f', 'q')])
   const merged = spyOn(LoserTree.prototype, 'take')

@@ -22,6 +22,15 @@ test('reads in line go on while they are quick, and take a small share of the ti
   expect(served(1000)).toBe(1000)
 })
 
+test('reads in line go on when one in hundreds loses its core', () => {
+  const descriptor = openSync(import.meta.filename, 'r')
+  onTestFinished(() => closeSync(descriptor))
+  let [now, calls] = [0, 0]
+  const reader = new InlineDisk({ monotonic: () => (now += ++calls % 1000 === 0 ? 4 : 0.005) })
+  const served = Array.from({ length: 20_000 }, () => reader.read(descriptor, 0, 6, Buffer.alloc(6)))
+  expect(served).not.toContain(false)
+})
+
 test('time-outs on a shared timer fire when each is due, unless cancelled', () => {
   let now = 0
   const timers = new Set<{ at: number; callback: () => void }>()
