@@ -88,9 +88,10 @@ export class Admission {
     return this.#queue(arrival, demand, lane, accounts ?? [])
   }
 
-  /** Takes a retry out of its queue. It is retries whose callers have waited longest, and are about to give up. */
+  /** Takes a retry out of its queue, if it is in one. It is retries whose callers have waited longest, and are about to give up. */
   withdraw(caller: Caller, retry: string): void {
     this.#withdrawals.get(`${caller.id} ${retry}`)?.run()
+    for (const gate of [this.#load, this.#turns]) gate.noteGivingUp(laneOf(caller, true))
   }
 
   async #queue(arrival: Arrival, demand: Demand, lane: LaneId, accounts: readonly Account[]): Promise<Permit> {

@@ -73,6 +73,10 @@ export class LoadGate {
     if (now < this.#sliceEndsAt) this.#startWaiters()
   }
 
+  noteGivingUp(lane: LaneId): void {
+    this.#queue.noteGivingUp(lane)
+  }
+
   close(error: MoraineError): void {
     this.#queue.clear(error)
   }

@@ -80,6 +80,10 @@ export class ScanTurns {
     }
   }
 
+  noteGivingUp(user: LaneId): void {
+    this.#starts.noteGivingUp(user)
+  }
+
   close(error: MoraineError): void {
     this.#starts.clear(error)
   }

@@ -60,7 +60,7 @@ interface Waiter {
 
 /** How quickly a lane's waiters have been starting, and when those who were refused are due back. */
 class Pace {
-  /** When a caller last gave up a request that was waiting. */
+  /** When a caller last gave up a request that had been refused. */
   withdrawnAt: number = Number.NEGATIVE_INFINITY
   #waitedMs = 0
   #starts = 0
@@ -162,6 +162,11 @@ export class FairQueue {
       return ticket
     }
     return undefined
+  }
+
+  /** A caller in the lane has given up between two tries. */
+  noteGivingUp(lane: LaneId): void {
+    this.#paceOf(lane).withdrawnAt = this.#clock.monotonic()
   }
 
   /** Turns every waiter away. */

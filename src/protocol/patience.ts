@@ -8,6 +8,7 @@ import { sleep } from '../platform/time.js'
 /** After this long a refusal for load goes to the caller, whose own time-out then decides. */
 const LOAD_WAIT_MS_MAX = 5000
 const JITTER = 0.5
+const REPORT_EVERY_MS = 500
 /** Callers who give up sooner than this are served best by a short queue. Those who wait longer must not fail. */
 const OVERDUE_AFTER_MS = 20_000
 
@@ -25,6 +26,7 @@ export class Patience {
   readonly #lifetime: AbortSignal
   readonly #timeoutMs: number
   #refusedAt: number = Number.NEGATIVE_INFINITY
+  #reportedAt: number = Number.NEGATIVE_INFINITY
 
   constructor(ports: { readonly clock: Clock; readonly random: Random }, lifetime: AbortSignal, timeoutMs: number) {
     this.#clock = ports.clock
@@ -36,6 +38,14 @@ export class Patience {
   /** A slow answer now means a queue, not a dead server, and more copies of the request would only lengthen it. */
   get wasJustRefused(): boolean {
     return this.#clock.monotonic() - this.#refusedAt < 2 * RETRY_AFTER_MS_MAX
+  }
+
+  /** Whether to tell a server that a caller has given up between two tries. Once in a while is all that it needs. */
+  mayReportGivingUp(): boolean {
+    const now = this.#clock.monotonic()
+    if (now - this.#reportedAt < REPORT_EVERY_MS) return false
+    this.#reportedAt = now
+    return true
   }
 
   newId(): string {

@@ -168,15 +168,19 @@ export class RpcClient {
     let again: Retry | undefined
     const giveUp = (): void => {
       const token = this.#credentials.tokenFor(subject)
-      if (again && token) this.#send(subject, token, withdraw, { retry: again.retry }, {}).catch(ignore)
+      if (token) this.#send(subject, token, withdraw, { retry: again?.retry ?? 'first' }, {}).catch(ignore)
+    }
+    const onWaitEnded = (reason: unknown): never => {
+      if (wanted?.aborted && this.patience?.mayReportGivingUp()) giveUp()
+      throw reason
     }
     for (let mayLogIn = true; ; ) {
       const isBadToken = hasCode(error, 'BAD_TOKEN')
-      if (error instanceof Refusal && wait) again = await wait(error)
+      if (error instanceof Refusal && wait) again = await wait(error).catch(onWaitEnded)
       else if (!isBadToken || !mayLogIn) throw error
       mayLogIn = !isBadToken
       const token = isBadToken ? undefined : this.#credentials.tokenFor(subject)
-      wanted?.addEventListener('abort', giveUp)
+      if (again) wanted?.addEventListener('abort', giveUp)
       try {
         return await (token === undefined
           ? this.#logInAndSend(subject, call, request, { ...options, again })
