@@ -92,7 +92,7 @@ export class FrameReader {
   #lacksSector(end: number): boolean {
     for (let from = this.offset; from < end; ) {
       const to = from - (from % SECTOR_BYTES) + SECTOR_BYTES
-      if (to <= this.#contents.length && this.#isZeroFrom(from, to)) return true
+      if (this.#isZeroFrom(from, to)) return true
       from = to
     }
     return false

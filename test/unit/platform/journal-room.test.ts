@@ -55,6 +55,13 @@ test('a last record that lacks any of its sectors is torn', async () => {
   }
 })
 
+test('so is one that lacks the short sector in which the room ends', async () => {
+  const { reopen, end, contents } = await crashed()
+  const torn = Buffer.from(contents.subarray(0, end + 1)).fill(0, end - (end % SECTOR))
+  expect(torn.length % SECTOR).not.toBe(0)
+  expect(await reopen(torn)).toBe(SMALL)
+})
+
 test('a flipped bit in the last record, or a lost sector before it, is damage', async () => {
   const { reopen, start, end, contents } = await crashed()
   for (const at of [start + 3, start + 700, end - 1]) {
