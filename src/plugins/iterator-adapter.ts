@@ -1,6 +1,6 @@
 // Runs what a plug-in author wrote, a cell at a time, as a layer of the stack.
 import { ignore } from '../base/async.js'
-import { invalidArgument } from '../base/errors.js'
+import { hasCode, invalidArgument } from '../base/errors.js'
 import { BatchBuilder } from '../data/batch-builder.js'
 import { findEnd, findStart } from '../data/batch-search.js'
 import { EMPTY, toBytes } from '../data/bytes.js'
@@ -8,11 +8,12 @@ import { Cell, cellsOf } from '../data/cell.js'
 import { type CellBatch, compareKeys, Slot } from '../data/cell-batch.js'
 import { compareKeyFields, type Key } from '../data/key.js'
 import { Range } from '../data/range.js'
+import { TOLERANT_OPTION } from '../iterators/bad-cells.js'
 import { defineRowEncoder } from '../iterators/builtin/row-encoding.js'
 import { defineRowFilter } from '../iterators/builtin/row-filter.js'
 import { defineTransformer } from '../iterators/builtin/transforming.js'
 import { defineCombiner, type Reducer } from '../iterators/combiner.js'
-import type { IteratorDefinition } from '../iterators/definition.js'
+import type { IteratorDefinition, IteratorOptions } from '../iterators/definition.js'
 import { defineFilter } from '../iterators/filter.js'
 import {
   BATCH_BYTES_MAX,
@@ -35,12 +36,21 @@ export interface Watcher {
 const UNWATCHED: Watcher = { step: ignore, finished: ignore }
 
 export function adaptIterator(className: string, plugin: IteratorPlugin, watcher = UNWATCHED): IteratorDefinition {
-  const stepping =
-    <Given extends unknown[], Result>(work: (...given: Given) => Result) =>
-    (...given: Given): Result => {
+  const create = <Given extends unknown[], Result>(
+    spec: { create(options: IteratorOptions, environment: IteratorEnvironment): (...given: Given) => Result },
+    options: IteratorOptions,
+    environment: IteratorEnvironment,
+  ): ((...given: Given) => Result) => {
+    const work = spec.create(ownOptions(options), environment)
+    return (...given) => {
       watcher.step()
-      return work(...given)
+      try {
+        return work(...given)
+      } catch (error) {
+        throw asOwnError(error, environment)
+      }
     }
+  }
   const options = Object.entries(plugin.spec.options ?? {}).map(([name, help]) => ({ name, help }))
   const described = { className, shortName: className, description: className, options }
   switch (plugin.kind) {
@@ -48,36 +58,39 @@ export function adaptIterator(className: string, plugin: IteratorPlugin, watcher
       return defineFilter({
         ...described,
         predicate(given, environment) {
-          const keeps = stepping(plugin.spec.create(given, environment))
+          const keeps = create(plugin.spec, given, environment)
           return ({ batch, position }) => checkVerdict(keeps(new Cell(batch, position)))
         },
       })
     case 'combiner':
       return defineCombiner({
         ...described,
-        reducer: (given, environment) => folding(stepping(plugin.spec.create(given, environment))),
+        reducer: (given, environment) => folding(create(plugin.spec, given, environment)),
       })
     case 'row filter':
       return defineRowFilter({
         ...described,
         judge(given, environment) {
-          const keeps = stepping(plugin.spec.create(given, environment))
-          return async (row) => checkVerdict(await keeps(watchedRow(row, watcher)))
+          const keeps = create(plugin.spec, given, environment)
+          const rethrow = (error: unknown): Promise<never> => Promise.reject(asOwnError(error, environment))
+          return async (row) => checkVerdict(await Promise.resolve(keeps(watchedRow(row, watcher))).catch(rethrow))
         },
       })
     case 'row encoder':
       return defineRowEncoder({
         ...described,
-        encoder: (given, environment) => stepping(plugin.spec.create(given, environment)),
+        encoder: (given, environment) => create(plugin.spec, given, environment),
       })
     case 'transformer':
       return defineTransformer({
         ...described,
         keeps: plugin.spec.keeps ?? 'row',
         transformer(given, environment) {
-          const transform = stepping(plugin.spec.create(given, environment))
+          const transform = create(plugin.spec, given, environment)
           return ({ batch, position }, emit) => {
-            for (const { key, value } of checkEntries(transform(new Cell(batch, position)))) emit(key, toBytes(value))
+            const entries = checkEntries(transform(new Cell(batch, position)))
+            for (const { key, value } of Array.isArray(entries) ? entries : withOwnErrors(entries, environment))
+              emit(key, toBytes(value))
           }
         },
       })
@@ -86,8 +99,29 @@ export function adaptIterator(className: string, plugin: IteratorPlugin, watcher
         ...described,
         looksAcrossRows: true,
         create: (source, given, environment) =>
-          new GeneratedIterator(source, plugin.spec.create(given, environment), environment, watcher),
+          new GeneratedIterator(source, plugin.spec.create(ownOptions(given), environment), environment, watcher),
       }
+  }
+}
+
+/** A plug-in may refuse an option that it does not know, or take each one for a column. */
+function ownOptions({ [TOLERANT_OPTION]: _, ...own }: IteratorOptions): IteratorOptions {
+  return own
+}
+
+/**
+ * A compaction reports the message of a MoraineError, but a lexicoder or a key may quote what the plug-in gave it. Such a
+ * refusal therefore becomes an ordinary error, whose message is withheld.
+ */
+function asOwnError(error: unknown, { scope }: IteratorEnvironment): unknown {
+  return scope !== 'scan' && hasCode(error, 'INVALID_ARGUMENT', 'BAD_VISIBILITY') ? new Error(error.message) : error
+}
+
+function* withOwnErrors(entries: Iterable<Entry>, environment: IteratorEnvironment): Generator<Entry> {
+  try {
+    yield* entries
+  } catch (error) {
+    throw asOwnError(error, environment)
   }
 }
 
@@ -165,7 +199,12 @@ class GeneratedIterator implements CellIterator {
     await this.#environment.pace()
     const output = new BatchBuilder()
     for (let cells = 0, bytes = 0; this.#entries && cells < BATCH_CELLS_MAX && bytes < BATCH_BYTES_MAX; cells++) {
-      const next = await this.#entries.next()
+      let next: IteratorResult<Entry>
+      try {
+        next = await this.#entries.next()
+      } catch (error) {
+        throw asOwnError(error, this.#environment)
+      }
       if (next.done) {
         this.#entries = undefined
         break

@@ -90,6 +90,33 @@ test.each([
   expect(await read(name)).toEqual(['a=1', 'b=2'])
 })
 
+const REFUSED = "lexicoders.uuid.encode('a secret')"
+
+test.each([
+  ['Filter', `() => ${REFUSED}`],
+  ['RowFilter', `async () => ${REFUSED}`],
+  ['Transformer', `function* () { ${REFUSED} }`],
+  ['Iterator', `async function* () { ${REFUSED} }`],
+])('a compaction does not repeat what a lexicoder quotes to a plug-in (%s)', async (kind, work) => {
+  const [table, plugin] = [`quoting${kind}`, using(`t.Quoting${kind}`)]
+  install(`t.Quoting${kind}`, `define${kind}({ create: () => ${work} })`)
+  await tableWith(table)
+  await expect(read(table, plugin)).rejects.toThrow(failure('ITERATOR_FAILED', 'a secret'))
+  await expect(store.db.tables.compact(table, plugin)).rejects.toThrow(failure('ITERATOR_FAILED', 'is withheld'))
+})
+
+test.each([
+  ['Combiner', '(newer) => newer', { all: 'true' }],
+  ['RowFilter', '() => true', {}],
+  ['Transformer', '(cell) => [cell]', {}],
+  ['Iterator', '(source, range) => source.read(range)', {}],
+])('deleteCells gives a plug-in only its own options (%s)', async (kind, work, options) => {
+  const check = `if (JSON.stringify(options) !== '${JSON.stringify(options)}') throw Error('stray option')`
+  install(`t.Strict${kind}`, `define${kind}({ create(options) { ${check}; return ${work} } })`)
+  await tableWith(`strict${kind}`, using(`t.Strict${kind}`, options))
+  expect(await store.db.deleteCells(`strict${kind}`, {})).toBe(2)
+})
+
 test('a flush without its class keeps the cells, and no scan shows what the class might have dropped', async () => {
   const { db } = store
   install('t.Gone', keeping('none'))

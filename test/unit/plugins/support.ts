@@ -15,7 +15,7 @@ export function pluginStore(more: Record<string, string> = {}) {
     install(name: string, definition: string, folder = 'plugins') {
       const path = join(dir, folder, `${name}.mjs`)
       mkdirSync(dirname(path), { recursive: true })
-      const imports = `import { Key, Range, ${definition.split('(')[0]} } from 'moraine/plugin'`
+      const imports = `import { Key, lexicoders, Range, ${definition.split('(')[0]} } from 'moraine/plugin'`
       writeFileSync(path, `${imports}\nexport default ${definition}`)
     },
     uninstall: (name: string) => rmSync(join(dir, 'plugins', `${name}.mjs`)),
