@@ -1,4 +1,4 @@
-import { createCipheriv, createHmac, timingSafeEqual } from 'node:crypto'
+import { createCipheriv, createHmac, createSecretKey, type KeyObject, timingSafeEqual } from 'node:crypto'
 import { invalidArgument } from '../base/errors.js'
 import * as is from '../base/value-checks.js'
 import type { Cell } from '../data/cell.js'
@@ -7,7 +7,7 @@ import { describeInstance } from '../protocol/directory-calls.js'
 import type { Connection } from './connection.js'
 import { CALL } from './option-checks.js'
 import { readPages } from './read-pages.js'
-import { Scan } from './scan.js'
+import { RowGrouper } from './scan.js'
 import { type ScanOptions, SELECTION, toReadPlan } from './scan-options.js'
 
 export interface PageOptions extends Omit<ScanOptions, 'limit' | 'rowLimit' | 'rowBufferBytes' | 'isolated'> {
@@ -37,7 +37,7 @@ const ROWS_DEFAULT = 100
 const CURSOR_VERSION = 1
 const TAG_BYTES = 16
 
-const instanceIds: WeakMap<Connection, string> = new WeakMap()
+const lastSeals: WeakMap<Connection, CursorSeal> = new WeakMap()
 
 /**
  * A cursor holds the last row of its page, and the next page is the caller's own ranges cut at that row. So even a
@@ -47,35 +47,54 @@ export async function page(connection: Connection, table: string, options: PageO
   const { cursor, rowLimit = ROWS_DEFAULT, reverse = false, signal } = options
   // One row more shows whether this page is the last.
   const plan = toReadPlan({ ...options, rowLimit: rowLimit + 1 }, connection.timeoutMs)
-  const seal = new CursorSeal(await instanceIdOf(connection, signal), table, reverse)
+  const seal = await sealFor(connection, table, reverse, signal)
   const last = cursor === undefined || cursor === null ? undefined : seal.open(cursor)
   const rest = reverse
-    ? Range.rows(undefined, last, { endInclusive: false })
-    : Range.rows(last, undefined, { startInclusive: false })
-  const ranges = plan.ranges.flatMap((range) => range.intersect(rest) ?? [])
+    ? last && Range.rows(undefined, last, { endInclusive: false })
+    : last && Range.rows(last, undefined, { startInclusive: false })
+  const ranges = rest ? plan.ranges.flatMap((range) => range.intersect(rest) ?? []) : plan.ranges
   // A page holds its rows in memory anyway, so they might as well all survive a fail-over.
   const reading = { ...plan, ranges, rowBufferBytes: Number.POSITIVE_INFINITY }
   const rows: Cell[][] = []
-  for await (const row of new Scan(() => readPages(connection, table, reading, signal)).rows()) rows.push(row)
+  const grouper = new RowGrouper()
+  for await (const batch of readPages(connection, table, reading, signal)) grouper.add(batch, rows)
+  grouper.finish(rows)
   if (rows.length <= rowLimit) return { rows }
   rows.pop()
   return { rows, cursor: seal.close(rows.at(-1)![0]!.row) }
 }
 
-async function instanceIdOf(connection: Connection, signal: AbortSignal | undefined): Promise<string> {
-  const id = instanceIds.get(connection) ?? (await connection.askDirectory(describeInstance, {}, { signal })).id
-  instanceIds.set(connection, id)
-  return id
+async function sealFor(
+  connection: Connection,
+  table: string,
+  reverse: boolean,
+  signal: AbortSignal | undefined,
+): Promise<CursorSeal> {
+  const last = lastSeals.get(connection)
+  if (last?.table === table && last.reverse === reverse) return last
+  const id = last?.instanceId ?? (await connection.askDirectory(describeInstance, {}, { signal })).id
+  const seal = new CursorSeal(id, table, reverse)
+  lastSeals.set(connection, seal)
+  return seal
 }
 
 /** The key comes from the instance's random id, which every client of the store knows and no browser does. */
 class CursorSeal {
-  readonly #keys: Buffer
+  readonly instanceId: string
+  readonly table: string
+  readonly reverse: boolean
+  readonly #cipherKey: KeyObject
+  readonly #tagKey: KeyObject
 
   constructor(instanceId: string, table: string, reverse: boolean) {
-    this.#keys = createHmac('sha512', instanceId)
+    this.instanceId = instanceId
+    this.table = table
+    this.reverse = reverse
+    const keys = createHmac('sha512', instanceId)
       .update(JSON.stringify(['page', table, reverse]))
       .digest()
+    this.#cipherKey = createSecretKey(keys.subarray(0, 32))
+    this.#tagKey = createSecretKey(keys.subarray(32))
   }
 
   close(row: Buffer): string {
@@ -95,10 +114,10 @@ class CursorSeal {
 
   /** It doubles as the cipher's starting counter, so sealing needs no randomness. */
   #tagOf(row: Buffer): Buffer {
-    return createHmac('sha256', this.#keys.subarray(32)).update(row).digest().subarray(0, TAG_BYTES)
+    return createHmac('sha256', this.#tagKey).update(row).digest().subarray(0, TAG_BYTES)
   }
 
   #crypt(tag: Buffer, bytes: Buffer): Buffer {
-    return createCipheriv('aes-256-ctr', this.#keys.subarray(0, 32), tag).update(bytes)
+    return createCipheriv('aes-256-ctr', this.#cipherKey, tag).update(bytes)
   }
 }

@@ -1,6 +1,7 @@
 import { checkMethods, immediate, promised } from '../base/call-checks.js'
 import { Cell, cellsOf } from '../data/cell.js'
-import { CellBatch, compareFields, Slot } from '../data/cell-batch.js'
+import { CellBatch } from '../data/cell-batch.js'
+import { sameRow } from '../data/row-counts.js'
 
 /** The cells of a scan. Nothing is read until it is iterated, and each iteration reads the table anew. */
 export class Scan implements AsyncIterable<Cell> {
@@ -48,24 +49,47 @@ export class Scan implements AsyncIterable<Cell> {
 
   /** The cells of each row together. A row must fit in memory. */
   async *rows(): AsyncGenerator<Cell[], void> {
-    let row: Cell[] = []
-    let start: readonly [CellBatch, number] | undefined
+    const grouper = new RowGrouper()
+    const rows: Cell[][] = []
     for await (const batch of this.#read()) {
-      for (let position = 0; position < batch.count; position++) {
-        if (start && compareFields(start[0], start[1], batch, position, Slot.Row) !== 0) {
-          yield row
-          row = []
-        }
-        if (row.push(new Cell(batch, position)) === 1) start = [batch, position]
-      }
+      grouper.add(batch, rows)
+      for (const row of rows.splice(0)) yield row
     }
-    if (row.length > 0) yield row
+    grouper.finish(rows)
+    for (const row of rows) yield row
   }
 
   async toArray(): Promise<Cell[]> {
     const all: Cell[] = []
-    for await (const cells of this.batches()) for (const cell of cells) all.push(cell)
+    for await (const batch of this.#read())
+      for (let position = 0; position < batch.count; position++) all.push(new Cell(batch, position))
     return all
+  }
+}
+
+/** @internal Gathers the cells of each row from a stream of batches. */
+export class RowGrouper {
+  #row: Cell[] = []
+  #last: CellBatch = CellBatch.EMPTY
+
+  /** Adds the rows that the batch shows to be complete. */
+  add(batch: CellBatch, rows: Cell[][]): void {
+    const last = this.#last
+    for (let position = 0; position < batch.count; position++) {
+      const continues =
+        position > 0
+          ? sameRow(batch, position - 1, batch, position)
+          : last.count > 0 && sameRow(last, last.count - 1, batch, 0)
+      if (!continues) this.finish(rows)
+      this.#row.push(new Cell(batch, position))
+    }
+    if (batch.count > 0) this.#last = batch
+  }
+
+  finish(rows: Cell[][]): void {
+    if (this.#row.length === 0) return
+    rows.push(this.#row)
+    this.#row = []
   }
 }
 

@@ -40,12 +40,15 @@ export class RowCounter {
 }
 
 /** It compares from the end, which is where neighbouring rows differ. */
-function sameRow(a: CellBatch, aCell: number, b: CellBatch, bCell: number): boolean {
+export function sameRow(a: CellBatch, aCell: number, b: CellBatch, bCell: number): boolean {
   const start = a.index[aCell * Slot.Count]!
   const end = a.index[aCell * Slot.Count + Slot.Family]!
   const shift = b.index[bCell * Slot.Count]! - start
   if (b.index[bCell * Slot.Count + Slot.Family] !== end + shift) return false
-  for (let at = end - 1; at >= start; at--) if (a.bytes[at] !== b.bytes[at + shift]) return false
+  let at = end
+  for (; at - 4 >= start; at -= 4)
+    if (a.view.getInt32(at - 4, true) !== b.view.getInt32(at - 4 + shift, true)) return false
+  for (at--; at >= start; at--) if (a.bytes[at] !== b.bytes[at + shift]) return false
   return true
 }
 

@@ -15,6 +15,8 @@ const EXPANSION_GUESS = 16
 
 /** Up to this many plain bytes, the work costs the event loop less than the trip to the thread pool does. */
 const INLINE_BYTES_MAX: number = 16 * 1024
+/** Snappy decompresses many times as fast as anything else here works. */
+const INLINE_SNAPPY_BYTES_MAX: number = 128 * 1024
 
 export const threadPoolCompressor: Compressor = {
   async compress(algorithm, bytes) {
@@ -24,7 +26,8 @@ export const threadPoolCompressor: Compressor = {
     return deflateAsync(bytes, { level: DEFLATE_LEVEL, chunkSize })
   },
   decompress(algorithm, bytes, bytesMax) {
-    if (bytesMax <= INLINE_BYTES_MAX) return inlineCompressor.decompress(algorithm, bytes, bytesMax)
+    if (bytesMax <= (algorithm === 'snappy' ? INLINE_SNAPPY_BYTES_MAX : INLINE_BYTES_MAX))
+      return inlineCompressor.decompress(algorithm, bytes, bytesMax)
     return decompressChecked(algorithm, bytes, bytesMax, async () => {
       if (algorithm === 'snappy') return (await snappy().uncompress(bytes, { asBuffer: true })) as Buffer
       const chunkSize = chunkFor(Math.min(bytesMax, Math.max(256 * 1024, bytes.length * EXPANSION_GUESS)))

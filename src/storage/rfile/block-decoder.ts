@@ -6,6 +6,7 @@ import { BLOCK_BYTES_MAX, CellFlag, corrupt, ExtendedFlag } from './format.js'
 /** A flag byte and the length of an empty value. */
 const CELL_BYTES_MIN = 5
 const SCRATCH_KEPT_BYTES_MAX: number = 4 * 1024 * 1024
+const ADDED_BYTES_MAX = 256
 const KNOWN_FLAGS: number = 0x0f | CellFlag.SameTime | CellFlag.Deleted | CellFlag.Extended
 const KNOWN_EXTENDED_FLAGS: number = 0x0f | ExtendedFlag.TimeDifference
 
@@ -38,6 +39,8 @@ export class BlockDecoder {
   #scratch: Buffer = EMPTY
   #scratchView: DataView = viewOf(EMPTY)
   #distinctColumns = true
+  /** By how much a cell of the last run grew when its key was spelt out, as a guess at the next. */
+  #addedBytes = 32
   readonly #words: Words = { high: 0, low: 0 }
 
   /** The batch shares no memory with anything else. */
@@ -47,6 +50,9 @@ export class BlockDecoder {
 
   /** Decodes consecutive blocks into one batch. A fault in any of them is reported at `offset`. With `keysOnly` every value is empty. */
   decodeAll(blocks: readonly UnpackedBlock[], path: string, offset: number, keysOnly = false): CellBatch {
+    // A run is not kept, so a little spare room does no harm, and its cells are expanded where they are to stay.
+    const isRun = blocks.length > 1 && blocks[0]!.input === blocks[1]!.input
+    const kept = this.#scratch
     try {
       let count = 0
       for (const { start, end, cells } of blocks) {
@@ -56,20 +62,32 @@ export class BlockDecoder {
       if (count * Slot.Count * 4 > BLOCK_BYTES_MAX) throw new Malformed('has too many cells')
       const index = new Int32Array(count * Slot.Count)
       this.#distinctColumns = true
+      const rawBytes = blocks.at(-1)!.end - blocks[0]!.start
+      if (isRun)
+        this.#replaceScratch(
+          Buffer.allocUnsafeSlow(keysOnly ? this.#addedBytes * count : rawBytes + this.#addedBytes * count),
+        )
       let first = 0
       for (const block of blocks) {
         this.#expand(block, index, first, keysOnly)
         first += block.cells * Slot.Count
       }
-      const bytes = Buffer.allocUnsafeSlow(index[first - Slot.Count + Slot.End]!)
-      this.#scratch.copy(bytes, 0, 0, bytes.length)
+      const size = index[first - Slot.Count + Slot.End]!
+      const bytes = isRun ? this.#scratch.subarray(0, size) : Buffer.allocUnsafeSlow(size)
+      if (isRun)
+        this.#addedBytes = Math.min(
+          ADDED_BYTES_MAX,
+          Math.max(0, Math.ceil((keysOnly ? size : size - rawBytes) / count)) + 4,
+        )
+      else this.#scratch.copy(bytes, 0, 0, size)
       return new CellBatch(bytes, index, count, viewOf(bytes), this.#distinctColumns)
     } catch (error) {
       if (!(error instanceof Malformed || error instanceof RangeError)) throw error
       const problem = error instanceof Malformed ? error.message : 'is cut short'
       throw corrupt(path, `the block at offset ${offset} ${problem}`)
     } finally {
-      if (this.#scratch.length > SCRATCH_KEPT_BYTES_MAX) this.#replaceScratch(EMPTY)
+      if (isRun) this.#replaceScratch(kept)
+      else if (this.#scratch.length > SCRATCH_KEPT_BYTES_MAX) this.#replaceScratch(EMPTY)
     }
   }
 

@@ -13,6 +13,12 @@ export interface Entries {
   readonly end: number
 }
 
+export function regionsOf(leaf: IndexBlock, { first, end }: Entries): Region[] {
+  const regions: Region[] = []
+  for (let entry = first; entry < end; entry++) regions.push(leaf.region(entry))
+  return regions
+}
+
 /** Checks and decompresses a run, whose stored bytes are `stored`. A CORRUPT from here may name the wrong block. */
 export async function unpackRun(
   access: FileAccess,
@@ -22,7 +28,7 @@ export async function unpackRun(
   stored: Buffer,
 ): Promise<UnpackedBlock[]> {
   const base = leaf.offset(entries.first)
-  const regions = Array.from({ length: entries.end - entries.first }, (_, at) => leaf.region(entries.first + at))
+  const regions = regionsOf(leaf, entries)
   const packedOf = ({ offset, storedBytes }: Region): Buffer =>
     stored.subarray(offset - base, offset - base + storedBytes)
   const { checksums } = blocks

@@ -1,7 +1,7 @@
 // The meta block `moraine.bloom`. Each group has a run of filters, stored among its data blocks and found through an
 // index of their last keys, so that neither the writer nor a lookup ever holds more than one.
 import { newerFormat } from '../../base/errors.js'
-import { isSuccessor, viewOf } from '../../data/bytes.js'
+import { compareBytes, isSuccessor, viewOf } from '../../data/bytes.js'
 import { CellBatch, compareFields, Slot } from '../../data/cell-batch.js'
 import type { Key } from '../../data/key.js'
 import type { Range } from '../../data/range.js'
@@ -16,6 +16,9 @@ const VERSION = 1
 const FILTER_KEYS_MAX = 32_768
 const FILTER_BYTES_MIN = 8
 const PROBES_MAX = 20
+/** Copying a key this short costs less than making a view of it. */
+const SHORT_KEY: Uint8Array = new Uint8Array(128)
+const SHORT_KEY_VIEW: DataView = viewOf(SHORT_KEY)
 
 /** In the order of a key's fields. */
 export const BLOOM_DEPTHS = ['row', 'family', 'qualifier'] as const
@@ -52,12 +55,28 @@ export function hashOfRange(range: Range, depth: BloomDepth): number | undefined
   const last = BLOOM_DEPTHS.indexOf(depth)
   for (let field = 0; field <= last; field++) {
     const name = BLOOM_DEPTHS[field]!
-    if (start[name].length === end[name].length && start[name].equals(end[name])) continue
+    if (start[name].length === end[name].length && compareBytes(start[name], end[name]) === 0) continue
     if (field < last || range.endInclusive || !isFirstAfter(start, end, depth)) return undefined
   }
   const joined =
     depth === 'row' ? start.row : Buffer.concat([start.row, start.family, start.qualifier].slice(0, last + 1))
-  return hashSpan(viewOf(joined), 0, joined.length)
+  if (joined.length > SHORT_KEY.length) return hashSpan(viewOf(joined), 0, joined.length)
+  for (let at = 0; at < joined.length; at++) SHORT_KEY[at] = joined[at]!
+  return hashSpan(SHORT_KEY_VIEW, 0, joined.length)
+}
+
+const hashesByRanges: WeakMap<
+  readonly Range[],
+  { readonly depth: BloomDepth; readonly hashes: Array<number | undefined> }
+> = new WeakMap()
+
+/** `hashOfRange` of each. The files of a tablet are all asked about the same list, which is hashed once. */
+export function hashesOfRanges(ranges: readonly Range[], depth: BloomDepth): ReadonlyArray<number | undefined> {
+  const known = hashesByRanges.get(ranges)
+  if (known?.depth === depth) return known.hashes
+  const hashes = ranges.map((range) => hashOfRange(range, depth))
+  if (ranges.length > 1) hashesByRanges.set(ranges, { depth, hashes })
+  return hashes
 }
 
 /** Whether `end` is `start.following(depth)`, given that their earlier fields are equal. Making that key costs more. */

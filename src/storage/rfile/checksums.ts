@@ -65,14 +65,16 @@ export class Checksums {
   }
 
   verify(offset: number, stored: Buffer): void {
+    if (!this.matches(offset, stored)) throw corrupt(this.#path, `the block at offset ${offset} fails its checksum`)
+  }
+
+  matches(offset: number, stored: Buffer): boolean {
     let low = 0
     for (let high = this.#offsets.length; low < high; ) {
       const middle = (low + high) >>> 1
       if (this.#offsets[middle]! < offset) low = middle + 1
       else high = middle
     }
-    if (this.#offsets[low] !== offset || this.#sums[low] !== crc32(stored)) {
-      throw corrupt(this.#path, `the block at offset ${offset} fails its checksum`)
-    }
+    return this.#offsets[low] === offset && this.#sums[low] === crc32(stored)
   }
 }

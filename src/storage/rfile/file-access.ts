@@ -114,6 +114,29 @@ export class FileAccess {
     )
   }
 
+  /** The stored bytes of adjacent Snappy blocks that have checksums. The cache keeps small ones as look-ups do. */
+  async fetchThroughCache(layout: Layout, regions: readonly Region[]): Promise<Buffer> {
+    const { smallBlocks, dataCache } = this.#context
+    const cached = regions.map(({ offset }) => smallBlocks.get(this.#key, offset))
+    if (cached.every((block): block is NonNullable<typeof block> => block?.isSnappy === true)) {
+      for (const _ of cached) dataCache.count('hit')
+      return Buffer.concat(cached.map(({ bytes, start, end }) => bytes.subarray(start, end)))
+    }
+    const base = regions[0]!.offset
+    const last = regions.at(-1)!
+    const fetched = await this.fetch(layout, base, last.offset + last.storedBytes - base)
+    for (const region of regions) {
+      const { offset, storedBytes, rawBytes } = region
+      if (Math.max(storedBytes, rawBytes) > SMALL_BLOCK_BYTES_MAX || smallBlocks.get(this.#key, offset)) continue
+      const stored = fetched.subarray(offset - base, offset - base + storedBytes)
+      // Damage is reported when that block is wanted.
+      if (!layout.blocks.checksums?.matches(offset, stored)) continue
+      smallBlocks.reserve(storedBytes).set(stored)
+      this.#commit(region, storedBytes, true)
+    }
+    return fetched
+  }
+
   cachedIndex(offset: number): IndexBlock | undefined {
     return this.#use.cacheIndex
       ? this.#context.indexCache.get<IndexBlock>(this.#key, placeOf(offset, Kind.Index))

@@ -1,9 +1,10 @@
+import { gallop } from '../../data/batch-search.js'
 import type { CellBatch } from '../../data/cell-batch.js'
 import { Range } from '../../data/range.js'
 import { ALL_FAMILIES, type CellIterator, type FamilySelection } from '../../iterators/iterator.js'
 import { type LookUp, rangesWithin } from '../../iterators/look-up.js'
 import { mergeIterators } from '../../iterators/merge.js'
-import { hashOfRange, mayContain } from './bloom.js'
+import { hashesOfRanges, mayContain } from './bloom.js'
 import type { FileAccess } from './file-access.js'
 import { isWanted } from './file-iterator.js'
 import { isPastEnd } from './group-iterator.js'
@@ -74,18 +75,22 @@ export class FileLookUp implements CellIterator {
     const { depth, probes, filters: byGroup } = layout.bloom!
     const filters = byGroup[group]!
     const passing: Range[] = []
-    let held: { readonly entry: number; readonly filter: Buffer } | undefined
-    for (const range of this.#ranges) {
-      const entry = filters.find(range)
+    const ranges = this.#ranges
+    const hashes = hashesOfRanges(ranges, depth)
+    // The ranges are sorted, so those of one filter follow each other.
+    for (let at = 0; at < ranges.length; ) {
+      const entry = filters.find(ranges[at]!)
       if (entry === filters.count) break
-      const hash = hashOfRange(range, depth)
-      if (hash !== undefined && held?.entry !== entry) {
-        const filter =
-          this.#access.cachedFilter(filters.offset(entry)) ??
-          (await this.#access.loadFilter(layout, filters.region(entry)))
-        held = { entry, filter }
+      const end = gallop(at + 1, ranges.length, (later) => filters.find(ranges[later]!) > entry)
+      let filter: Buffer | undefined
+      for (; at < end; at++) {
+        const hash = hashes[at]
+        if (hash !== undefined)
+          filter ??=
+            this.#access.cachedFilter(filters.offset(entry)) ??
+            (await this.#access.loadFilter(layout, filters.region(entry)))
+        if (hash === undefined || mayContain(filter!, probes, hash)) passing.push(ranges[at]!)
       }
-      if (hash === undefined || mayContain(held!.filter, probes, hash)) passing.push(range)
     }
     return passing
   }

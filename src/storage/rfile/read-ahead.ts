@@ -4,8 +4,8 @@ import { findEnd } from '../../data/batch-search.js'
 import type { CellBatch } from '../../data/cell-batch.js'
 import type { Range } from '../../data/range.js'
 import type { UnpackedBlock } from './block-decoder.js'
-import { type Entries, unpackRun } from './block-run.js'
-import type { FileAccess } from './file-access.js'
+import { type Entries, regionsOf, unpackRun } from './block-run.js'
+import { type FileAccess, formOf } from './file-access.js'
 import type { IndexBlock } from './index-block.js'
 import type { Layout } from './layout.js'
 
@@ -32,7 +32,7 @@ export interface Streak {
 
 interface Planned extends Entries {
   readonly stored: Promise<Buffer>
-  /** A run bypasses the cache. Anything else is one block. */
+  /** A run is never cached as decoded cells. Anything else is one block. */
   readonly isRun: boolean
   /** A run is decoded only when its turn comes, so that its cells die young. */
   unpacked?: Promise<CellBatch | UnpackedBlock[]>
@@ -115,21 +115,25 @@ export class ReadAhead {
     const end = endWithin(leaf, entry, limit, WINDOW_BYTES_MAX)
     if (start - entry > (end - entry) / 2) return
 
-    const inRuns = !this.#metDamage && streak.rawBytes >= this.#access.dataCacheBytes * CACHED_SHARE_MAX
+    const isPastCache = streak.rawBytes >= this.#access.dataCacheBytes * CACHED_SHARE_MAX
+    const areSmall = this.#layout.codec === 'snappy' && formOf(this.#layout, leaf, entry) === 'small'
+    const inRuns = !this.#metDamage && (isPastCache || areSmall)
     // Cached blocks here and there would only cut runs and reads short.
     const wanted = (each: number): boolean => inRuns || each === entry || !this.#access.hasData(leaf.offset(each))
     for (let first = start; first < end; first++) {
       if (!wanted(first)) continue
       let last = first
       while (last + 1 < end && leaf.offset(last + 1) === endOffset(leaf, last) && wanted(last + 1)) last++
-      this.#fetch(leaf, { first, end: last + 1 }, inRuns)
+      this.#fetch(leaf, { first, end: last + 1 }, inRuns, inRuns && !isPastCache)
       first = last
     }
   }
 
-  #fetch(leaf: IndexBlock, entries: Entries, isRun: boolean): void {
+  #fetch(leaf: IndexBlock, entries: Entries, isRun: boolean, cachesStored: boolean): void {
     const base = leaf.offset(entries.first)
-    const fetched = this.#access.fetch(this.#layout, base, endOffset(leaf, entries.end - 1) - base)
+    const fetched = cachesStored
+      ? this.#access.fetchThroughCache(this.#layout, regionsOf(leaf, entries))
+      : this.#access.fetch(this.#layout, base, endOffset(leaf, entries.end - 1) - base)
     for (let first = entries.first; first < entries.end; ) {
       const end = Math.max(first + 1, isRun ? endWithin(leaf, first, entries.end, RUN_BYTES_MAX) : 0)
       const [from, to] = [leaf.offset(first) - base, endOffset(leaf, end - 1) - base]
