@@ -14,7 +14,12 @@ export function otlpSettings(configuration: Configuration): OtlpSettings | undef
   const headers = configuration.get('trace.otlp.headers').map((pair) => {
     const [, name, value = ''] = /^([\w-]+)=([ -~]*)$/.exec(pair) ?? []
     if (name === undefined) throw misconfigured('trace.otlp.headers must be NAME=VALUE pairs, separated by commas')
-    return [name.toLowerCase(), value]
+    return [name.toLowerCase(), percentDecoded(value)]
   })
   return { endpoint: url.href, headers: Object.fromEntries(headers) }
+}
+
+/** As OpenTelemetry's own variables are. Only printable ASCII is decoded, so that no value can end a header. */
+function percentDecoded(value: string): string {
+  return value.replace(/%([2-6][\da-f]|7[\da-e])/gi, (_, hex: string) => String.fromCharCode(Number.parseInt(hex, 16)))
 }

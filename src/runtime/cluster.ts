@@ -11,7 +11,7 @@ import { misconfigured } from '../platform/cluster/settings.js'
 import { EtcdCoordinator } from '../platform/etcd/coordinator.js'
 import { shrinkHeapWhenIdle } from '../platform/heap.js'
 import { type ListenAddress, serveMetrics } from '../platform/metrics-server.js'
-import type { ServerPorts, Telemetry } from '../platform/ports.js'
+import type { Journal, ServerPorts, Telemetry } from '../platform/ports.js'
 import { processTelemetry } from '../platform/process-telemetry.js'
 import { retry } from '../platform/retry.js'
 import { serverPorts } from '../platform/services.js'
@@ -22,6 +22,7 @@ import { initializeInstance } from './initialize.js'
 import type { ProcessOptions, RunningProcess } from './process.js'
 import { CompactionPool } from './threads/compaction-pool.js'
 import { serverModules } from './threads/server-modules.js'
+import { requiringMarks } from './volume-marks.js'
 import { type OpenWorld, openWorld } from './world.js'
 
 /** The services often start at the same time as the servers. */
@@ -81,7 +82,7 @@ async function runOnServices({ role, start, name, site, telemetry, stop }: RoleO
     const running = await start(
       {
         name,
-        ports: { ...world.ports, modules },
+        ports: { ...world.ports, modules, volume: requiringMarks(world.ports.volume) },
         site: site.properties,
         secret,
         threads,
@@ -114,12 +115,23 @@ export async function initializeCluster(site: Site, rootPassword: string, teleme
         secret.requireMatch((await new CatalogStore(ports.coordinator, {}).read()).system)
         return false
       }
+      await refuseEarlierLogs(ports.journal, instance.name)
       if (rootPassword === '') throw misconfigured('Root needs a password: give -p, or set MORAINE_ROOT_PASSWORD')
       return initializeInstance(ports, instance)
     })
   } finally {
     await close()
   }
+}
+
+/** To a new instance's collector they would be garbage, and they hold writes that no file has. */
+async function refuseEarlierLogs(journal: Journal, name: string): Promise<void> {
+  if ((await journal.list()).length === 0) return
+  throw misconfigured(
+    `etcd has no instance ${name}, but NATS holds the logs of one, so nothing was changed. ` +
+      'If etcd has lost its data, bring the tables back with moraine admin restoreCoordinator (see docs/recovery.md). ' +
+      `To give them up instead, run MORAINE_INSTANCE_NAME=other moraine admin deleteInstance ${name}`,
+  )
 }
 
 export async function changeClusterSecret(site: Site, text: string, telemetry: Telemetry): Promise<void> {

@@ -27,6 +27,7 @@ import { FileStore } from '../storage/file-store.js'
 import { Memtable } from '../storage/memtable.js'
 import { calendarEntry } from '../tablet/calendar.js'
 import { fileFormat } from '../tablet/file-sources.js'
+import { markVolumes } from './volume-marks.js'
 
 /** Metadata rows are read and rewritten all the time, so these tables keep few files, small blocks and small tablets. */
 const SYSTEM_TABLE_PROPERTIES: Properties = {
@@ -64,6 +65,7 @@ export async function initializeInstance(ports: ServerPorts, options: InstanceOp
   const password = cluster && (await hashPassword(ports, cluster.rootPassword))
   const secret = cluster?.secret.record(ports.random)
   const system = { instanceName: options.name, instanceId: randomId(ports.random), nextId: 1, secret, properties: {} }
+  await markVolumes(ports.volume, new Configuration(options.site).get('instance.volumes'), system.instanceId)
   const root = {
     ...emptyTablet({ tableId: ROOT_TABLE_ID }, 'logical'),
     files: [await writeFirstRootFile(ports, system, options.site)],

@@ -15,6 +15,7 @@ import { Router } from '../routing/router.js'
 import { serverCredentials } from '../security/credentials.js'
 import { InstanceSecret } from '../security/secret.js'
 import { onInstance } from './admin/instance.js'
+import { markVolumes } from './volume-marks.js'
 
 export interface VolumeUse {
   /** As tablets name it. */
@@ -32,11 +33,12 @@ function onExisting<T>(site: Site, use: (ports: ServerPorts, instanceId: string)
   )
 }
 
-/** An instance keeps no list of its volumes, so adding one takes only the proof that it works. Gives them all. */
+/** An instance keeps no list of its volumes, so adding one takes only the proof that it works, and its mark. Gives them all. */
 export function checkVolumes(site: Site): Promise<string[]> {
-  return onExisting(site, async () => {
+  return onExisting(site, async (ports, instanceId) => {
     const faults = (await diagnoseVolumes(site.services)).filter(({ level }) => level === 'error')
     if (faults.length > 0) throw misconfigured(faults.map(({ message }) => message).join('; '))
+    await markVolumes(ports.volume, site.services.volumes, instanceId)
     return site.services.volumes.map(rootUri)
   })
 }

@@ -1,5 +1,7 @@
 import { once } from 'node:events'
+import { writeFile } from 'node:fs/promises'
 import { type AddressInfo, createServer } from 'node:net'
+import { join } from 'node:path'
 import { Etcd3 } from 'etcd3'
 import { describe, expect, it, onTestFinished, vi } from 'vitest'
 import { chunksOf } from '../../src/base/collections.js'
@@ -155,5 +157,43 @@ describe.skipIf(!available.etcd)('The coordinator on etcd', () => {
     await coordinator.commit({ puts: [put('a', '1')] })
     await spare().restart()
     expect(String((await coordinator.get('a'))?.value)).toBe('1')
+  })
+
+  it('goes past a proxy that the environment names', async () => {
+    let connections = 0
+    const proxy = createServer((socket) => {
+      connections++
+      socket.destroy()
+    }).listen(0, LOOPBACK)
+    await once(proxy, 'listening')
+    onTestFinished(() => void proxy.close())
+    onTestFinished(() => void vi.unstubAllEnvs())
+    vi.stubEnv('https_proxy', `http://${LOOPBACK}:${(proxy.address() as AddressInfo).port}`)
+    for (const name of ['no_proxy', 'no_grpc_proxy']) vi.stubEnv(name, '')
+    expect(await open().get('a')).toBeUndefined()
+    expect(connections).toBe(0)
+  })
+
+  describe('with tokens that carry the revision of its users', () => {
+    const signing = useServer(async (dir) => {
+      const keyFile = join(dir, 'key')
+      await writeFile(keyFile, 'a key that signs tokens')
+      return startEtcd(dir, { args: ['--bcrypt-cost=4', `--auth-token=jwt,priv-key=${keyFile},sign-method=HS256`] })
+    })
+
+    it('goes on when authentication is switched on, and when a user is added', async () => {
+      const hosts = signing().url
+      const [plain, root] = [new Etcd3({ hosts }), new Etcd3({ hosts, auth: { username: 'root', password: 'secret' } })]
+      for (const client of [plain, root]) onTestFinished(() => client.close())
+      const coordinator = open({ endpoints: [hosts], user: 'root', password: 'secret' })
+      await coordinator.commit({ puts: [put('before')] })
+      await plain.role('root').create()
+      await (await plain.user('root').create('secret')).addRole('root')
+      await plain.auth.authEnable()
+      await coordinator.commit({ puts: [put('between')] })
+      await root.user('other').create('secret')
+      await coordinator.commit({ conditions: [{ key: 'later', revision: 0 }], puts: [put('later')] })
+      expect((await coordinator.list('')).map(({ key }) => key)).toEqual(['before', 'between', 'later'])
+    })
   })
 })

@@ -1,11 +1,12 @@
 import { rootCertificates } from 'node:tls'
-import { Etcd3, type IOptions } from 'etcd3'
+import type { Etcd3, IOptions } from 'etcd3'
 import { hasCode, MoraineError, messageOf } from '../../base/errors.js'
 import { type EtcdSettings, isTlsFailure, misconfigured, withoutCredentials } from '../cluster/settings.js'
 import { Listeners } from '../listeners.js'
 import type { Clock, Subscription } from '../ports.js'
 import { within } from '../time.js'
 import { firstAnswer } from './first-answer.js'
+import { EtcdLogin } from './login.js'
 
 export interface CallOptions {
   readonly deadline: number
@@ -22,6 +23,8 @@ const RUN_ONCE = { execute: async (run: () => unknown) => run() } as unknown as 
 
 const GRPC_OPTIONS: IOptions['grpcOptions'] = {
   'grpc.enable_retries': 0,
+  // `https_proxy` is meant for the web. NATS and S3 are reached directly too.
+  'grpc.enable_http_proxy': 0,
   'grpc.max_receive_message_length': 512 * 1024 * 1024,
   // A shared pool would hand a new channel the back-off of the one that failed.
   'grpc.use_local_subchannel_pool': 1,
@@ -34,7 +37,7 @@ const GRPC_OPTIONS: IOptions['grpcOptions'] = {
 /** A client for each of etcd's endpoints. Calls stay with one endpoint until it fails or another is quicker. */
 export class EtcdEndpoints {
   readonly #clock: Clock
-  readonly #endpoints: ReadonlyArray<{ readonly service: string; readonly client: Etcd3 }>
+  readonly #endpoints: ReadonlyArray<{ readonly service: string; readonly login: EtcdLogin }>
   readonly #moves = new Listeners<undefined>()
   #current = 0
   #closed = false
@@ -48,7 +51,7 @@ export class EtcdEndpoints {
         throw misconfigured(`The address of ${service} must have the form http://host:port or https://host:port`)
       }
       try {
-        return { service, client: new Etcd3(clientOptions(endpoint, settings, clock)) }
+        return { service, login: new EtcdLogin(clientOptions(endpoint, settings, clock)) }
       } catch (error) {
         throw misconfigured(`Cannot set up the client for ${service}: ${messageOf(error)}`, error)
       }
@@ -83,15 +86,17 @@ export class EtcdEndpoints {
 
   close(): void {
     this.#closed = true
-    for (const { client } of this.#endpoints) client.close()
+    for (const { login } of this.#endpoints) login.close()
   }
 
   async #callAt<T>(index: number, timeoutMs: number, call: EtcdCall<T>): Promise<T> {
     this.#checkOpen()
-    const { service, client } = this.#endpoints[index]!
+    const { service, login } = this.#endpoints[index]!
+    const options = { deadline: this.#clock.now() + timeoutMs }
     try {
       // gRPC's deadline frees the call. Ours also covers the login before it.
-      return await within(this.#clock, timeoutMs, call(client, { deadline: this.#clock.now() + timeoutMs }), () => {
+      const answer = login.use((client) => call(client, options))
+      return await within(this.#clock, timeoutMs, answer, () => {
         throw new MoraineError('TIMEOUT', `${service} did not answer within ${timeoutMs} ms`)
       })
     } catch (cause) {

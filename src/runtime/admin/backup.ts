@@ -45,8 +45,11 @@ export async function restoreCoordinator(
   for (const put of dumpCodec.decode(dump).entries) await draft.commit({ puts: [put] })
   const store = new CatalogStore(draft, site)
   const edit = (change: CatalogEdit): Promise<Catalog> => store.edit([], () => change)
-  const { system } = await store.read()
-  const dumped = await edit({ system: { ...system, instanceId: instanceId ?? system.instanceId } })
+  const { system, configuration } = await store.read()
+  const isCluster = system.secret !== undefined
+  // A blank instance is made under another name, since `init` refuses one whose logs it finds.
+  const instanceName = isCluster && instanceId ? configuration.get('instance.name') : system.instanceName
+  const dumped = await edit({ system: { ...system, instanceName, instanceId: instanceId ?? system.instanceId } })
   if (apply) await requireStopped(ports.coordinator)
 
   const stored = new StoredMetadata(ports, dumped)

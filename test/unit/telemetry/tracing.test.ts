@@ -237,7 +237,10 @@ test('spans go to an OTLP endpoint, and its failure costs the table nothing and 
   await new Promise<void>((resolve) => mock.listen(0, '127.0.0.1', resolve))
   onTestFinished(() => void mock.close())
   const endpoint = `http://127.0.0.1:${(mock.address() as { port: number }).port}?key=hush`
-  const { db, role, traced } = await ownStore({ 'trace.otlp.endpoint': endpoint, 'trace.otlp.headers': 'X-Key=hush=' })
+  const { db, role, traced } = await ownStore({
+    'trace.otlp.endpoint': endpoint,
+    'trace.otlp.headers': 'X-Key=hush=%2C%20%0A',
+  })
   const [root] = await traced((span) => span.set('count', 3))
   const span = {
     traceId: root!.traceId,
@@ -251,7 +254,7 @@ test('spans go to an OTLP endpoint, and its failure costs the table nothing and 
     ],
   }
   const body = { resourceSpans: [{ scopeSpans: [{ spans: [span] }] }] }
-  await expect.poll(() => requests, PATIENCE).toMatchObject([{ url: '/v1/traces?key=hush', key: 'hush=', body }])
+  await expect.poll(() => requests, PATIENCE).toMatchObject([{ url: '/v1/traces?key=hush', key: 'hush=, %0A', body }])
   status = 307
   expect(await traced(() => undefined)).toHaveLength(1)
   const warnings = () => role('tracer')!.telemetry.warnings.list()
