@@ -244,6 +244,11 @@ export const MUTANTS: readonly Mutant[] = [
     edits: [['yield* forwards(takeFrom(unread, Key.opening(landmark)))', 'takeFrom(unread, Key.opening(landmark))']],
   },
   {
+    name: 'a direct read shows every label',
+    file: 'src/tablet/direct-reader.ts',
+    edits: [['qualifierStage(columns), visible]', 'qualifierStage(columns)]']],
+  },
+  {
     name: 'a count misses the row that opens a tally',
     file: 'src/tablet/scan-forms.ts',
     edits: [['rowsTallied = counter.rows - 1', 'rowsTallied = counter.rows']],

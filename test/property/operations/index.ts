@@ -20,6 +20,7 @@ import {
 import { deleteCells, deleteRow, increment } from './row-changes.js'
 import { orderedScan, scan } from './scan.js'
 import { setAuthorizations, setProperty } from './settings.js'
+import { smallReads } from './small-reads.js'
 import { addSplits, splitMetadata } from './splits.js'
 import { ageOff, badCell, junkRow, stall } from './spoil.js'
 import { createTable, deleteTable } from './tables.js'
@@ -38,6 +39,7 @@ export const CLIENT_OPERATIONS: ReadonlyArray<Operation<unknown>> = [
   orderedScan,
   count,
   get,
+  smallReads,
   batchScan,
   transfer,
   createTable,
