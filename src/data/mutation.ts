@@ -59,7 +59,14 @@ export const CELL_OPTIONS: is.Fields<CellOptions> = { visibility: label, timesta
 
 const checkNewMutation = argumentsCheck('new Mutation', { row: is.bytes })
 
-const cellOptions: is.Check = is.options<CellOptions>(CELL_OPTIONS, { tolerates: ofWholeCell })
+/** An application's own record of a cell may stand for the options. With a `visibility` in it, no label was mistyped. */
+function ofLabelledRecord(name: string, record: Record<string, unknown>): boolean {
+  return record.visibility !== undefined && ['row', 'family', 'qualifier', 'value'].includes(name)
+}
+
+const cellOptions: is.Check = is.options<CellOptions>(CELL_OPTIONS, {
+  tolerates: (name, value) => ofWholeCell(name, value) || ofLabelledRecord(name, value),
+})
 const checkPut = argumentsCheck('mutation.put', {
   family: is.bytes,
   qualifier: is.bytes,

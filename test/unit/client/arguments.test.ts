@@ -258,3 +258,12 @@ test('what the types allow still passes', async () => {
   expect(plugin.defineConstraint(counting).spec).toBe(counting)
   expect(new Mutation('r', ...([undefined] as never as []))).toEqual(new Mutation('r'))
 })
+
+test("an application's own record of a labelled cell may stand for the options of a put or delete", () => {
+  const record = { row: 'r', family: 'f', qualifier: 'q', value: 'v', visibility: 'a' }
+  const mutation = new Mutation('r').put('f', 'q', 'v', record).delete('f', 'old', record)
+  expect(String(mutation)).toBe('r: put f:q [a] v, delete f:old [a]')
+  const { visibility, ...unlabelled } = record
+  for (const mistaken of [unlabelled, { ...unlabelled, label: visibility }, { ...record, time: 1 }])
+    expect(() => mutation.put('f', 'q', 'v', mistaken as never)).toThrow('options takes visibility, timestamp, not')
+})
