@@ -86,7 +86,7 @@ export class LogWriter {
   async trim(oldestUnflushed: LogMark | undefined): Promise<void> {
     const neededFrom = oldestUnflushed?.position ?? this.#applied + 1
     // An idle log ends in the record that announced the last trim, which is no reason for another.
-    if (neededFrom <= this.#trimmedTo + 1) return
+    if (neededFrom <= this.#trimmedTo + (oldestUnflushed ? 0 : 1)) return
     this.#neededFrom = Math.max(this.#neededFrom, neededFrom)
     // The log must say that the records are not needed before they go.
     await this.append({ tag: '', bytes: Buffer.alloc(0) }, () => undefined)

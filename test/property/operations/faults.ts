@@ -121,6 +121,20 @@ export const removeLock = operation({
   },
 })
 
+/** The master loses its lock just as it sends its next change to a tablet's row. */
+export const depose = operation({
+  name: 'depose',
+  weight: 1,
+  arguments: fc.constantFrom(5, 100),
+  run({ cluster: { world } }, delayMs) {
+    trap(world, { from: 'master', name: 'write' }, () => {
+      world.harms.add('outage')
+      void world.coordinator.commit({ deletes: ['locks/master'] })
+      return { delayMs }
+    })
+  },
+})
+
 /** The write is applied, and its client resends it after whatever the next steps do. */
 export const loseAcknowledgement = operation({
   name: 'loseAcknowledgement',

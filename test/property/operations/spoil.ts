@@ -100,7 +100,13 @@ export const stall = operation({
           .join()
       world.fullTables.add(id)
       world.clock.after(durationMs + 5000, () => world.fullTables.delete(id))
-      await write(db, table, [put('a', value)])
+      // This write can stall the tablet itself, which then refuses the copy that is sent for a lost answer.
+      const resend = await attempt(write(db, table, [put('a', value)]), ['STORAGE_FULL'])
+      if (resend && !world.harms.has('outage') && !world.harms.has('full store')) throw resend
+      if (resend) {
+        world.fullTables.delete(id)
+        return db.tables.delete(table)
+      }
       const host = hostOf()
       const error = await attempt(db.tables.flush(table), ['STORAGE_FULL'])
       if (!error && world.fullTables.has(id)) throw new Violation('wrong answer', `${table} was flushed without room`)

@@ -131,7 +131,8 @@ function volumeOf(process: SimProcess): Volume {
   const store = <T>(method: string, path: string, effect: () => Promise<T>): Promise<T> =>
     call(method, path, async () => {
       requireRoom(process, 'volume')
-      if (process.world.fullTables.has(path.split('/').at(-2)!)) {
+      const [kind, tableId] = path.split('/').slice(-3)
+      if (kind === 'tables' && process.world.fullTables.has(tableId!)) {
         process.world.harms.add('full table')
         throw new MoraineError('STORAGE_FULL', FULL_TABLE)
       }

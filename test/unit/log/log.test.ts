@@ -86,6 +86,18 @@ test('recovery tells trimmed records from lost ones', async () => {
   await expect(replay()).rejects.toMatchObject({ code: 'CORRUPT' })
 })
 
+test('a trim drops even a single record, and an idle log is left alone', async () => {
+  const { append, journal, writer, marks, appends } = await newLog()
+  for (const text of '123') await append(text)
+  await writer.trim(marks[1])
+  await writer.trim(marks[2])
+  expect(await journal.readAt('log', marks[1]!.position)).toBeUndefined()
+  await writer.trim(undefined)
+  appends.mockClear()
+  await writer.trim(undefined)
+  expect(appends).not.toHaveBeenCalled()
+})
+
 test('of tablets that share a read, a damaged record fails only those that need it', async () => {
   const { append, replay, appends, store } = await newLog()
   await append('1')
