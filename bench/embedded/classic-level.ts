@@ -17,7 +17,7 @@ export async function openClassicLevel(directory: string): Promise<Store> {
         await batch.write({ sync: true })
       }
     },
-    put: (number, value) => db.put(setKey(key, number), value, { sync: true }),
+    put: (number, value) => db.put(setKey(Buffer.from(key), number), value, { sync: true }),
     async page(first, found) {
       for (const [each, value] of await db.iterator({ gte: setKey(key, first), limit: PAGE_ROWS }).all())
         found(numberOf(each), value)
@@ -30,7 +30,8 @@ export async function openClassicLevel(directory: string): Promise<Store> {
         for (const [, value] of entries) check.see(value)
       }
     },
-    get: (number) => db.get(setKey(key, number)),
+    // It reads the key on another thread, by when the next caller would have changed a shared one.
+    get: (number) => db.get(setKey(Buffer.from(key), number)),
     async getMany(numbers, found) {
       const values = await db.getMany(numbers.map((number) => setKey(Buffer.from(key), number)))
       for (const [at, value] of values.entries()) if (value) found(numbers[at]!, value)
