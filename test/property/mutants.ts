@@ -61,16 +61,19 @@ export const MUTANTS: readonly Mutant[] = [
     name: 'a tablet forgets a round without raising its horizon',
     file: 'src/tablet/writer-memory.ts',
     edits: [['this.#epochHorizon = Math.max(this.#epochHorizon, round.epoch ?? 0)', '']],
+    scenario: 'time',
   },
   {
     name: 'a round that was refused for its epoch ends as unknown',
     file: 'src/routing/round.ts',
     edits: [['certain.length < mutations.length ?', 'true ?']],
+    scenario: 'time',
   },
   {
     name: 'a put gets the timestamp of the marker before it',
     file: 'src/tablet/tablet-time.ts',
     edits: [['|| batch.timestamp(cell) === BigInt(this.#last)', '']],
+    scenario: 'time',
   },
   {
     name: 'a conditional write lands after a read has settled it',
