@@ -142,7 +142,8 @@ export class MemoryLimit {
 
   #refuse(tableId: string | undefined): never {
     const holding = this.#tablets().filter(({ state }) => state.memoryBytes > 0)
-    const isHopeless = holding.every((tablet) => tablet.problem)
+    // A write under way, which may be this one's first copy, takes room only until it is flushed.
+    const isHopeless = this.#arrivingBytes === 0 && holding.every((tablet) => tablet.problem)
     const problem = (this.#stalledIn(tableId) ?? (isHopeless ? holding[0] : undefined))?.problem
     if (problem)
       throw new MoraineError(problem.code, `The server's memory is full and cannot be flushed: ${problem.message}`)

@@ -38,3 +38,10 @@ test.each([
   await expect(clock.runUntil(limit.admit(1, write))).rejects.toMatchObject({ code })
   expect(write).not.toHaveBeenCalled()
 })
+
+test("a write that waits for another under way is told to come back, and not given a stalled table's error", async () => {
+  const { clock, limit, write } = fullServer(new MoraineError('STORAGE_FULL', 'No room'))
+  limit.changed(-10)
+  void limit.admit(30, () => new Promise(() => undefined))
+  await expect(clock.runUntil(limit.admit(1, write))).rejects.toMatchObject({ code: 'BUSY' })
+})
