@@ -7,7 +7,7 @@
 // A window holds only the rows strictly above the highest landmark, so no source puts more than its reach into it. A
 // row that is larger than that is a landmark itself. It is streamed alone, and never buffered.
 import { mapConcurrently } from '../base/async.js'
-import { bisect } from '../data/batch-search.js'
+import { bisect, gallop } from '../data/batch-search.js'
 import { compareBytes, successor } from '../data/bytes.js'
 import { type CellBatch, compareFields, Slot } from '../data/cell-batch.js'
 import { compareKeyFields, Key } from '../data/key.js'
@@ -95,6 +95,18 @@ function sameRow(a: CellBatch, aCell: number, b: CellBatch, bCell: number): bool
   return compareFields(a, aCell, b, bCell, Slot.Row) === 0
 }
 
+/** The last row comes first, and the cells of each keep their order. It copies no bytes. */
+export function reverseRows(batch: CellBatch): CellBatch {
+  const order = new Int32Array(batch.count)
+  let count = 0
+  for (let end = batch.count, start = end - 1; start >= 0; start--) {
+    if (start > 0 && sameRow(batch, start - 1, batch, start)) continue
+    for (let cell = start; cell < end; cell++) order[count++] = cell
+    end = start
+  }
+  return batch.select(order, count)
+}
+
 /** Copies no bytes. It empties the list, so that what has been handed on can be collected. */
 function* lastRowFirst(batches: CellBatch[]): Generator<CellBatch, void> {
   /** The parts of the earliest row seen so far, which may begin in an earlier batch still. */
@@ -105,15 +117,9 @@ function* lastRowFirst(batches: CellBatch[]): Generator<CellBatch, void> {
     if (end < batch.count) open.unshift(batch.slice(end))
     if (end === 0) continue
     yield* open
-    const order = new Int32Array(end)
-    let count = 0
-    for (let start = end - 1; start > 0; start--) {
-      if (sameRow(batch, start - 1, batch, start)) continue
-      for (let cell = start; cell < end; cell++) order[count++] = cell
-      end = start
-    }
-    if (count > 0) yield batch.select(order, count)
-    open = [batch.slice(0, end)]
+    const firstRowEnd = gallop(1, end, (cell) => !sameRow(batch, 0, batch, cell))
+    if (firstRowEnd < end) yield reverseRows(batch.slice(firstRowEnd, end))
+    open = [batch.slice(0, firstRowEnd)]
   }
   yield* open
 }

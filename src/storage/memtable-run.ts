@@ -8,7 +8,7 @@ import type { CellIterator } from '../iterators/iterator.js'
 import { mergeIterators } from '../iterators/merge.js'
 import { BatchIterator } from '../iterators/sources.js'
 import { BatchWalk, type Walk } from '../iterators/walk.js'
-import { runLandmarks } from './landmarks.js'
+import { runLandmark } from './landmarks.js'
 import type { Slabs } from './memtable-slabs.js'
 import { sortedOrder } from './memtable-sort.js'
 
@@ -64,7 +64,8 @@ export class RunsIterator implements CellIterator {
   }
 
   landmarks(): Landmarks {
-    return runLandmarks(this.#runs.map(({ batch }) => batch))
+    const batches = this.#runs.map(({ batch }) => batch)
+    return (end, reach) => runLandmark(batches, end, reach)
   }
 
   /** Only runs with cells in the range are merged, and a read of one row searches only those that may hold it. */

@@ -3,9 +3,10 @@ import type { Pieces } from '../base/pieces.js'
 import type { Configuration } from '../config/configuration.js'
 import { BatchBuilder } from '../data/batch-builder.js'
 import { type CellBatch, Slot } from '../data/cell-batch.js'
-import type { Range } from '../data/range.js'
+import { Range } from '../data/range.js'
 import { RowCounter } from '../data/row-counts.js'
 import { spanRange } from '../data/row-span.js'
+import { highest, type Reach, reverseRows } from '../iterators/backwards.js'
 import { versionStage } from '../iterators/builtin/versioning.js'
 import { deleteStage } from '../iterators/deletes.js'
 import { versionsSeenBy } from '../iterators/hidden-versions.js'
@@ -18,6 +19,7 @@ import type { FileReference } from '../metadata/tablet-record.js'
 import { bound } from '../platform/bound.js'
 import type { PageBounds } from '../protocol/data-calls.js'
 import { DEFAULT_LABEL } from '../security/label-rules.js'
+import { runLandmark } from '../storage/landmarks.js'
 import { walkRuns } from '../storage/memtable-run.js'
 import type { WalkableFile } from '../storage/rfile/file-walk.js'
 import { replyOf } from './read-reply.js'
@@ -29,6 +31,7 @@ import { isUnapplied } from './unapplied.js'
 const STEPS_MAX = bound('steps of a direct read', 4096, 4)
 const BYTES_MAX: number = 1024 * 1024
 const FILES_MAX = 32
+const REACH_CELLS_MAX = 1024
 const NO_LIMIT: number = Number.POSITIVE_INFINITY
 /** Every read has encoded its cells by the end of its turn, so all can use one index. */
 const sharedIndex: Int32Array = new Int32Array(1024 * Slot.Count)
@@ -51,6 +54,7 @@ interface Query {
   readonly families: FamilySelection
   readonly cellLimit: number
   readonly rowLimit: number
+  readonly reverse: boolean
 }
 
 /**
@@ -68,6 +72,8 @@ export class DirectReader {
   #selected: (Selection & { readonly stages: readonly Stage[] }) | undefined
   /** What the last row and the last page took, as a guess at the next. */
   readonly #bytesTaken = { row: 128, page: 1024 }
+  /** How far the last window of a reverse page reached into each source, and what that gave. */
+  #lastWindow = { reach: 0, cells: 0, rows: 0 }
 
   constructor(tablet: Tablet) {
     const { configuration } = tablet
@@ -104,19 +110,23 @@ export class DirectReader {
       families: familiesOf(columns),
       cellLimit: NO_LIMIT,
       rowLimit: NO_LIMIT,
+      reverse: false,
     }
     return this.#attempt(query, columnsToFilter(request), authorizations)
   }
 
-  page({ range, cellLimit, rowLimit }: PageBounds, { columns, authorizations }: Selection): SmallResult | undefined {
-    const query = { range, row: range.wholeRow, families: familiesOf(columns), cellLimit, rowLimit }
+  page(bounds: PageBounds, { columns, authorizations }: Selection): SmallResult | undefined {
+    const { range, cellLimit, rowLimit, reverse } = bounds
+    const query = { range, row: range.wholeRow, families: familiesOf(columns), cellLimit, rowLimit, reverse }
     return this.#attempt(query, columns, authorizations)
   }
 
   #attempt(query: Query, columns: Selection['columns'], authorizations: readonly Buffer[]): SmallResult | undefined {
     if (!this.#files) return undefined
     try {
-      return this.#read(query, this.#stagesFor(columns, authorizations))
+      const stages = this.#stagesFor(columns, authorizations)
+      // One row reads the same either way.
+      return query.reverse && !query.row ? this.#readBackwards(query, stages) : this.#read(query, stages)
     } catch (error) {
       if (error === NOT_AT_HAND || error instanceof MoraineError || error instanceof RangeError) return undefined
       throw error
@@ -154,8 +164,7 @@ export class DirectReader {
       const rows = counter?.rows ?? 0
       const wanted = Math.min(scaled(cellLimit - cells, first, cells), scaled(rowLimit + 1 - rows, first, rows))
       merge.take(out, first + wanted, bytesMax, stepsMax)
-      let batch = out.build().slice(first)
-      for (const stage of stages) if (batch.count > 0) batch = stage.push(batch)
+      const batch = through(stages, out.build().slice(first))
       const count = Math.min(counter ? counter.take(batch, rowLimit) : batch.count, cellLimit - cells)
       if (count > 0) batches.push(batch.slice(0, count))
       cells += count
@@ -168,6 +177,62 @@ export class DirectReader {
     return { parts: isDropped ? [] : replyOf(this.#tablet, batches, startedAt), complete }
   }
 
+  /** Reads windows of whole rows forwards, each below the last, as `rowsBackwards` does with a stack. */
+  #readBackwards(query: Query, stages: readonly Stage[]): SmallResult | undefined {
+    const { ports } = this.#tablet.host
+    const { cellLimit, rowLimit } = query
+    const startedAt = ports.clock.monotonic()
+    const bytesMax = Math.min(BYTES_MAX, this.#configuration.get('table.scan.max.memory'))
+    const out = new BatchBuilder(this.#bytesTaken.page, 0, Buffer.allocUnsafe, sharedIndex)
+    const counter = new RowCounter()
+    const batches: CellBatch[] = []
+    let cells = 0
+    let stepsLeft = STEPS_MAX(ports)
+    let unread: Range | undefined = query.range
+    while (unread && cells < cellLimit && counter.rows < rowLimit && stepsLeft > 0) {
+      const last = this.#lastWindow
+      const rows = counter.rows
+      const wanted = Math.min(
+        scaled(cellLimit - cells, last.reach, last.cells),
+        scaled(rowLimit - rows, last.reach, last.rows),
+      )
+      const reach = Math.min(wanted, REACH_CELLS_MAX)
+      const landmark = this.#landmark(unread, { cells: reach, bytes: bytesMax }, query.families)
+      const window = landmark ? unread.intersect(Range.rows(landmark, undefined)) : unread
+      // Only a damaged index gives a landmark that is not before the end.
+      if (!window) return undefined
+      const merge = new WalkMerge(this.#walks({ ...query, range: window }), this.#versionsMax)
+      const first = out.count
+      merge.take(out, NO_LIMIT, bytesMax, stepsLeft)
+      stepsLeft -= merge.steps + 1
+      if (!merge.ended) break
+      const batch = reverseRows(through(stages, out.build().slice(first)))
+      const count = Math.min(counter.take(batch, rowLimit), cellLimit - cells)
+      if (count > 0) batches.push(batch.slice(0, count))
+      cells += count
+      // Rows beyond the limit are not counted, so their number is judged by those before them.
+      this.#lastWindow = { reach, cells: batch.count, rows: ((counter.rows - rows) * batch.count) / Math.max(1, count) }
+      unread = landmark && unread.intersect(Range.rows(undefined, landmark, { endInclusive: false }))
+    }
+    if (unread && cells < cellLimit && counter.rows < rowLimit) return undefined
+    this.#bytesTaken.page = out.sizeBytes + (out.sizeBytes >>> 3) + 64
+    ports.telemetry.probe('direct read backwards')
+    return { parts: replyOf(this.#tablet, batches, startedAt), complete: true }
+  }
+
+  /** The highest of the sources' landmarks that lie within the range. */
+  #landmark(range: Range, reach: Reach, families: FamilySelection): Buffer | undefined {
+    const runs = this.#tablet.state.runs(undefined).map(({ batch }) => batch)
+    const rows = [runLandmark(runs, range.end, reach)]
+    for (const { file, clip } of this.#files!) {
+      const within = clip ? range.intersect(clip) : range
+      const row = within && file.landmark(within.end, reach, families)
+      if (row && !(within.start && row.compare(within.start.row) < 0)) rows.push(row)
+    }
+    const row = highest(rows)
+    return row && range.start && row.compare(range.start.row) <= 0 ? undefined : row
+  }
+
   #walks({ range, row, families }: Query): Walk[] {
     const stored: Walk[] = []
     for (const { file, clip } of this.#files!) {
@@ -178,6 +243,12 @@ export class DirectReader {
     walkRuns(this.#tablet.state.runs(row), range, row, inMemory)
     return inMemory.length === 0 ? stored : inMemory.concat(stored)
   }
+}
+
+function through(stages: readonly Stage[], cells: CellBatch): CellBatch {
+  let batch = cells
+  for (const stage of stages) if (batch.count > 0) batch = stage.push(batch)
+  return batch
 }
 
 /** How many stored cells give `wanted` more results, if `taken` of them gave `found`. */

@@ -85,14 +85,17 @@ describe.skipIf(noServices || noBrowser)('the monitor of a cluster', () => {
     await visit('collector')
     await showsRow('Rounds', { Outcome: 'done' })
     await photograph(page(), 'collector')
-    await db.settings.set({ 'table.scan.max.memory': '1K' }, { table: 'books' })
-    const scan = db.scan('books')[Symbol.asyncIterator]()
+    // A client reads a few pages ahead, so a scan stays open only if its tablet holds many more than that.
+    await db.tables.create('long', { properties: { 'table.scan.max.memory': '1K' } })
+    const value = 'v'.repeat(1000)
+    await write(db, 'long', ...Array.from({ length: 5000 }, (_, at) => new Mutation(`r${at}`).put('f', 'q', value)))
+    const scan = db.scan('long')[Symbol.asyncIterator]()
     await scan.next()
     await visit('activity')
-    await showsRow('Scans', { Table: 'books', User: 'root' })
+    await showsRow('Scans', { Table: 'long', User: 'root' })
     await photograph(page(), 'activity')
     await scan.return?.(undefined)
-    await db.settings.remove(['table.scan.max.memory'], { table: 'books' })
+    await db.tables.delete('long')
   })
 
   it('shows the spans of a traced scan, from the client and the servers', async () => {

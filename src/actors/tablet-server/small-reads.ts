@@ -46,7 +46,7 @@ export class SmallReads {
 
   page(tablet: Tablet, bounds: PageBounds, request: PageRequest): SmallResult | Promise<SmallResult> {
     const { range, reverse } = bounds
-    const direct = request.span || reverse ? undefined : this.#directReader(tablet).page(bounds, request)
+    const direct = request.span ? undefined : this.#directReader(tablet).page(bounds, request)
     if (direct) return direct
     const [cellLimit, rowLimit] = [bounds.cellLimit, bounds.rowLimit].map((limit) =>
       limit < 2 ** 32 ? limit : undefined,

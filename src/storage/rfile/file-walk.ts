@@ -2,9 +2,12 @@
 import type { BatchBuilder } from '../../data/batch-builder.js'
 import { compareCellToKey, findStart } from '../../data/batch-search.js'
 import { CellBatch } from '../../data/cell-batch.js'
+import type { Key } from '../../data/key.js'
 import { Range } from '../../data/range.js'
+import type { Reach } from '../../iterators/backwards.js'
 import type { FamilySelection } from '../../iterators/iterator.js'
 import { NOT_AT_HAND, type Walk } from '../../iterators/walk.js'
+import { landmarkInIndex } from '../landmarks.js'
 import { BlockWalker } from './block-walker.js'
 import { type BloomDepth, hashOfRange, mayContain } from './bloom.js'
 import type { FileAccess } from './file-access.js'
@@ -31,9 +34,7 @@ export class WalkableFile {
 
   /** Adds a walk for each group that has cells in the range, whose start must be inclusive. They last for this turn. */
   addWalks(range: Range, families: FamilySelection, walks: Walk[]): void {
-    this.#layout ??= this.#access.cachedLayout()
-    const layout = this.#layout
-    if (!layout?.blocks.checksums) throw NOT_AT_HAND
+    const layout = this.#layoutAtHand()
     const { groups } = layout
     for (let position = 0; position < groups.length; position++) {
       const group = groups[position]!
@@ -45,6 +46,21 @@ export class WalkableFile {
       const walk = this.#groups[position]!
       if (walk.begin(range, walkers[walks.length]!)) walks.push(walk)
     }
+  }
+
+  /** See `Landmarks`. */
+  landmark(end: Key | undefined, reach: Reach, families: FamilySelection): Buffer | undefined {
+    const access = this.#access
+    const file = { path: access.path, layout: this.#layoutAtHand(), indexAt: (at: number) => access.cachedIndex(at) }
+    const found = landmarkInIndex(file, end, reach, families)
+    if (found && !Buffer.isBuffer(found)) throw NOT_AT_HAND
+    return found
+  }
+
+  #layoutAtHand(): Layout {
+    this.#layout ??= this.#access.cachedLayout()
+    if (!this.#layout?.blocks.checksums) throw NOT_AT_HAND
+    return this.#layout
   }
 
   #mayHold({ bloom }: Layout, group: number, range: Range): boolean {

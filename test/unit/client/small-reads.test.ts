@@ -116,6 +116,26 @@ test('a page takes one exchange, and looks at no more cells than it needs', asyn
   expect(takes.mock.contexts.map((merge) => merge.steps)).toEqual([50, 22])
 })
 
+test('a page in reverse needs no stack either, and looks at few cells beyond its own', async () => {
+  const db = await withTable()
+  for (const file of [0, 1, 2]) {
+    const mutations = Array.from({ length: 2000 }, (_, at) => new Mutation(pad(3 * at + file)).put('f', 'q', pad(at)))
+    await write(db, 't', mutations)
+    if (file < 2) await db.tables.flush('t')
+  }
+  const range = Range.rows(undefined, pad(4000))
+  await db.scan('t', { range, reverse: true, limit: 1000 }).toArray()
+  const merges = spyOn(LoserTree.prototype, 'take')
+  const takes = spyOn(WalkMerge.prototype, 'take')
+  const cells = await db.scan('t', { range, reverse: true, rowLimit: 50 }).toArray()
+  expect(cells.map((cell) => String(cell.row))).toEqual(Array.from({ length: 50 }, (_, at) => pad(4000 - at)))
+  expect(merges).not.toHaveBeenCalled()
+  const steps = takes.mock.contexts.reduce((sum, merge) => sum + merge.steps, 0)
+  // A window begins where a block does, and a block of these cells holds fewer than 250.
+  expect(steps).toBeGreaterThanOrEqual(50)
+  expect(steps).toBeLessThan(50 + 2 * 250)
+})
+
 test.each([
   ['overwritten', [], false],
   ['overwritten, behind a filter', [iterators.ageOff({ ttlMs: 3_600_000 })], false],
