@@ -182,7 +182,6 @@ export class FateExecutor {
       return
     }
     const { locks, notes = {} } = prepared
-    const { adoptsFiles = false } = operationNamed(name)
     const sequence = head.sequence + 1
     const event = {
       type: 'submitted',
@@ -197,7 +196,6 @@ export class FateExecutor {
       submittedAt,
       locks,
       notes,
-      adoptsFiles,
     } as const
     const submitted = await this.#store.submit(head, event)
     this.#head = submitted.head

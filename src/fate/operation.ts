@@ -59,8 +59,6 @@ export interface Operation<Arguments> {
    */
   prepare(args: Arguments, catalog: Catalog, caller: Caller): Prepared
   readonly steps: ReadonlyArray<Step<Arguments>>
-  /** It gives a tablet a file that no row of its table refers to. The collector deletes no file while one is open. */
-  readonly adoptsFiles?: boolean
   /** It can take a user's access away, so other operations must not crowd it out. */
   readonly revokes?: boolean
   /** Past its point of no return it cannot be abandoned either, as only its own steps can put the table in order. */

@@ -15,8 +15,6 @@ const Head = Schema.Struct({
   epochHorizon: Schema.optional(Schema.Int),
   /** The same for the `startedAt` of a submission without an epoch. */
   horizon: Schema.Int,
-  /** How many transactions that adopt files have been submitted. It tells the collector of one that came and went. */
-  adoptions: Schema.Int,
 })
 export type Head = typeof Head.Type & { readonly revision: number }
 
@@ -45,7 +43,7 @@ export async function readHead(coordinator: Coordinator): Promise<Head> {
   const entry = await coordinator.get(HEAD_KEY)
   return entry
     ? { ...headCodec.decode(entry.value), revision: entry.revision }
-    : { sequence: 0, horizon: 0, adoptions: 0, revision: 0 }
+    : { sequence: 0, horizon: 0, revision: 0 }
 }
 
 /** In the order of submission. */
@@ -82,7 +80,7 @@ export class FateStore {
   }
 
   async submit(head: Head, event: Submitted): Promise<{ head: Head; transaction: Transaction }> {
-    const next = { ...head, sequence: event.sequence, adoptions: head.adoptions + Number(event.adoptsFiles) }
+    const next = { ...head, sequence: event.sequence }
     const revision = await this.#commitAtHead(head, next, event.id, {
       key: eventKey(event.id, 0),
       value: eventCodec.encode(event),

@@ -22,7 +22,6 @@ const Submitted = Schema.Struct({
   submittedAt: Schema.Int,
   locks: Schema.Array(Lock),
   notes: Properties,
-  adoptsFiles: Schema.Boolean,
 })
 export type Submitted = typeof Submitted.Type
 

@@ -218,15 +218,27 @@ export const MUTANTS: readonly Mutant[] = [
     scenario: 'stalled',
   },
   {
-    name: 'the collector works on during a clone',
+    name: 'the collector ignores the pins of a clone under way',
     file: 'src/actors/gc/census.ts',
-    edits: [['open.some(({ adoptsFiles }) => adoptsFiles)', 'false']],
+    edits: [['!openIds.has(transactionId)', 'true']],
     scenario: 'collector',
   },
   {
     name: 'the collector misses a clone that begins during its census',
     file: 'src/actors/gc/census.ts',
-    edits: [['.adoptions !== adoptions', '.adoptions < 0']],
+    edits: [['(await readPins(coordinator)).filter', 'earlyPins.filter']],
+    scenario: 'collector',
+  },
+  {
+    name: 'the collector misses that another sweep removed pins',
+    file: 'src/actors/gc/census.ts',
+    edits: [['!== pinRemoval', '< 0']],
+    scenario: 'collector',
+  },
+  {
+    name: 'a clone takes a file that was replaced before it was pinned',
+    file: 'src/fate/copy-references.ts',
+    edits: [['stillNamed.has(name)', 'true']],
     scenario: 'collector',
   },
   {

@@ -1,7 +1,8 @@
 import { groupBy } from '../../base/collections.js'
 import { MoraineError } from '../../base/errors.js'
 import type { RowSpan } from '../../data/row-span.js'
-import { readHead, readOpenTransactions } from '../../fate/store.js'
+import { lastPinRemoval, readPins } from '../../fate/file-pins.js'
+import { readOpenTransactions } from '../../fate/store.js'
 import { isVisible } from '../../metadata/catalog.js'
 import type { CatalogStore } from '../../metadata/catalog-store.js'
 import { type DamagedRow, extentOfDamaged, textOfDamaged } from '../../metadata/damaged-row.js'
@@ -26,6 +27,8 @@ export interface CensusSources {
 export interface Census {
   needs(path: string): boolean
   readonly logs: { has(log: string): boolean }
+  /** The keys of the pins whose transactions ended before the census began. */
+  readonly spentPins: readonly string[]
 }
 
 /**
@@ -46,9 +49,12 @@ export async function takeCensus(
     })
   }
 
-  const { adoptions } = await readHead(coordinator)
+  // fate/file-pins.ts gives the argument for the order of these readings.
+  const pinRemoval = await lastPinRemoval(coordinator)
+  const earlyPins = await readPins(coordinator)
   const open = await readOpenTransactions(coordinator)
-  if (open.some(({ adoptsFiles }) => adoptsFiles)) throw inDoubt('a clone is under way')
+  const openIds = new Set(open.map(({ id }) => id))
+  const spent = new Set(earlyPins.filter(({ transactionId }) => !openIds.has(transactionId)).map(({ key }) => key))
   // Read before the scan: an import that has ended by now has put its files in the rows, and any other spares them.
   const importing = new Set<number | undefined>(open.map(({ sequence }) => sequence))
   const before = await catalog.read()
@@ -60,7 +66,9 @@ export async function takeCensus(
     for (const tablet of await metadata.readLevel(level, (row) => damaged.push(row))) tablets.push(tablet)
   await askServers()
   const after = await catalog.read()
-  if ((await readHead(coordinator)).adoptions !== adoptions) throw inDoubt('a clone began meanwhile')
+  const pins = (await readPins(coordinator)).filter(({ key }) => !spent.has(key))
+  if ((await lastPinRemoval(coordinator)) !== pinRemoval) throw inDoubt('another sweep removed pins meanwhile')
+  for (const pin of pins) for (const name of pin.fileNames) fileNames.add(name)
 
   // A dead server's last update can still land until the master takes the tablet from it.
   if (tablets.some(({ location }) => location && !answered.has(location.server)))
@@ -83,6 +91,7 @@ export async function takeCensus(
   return {
     needs: (path) => fileNames.has(fileNameOf(path)) || importing.has(importSequenceOf(path)) || mayNeed.file(path),
     logs: { has: (log) => logs.has(log) || mayNeed.log(log) },
+    spentPins: [...spent],
   }
 }
 

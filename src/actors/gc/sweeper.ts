@@ -1,6 +1,7 @@
 import { mapConcurrently } from '../../base/async.js'
 import { sumOf } from '../../base/collections.js'
 import { isTransient, MoraineError, throwIfAborted } from '../../base/errors.js'
+import { removePins } from '../../fate/file-pins.js'
 import type { CatalogStore } from '../../metadata/catalog-store.js'
 import { tableDirectories } from '../../metadata/file-paths.js'
 import { isDead } from '../../metadata/members.js'
@@ -59,6 +60,7 @@ export class Sweeper {
     const census = await takeCensus(this.#sources, this.#signal)
     if ((await coordinator.commit({ conditions: guard })) === undefined)
       throw new MoraineError('FENCED', 'The collector has lost its lock')
+    await removePins(coordinator, census.spentPins, guard).catch(note)
 
     const removeFile = (path: string): Promise<void> => {
       telemetry.probe('file collected')

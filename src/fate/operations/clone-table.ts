@@ -1,28 +1,20 @@
 import { invalidArgument } from '../../base/errors.js'
 import { ROOT_TABLE_ID } from '../../metadata/extent.js'
-import { emptyTablet } from '../../metadata/tablet-record.js'
 import * as contracts from '../../protocol/operations.js'
 import { createdEmptyBy } from '../../security/combiner-readers.js'
 import { checkPropertyChange } from '../check-plugins.js'
 import { quotaLocks, requireRoomForCopy } from '../check-quotas.js'
 import { checkSettings } from '../check-settings.js'
+import { COPY_REFERENCES } from '../copy-references.js'
 import { namespaceLock, type Operation, onTable, tableIdOf } from '../operation.js'
 import { withChanges } from '../property-steps.js'
 import { readerNotes, submitterAsReader } from '../reader-notes.js'
-import {
-  addTablets,
-  BRING_ONLINE,
-  namespaceFor,
-  registerTable,
-  removeTablets,
-  unregisterTable,
-} from '../table-steps.js'
+import { BRING_ONLINE, namespaceFor, registerTable, unregisterTable } from '../table-steps.js'
 import { coveringTablets, flushEach } from '../tablet-work.js'
 
 /** The note `tableId` names the source until the clone has an id. */
 export const cloneTable: Operation<contracts.ArgumentsOf<typeof contracts.cloneTable>> = {
   contract: contracts.cloneTable,
-  adoptsFiles: true,
   prepare({ table, newName, set }, catalog, caller) {
     const source = catalog.tableNamed(table)
     if (source.id === ROOT_TABLE_ID) throw invalidArgument('The root table cannot be cloned')
@@ -65,22 +57,7 @@ export const cloneTable: Operation<contracts.ArgumentsOf<typeof contracts.cloneT
       },
       undo: unregisterTable,
     },
-    {
-      name: 'copy the references',
-      async run(context) {
-        const tableId = tableIdOf(context)
-        const sources = await context.metadata.readTable(context.transaction.notes.sourceId!)
-        await addTablets(
-          context,
-          sources.map(({ extent, time, files }) => ({
-            ...emptyTablet({ ...extent, tableId }, time.type),
-            time,
-            files,
-          })),
-        )
-      },
-      undo: removeTablets,
-    },
+    COPY_REFERENCES,
     BRING_ONLINE,
   ],
 }

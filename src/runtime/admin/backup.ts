@@ -78,7 +78,7 @@ export async function restoreCoordinator(
     const last = [
       rootEntry(await mend(stored, found)),
       // The outcomes are lost, so every operation from before the restore counts as forgotten.
-      headEntry({ sequence: lastSequence, epochHorizon: lastSequence, horizon: now, adoptions: head.adoptions }),
+      headEntry({ sequence: lastSequence, epochHorizon: lastSequence, horizon: now }),
     ]
     await replaceContents(ports.coordinator, draft, last)
   }
