@@ -99,7 +99,7 @@ async function overload(db: Database): Promise<Samples> {
     let done = 0
     const startedAt = performance.now()
     const call = async (): Promise<void> => {
-      for (; performance.now() < startedAt + PHASE_MS / 2; done++) await search()
+      for (; performance.now() < startedAt + PHASE_MS; done++) await search()
     }
     await Promise.all(Array.from({ length: callers }, call))
     return (1000 * done) / (performance.now() - startedAt)
@@ -115,7 +115,7 @@ async function overload(db: Database): Promise<Samples> {
     for (let atMs = 0; atMs < OVERLOAD_MS; atMs = performance.now() - startedAt) {
       while (calls.length < (perSecond * atMs) / 1000)
         calls.push(search(AbortSignal.timeout(PATIENCE_MS)).then(count, () => {}))
-      await delay(1)
+      await delay((1000 * calls.length) / perSecond - (performance.now() - startedAt) + 1)
     }
     await Promise.all(calls)
     return (1000 * done) / OVERLOAD_MS
