@@ -83,9 +83,19 @@ export class Admission {
     const demand = demandOf(request, caller, this.#scans)
     const lane = laneOf(caller, demand.tableIds.length > 0)
     const accounts = this.#accountsFor(caller, demand)
-    if (!accounts && !demand.opensScan && this.#load.tryEnter(lane))
-      return { waited: false, settle: () => this.#load.leave(lane) }
-    return this.#queue(arrival, demand, lane, accounts ?? [])
+    return (!accounts && this.#enter(lane, demand)) || this.#queue(arrival, demand, lane, accounts ?? [])
+  }
+
+  /** Undefined where `admit` would give a promise. The request has then been charged nothing. */
+  admitNow(caller: Caller, request: unknown): Permit | undefined {
+    const demand = demandOf(request, caller, this.#scans)
+    return this.#accountsFor(caller, demand)
+      ? undefined
+      : this.#enter(laneOf(caller, demand.tableIds.length > 0), demand)
+  }
+
+  #enter(lane: LaneId, { opensScan }: Demand): Permit | undefined {
+    return !opensScan && this.#load.tryEnter(lane) ? { waited: false, settle: () => this.#load.leave(lane) } : undefined
   }
 
   /** Takes a retry out of its queue, if it is in one. It is retries whose callers have waited longest, and are about to give up. */

@@ -1,4 +1,3 @@
-import { decodeBatch } from '../data/batch-codec.js'
 import { type BytesLike, copyBytes } from '../data/bytes.js'
 import { type Cell, cellsOf } from '../data/cell.js'
 import { type CellOptions, labelBytes } from '../data/mutation.js'
@@ -38,8 +37,9 @@ export async function getRow(
       const { subject, forRow: usual } = routeTo(location, table)
       const request =
         authorizations || columns.length > 1 ? { ...usual, authorizations, columns: only ? [] : columns } : usual
-      const reply = await router.rpc.exchange(subject, readRow, request, { parts, signal })
-      if (reply.value.complete) return cellsIn(reply.parts)
+      const reading = router.rpc.read(subject, readRow, request, { parts, signal })
+      const { value, parts: batches } = reading instanceof Promise ? await reading : reading
+      if (value.complete) return batches.length === 1 ? cellsOf(batches[0]!) : batches.flatMap(cellsOf)
     }
   } catch (error) {
     leaveToScan(router, location, error, signal)
@@ -57,8 +57,4 @@ export async function getCell(
   const label = visibility === undefined ? undefined : copyBytes(labelBytes(visibility))
   const cells = await getRow(connection, table, row, { authorizations, signal, columns: [column] })
   return label ? cells.find((cell) => cell.visibility.equals(label)) : cells[0]
-}
-
-function cellsIn(parts: readonly Buffer[]): Cell[] {
-  return parts.length === 1 ? cellsOf(decodeBatch(parts[0]!)) : parts.flatMap((part) => cellsOf(decodeBatch(part)))
 }

@@ -1,6 +1,5 @@
 // Reads that take one exchange with a tablet's server. They never try again: what is out of the ordinary is left to a scan.
 import { hasCode, isTransient } from '../base/errors.js'
-import { decodeBatch } from '../data/batch-codec.js'
 import { bisect } from '../data/batch-search.js'
 import { EMPTY } from '../data/bytes.js'
 import { type CellBatch, Slot } from '../data/cell-batch.js'
@@ -87,8 +86,8 @@ export async function readFirstRows(
       if (!location?.server) break
       const { subject, forPage: usual } = routeTo(location, table)
       const request = authorizations || columns.length > 0 ? { ...usual, authorizations, columns } : usual
-      const { value, parts } = await router.rpc.exchange(subject, readPage, request, { parts: pageParts(left), signal })
-      const cells = parts.map(decodeBatch)
+      const { value, parts } = await router.rpc.read(subject, readPage, request, { parts: pageParts(left), signal })
+      const cells = [...parts]
       const cutRow = value.complete ? undefined : dropLastRow(cells)
       const counter = plan.rowLimit === undefined ? undefined : new RowCounter()
       for (const batch of cells) {

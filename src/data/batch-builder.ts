@@ -161,6 +161,7 @@ export class BatchBuilder {
       this.#bytes.subarray(0, this.#size),
       this.#index.subarray(0, this.#count * Slot.Count),
       this.#count,
+      this.#view,
     )
   }
 

@@ -45,6 +45,8 @@ export const MESSAGE_BYTES_MAX: number = 160 * 1024 * 1024
  * repeated or reordered. Neither side may change a payload after handing it over.
  */
 export interface Bus {
+  /** Set if this one only passes its requests on to another, whose servers run in this process. */
+  readonly inner?: Bus
   /** Fails with NO_RESPONDER (nobody got it), TOO_LARGE, TIMEOUT, UNAVAILABLE, CLOSED or the signal's `abortError`. */
   request(subject: string, payload: Buffer, options: RequestOptions): Promise<Buffer>
   /** Resolves once requests can arrive. If several serve a subject, one gets each request. A rejection sends no reply. */

@@ -41,12 +41,16 @@ export function pacer(
 ): () => Promise<void> | undefined {
   let sliceStart = clock.monotonic()
   let steps = 0
+  // Those who share a pacer go on together. With a pause each, the first would use up the next slice alone.
+  let pause: Promise<void> | undefined
   return () => {
     if (signal?.aborted) throw abortError(signal)
     if (++steps < SLICE_STEPS_MAX && clock.monotonic() - sliceStart < SLICE_MS) return undefined
-    return clock.yield().then(() => {
+    pause ??= clock.yield().then(() => {
       sliceStart = clock.monotonic()
       steps = 0
+      pause = undefined
     })
+    return pause
   }
 }

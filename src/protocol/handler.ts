@@ -1,5 +1,6 @@
 // What a server does for one call. `serveCalls` runs it once the caller is known and permitted.
 import type { Pieces } from '../base/pieces.js'
+import type { CellBatch } from '../data/cell-batch.js'
 import type { Span } from '../platform/span.js'
 import type { Caller } from '../security/caller.js'
 import type { Call, Message } from './rpc.js'
@@ -16,6 +17,8 @@ export interface Incoming {
 export interface Handler {
   readonly call: Call<unknown, unknown>
   run(request: unknown, incoming: Incoming): Promise<Message<unknown, Pieces>>
+  /** For a read that may be answered without waiting: see in-process.ts. The cells are the caller's to keep. */
+  now?(request: unknown, incoming: Incoming): Message<unknown, CellBatch> | undefined
   /** For a call whose copies must all get the same reply, even if it is a refusal for load. `answer` admits and runs it. */
   once?(
     request: unknown,
@@ -37,6 +40,7 @@ export function handle<Request, Response>(
 export function handleWithParts<Request, Response>(
   call: Call<Request, Response>,
   run: (request: Request, incoming: Incoming) => Promise<Message<Response, Pieces>>,
+  now?: (request: Request, incoming: Incoming) => Message<Response, CellBatch> | undefined,
 ): Handler {
-  return { call, run }
+  return now ? { call, run, now } : { call, run }
 }

@@ -7,12 +7,15 @@ import { hasCode, isTransient } from '../base/errors.js'
 import { encodeHeader, type FrameHeader, joinFrame, parseHeader, splitFrame } from '../base/frame.js'
 import type { Pieces } from '../base/pieces.js'
 import { Refusal } from '../base/refusal.js'
+import { decodeBatch } from '../data/batch-codec.js'
+import type { CellBatch } from '../data/cell-batch.js'
 import type { Bus } from '../platform/ports.js'
 import { type Span, spanning } from '../platform/span.js'
 import type { CallRules } from '../security/call-rules.js'
 import type { Credentials } from '../security/credentials.js'
 import type { Login } from '../security/gatekeeper.js'
 import type { Inspected } from '../security/rule.js'
+import { type InProcessServer, inProcessServer } from './in-process.js'
 import type { Patience, Retry } from './patience.js'
 import { DecodedHeaders, EncodedHeaders } from './repeats.js'
 
@@ -83,6 +86,11 @@ export interface CallOptions {
   readonly timeouts?: number
 }
 
+interface ReadOptions {
+  readonly parts: readonly Buffer[]
+  readonly signal: AbortSignal | undefined
+}
+
 interface SendOptions extends CallOptions {
   readonly traceparent?: string
   readonly again?: Retry | undefined
@@ -138,6 +146,36 @@ export class RpcClient {
     const span = this.#tracing?.current?.child(call.name, {}, 'client')
     if (!span) return this.#exchange(subject, call, request, options)
     return spanning(span, this.#exchange(subject, call, request, { ...options, traceparent: span.traceparent }))
+  }
+
+  /** A read whose reply's parts are cell batches. It gives a promise unless a server in this process answers at once. */
+  read<Request, Response>(
+    subject: string,
+    call: Call<Request, Response>,
+    request: Request,
+    options: ReadOptions,
+  ): Message<Response, CellBatch> | Promise<Message<Response, CellBatch>> {
+    const server = inProcessServer(this.#bus, subject)
+    const pause = server?.pace()
+    if (pause) return pause.then(() => this.#readFrom(server, subject, call, request, options))
+    return this.#readFrom(server, subject, call, request, options)
+  }
+
+  #readFrom<Request, Response>(
+    server: InProcessServer | undefined,
+    subject: string,
+    call: Call<Request, Response>,
+    request: Request,
+    options: ReadOptions,
+  ): Message<Response, CellBatch> | Promise<Message<Response, CellBatch>> {
+    const token = server && !options.signal?.aborted && !this.isTracing && this.#credentials.tokenFor(subject)
+    return (
+      (token && server.answerNow(token, call, request, options.parts)) ||
+      this.exchange(subject, call, request, options).then(({ value, parts }) => ({
+        value,
+        parts: parts.map(decodeBatch),
+      }))
+    )
   }
 
   #exchange<Request, Response>(

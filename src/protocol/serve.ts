@@ -1,21 +1,25 @@
 // The serving side of a call. Every request passes through `serveCalls`, which asks who sent it, whether they may, and when.
 import * as Schema from 'effect/Schema'
 import { type Admission, type Arrival, serverStopped } from '../admission/admission.js'
+import { ignore } from '../base/async.js'
 import { jsonCodec, Token, toFailure } from '../base/codec.js'
 import { sumOf } from '../base/collections.js'
 import { invalidArgument } from '../base/errors.js'
 import { encodeFrame, encodeHeader, type FrameHeader, joinFrame, parseHeader, splitFrame } from '../base/frame.js'
 import { lengthOf, type Pieces } from '../base/pieces.js'
 import { Refusal } from '../base/refusal.js'
+import type { CellBatch } from '../data/cell-batch.js'
 import type { Catalog } from '../metadata/catalog.js'
-import type { Bus, Telemetry } from '../platform/ports.js'
+import type { Bus, Clock, Telemetry } from '../platform/ports.js'
 import type { Span } from '../platform/span.js'
+import { pacer } from '../platform/time.js'
 import { CALL_RULES } from '../security/call-rules.js'
 import type { Gatekeeper } from '../security/gatekeeper.js'
 import { enforce } from '../security/rule.js'
 import { type Handler, handle, type Incoming } from './handler.js'
+import { type InProcessServer, offerInProcess } from './in-process.js'
 import { DecodedHeaders, EncodedHeaders } from './repeats.js'
-import { logIn, type Message, withdraw } from './rpc.js'
+import { type Call, logIn, type Message, withdraw } from './rpc.js'
 import { closeOnAbort } from './subscriptions.js'
 
 const requestEnvelope = jsonCodec(
@@ -36,6 +40,7 @@ type Envelope = ReturnType<typeof requestEnvelope.decode>
 
 export interface Entrance {
   readonly bus: Bus
+  readonly clock: Clock
   readonly telemetry: Telemetry
   readonly gatekeeper: Gatekeeper
   readonly admission: Admission
@@ -128,4 +133,42 @@ export async function serveCalls(
     }
   })
   closeOnAbort(subscription, signal)
+  if (handlers.some(({ now }) => now)) offerInProcess(bus, subject, inProcessEntrance(entrance, byName, signal), signal)
+}
+
+/** It takes the same steps as `serveCalls`, in the same order. */
+function inProcessEntrance(
+  { clock, gatekeeper, admission, catalogNow }: Entrance,
+  handlers: ReadonlyMap<string, Handler>,
+  signal: AbortSignal,
+): InProcessServer {
+  const answer = (token: string, call: string, request: unknown, parts: readonly Buffer[]) => {
+    const catalog = catalogNow()
+    if (catalog instanceof Promise) return void catalog.catch(ignore)
+    const caller = gatekeeper.identifyNow(token, catalog)
+    if (!caller || signal.aborted) return undefined
+    enforce(CALL_RULES, call, caller, request)
+    const permit = admission.admitNow(caller, request)
+    if (!permit) return undefined
+    try {
+      return handlers.get(call)?.now?.(request, { caller, parts })
+    } finally {
+      permit.settle(0, undefined)
+    }
+  }
+  return {
+    pace: pacer(clock, undefined),
+    answerNow<Request, Response>(
+      token: string,
+      call: Call<Request, Response>,
+      request: Request,
+      parts: readonly Buffer[],
+    ) {
+      try {
+        return answer(token, call.name, request, parts) as Message<Response, CellBatch> | undefined
+      } catch {
+        return undefined
+      }
+    },
+  }
 }

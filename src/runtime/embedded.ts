@@ -147,6 +147,7 @@ function whileAlive<T>(work: Promise<T>): Promise<T> {
 
 function keepingAlive(bus: Bus, request: Bus['request']): Bus {
   return {
+    inner: bus,
     request: keptAlive(request),
     serve: (subject, handler) => bus.serve(subject, handler),
     publish: (subject, payload) => bus.publish(subject, payload),

@@ -71,6 +71,13 @@ export class Gatekeeper {
     return this.callerOf(catalog, user)
   }
 
+  /** Undefined where `identify` would fail or wait, and for a server. */
+  identifyNow(token: string, catalog: Catalog): Caller | undefined {
+    const claims = token.startsWith('!') || this.#providers.isOverriding ? undefined : this.#tokens.read(catalog, token)
+    const user = claims && !this.#tokens.hasExpired(catalog, claims) && holderOf(catalog, claims)
+    return user ? new Caller(catalog, user, NO_OVERRIDES) : undefined
+  }
+
   callerOf(catalog: Catalog, user: UserEntry): Caller | Promise<Caller> {
     const asked = this.#providers.overridesFor(user)
     return asked?.then((overrides) => new Caller(catalog, user, overrides)) ?? new Caller(catalog, user, NO_OVERRIDES)

@@ -41,6 +41,11 @@ export class Providers {
     this.#overriding = this.has('authorizor') || this.has('permission handler')
   }
 
+  /** Whether plug-ins decide on authorizations or permissions. */
+  get isOverriding(): boolean {
+    return this.#overriding
+  }
+
   has(kind: Kind): boolean {
     return !BUILT_IN.test(this.#site.get(SETTINGS[kind]))
   }

@@ -1,8 +1,7 @@
 import { MoraineError } from '../base/errors.js'
-import type { Pieces } from '../base/pieces.js'
 import type { Configuration } from '../config/configuration.js'
 import { BatchBuilder } from '../data/batch-builder.js'
-import { type CellBatch, Slot } from '../data/cell-batch.js'
+import { CellBatch, Slot } from '../data/cell-batch.js'
 import { Range } from '../data/range.js'
 import { RowCounter } from '../data/row-counts.js'
 import { spanRange } from '../data/row-span.js'
@@ -22,7 +21,7 @@ import { DEFAULT_LABEL } from '../security/label-rules.js'
 import { runLandmark } from '../storage/landmarks.js'
 import { walkRuns } from '../storage/memtable-run.js'
 import type { WalkableFile } from '../storage/rfile/file-walk.js'
-import { replyOf } from './read-reply.js'
+import { countRead, type SmallResult } from './read-reply.js'
 import { columnsToFilter, type RowRequest } from './row-reader.js'
 import type { Tablet } from './tablet.js'
 import { isUnapplied } from './unapplied.js'
@@ -33,16 +32,13 @@ const BYTES_MAX: number = 1024 * 1024
 const FILES_MAX = 32
 const REACH_CELLS_MAX = 1024
 const NO_LIMIT: number = Number.POSITIVE_INFINITY
-/** Every read has encoded its cells by the end of its turn, so all can use one index. */
+/** Every read has encoded or copied its index by the end of its turn, so all can use one. */
 const sharedIndex: Int32Array = new Int32Array(1024 * Slot.Count)
 
-export interface SmallResult {
-  readonly parts: readonly Pieces[]
-  /** Otherwise there may be more, even of the last row. */
-  readonly complete: boolean
-}
+/** Its batches last until the next read, unless they are passed to `keepable`. */
+export type DirectResult = SmallResult<CellBatch>
 
-interface Selection {
+export interface Selection {
   readonly columns: readonly ColumnSelector[]
   readonly authorizations: readonly Buffer[]
 }
@@ -102,7 +98,7 @@ export class DirectReader {
     return this.#references === tablet.ownership.record.files && this.#configuration === tablet.configuration
   }
 
-  row(request: RowRequest): SmallResult | undefined {
+  row(request: RowRequest): DirectResult | undefined {
     const { range, columns, authorizations } = request
     const query = {
       range,
@@ -115,13 +111,13 @@ export class DirectReader {
     return this.#attempt(query, columnsToFilter(request), authorizations)
   }
 
-  page(bounds: PageBounds, { columns, authorizations }: Selection): SmallResult | undefined {
+  page(bounds: PageBounds, { columns, authorizations }: Selection): DirectResult | undefined {
     const { range, cellLimit, rowLimit, reverse } = bounds
     const query = { range, row: range.wholeRow, families: familiesOf(columns), cellLimit, rowLimit, reverse }
     return this.#attempt(query, columns, authorizations)
   }
 
-  #attempt(query: Query, columns: Selection['columns'], authorizations: readonly Buffer[]): SmallResult | undefined {
+  #attempt(query: Query, columns: Selection['columns'], authorizations: readonly Buffer[]): DirectResult | undefined {
     if (!this.#files) return undefined
     try {
       const stages = this.#stagesFor(columns, authorizations)
@@ -145,7 +141,7 @@ export class DirectReader {
     return [deleteStage(false), ...selected.stages, versionStage(this.#versionsMax)]
   }
 
-  #read(query: Query, stages: readonly Stage[]): SmallResult {
+  #read(query: Query, stages: readonly Stage[]): DirectResult {
     const { ports } = this.#tablet.host
     const { cellLimit, rowLimit } = query
     const startedAt = ports.clock.monotonic()
@@ -174,11 +170,13 @@ export class DirectReader {
     ports.telemetry.probe(complete ? 'direct read' : 'direct read cut short')
     // A row that is cut short is read again, and counted then.
     const isDropped = !complete && Math.min(cellLimit, rowLimit) === NO_LIMIT
-    return { parts: isDropped ? [] : replyOf(this.#tablet, batches, startedAt), complete }
+    if (isDropped) return { parts: [], complete }
+    countRead(this.#tablet, batches, startedAt)
+    return { parts: batches, complete }
   }
 
   /** Reads windows of whole rows forwards, each below the last, as `rowsBackwards` does with a stack. */
-  #readBackwards(query: Query, stages: readonly Stage[]): SmallResult | undefined {
+  #readBackwards(query: Query, stages: readonly Stage[]): DirectResult | undefined {
     const { ports } = this.#tablet.host
     const { cellLimit, rowLimit } = query
     const startedAt = ports.clock.monotonic()
@@ -217,7 +215,8 @@ export class DirectReader {
     if (unread && cells < cellLimit && counter.rows < rowLimit) return undefined
     this.#bytesTaken.page = out.sizeBytes + (out.sizeBytes >>> 3) + 64
     ports.telemetry.probe('direct read backwards')
-    return { parts: replyOf(this.#tablet, batches, startedAt), complete: true }
+    countRead(this.#tablet, batches, startedAt)
+    return { parts: batches, complete: true }
   }
 
   /** The highest of the sources' landmarks that lie within the range. */
@@ -243,6 +242,10 @@ export class DirectReader {
     walkRuns(this.#tablet.state.runs(row), range, row, inMemory)
     return inMemory.length === 0 ? stored : inMemory.concat(stored)
   }
+}
+
+export function keepable({ bytes, index, count, view }: CellBatch): CellBatch {
+  return new CellBatch(bytes, index.slice(0, count * Slot.Count), count, view)
 }
 
 function through(stages: readonly Stage[], cells: CellBatch): CellBatch {

@@ -1,22 +1,30 @@
-import { lengthOf, type Pieces } from '../base/pieces.js'
+import type { Pieces } from '../base/pieces.js'
 import { batchPieces } from '../data/batch-codec.js'
 import type { CellBatch } from '../data/cell-batch.js'
 import { levelOf } from '../metadata/extent.js'
 import type { Span } from '../platform/span.js'
 import type { Tablet } from './tablet.js'
 
-/** Encodes the cells of a read that had no session, and counts it as a scan. */
-export function replyOf(tablet: Tablet, batches: readonly CellBatch[], startedAt: number, span?: Span): Pieces[] {
+/** What a read without a session gives. */
+export interface SmallResult<Part = Pieces> {
+  readonly parts: readonly Part[]
+  /** Otherwise there may be more, even of the last row. */
+  readonly complete: boolean
+}
+
+export function encodeResult({ parts, complete }: SmallResult<CellBatch>): SmallResult {
+  return { parts: parts.map(batchPieces), complete }
+}
+
+/** Counts a read that had no session as a scan. */
+export function countRead(tablet: Tablet, batches: readonly CellBatch[], startedAt: number, span?: Span): void {
   const { clock, telemetry } = tablet.host.ports
   const { tableId } = tablet.extent
-  const parts: Pieces[] = []
   let cells = 0
   let bytes = 0
   for (const batch of batches) {
-    const part = batchPieces(batch)
-    parts.push(part)
     cells += batch.count
-    bytes += lengthOf(part)
+    bytes += batch.payloadBytes()
   }
   span?.set('table', tableId)
   span?.set('cells', cells)
@@ -25,5 +33,4 @@ export function replyOf(tablet: Tablet, batches: readonly CellBatch[], startedAt
   metrics?.add('cellsScanned', cells)
   metrics?.add('bytesScanned', bytes)
   metrics?.observe('scan', clock.monotonic() - startedAt)
-  return parts
 }

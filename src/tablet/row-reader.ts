@@ -1,6 +1,7 @@
 import { MoraineError } from '../base/errors.js'
 import type { Pieces } from '../base/pieces.js'
 import type { Configuration } from '../config/configuration.js'
+import { batchPieces } from '../data/batch-codec.js'
 import type { CellBatch } from '../data/cell-batch.js'
 import { Range } from '../data/range.js'
 import type { CellIterator, ColumnSelector } from '../iterators/iterator.js'
@@ -12,7 +13,7 @@ import type { Clock } from '../platform/ports.js'
 import type { Span } from '../platform/span.js'
 import { pacer } from '../platform/time.js'
 import { DEFAULT_LABEL } from '../security/label-rules.js'
-import { replyOf } from './read-reply.js'
+import { countRead } from './read-reply.js'
 import type { Tablet } from './tablet.js'
 
 export interface RowRequest {
@@ -117,7 +118,8 @@ export class RowReader implements LookUp {
       batches = await this.#drainStack()
       if (!batches) return undefined
     }
-    return replyOf(this.#tablet, batches, startedAt, span)
+    countRead(this.#tablet, batches, startedAt, span)
+    return batches.map(batchPieces)
   }
 
   async #drainStack(): Promise<CellBatch[] | undefined> {

@@ -4,13 +4,18 @@ import { spanContains, spanRange } from '../../data/row-span.js'
 import {
   closeScan,
   continueScan,
+  type PageBounds,
   pageOfParts,
   rangeOfRead,
   readPage,
   readRow,
+  type SmallRead,
   startScan,
 } from '../../protocol/data-calls.js'
-import { type Handler, handle, handleWithParts } from '../../protocol/handler.js'
+import { type Handler, handle, handleWithParts, type Incoming } from '../../protocol/handler.js'
+import { keepable, type Selection } from '../../tablet/direct-reader.js'
+import type { RowRequest } from '../../tablet/row-reader.js'
+import type { Tablet } from '../../tablet/tablet.js'
 import { openOffline } from './offline-tablet.js'
 import { type ServerParts, servingTablet } from './server-parts.js'
 import { SmallReads } from './small-reads.js'
@@ -39,35 +44,36 @@ export function readHandlers(server: ServerParts): Handler[] {
       return sessions.startOffline(await openOffline(host, extent), request)
     }),
 
-    handleWithParts(readRow, async (request, { caller, parts, span }) => {
-      const authorizations = caller.using(request.authorizations)
-      const { extent, tableName } = request
-      const row = parts[0]
-      if (!row || !spanContains(extent, row))
-        throw invalidArgument('A read was sent to a tablet that does not hold its row')
-      const columns = parts.length > 1 ? [{ family: parts[1]!, qualifier: parts[2] }] : request.columns
-      const tablet = servingTablet(server, extent, 'readable', tableName)
-      const range = rangeOfRead(row, columns)
-      tablet.writes.requireSettled([range])
-      const reading = smallReads.row(tablet, caller.name, { range, columns, authorizations, span })
-      const cells = reading instanceof Promise ? await reading : reading
-      return cells ? { value: COMPLETE, parts: cells } : { value: INCOMPLETE, parts: [] }
-    }),
+    handleWithParts(
+      readRow,
+      async (request, incoming) => {
+        const { tablet, read } = rowMeant(server, request, incoming)
+        const reading = smallReads.row(tablet, incoming.caller.name, read)
+        const cells = reading instanceof Promise ? await reading : reading
+        return cells ? { value: COMPLETE, parts: cells } : { value: INCOMPLETE, parts: [] }
+      },
+      (request, incoming) => {
+        const { tablet, read } = rowMeant(server, request, incoming)
+        const row = smallReads.directReader(tablet).row(read)
+        return row?.complete ? { value: COMPLETE, parts: row.parts.map(keepable) } : undefined
+      },
+    ),
 
     handleWithParts(
       readPage,
-      async ({ extent, tableName, columns, authorizations: asked }, { caller, parts, span }) => {
-        const authorizations = caller.using(asked)
-        const bounds = pageOfParts(parts)
-        const tablet = servingTablet(server, extent, 'readable', tableName)
-        const range = bounds.range.intersect(tablet.range)
-        if (!range) return { value: COMPLETE, parts: [] }
-        tablet.writes.requireSettled([range])
-        const turns = membership.admission.clockForScan(caller, extent.tableId)
-        const request = { user: caller.name, columns, authorizations, span, turns }
-        const reading = smallReads.page(tablet, { ...bounds, range }, request)
+      async (request, incoming) => {
+        const { tablet, bounds, selection } = pageMeant(server, request, incoming)
+        if (!bounds) return { value: COMPLETE, parts: [] }
+        const { caller, span } = incoming
+        const turns = membership.admission.clockForScan(caller, request.extent.tableId)
+        const reading = smallReads.page(tablet, bounds, { ...selection, user: caller.name, span, turns })
         const page = reading instanceof Promise ? await reading : reading
         return { value: page.complete ? COMPLETE : INCOMPLETE, parts: page.parts }
+      },
+      (request, incoming) => {
+        const { tablet, bounds, selection } = pageMeant(server, request, incoming)
+        const page = bounds && smallReads.directReader(tablet).page(bounds, selection)
+        return page && { value: page.complete ? COMPLETE : INCOMPLETE, parts: page.parts.map(keepable) }
       },
     ),
 
@@ -81,4 +87,35 @@ export function readHandlers(server: ServerParts): Handler[] {
       return {}
     }),
   ]
+}
+
+function rowMeant(
+  server: ServerParts,
+  request: SmallRead,
+  { caller, parts, span }: Incoming,
+): { readonly tablet: Tablet; readonly read: RowRequest } {
+  const authorizations = caller.using(request.authorizations)
+  const { extent, tableName } = request
+  const row = parts[0]
+  if (!row || !spanContains(extent, row))
+    throw invalidArgument('A read was sent to a tablet that does not hold its row')
+  const columns = parts.length > 1 ? [{ family: parts[1]!, qualifier: parts[2] }] : request.columns
+  const tablet = servingTablet(server, extent, 'readable', tableName)
+  const range = rangeOfRead(row, columns)
+  tablet.writes.requireSettled([range])
+  return { tablet, read: { range, columns, authorizations, span } }
+}
+
+/** There are no `bounds` if the range lies outside the tablet. */
+function pageMeant(
+  server: ServerParts,
+  { extent, tableName, columns, authorizations }: SmallRead,
+  { caller, parts }: Incoming,
+): { readonly tablet: Tablet; readonly bounds: PageBounds | undefined; readonly selection: Selection } {
+  const selection = { columns, authorizations: caller.using(authorizations) }
+  const asked = pageOfParts(parts)
+  const tablet = servingTablet(server, extent, 'readable', tableName)
+  const range = asked.range.intersect(tablet.range)
+  if (range) tablet.writes.requireSettled([range])
+  return { tablet, bounds: range && { ...asked, range }, selection }
 }

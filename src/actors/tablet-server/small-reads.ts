@@ -4,7 +4,8 @@ import type { Clock, Telemetry } from '../../platform/ports.js'
 import { SharedTimer } from '../../platform/shared-timer.js'
 import type { PageBounds } from '../../protocol/data-calls.js'
 import { SERVER_WAIT_MS } from '../../protocol/rpc.js'
-import { DirectReader, type SmallResult } from '../../tablet/direct-reader.js'
+import { DirectReader } from '../../tablet/direct-reader.js'
+import { encodeResult, type SmallResult } from '../../tablet/read-reply.js'
 import { RowReader, type RowRequest } from '../../tablet/row-reader.js'
 import type { Tablet } from '../../tablet/tablet.js'
 import type { ScanRequest } from './scan-session.js'
@@ -40,14 +41,14 @@ export class SmallReads {
 
   /** All the cells, or undefined if the row needs a scan. It gives a promise only if they are not at hand. */
   row(tablet: Tablet, user: string, request: RowRequest): RowCells | Promise<RowCells> {
-    const direct = request.span ? undefined : this.#directReader(tablet).row(request)
-    return direct?.complete ? direct.parts : this.#rowThroughStack(tablet, user, request)
+    const direct = request.span ? undefined : this.directReader(tablet).row(request)
+    return direct?.complete ? encodeResult(direct).parts : this.#rowThroughStack(tablet, user, request)
   }
 
   page(tablet: Tablet, bounds: PageBounds, request: PageRequest): SmallResult | Promise<SmallResult> {
     const { range, reverse } = bounds
-    const direct = request.span ? undefined : this.#directReader(tablet).page(bounds, request)
-    if (direct) return direct
+    const direct = request.span ? undefined : this.directReader(tablet).page(bounds, request)
+    if (direct) return encodeResult(direct)
     const [cellLimit, rowLimit] = [bounds.cellLimit, bounds.rowLimit].map((limit) =>
       limit < 2 ** 32 ? limit : undefined,
     )
@@ -55,7 +56,7 @@ export class SmallReads {
     return this.#sessions.readOnce(tablet, { ...request, ...shape, form: reverse ? 'reverse' : undefined })
   }
 
-  #directReader(tablet: Tablet): DirectReader {
+  directReader(tablet: Tablet): DirectReader {
     const known = this.#direct.get(tablet)
     if (known?.isCurrent) return known
     const reader = new DirectReader(tablet)

@@ -22,11 +22,13 @@ const walkers: BlockWalker[] = []
 /** The files of a tablet are all asked about the same range. */
 let hashed: { readonly range: Range; readonly depth: BloomDepth; readonly hash: number | undefined } | undefined
 
-/** It keeps the index blocks that it used last, outside any cache's account, so it is not to be kept for long. */
+/** It keeps the bloom filters that it has used and its last index blocks, outside any cache's account, so it is not to be kept for long. */
 export class WalkableFile {
   readonly #access: FileAccess
   #layout: Layout | undefined
   readonly #groups: Array<GroupWalk | undefined> = []
+  /** By group, and then by their place in it. */
+  readonly #filters: Array<Array<Buffer | undefined>> = []
 
   constructor(access: FileAccess) {
     this.#access = access
@@ -71,7 +73,10 @@ export class WalkableFile {
     const filters = bloom.filters[group]!
     const entry = filters.find(range)
     if (entry === filters.count) return false
-    const filter = this.#access.cachedFilter(filters.offset(entry))
+    this.#filters[group] ??= new Array(filters.count)
+    const held = this.#filters[group]
+    held[entry] ??= this.#access.cachedFilter(filters.offset(entry))
+    const filter = held[entry]
     if (!filter) throw NOT_AT_HAND
     return mayContain(filter, bloom.probes, hashed.hash)
   }

@@ -95,7 +95,7 @@ test.each([
   expect(direct.mock.calls.length).toBeGreaterThan(20)
 })
 
-test('a page takes one exchange, and looks at no more cells than it needs', async () => {
+test('a page takes one call, which in one process is no message, and looks at no more cells than it needs', async () => {
   const db = await withTable()
   for (const file of [0, 1, 2]) {
     await write(
@@ -107,12 +107,14 @@ test('a page takes one exchange, and looks at no more cells than it needs', asyn
   }
   const range = Range.rows(pad(1000), undefined)
   await db.page('t', { range, rowLimit: 1 })
+  const reads = spyOn(RpcClient.prototype, 'read')
   const exchanges = spyOn(RpcClient.prototype, 'exchange')
   const takes = spyOn(WalkMerge.prototype, 'take')
   const cells = await db.scan('t', { range, limit: 50 }).toArray()
   expect(cells.map((cell) => String(cell.row))).toEqual(Array.from({ length: 50 }, (_, at) => pad(1000 + at)))
   expect((await db.page('t', { range, rowLimit: 20 })).rows).toHaveLength(20)
-  expect(exchanges.mock.calls.map(([, call]) => call.name)).toEqual(['readPage', 'readPage'])
+  expect(reads.mock.calls.map(([, call]) => call.name)).toEqual(['readPage', 'readPage'])
+  expect(exchanges).not.toHaveBeenCalled()
   expect(takes.mock.contexts.map((merge) => merge.steps)).toEqual([50, 22])
 })
 
@@ -170,8 +172,37 @@ test.each([
   for (let column = 0; column < 3000; column++) wide.put('f', pad(column), 'v'.repeat(1000))
   await write(db, 't', [wide])
   await db.get('t', 'other')
-  const exchanges = spyOn(RpcClient.prototype, 'exchange')
+  const replies = spyOn(RpcClient.prototype, added.length > 0 ? 'exchange' : 'read')
   expect(await db.scan('t', { limit: 1, iterators: added }).toArray()).toHaveLength(1)
-  const parts = exchanges.mock.settledResults.flatMap(({ value }) => value.parts)
-  expect(Buffer.concat(parts).length).toBeLessThan(2000)
+  const parts = replies.mock.settledResults.flatMap(({ value }) => value.parts)
+  const { length } = Buffer.concat(parts.map((part) => part.bytes ?? part))
+  expect(length).toBeGreaterThan(1000)
+  expect(length).toBeLessThan(2000)
+})
+
+test('cells that were handed over in one process stay as they are through later reads', async () => {
+  const db = await withTable()
+  await write(db, 't', [new Mutation('a').put('f', 'q', 'first'), new Mutation('bbb').put('g', 'long', 'second')])
+  await db.get('t', 'a')
+  const kept = [await db.get('t', 'a'), await db.scan('t', { limit: 1 }).toArray()]
+  await db.get('t', 'bbb')
+  expect(kept.map(String)).toEqual(['a f:q []\tfirst', 'a f:q []\tfirst'])
+})
+
+test('a loop of gets lets timers run, and its callers take turns', async () => {
+  const db = await withTable()
+  await write(db, 't', [new Mutation('a').put('f', 'q', 'v')])
+  await db.get('t', 'a')
+  let hasFired = false
+  setTimeout(() => {
+    hasFired = true
+  })
+  while (!hasFired) await db.get('t', 'a')
+  const order: number[] = []
+  const call = async (caller: number) => {
+    for (let turn = 0; turn < 200; turn++) await db.get('t', 'a').then(() => order.push(caller))
+  }
+  await Promise.all(Array.from({ length: 16 }, (_, caller) => call(caller)))
+  const waits = order.map((caller, at) => order.indexOf(caller, at + 1) - at)
+  expect(Math.max(...waits)).toBeLessThan(64)
 })
