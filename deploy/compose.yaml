@@ -42,6 +42,8 @@ x-master: &master
 x-tserver: &tserver
   <<: *server
   command: [tserver, --metrics, "9464"]
+  # For the disk cache. Each container gets a volume of its own.
+  volumes: [/var/tmp]
   depends_on:
     <<: *initialized
     master-1: { condition: service_started }

@@ -77,6 +77,8 @@ spec:
       automountServiceAccountToken: false
       securityContext: { runAsNonRoot: true, runAsUser: 1000, fsGroup: 1000 }
       terminationGracePeriodSeconds: 90
+      # For the disk cache, which takes up to tserver.cache.disk.size.
+      volumes: [{ name: cache, emptyDir: {} }]
       containers:
         - name: tserver
           securityContext:
@@ -87,6 +89,7 @@ spec:
           args: [tserver, --metrics, "0.0.0.0:9464"]
           ports: [{ name: metrics, containerPort: 9464 }]
           envFrom: [{ configMapRef: { name: moraine } }, { secretRef: { name: moraine } }]
+          volumeMounts: [{ name: cache, mountPath: /var/tmp }]
           resources: { requests: { memory: 1Gi } }
           readinessProbe:
             httpGet: { path: /readyz, port: metrics }

@@ -107,6 +107,32 @@ export const PROPERTIES = {
   'instance.s3.access.key': sensitive(text, 'The S3 access key.'),
   'instance.s3.secret.key': sensitive(text, 'The S3 secret key.'),
   'instance.s3.session.token': sensitive(text, 'The session token of temporary S3 keys.'),
+  'instance.s3.credentials': property(
+    oneOf({ keys: 'keys', role: 'role', 'web-identity': 'web-identity' }),
+    'keys',
+    "Where S3 keys come from: these settings, the machine's or container's role, or a web identity.",
+  ),
+  'instance.s3.credentials.endpoint': property(
+    text,
+    '',
+    "The metadata service of a role, or the token service of a web identity. The default is Amazon's.",
+  ),
+  'instance.s3.addressing': property(
+    oneOf({ path: 'path', 'virtual-host': 'virtual-host' }),
+    'path',
+    "Whether a bucket's name goes into the path, or before the host's name.",
+  ),
+  'instance.s3.encryption': property(
+    oneOf({ none: 'none', AES256: 'AES256', 'aws:kms': 'aws:kms', 'aws:kms:dsse': 'aws:kms:dsse' }),
+    'none',
+    "The server-side encryption that new files ask for. With none, the bucket's own rule applies.",
+  ),
+  'instance.s3.encryption.key': property(text, '', "The id of the KMS key. The default is the account's own."),
+  'instance.s3.part.size': property(
+    size,
+    '8M',
+    'The size of the parts of an upload, from 5M to 1G. A file has at most 10,000.',
+  ),
   'instance.secret': sensitive(
     text,
     'What servers prove to each other, and sign tokens with. The same on every server.',
@@ -196,6 +222,16 @@ export const PROPERTIES = {
   'tserver.memory.tablet.max': property(size, '48M', 'A tablet flushes when it holds this much in memory.'),
   'tserver.cache.data.size': property(cacheSize, '128M', 'Memory for data blocks.'),
   'tserver.cache.index.size': property(cacheSize, '64M', 'Memory for file indexes and bloom filters.'),
+  'tserver.cache.disk.size': siteOnly(
+    cacheSize,
+    '10G',
+    'Local disk for copies of the files in S3. The cache never takes more than half of the free room.',
+  ),
+  'tserver.cache.disk.dir': siteOnly(
+    text,
+    '',
+    'Where each server makes its folder for those copies. The default is ~/.cache, or else /var/tmp.',
+  ),
   'tserver.compaction.minor.concurrent.max': property(count, '4', 'The most flushes of user tablets at once.'),
   'tserver.compaction.major.concurrent.max': property(count, '2', 'The most major compactions at once.'),
   'tserver.compaction.major.delay': property(

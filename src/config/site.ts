@@ -28,7 +28,7 @@ export async function loadSite(file: string | undefined, environment: Environmen
   const properties = await withSecrets(path ? await readPropertiesFile(path) : {}, propertiesOfEnvironment(environment))
   const configuration = new Configuration(properties)
   const client = clientSettings(properties)
-  const volumes = volumeSettings(configuration)
+  const volumes = volumeSettings(configuration, environment)
   const services: ClusterSettings = {
     ...client,
     journalReplicas: configuration.get('tserver.wal.replication'),

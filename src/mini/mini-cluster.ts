@@ -201,6 +201,7 @@ export class MiniCluster implements AsyncDisposable {
     const volumes = { 'instance.volumes': pathToFileURL(volume).href.replaceAll(',', '%2C') }
     const site = {
       ...volumes,
+      'tserver.cache.disk.dir': join(this.dir, 'cache'),
       ...settings,
       'instance.etcd.endpoints': this.etcdUrl,
       'instance.secret': this.#secrets.secret,

@@ -166,10 +166,43 @@ export interface Upload {
   abort(): Promise<void>
 }
 
+/** What a reader knows that a cache can use. A read without one is served from a cache, but adds nothing to it. */
+export interface ReadHint {
+  readonly fileBytes: number
+  /** It belongs to a long scan, or comes ahead of any need, so it says nothing about what will be read again. */
+  readonly isAhead: boolean
+}
+
+/** What a tablet server tells the local copies of a volume's files. */
+export interface VolumeCache {
+  readonly usedBytes: number
+  /** Drops the copy now, as when the file's contents were found damaged. */
+  forget(path: string): void
+  /** Drops the copy as soon as the file is out of use. */
+  release(path: string): void
+  /** Call it often. It drops the files that are released or have long been out of use. */
+  tend(pathsInUse: () => Iterable<string>): void
+}
+
+/** Small files on a local disk, for a cache. No call is durable or has a deadline, and any file may be damaged or vanish. */
+export interface CacheDisk {
+  list(): Promise<string[]>
+  /** Fewer bytes if the file is shorter. */
+  read(name: string, offset: number, length: number): Promise<Buffer>
+  /** As a volume's. */
+  readNow(name: string, offset: number, length: number, target: Buffer): boolean
+  write(name: string, bytes: Buffer): Promise<void>
+  /** Does nothing if the file is absent. */
+  remove(name: string): Promise<void>
+  freeBytes(): Promise<number>
+}
+
 /** Immutable files. Paths are relative, with `/` between their parts and no `.` or `..`. Errors name the file. */
 export interface Volume {
+  /** Only a tablet server's distant volume has one. */
+  readonly cache?: VolumeCache
   /** Exactly `length` bytes. Fails with NOT_FOUND, or with CORRUPT when the file is shorter. */
-  read(path: string, offset: number, length: number): Promise<Buffer>
+  read(path: string, offset: number, length: number, hint?: ReadHint): Promise<Buffer>
   /**
    * Fills the first `length` bytes of `target` before it returns, if that takes less than asking `read` would. It never
    * throws: after false, for whatever reason, call `read`.
@@ -179,6 +212,8 @@ export interface Volume {
   size(path: string): Promise<number>
   /** The caller never uses a path twice. */
   create(path: string): Promise<Upload>
+  /** Makes a new file from one of `sizeBytes` inside the store. After false it has done nothing: read and write instead. */
+  copy?(from: string, to: string, sizeBytes: number): Promise<boolean>
   /** The finished files at any depth below a directory, in no fixed order; '' is the top. */
   list(directory: string): AsyncIterable<VolumeEntry>
   /** Does nothing if the file is absent. */

@@ -18,6 +18,7 @@ import { serverPorts } from '../platform/services.js'
 import { systemClock } from '../platform/system.js'
 import { InstanceSecret } from '../security/secret.js'
 import { changeSecret } from './change-secret.js'
+import { withDiskCache } from './disk-cache.js'
 import { initializeInstance } from './initialize.js'
 import type { ProcessOptions, RunningProcess } from './process.js'
 import { CompactionPool } from './threads/compaction-pool.js'
@@ -77,12 +78,15 @@ async function runOnServices({ role, start, name, site, telemetry, stop }: RoleO
   })
   if (!world) return
   const modules = serverModules(world.ports.telemetry)
-  const threads = new CompactionPool(world.ports)
+  const ports = { ...world.ports, modules, volume: requiringMarks(world.ports.volume) }
+  const cached = role === 'tserver' ? await withDiskCache(ports, site, name) : undefined
+  if (cached) ports.volume = cached.volume
+  const threads = new CompactionPool(ports)
   try {
     const running = await start(
       {
         name,
-        ports: { ...world.ports, modules, volume: requiringMarks(world.ports.volume) },
+        ports,
         site: site.properties,
         secret,
         threads,
@@ -100,6 +104,7 @@ async function runOnServices({ role, start, name, site, telemetry, stop }: RoleO
   } finally {
     threads.close()
     modules.close()
+    cached?.close()
     await world.close().catch(ignore)
   }
 }

@@ -18,6 +18,7 @@ export function requiringMarks(volume: Volume): Volume {
     read: (path, offset, length) => volume.read(path, offset, length),
     readNow: volume.readNow?.bind(volume),
     size: (path) => volume.size(path),
+    copy: volume.copy?.bind(volume),
     list: (directory) => volume.list(directory),
     remove: (path) => volume.remove(path),
     discardUploads: (directory, keep) => volume.discardUploads(directory, keep),

@@ -37,6 +37,10 @@ export class BlockCache {
     return this.#bytesMax()
   }
 
+  get bytes(): number {
+    return this.#bytes
+  }
+
   get hits(): number {
     return this.#hits
   }

@@ -1,3 +1,5 @@
+import { Limiter } from '../base/async.js'
+import type { Range } from '../data/range.js'
 import type { RowSpan } from '../data/row-span.js'
 import type { Landmarks } from '../iterators/backwards.js'
 import type { CellSource } from '../iterators/iterator.js'
@@ -14,12 +16,17 @@ import { WalkableFile } from './rfile/file-walk.js'
 import { describeLayout, type FileDescription, type RowSample, sampleIndex } from './rfile/inspect.js'
 import { readLayout } from './rfile/layout.js'
 import { SmallBlocks } from './rfile/small-block.js'
+import { warmIndexes } from './rfile/warm.js'
 import { RFileWriter, type WriteOptions } from './rfile/writer.js'
 
 export type { FileDescription, RFileWriter, StoredFile, WriteOptions }
 
+const FILES_WARMED_AT_ONCE = 8
+/** Warming stops here, so that it pushes out nothing that reads have brought in. */
+const WARMED_SHARE_MAX = 0.75
+
 export interface FileStoreOptions {
-  readonly volume: Pick<Volume, 'read' | 'readNow' | 'create'>
+  readonly volume: Pick<Volume, 'read' | 'readNow' | 'create' | 'cache'>
   readonly compressor: Compressor
   /** Both are asked at every use of their cache, so they must be cheap. */
   readonly dataCacheBytes: () => number
@@ -36,6 +43,7 @@ export interface CacheStatistics {
 /** Reads and writes the RFiles of a volume, through one data cache and one index cache. */
 export class FileStore {
   readonly #context: ReadContext
+  readonly #warming = new Limiter(FILES_WARMED_AT_ONCE)
 
   constructor(options: FileStoreOptions) {
     const dataCache = new BlockCache(options.dataCacheBytes)
@@ -73,6 +81,14 @@ export class FileStore {
   /** From the index alone: the row and the stored size of each data block that ends within the span, in row order. */
   sampleRows(file: StoredFile, span: RowSpan): Promise<RowSample[]> {
     return sampleIndex(new FileAccess(this.#context, file, { cacheData: false, cacheIndex: true }), span)
+  }
+
+  /** Loads the file's indexes and filters for the range before any read asks, while the index cache has room. */
+  warm(file: StoredFile, range: Range, signal: AbortSignal): Promise<void> {
+    const { indexCache } = this.#context
+    const access = new FileAccess(this.#context, file, { cacheData: false, cacheIndex: true })
+    const isWanted = (): boolean => !signal.aborted && indexCache.bytes < indexCache.bytesMax * WARMED_SHARE_MAX
+    return this.#warming.run(() => warmIndexes(access, range, isWanted))
   }
 
   /** Always reads the file afresh, but only its meta blocks. */

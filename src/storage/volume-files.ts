@@ -23,7 +23,15 @@ export async function writeFile(
   }
 }
 
-export function copyFile(from: VolumeFile, to: VolumeFile, sizeBytes: number, signal: AbortSignal): Promise<void> {
+/** Inside the store, if it can. */
+export async function copyFile(
+  from: VolumeFile,
+  to: VolumeFile,
+  sizeBytes: number,
+  signal: AbortSignal,
+): Promise<void> {
+  throwIfAborted(signal)
+  if (from.volume === to.volume && to.volume.copy && (await to.volume.copy(from.path, to.path, sizeBytes))) return
   async function* chunks(): AsyncGenerator<Buffer> {
     for (let offset = 0; offset < sizeBytes; offset += COPY_BYTES) {
       throwIfAborted(signal)

@@ -10,6 +10,7 @@ import type { Rejection, RoundResult } from '../metadata/saved-writers.js'
 import { ActionRefusal, type CellCondition } from '../protocol/data-calls.js'
 import { Memtable } from '../storage/memtable.js'
 import type { IncomingWrite } from './incoming-write.js'
+import type { Lookahead, PlannedRead } from './lookahead.js'
 
 /** Makes a stack with these iterators among the table's own. `bare` has none at all, and shows every visible version. */
 export type StackMaker = (iterators: readonly IteratorSetting[] | 'bare') => CellIterator
@@ -25,6 +26,8 @@ export function actionRefusal(description: string, code: ActionRefusal = ActionR
 
 /** What a write that reads its rows needs from its tablet. The rows are held meanwhile. */
 export interface RowAccess {
+  /** For the reads through `stacksOver`. */
+  readonly lookahead: Lookahead
   /** Takes a snapshot with `newer` on top of it, as the writer may see it. */
   stacksOver(newer: readonly CellSource[]): StackMaker
   /** Gives the cells their timestamps. */
@@ -41,16 +44,20 @@ export async function decideConditions(
   { cells, starts, conditions, authorizations, ordinalOf }: IncomingWrite,
   mutations: readonly number[],
   rowsRepeat: boolean,
-  { stacksOver, stamp }: RowAccess,
+  { stacksOver, stamp, lookahead }: RowAccess,
 ): Promise<Decision> {
   const accepted: CellBatch[] = []
   const rejections: Rejection[] = []
   // A later condition on the same row must see the earlier mutations, which are not in the tablet yet.
   const pending = rowsRepeat ? new Memtable() : undefined
   let stackWith = stacksOver([])
-  for (const mutation of mutations) {
-    const row = cells.field(starts[mutation]!, Slot.Row)
-    const status = await checkConditions(row, conditions![mutation]!, authorizations, stackWith)
+  const rowOf = (mutation: number): Buffer => cells.field(starts[mutation]!, Slot.Row)
+  lookahead.plan(mutations.length, (step) =>
+    conditions![mutations[step]!]!.map((condition) => readOf(rowOf(mutations[step]!), condition)),
+  )
+  for (const [step, mutation] of mutations.entries()) {
+    lookahead.reach(step)
+    const status = await checkConditions(rowOf(mutation), conditions![mutation]!, authorizations, stackWith)
     if (status) {
       rejections.push({ ordinal: ordinalOf(mutation), status })
       continue
@@ -74,11 +81,16 @@ async function checkConditions(
     return 'invisible'
   for (const condition of conditions) {
     const stack = stackWith(condition.iterators ?? [])
-    stack.seek(rangeOf(row, condition), { families: [condition.family], include: true })
+    const { range, families } = readOf(row, condition)
+    stack.seek(range, families)
     const found = (await stack.nextBatch())?.field(0, Slot.Value)
     if (found && condition.value ? !found.equals(condition.value) : found !== condition.value) return 'rejected'
   }
   return undefined
+}
+
+function readOf(row: Buffer, condition: CellCondition): PlannedRead {
+  return { range: rangeOf(row, condition), families: { families: [condition.family], include: true } }
 }
 
 function rangeOf(row: Buffer, { family, qualifier, visibility = EMPTY, timestamp }: CellCondition): Range {

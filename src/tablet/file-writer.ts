@@ -1,6 +1,6 @@
 import { abortable } from '../base/async.js'
 import { sumOf } from '../base/collections.js'
-import { assert, MoraineError } from '../base/errors.js'
+import { assert, hasCode, MoraineError } from '../base/errors.js'
 import { Configuration } from '../config/configuration.js'
 import type { CellBatch } from '../data/cell-batch.js'
 import type { IteratorSetting } from '../iterators/iterator.js'
@@ -83,6 +83,7 @@ export class TabletFileWriter {
       const swap = (record: TabletRecord): TabletRecord =>
         rewrite.change({ ...record, files: swapFiles(record.files, rewrite, output) })
       if (await this.#ownership.commit(swap, rewrite.onCommitted)) {
+        for (const input of rewrite.inputs) ports.volume.cache?.release(input.path)
         ports.telemetry.metrics?.add(rewrite.memory ? 'flushes' : 'compactions')
         ports.telemetry.metrics?.observe(
           rewrite.memory ? 'flush' : 'compaction',
@@ -94,6 +95,13 @@ export class TabletFileWriter {
       const error = new MoraineError('FENCED', `The tablet ${describeExtent(extent)} is no longer this server's`)
       // An unloading tablet cancels its work first. Any other loss of a tablet means that the server is taken for dead.
       if (!signal.aborted) this.#host.fail(error)
+      throw error
+    } catch (error) {
+      // A compaction's thread cannot tell the cache itself.
+      if (hasCode(error, 'CORRUPT'))
+        for (const input of rewrite.inputs)
+          if (error.message.includes(input.path)) ports.volume.cache?.forget(input.path)
+      ports.volume.cache?.release(path)
       throw error
     } finally {
       cancelWarning?.()

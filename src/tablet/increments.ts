@@ -15,6 +15,7 @@ import {
   type StackMaker,
 } from './conditions.js'
 import type { IncomingWrite } from './incoming-write.js'
+import type { PlannedRead } from './lookahead.js'
 import { columnKey } from './tablet-time.js'
 
 const WHOLE_NUMBER = /^[+-]?\d{1,19}$/
@@ -58,7 +59,10 @@ export class Increments {
     const accepted: CellBatch[] = []
     const rejections: Rejection[] = []
     const totals: Total[] = []
-    for (const mutation of mutations) {
+    const { lookahead } = this.#access
+    lookahead.plan(mutations.length, (step) => [this.#readOf(this.#write.starts[mutations[step]!]!)])
+    for (const [step, mutation] of mutations.entries()) {
+      lookahead.reach(step)
       const ordinal = this.#write.ordinalOf(mutation)
       const outcome = await this.#add(this.#write.starts[mutation]!)
       if ('status' in outcome) {
@@ -117,10 +121,15 @@ export class Increments {
   }
 
   #read(at: number, stackWith: StackMaker): Promise<CellBatch | undefined> {
-    const [row, family, qualifier, visibility] = this.#columnAt(at)
+    const { range, families } = this.#readOf(at)
     const stack = stackWith([])
-    stack.seek(Range.exact(row, family, qualifier, visibility), { families: [family], include: true })
+    stack.seek(range, families)
     return stack.nextBatch()
+  }
+
+  #readOf(at: number): PlannedRead {
+    const [row, family, qualifier, visibility] = this.#columnAt(at)
+    return { range: Range.exact(row, family, qualifier, visibility), families: { families: [family], include: true } }
   }
 
   #cellLike(at: number, value: bigint): CellBatch {

@@ -26,9 +26,14 @@ export async function decideRowDeletes(
   const accepted: CellBatch[] = []
   const rejections: Rejection[] = []
   let roomBytes = MARKER_BYTES_MAX
-  for (const mutation of mutations) {
+  const rowOf = (mutation: number): Buffer => cells.field(starts[mutation]!, Slot.Row)
+  access.lookahead.plan(mutations.length, (step) => [
+    { range: Range.exact(rowOf(mutations[step]!)), families: ALL_FAMILIES },
+  ])
+  for (const [step, mutation] of mutations.entries()) {
+    access.lookahead.reach(step)
     const ordinal = ordinalOf(mutation)
-    const markers = await markersFor(stack, cells.field(starts[mutation]!, Slot.Row), roomBytes)
+    const markers = await markersFor(stack, rowOf(mutation), roomBytes)
     const violations = markers?.count ? judge(markers, 0, markers.count) : undefined
     if (!markers) {
       const code = roomBytes === MARKER_BYTES_MAX ? ActionRefusal.RowTooWide : ActionRefusal.SendAgain

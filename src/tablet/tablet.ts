@@ -1,3 +1,4 @@
+import { ignore } from '../base/async.js'
 import { sumOf } from '../base/collections.js'
 import { isTransient, MoraineError } from '../base/errors.js'
 import type { Configuration } from '../config/configuration.js'
@@ -29,6 +30,7 @@ import { TabletFileWriter } from './file-writer.js'
 import { Flusher } from './flusher.js'
 import { type Lifecycle, stackContextOf, type TabletHost } from './host.js'
 import { Importer } from './importer.js'
+import type { Lookahead } from './lookahead.js'
 import { Ownership } from './ownership.js'
 import { skippingFailures } from './skip-failures.js'
 import { findSplitRow } from './split-point.js'
@@ -58,6 +60,8 @@ export interface ReadOptions {
   readonly form?: ScanShape['form']
   readonly iterators?: readonly IteratorSetting[] | undefined
   readonly currentSpan?: CacheUse['currentSpan']
+  /** The reads that the stacks will make. A look-up needs none, since it knows its ranges. */
+  readonly lookahead?: Lookahead | undefined
 }
 
 interface Snapshot {
@@ -170,7 +174,15 @@ export class Tablet implements WriteTarget {
     this.#lifecycle.loaded()
     // The tablet serves at once. The flush that frees the old logs runs beside it.
     this.flusher.request()
+    if (this.#holdsWrites) this.warm(ownership.record.files)
     return this.#holdsWrites
+  }
+
+  /** On a distant volume, the first read would otherwise wait for each level of each index in turn. */
+  warm(files: readonly FileReference[]): void {
+    if (!this.host.ports.volume.cache || !this.configuration.get('table.cache.index.enable')) return
+    // A read of the file meets the same failure, and reports it.
+    for (const file of files) this.host.files.warm(file, spanRange(file.span), this.#signal).catch(ignore)
   }
 
   /** Gives the logs that held writes which are in no file. */
@@ -229,6 +241,7 @@ export class Tablet implements WriteTarget {
       exact,
       tolerant,
       currentSpan,
+      lookahead,
       only,
       lookUp: given,
       form,
@@ -253,8 +266,13 @@ export class Tablet implements WriteTarget {
     const pace = given?.pace ?? ownPace ?? pacer(clock, signal)
     const lookUp = given ?? (only && { ranges: only, pace })
     const inMemory = [...newer, ...this.state.sources()].map((source) => (lookUp ? lookUpIn(source, lookUp) : source))
-    const stored = fileSources(this.host.files, files, caching, lookUp).map((file) =>
-      lenient ? skippingFailures(file, telemetry) : file,
+    const isKept = caching.cacheData || this.host.ports.volume.cache !== undefined
+    const onFetch: CacheUse['onFetch'] =
+      lookahead && isKept && !lookUp
+        ? (fetching) => lookahead.watch(fetching, () => fileSources(this.host.files, files, caching))
+        : undefined
+    const stored = fileSources(this.host.files, files, onFetch ? { ...caching, onFetch } : caching, lookUp).map(
+      (file) => (lenient ? skippingFailures(file, telemetry) : file),
     )
     const shared = {
       ...stackContextOf(this.host.catalog.current, this.extent.tableId),
@@ -287,8 +305,9 @@ export class Tablet implements WriteTarget {
     newer: readonly CellSource[],
     paths: Set<string>,
     signal: AbortSignal,
+    lookahead: Lookahead,
   ): StackMaker {
-    const { files, stackWith } = this.read({ columns: [], authorizations, signal, exact: true }, newer)
+    const { files, stackWith } = this.read({ columns: [], authorizations, signal, exact: true, lookahead }, newer)
     for (const { path } of files) paths.add(path)
     return stackWith
   }
@@ -346,6 +365,8 @@ export class Tablet implements WriteTarget {
 
   #onEnd(): void {
     this.host.log.vitalTags.delete(this.assignment)
+    if ((this.host.catalog.current.tables.get(this.extent.tableId)?.state ?? 'deleting') === 'deleting')
+      for (const { path } of this.ownership.record.files) this.host.ports.volume.cache?.release(path)
     // Its entries are in this server's own log, which can be replayed only after the server has ended.
     if (this.#holdsWrites)
       this.host.fail(new MoraineError('INTERNAL', `The tablet ${describeExtent(this.extent)} ended while hosted`))

@@ -19,6 +19,7 @@ import { type Decision, decideConditions, type Judge, type RowAccess, type Stack
 import type { TabletHost } from './host.js'
 import type { IncomingWrite } from './incoming-write.js'
 import { Increments } from './increments.js'
+import { Lookahead } from './lookahead.js'
 import { decideRowDeletes } from './row-deletes.js'
 import type { TabletState } from './tablet-state.js'
 import { type Deadline, WriteDeadlines } from './write-deadlines.js'
@@ -42,6 +43,7 @@ export interface WriteTarget {
     newer: readonly CellSource[],
     paths: Set<string>,
     signal: AbortSignal,
+    lookahead: Lookahead,
   ): StackMaker
 }
 
@@ -180,8 +182,10 @@ export class WritePath {
     const paths = new Set<string>()
     const dropped = new AbortController()
     this.#checking.add(paths)
+    const lookahead = new Lookahead(this.#host.ports)
     const deciding = decide({
-      stacksOver: (newer) => this.#target.stacksFor(write.authorizations, newer, paths, dropped.signal),
+      lookahead,
+      stacksOver: (newer) => this.#target.stacksFor(write.authorizations, newer, paths, dropped.signal, lookahead),
       stamp: (cells) => this.#stamp(cells, write),
     })
     try {

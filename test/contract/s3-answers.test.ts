@@ -1,38 +1,23 @@
 // Answers that S3 or MinIO may give, and that the real server of the other tests cannot be made to.
-import { once } from 'node:events'
-import { createServer } from 'node:http'
-import type { AddressInfo } from 'node:net'
-import { describe, expect, it, onTestFinished } from 'vitest'
-import { S3Volume } from '../../src/platform/s3/volume.js'
-import { systemClock } from '../../src/platform/system.js'
+import { describe, expect, it } from 'vitest'
+import type { S3Volume } from '../../src/platform/s3/volume.js'
 import { collect, expectFailure } from './fixture.js'
+import { type Answer, errorOf, mockServer, openVolume, UPLOAD_STARTED } from './s3-mock.js'
 
-async function volumeOn(answer: (query: URLSearchParams, method: string) => string | [number, string], retryMs = 0) {
-  const server = createServer((request, response) => {
-    const given = answer(new URL(request.url!, 'http://s3').searchParams, request.method!)
-    const [status, body] = typeof given === 'string' ? [200, given] : given
-    request.resume().on('end', () => response.writeHead(status, { etag: '"e"' }).end(body))
-  })
-  await once(server.listen(0, '127.0.0.1'), 'listening')
-  const endpoint = `http://127.0.0.1:${(server.address() as AddressInfo).port}`
-  const volume = new S3Volume({ endpoint, bucket: 'main', accessKey: 'a', secretKey: 's', retryMs }, systemClock)
-  onTestFinished(() => {
-    volume.close()
-    server.close()
-  })
-  return volume
+async function volumeOn(answer: (query: URLSearchParams, method: string) => Answer, retryMs = 0) {
+  const { endpoint } = await mockServer(({ query, method }) => answer(query, method))
+  return openVolume({ endpoint, retryMs })
 }
 
 const list = (inner: string) => `<ListBucketResult>${inner}</ListBucketResult>`
 const entry = (key: string) => `<Contents><Key>${key}</Key><Size>1</Size></Contents>`
 const more = (token: string) => `<IsTruncated>true</IsTruncated><NextContinuationToken>${token}</NextContinuationToken>`
-const error = (code: string) => `<Error><Code>${code}</Code><Message>m</Message></Error>`
 const paths = async (volume: S3Volume) => (await collect(volume.list(''))).map(({ path }) => path)
 
 describe('The volume on S3', () => {
   it.each([
     ['a web page', '<html><body>Console</body></html>'],
-    ['an error', error('InternalError')],
+    ['an error', errorOf('InternalError')],
     ['half a page', `<ListBucketResult>${entry('a')}`],
     ['a page that leads nowhere', list('<IsTruncated>true</IsTruncated>')],
     ['a page that leads to itself', list(more('same'))],
@@ -65,9 +50,8 @@ describe('The volume on S3', () => {
 
   it('does not take an error under the status 200 for a finished upload', async () => {
     const volume = await volumeOn((query, method) => {
-      if (query.has('uploads'))
-        return '<InitiateMultipartUploadResult><UploadId>u</UploadId></InitiateMultipartUploadResult>'
-      return method === 'HEAD' ? [404, ''] : method === 'POST' ? ` \n${error('InternalError')}` : ''
+      if (query.has('uploads')) return UPLOAD_STARTED
+      return method === 'HEAD' ? [404, ''] : method === 'POST' ? ` \n${errorOf('InternalError')}` : ''
     })
     const upload = await volume.create('a')
     await upload.write(Buffer.alloc(8 * 1024 * 1024))
@@ -77,11 +61,11 @@ describe('The volume on S3', () => {
   it('tries again when told to slow down', async () => {
     let calls = 0
     expect(
-      await paths(await volumeOn(() => (++calls < 3 ? [503, error('SlowDown')] : list(entry('a'))), 60_000)),
+      await paths(await volumeOn(() => (++calls < 3 ? [503, errorOf('SlowDown')] : list(entry('a'))), 60_000)),
     ).toEqual(['a'])
   })
 
   it.each(['ExpiredToken', 'AuthorizationHeaderMalformed'])('blames the settings for %s', async (code) => {
-    await expectFailure((await volumeOn(() => [400, error(code)])).read('a', 0, 1), 'MISCONFIGURED', code)
+    await expectFailure((await volumeOn(() => [400, errorOf(code)])).read('a', 0, 1), 'MISCONFIGURED', code)
   })
 })

@@ -14,7 +14,7 @@ import type { S3Settings } from '../../src/platform/cluster/settings.js'
 export const CEPH_BINARIES = ['ceph', 'ceph-mon', 'ceph-osd', 'monmaptool', 'radosgw', 'radosgw-admin']
 
 export interface S3Server {
-  readonly settings: S3Settings
+  readonly settings: S3Settings & { readonly accessKey: string; readonly secretKey: string }
   /** Stopping it takes S3 away and keeps the objects. */
   readonly gateway: ServiceProcess
   makeBucket(name: string): Promise<void>
@@ -70,6 +70,18 @@ export async function startS3(
   } catch (error) {
     await stop()
     throw error
+  }
+}
+
+/** A server that someone else runs, given as `http://ACCESS:SECRET@host:port`. */
+export function existingS3(address: string): Omit<S3Server, 'gateway'> {
+  const { origin, protocol, hostname, port, username, password } = new URL(address)
+  const keys = { accessKey: decodeURIComponent(username), secretKey: decodeURIComponent(password) }
+  const client = new Client({ endPoint: hostname, port: Number(port), useSSL: protocol === 'https:', ...keys })
+  return {
+    settings: { endpoint: origin, ...keys },
+    makeBucket: (name) => client.makeBucket(name),
+    stop: async () => {},
   }
 }
 

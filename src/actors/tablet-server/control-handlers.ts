@@ -7,10 +7,10 @@ import * as calls from '../../protocol/control-calls.js'
 import { type Handler, handle } from '../../protocol/handler.js'
 import { SERVER_WAIT_MS } from '../../protocol/rpc.js'
 import type { Tablet } from '../../tablet/tablet.js'
-import type { ServerParts } from './server-parts.js'
+import { pathsInUse, type ServerParts } from './server-parts.js'
 
 export function controlHandlers(parts: ServerParts, requestStop: (now: boolean) => Promise<void>): Handler[] {
-  const { membership, host, tablets, sessions } = parts
+  const { membership, host, tablets } = parts
 
   /** Starts work on each tablet that is open here, and reports how far it gets in a short wait. */
   const progressOf = async (
@@ -56,7 +56,10 @@ export function controlHandlers(parts: ServerParts, requestStop: (now: boolean) 
       progressOf(assignments, (tablet) => tablet.compactor.compactFor(request)),
     ),
     handle(importFiles, ({ assignments, ...request }) =>
-      progressOf(assignments, (tablet) => tablet.importer.importFor(request)),
+      progressOf(assignments, async (tablet) => {
+        await tablet.importer.importFor(request)
+        tablet.warm(tablet.ownership.record.files)
+      }),
     ),
     handle(calls.cancelCompactions, ({ tableId, ticket }) => {
       for (const tablet of tablets.open()) if (tablet.extent.tableId === tableId) tablet.compactor.cancel(ticket)
@@ -68,8 +71,7 @@ export function controlHandlers(parts: ServerParts, requestStop: (now: boolean) 
     }),
     handle(calls.filesInUse, () => {
       membership.requireAlive()
-      const scanned = sessions.all().flatMap((session) => session.files.map((file) => file.path))
-      return [...new Set([...tablets.all().flatMap(({ tablet }) => tablet.pathsInUse()), ...scanned])]
+      return [...pathsInUse(parts)]
     }),
     handle(calls.tableSpace, ({ tableIds }) => {
       const hosted = groupBy(tablets.open(), ({ extent }) => extent.tableId)

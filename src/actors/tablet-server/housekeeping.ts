@@ -11,7 +11,7 @@ import { SERVER_WAIT_MS } from '../../protocol/rpc.js'
 import { internalSubject } from '../../protocol/subjects.js'
 import type { LogMark } from '../../storage/log/log-writer.js'
 import type { Tablet } from '../../tablet/tablet.js'
-import type { ServerParts } from './server-parts.js'
+import { pathsInUse, type ServerParts } from './server-parts.js'
 
 const SPLITS_PER_ROUND_MAX = bound('splits asked at once', AUTOMATIC_SPLITS_MAX, 1)
 /** A stalled tablet may keep this many times the usual length of log. */
@@ -44,6 +44,7 @@ function tend(parts: ServerParts): undefined {
   const { tablets, sessions, memory, host } = parts
   sessions.dropIdle()
   memory.review()
+  host.ports.volume.cache?.tend(() => pathsInUse(parts))
   if (memory.stalledMs > host.catalog.current.configuration.get('tserver.hold.time.max')) {
     host.fail(new MoraineError('TIMEOUT', "The server's memory has been full for longer than tserver.hold.time.max"))
     return

@@ -6,6 +6,7 @@ export function readingsOf(parts: ServerParts | undefined): Pick<MetricsSnapshot
   if (!parts) return { counters: {}, gauges: {} }
   const { host, tablets, memory, sessions } = parts
   const { dataHits, dataMisses, indexHits, indexMisses } = host.files.cacheStatistics()
+  const { cache } = host.ports.volume
   const flushesRunning = [...host.rewrites].filter(({ type }) => type === 'minor' || type === 'merge').length
   return {
     counters: {
@@ -19,6 +20,7 @@ export function readingsOf(parts: ServerParts | undefined): Pick<MetricsSnapshot
       tablets: tablets.size,
       memoryBytes: memory.usedBytes,
       memoryLimitBytes: host.catalog.current.configuration.get('tserver.memory.maps.max'),
+      ...(cache && { diskCacheBytes: cache.usedBytes }),
       scanSessions: sessions.all().length,
       flushesRunning,
       compactionsRunning: host.rewrites.size - flushesRunning,

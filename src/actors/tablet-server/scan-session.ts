@@ -16,6 +16,7 @@ import type { Span } from '../../platform/span.js'
 import { pacer, within } from '../../platform/time.js'
 import { ROW_BUFFER_BYTES_DEFAULT, type ScanShape } from '../../protocol/data-calls.js'
 import { DEFAULT_LABEL } from '../../security/label-rules.js'
+import { Lookahead, planning } from '../../tablet/lookahead.js'
 import { inForm } from '../../tablet/scan-forms.js'
 import type { Tablet } from '../../tablet/tablet.js'
 
@@ -80,13 +81,19 @@ export class ScanSession {
     this.#metrics = levelOf(tablet.extent.tableId) === 'user' ? tablet.host.ports.telemetry.metrics : undefined
     this.#metrics?.add('scans')
     this.#pace = pacer(request.turns ?? this.#clock, this.#cancel.signal)
-    const { files, stackWith } = tablet.read({ ...request, pace: this.#pace, currentSpan: () => this.span })
+    // A scan with a limit may never come to its later ranges, and one in reverse takes them in another order.
+    const readsAll = request.form !== 'reverse' && (request.rowLimit ?? request.cellLimit) === undefined
+    const lookahead =
+      readsAll && request.ranges.length > 1 && !request.only ? new Lookahead(tablet.host.ports) : undefined
+    const { files, stackWith } = tablet.read({ ...request, pace: this.#pace, currentSpan: () => this.span, lookahead })
     this.files = files
     this.events = tablet.state.events
-    const reading = inForm(tablet, request, stackWith(request.iterators), this.#pace)
+    this.#families = familiesOf(request.columns)
+    const stack = stackWith(request.iterators)
+    const planned = lookahead ? planning(stack, lookahead, request.ranges, this.#families) : stack
+    const reading = inForm(tablet, request, planned, this.#pace)
     this.#stack = reading.stack
     this.#ranges = reading.ranges
-    this.#families = familiesOf(request.columns)
     this.#pageBytes = tablet.configuration.get('table.scan.max.memory')
     this.#defaultLabel = tablet.configuration.get(DEFAULT_LABEL)
   }

@@ -33,3 +33,9 @@ export function servingTablet(
     throw new MoraineError('NOT_SERVING', `Table ${extent.tableId} is not online on this server`)
   return tablets.serving(extent, tag)
 }
+
+/** The files that the server's tablets and scans refer to, or are writing. */
+export function pathsInUse({ tablets, sessions }: ServerParts): Set<string> {
+  const scanned = sessions.all().flatMap((session) => session.files.map((file) => file.path))
+  return new Set([...tablets.all().flatMap(({ tablet }) => tablet.pathsInUse()), ...scanned])
+}

@@ -23,7 +23,7 @@ export function clusterLayer(
   const ports = systemPorts(telemetry)
   const stores = Layer.effectContext(
     Effect.gen(function* () {
-      const volume = yield* scopedAdapter(() => new VolumeSet(settings, ports.clock))
+      const volume = yield* scopedAdapter(() => new VolumeSet({ ...settings, metrics: telemetry.metrics }, ports.clock))
       const coordinator = yield* scopedAdapter(() => new EtcdCoordinator({ ...etcd, instance }, ports.clock))
       const journal = yield* scopedAdapter(() => NatsJournal.open({ ...nats, instance, replicas }, ports))
       return Context.make(Services.Volume, volume).pipe(

@@ -28,14 +28,34 @@ export interface EtcdSettings {
   readonly tls?: TlsSettings | undefined
 }
 
+/** Where temporary S3 keys come from. */
+export type KeySource = { readonly endpoint: string } & (
+  | { readonly kind: 'machine' }
+  | { readonly kind: 'container'; readonly token?: string | undefined; readonly tokenFile?: string | undefined }
+  | {
+      readonly kind: 'web-identity'
+      readonly tokenFile: string
+      readonly role: string | undefined
+      readonly sessionName: string
+    }
+)
+
 export interface S3Settings {
   /** Such as `https://host:9000`. */
   readonly endpoint: string
   /** Default: `us-east-1`. */
   readonly region?: string | undefined
-  readonly accessKey: string
-  readonly secretKey: string
+  /** Both are needed, unless there is a `keySource`. */
+  readonly accessKey?: string | undefined
+  readonly secretKey?: string | undefined
   readonly sessionToken?: string | undefined
+  readonly keySource?: KeySource | undefined
+  /** Default: `path`. */
+  readonly addressing?: 'path' | 'virtual-host' | undefined
+  /** What the server is asked to encrypt new files with. */
+  readonly encryption?: { readonly method: string; readonly keyId?: string | undefined } | undefined
+  /** Default: 8 MiB. */
+  readonly partBytes?: number | undefined
   readonly tls?: TlsSettings | undefined
 }
 

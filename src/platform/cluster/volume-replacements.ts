@@ -7,6 +7,10 @@ export function rootUri(configured: string): string {
   return configured.replace(/\/+$/, '')
 }
 
+export function isInS3(uri: string): boolean {
+  return uri.startsWith('s3://')
+}
+
 export function isWithin(uri: string, root: string): boolean {
   return `${uri}/`.startsWith(`${root}/`)
 }

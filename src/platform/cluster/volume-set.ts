@@ -3,9 +3,12 @@ import { invalidArgument, messageOf } from '../../base/errors.js'
 import { checkPath } from '../checks.js'
 import { FolderVolume } from '../local/volume.js'
 import type { Clock, Upload, Volume, VolumeEntry } from '../ports.js'
+import type { BucketSettings } from '../s3/bucket.js'
 import { S3Volume } from '../s3/volume.js'
 import { misconfigured, type VolumeSettings, withoutCredentials } from './settings.js'
 import { isWithin, type Replacement, replaced, rootUri } from './volume-replacements.js'
+
+type Settings = VolumeSettings & Pick<BucketSettings, 'retryMs' | 'metrics'>
 
 interface Root {
   /** Without a slash at its end. */
@@ -21,7 +24,7 @@ export class VolumeSet implements Volume {
   readonly #roots: readonly Root[]
   readonly #replacements: readonly Replacement[]
 
-  constructor(settings: VolumeSettings & { readonly retryMs?: number }, clock: Clock) {
+  constructor(settings: Settings, clock: Clock) {
     const uris = [...new Set(settings.volumes.map(rootUri))]
     if (uris.length === 0) throw misconfigured('No volume is configured')
     for (const uri of uris) {
@@ -60,6 +63,12 @@ export class VolumeSet implements Volume {
   async create(uri: string): Promise<Upload> {
     const { volume, path } = this.#route(uri)
     return volume.create(path)
+  }
+
+  async copy(from: string, to: string, sizeBytes: number): Promise<boolean> {
+    const [source, target] = [this.#route(from), this.#route(to)]
+    if (!(source.volume instanceof S3Volume && target.volume instanceof S3Volume)) return false
+    return target.volume.copy(source.path, target.path, sizeBytes, source.volume)
   }
 
   async *list(directory: string): AsyncIterable<VolumeEntry> {
@@ -101,18 +110,14 @@ export class VolumeSet implements Volume {
   }
 }
 
-function openRoot(
-  uri: string,
-  { s3, buckets = {}, retryMs }: VolumeSettings & { retryMs?: number },
-  clock: Clock,
-): Root['volume'] {
+function openRoot(uri: string, { s3, buckets = {}, retryMs, metrics }: Settings, clock: Clock): Root['volume'] {
   try {
     if (/^file:\/\/\/[^?#]+$/.test(uri)) return new FolderVolume(fileURLToPath(uri))
     const [, bucket, prefix] = /^s3:\/\/([^/@]+)(?:\/(.+))?$/.exec(uri) ?? []
     if (bucket === undefined) throw new Error('it is neither s3://bucket/prefix nor file:///folder')
     const service = Object.hasOwn(buckets, bucket) ? buckets[bucket] : s3
     if (!service) throw new Error('no S3 endpoint is configured for its bucket')
-    return new S3Volume({ ...service, bucket, prefix, retryMs }, clock)
+    return new S3Volume({ ...service, bucket, prefix, retryMs, metrics }, clock)
   } catch (error) {
     throw misconfigured(`Cannot use the volume ${withoutCredentials(uri)}: ${messageOf(error)}`, error)
   }

@@ -29,10 +29,15 @@ export class InlineDisk {
 
   /** False unless it has read all `length` bytes. */
   read(descriptor: number, offset: number, length: number, target: Buffer): boolean {
+    return this.attempt(() => readSync(descriptor, target, 0, length, offset)) === length
+  }
+
+  /** For a call that should be as quick as a read. Undefined if it declines, or if the call fails. */
+  attempt(call: () => number): number | undefined {
     try {
-      return this.#ifAffordable(QUICK_READ_MS, () => readSync(descriptor, target, 0, length, offset)) === length
+      return this.#ifAffordable(QUICK_READ_MS, call)
     } catch {
-      return false
+      return undefined
     }
   }
 

@@ -1,8 +1,8 @@
 // S3's two listings. The client's own take any page that they cannot read for an empty one, turn some keys and ids into
 // numbers, and lose the markers that lead past a page without entries.
-import { XMLParser } from 'fast-xml-parser'
 import { MoraineError } from '../../base/errors.js'
 import { type Bucket, bodyOf } from './bucket.js'
+import { elementOf, escapeUri } from './xml.js'
 
 type Query = Readonly<Record<string, string | undefined>>
 
@@ -15,14 +15,6 @@ interface Page {
   readonly NextKeyMarker?: string
   readonly NextUploadIdMarker?: string
 }
-
-const PARSER = new XMLParser({
-  parseTagValue: false,
-  trimValues: false,
-  // Also decodes numeric entities, in which MinIO writes quotes.
-  htmlEntities: true,
-  isArray: (name) => name === 'Contents' || name === 'Upload',
-})
 
 export async function* listObjects(bucket: Bucket, prefix: string): AsyncIterable<{ key: string; sizeBytes: number }> {
   const query = { 'list-type': '2', 'encoding-type': 'url', prefix }
@@ -56,10 +48,9 @@ async function* pages(
   for (let query = queryText(first); ; ) {
     const page = await bucket.call(first.prefix, async (client) => {
       const response = await client.makeRequestAsync({ method: 'GET', bucketName: bucket.name, query })
-      const text = (await bodyOf(response)).toString()
-      // The parser would accept a page that was cut short.
-      if (!text.trimEnd().endsWith(`</${element}>`)) throw broken()
-      return PARSER.parse(text)[element] as Page
+      const found = elementOf<Page>(await bodyOf(response), element)
+      if (found === undefined) throw broken()
+      return found
     })
     yield page
     if (page.IsTruncated !== 'true') return
@@ -69,11 +60,8 @@ async function* pages(
   }
 }
 
-/** Escaped as the signature demands, which is more than `encodeURIComponent` does. */
 function queryText(query: Query): string {
-  const escaped = (text: string): string =>
-    encodeURIComponent(text).replace(/[!'()*]/g, (mark) => `%${mark.charCodeAt(0).toString(16).toUpperCase()}`)
   return Object.entries(query)
-    .flatMap(([name, value]) => (value === undefined ? [] : [`${name}=${escaped(value)}`]))
+    .flatMap(([name, value]) => (value === undefined ? [] : [`${name}=${escapeUri(value)}`]))
     .join('&')
 }

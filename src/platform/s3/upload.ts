@@ -1,33 +1,24 @@
 import { ignore } from '../../base/async.js'
-import { hasCode, MoraineError } from '../../base/errors.js'
+import { MoraineError } from '../../base/errors.js'
 import { uploadEnded } from '../checks.js'
 import type { Upload } from '../ports.js'
 import type { Bucket } from './bucket.js'
+import { Multipart, PARTS_AT_ONCE, PARTS_MAX } from './multipart.js'
 
-const PART_BYTES: number = 8 * 1024 * 1024
-const PARTS_MAX = 10_000
-/** Parts grow by PART_BYTES after each so many, which lets a file reach 429 GiB. */
-const PARTS_PER_SIZE = 1000
-/** Joining the parts takes a server far less time than receiving them. */
-const JOIN_SPEED_UP = 100
-
-export async function abortMultipart(bucket: Bucket, key: string, uploadId: string): Promise<void> {
-  try {
-    await bucket.request({ method: 'DELETE', key, query: `uploadId=${encodeURIComponent(uploadId)}` })
-  } catch (error) {
-    if (!hasCode(error, 'CLOSED', 'NOT_FOUND')) throw error
-  }
-}
-
-/** Holds one part in memory. A file that fits in one part costs a single PUT. */
+/**
+ * Sends a few parts at a time while it gathers the next. All but the last have one size, which some stores insist on.
+ * A file that fits in one part costs a single PUT.
+ */
 export class S3Upload implements Upload {
   readonly #bucket: Bucket
   readonly #key: string
-  readonly #parts: Array<{ part: number; etag: string }> = []
+  /** Oldest first. Each is awaited before the parts are joined, so a failure cannot go unseen. */
+  readonly #sending: Array<Promise<void>> = []
   #buffered: Buffer[] = []
   #bufferedBytes = 0
   #sizeBytes = 0
-  #uploadId: string | undefined
+  #parts = 0
+  #multipart: Multipart | undefined
   #ended = false
 
   constructor(bucket: Bucket, key: string) {
@@ -37,37 +28,41 @@ export class S3Upload implements Upload {
 
   write(bytes: Buffer): Promise<void> {
     return this.#step(async () => {
+      const { partBytes } = this.#bucket
       this.#sizeBytes += bytes.length
       for (let rest = bytes; rest.length > 0; ) {
-        const partBytes = PART_BYTES * (1 + Math.floor(this.#parts.length / PARTS_PER_SIZE))
         const piece = rest.subarray(0, partBytes - this.#bufferedBytes)
         this.#buffered.push(piece)
         this.#bufferedBytes += piece.length
         rest = rest.subarray(piece.length)
-        if (this.#bufferedBytes === partBytes) await this.#sendPart()
+        if (this.#bufferedBytes === partBytes) await this.#startPart()
       }
     })
   }
 
   finish(): Promise<void> {
     return this.#step(async () => {
-      if (this.#uploadId === undefined) {
-        await this.#bucket.request({ method: 'PUT', key: this.#key, body: this.#takeBuffered() })
+      if (this.#multipart) {
+        if (this.#bufferedBytes > 0) await this.#startPart()
+        await Promise.all(this.#sending)
+        await this.#multipart.join(this.#sizeBytes)
       } else {
-        if (this.#bufferedBytes > 0) await this.#sendPart()
-        await this.#join(this.#uploadId)
+        const headers = this.#bucket.encryptionHeaders
+        await this.#bucket.request({ method: 'PUT', key: this.#key, headers, body: this.#takeBuffered() })
       }
-      this.#uploadId = undefined
+      this.#multipart = undefined
       this.#ended = true
     })
   }
 
   async abort(): Promise<void> {
-    const uploadId = this.#uploadId
+    const multipart = this.#multipart
     this.#ended = true
-    this.#uploadId = undefined
+    this.#multipart = undefined
     this.#buffered = []
-    if (uploadId !== undefined) await abortMultipart(this.#bucket, this.#key, uploadId).catch(ignore)
+    // A part that arrived after the abort could be kept, and billed, for ever.
+    await Promise.allSettled(this.#sending)
+    await multipart?.abort()
   }
 
   /** A failure ends the upload, because going on would leave a hole in the file. */
@@ -88,33 +83,24 @@ export class S3Upload implements Upload {
     return body
   }
 
-  async #sendPart(): Promise<void> {
+  async #startPart(): Promise<void> {
     const bucket = this.#bucket
-    const key = this.#key
-    const part = this.#parts.length + 1
-    if (part > PARTS_MAX) throw new MoraineError('TOO_LARGE', `The file ${bucket.uri(key)} has over ${PARTS_MAX} parts`)
-    const body = this.#takeBuffered()
-    // An empty upload that a lost answer leaves behind is for `discardUploads`.
-    this.#uploadId ??= await bucket.call(key, (client) => client.initiateNewMultipartUpload(bucket.name, key, {}))
-    const query = `partNumber=${part}&uploadId=${encodeURIComponent(this.#uploadId)}`
-    const { etag } = (await bucket.request({ method: 'PUT', key, query, body })).headers
-    if (!etag) throw new MoraineError('IO_ERROR', `${bucket.service} gave no ETag for a part of ${bucket.uri(key)}`)
-    this.#parts.push({ part, etag: etag.replaceAll('"', '') })
-  }
-
-  async #join(uploadId: string): Promise<void> {
-    const bucket = this.#bucket
-    const key = this.#key
-    try {
-      await bucket.call(
-        key,
-        (client) => client.completeMultipartUpload(bucket.name, key, uploadId, this.#parts),
-        this.#sizeBytes / JOIN_SPEED_UP,
-      )
-    } catch (error) {
-      // An attempt whose answer was lost may have succeeded. No path is used twice, so a file there is ours.
-      const found = await bucket.request({ method: 'HEAD', key }).catch(ignore)
-      if (Number(found?.headers['content-length']) !== this.#sizeBytes) throw error
-    }
+    const uri = bucket.uri(this.#key)
+    const part = ++this.#parts
+    if (part > PARTS_MAX)
+      throw new MoraineError('TOO_LARGE', `The file ${uri} has over ${PARTS_MAX} parts. Raise instance.s3.part.size`)
+    this.#multipart ??= await Multipart.start(bucket, this.#key)
+    if (this.#sending.length === PARTS_AT_ONCE) await this.#sending.shift()
+    // It may have been aborted meanwhile, and its bytes dropped.
+    if (this.#ended) throw uploadEnded(uri)
+    const multipart = this.#multipart
+    const sending = bucket
+      .request({ method: 'PUT', key: this.#key, query: multipart.queryFor(part), body: this.#takeBuffered() })
+      .then(({ headers: { etag } }) => {
+        if (!etag) throw new MoraineError('IO_ERROR', `${bucket.service} gave no ETag for a part of ${uri}`)
+        multipart.record(part, etag)
+      })
+    sending.catch(ignore)
+    this.#sending.push(sending)
   }
 }

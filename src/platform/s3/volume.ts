@@ -2,8 +2,11 @@ import { hasCode, type MoraineError } from '../../base/errors.js'
 import { checkPath, checkReadRange, directoryPrefix, fileNotFound, fileTooShort } from '../checks.js'
 import type { Clock, Upload, Volume, VolumeEntry } from '../ports.js'
 import { Bucket, type BucketSettings } from './bucket.js'
+import { copyObject } from './copy.js'
 import { listObjects, listUploads } from './listing.js'
-import { abortMultipart, S3Upload } from './upload.js'
+import { abortMultipart } from './multipart.js'
+import { Removals } from './removals.js'
+import { S3Upload } from './upload.js'
 
 const PARTIAL_CONTENT = 206
 
@@ -11,10 +14,12 @@ const PARTIAL_CONTENT = 206
 export class S3Volume implements Volume {
   readonly #bucket: Bucket
   readonly #root: string
+  readonly #removals: Removals
 
   constructor(settings: BucketSettings & { readonly prefix?: string }, clock: Clock) {
     this.#root = directoryPrefix(settings.prefix ?? '')
     this.#bucket = new Bucket(settings, clock)
+    this.#removals = new Removals(this.#bucket)
   }
 
   async read(path: string, offset: number, length: number): Promise<Buffer> {
@@ -56,6 +61,13 @@ export class S3Volume implements Volume {
     return new S3Upload(this.#bucket, this.#key(path))
   }
 
+  /** `source` may be another volume on the same server. */
+  async copy(from: string, to: string, sizeBytes: number, source: S3Volume = this): Promise<boolean> {
+    if (source.#bucket.service !== this.#bucket.service) return false
+    const original = { bucket: source.#bucket, key: source.#key(from) }
+    return copyObject(original, { bucket: this.#bucket, key: this.#key(to) }, sizeBytes)
+  }
+
   async *list(directory: string): AsyncIterable<VolumeEntry> {
     for await (const { key, sizeBytes } of listObjects(this.#bucket, this.#root + directoryPrefix(directory))) {
       // Consoles make such keys to stand for folders.
@@ -64,11 +76,7 @@ export class S3Volume implements Volume {
   }
 
   async remove(path: string): Promise<void> {
-    try {
-      await this.#bucket.request({ method: 'DELETE', key: this.#key(path) })
-    } catch (error) {
-      if (!hasCode(error, 'NOT_FOUND')) throw error
-    }
+    return this.#removals.remove(this.#key(path))
   }
 
   async discardUploads(directory: string, keep: (path: string) => boolean): Promise<void> {

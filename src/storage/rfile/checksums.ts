@@ -1,6 +1,7 @@
 // The meta block `moraine.checksums`: a CRC-32 of every other block's stored bytes, and one of the file's tail.
 import { crc32 } from 'node:zlib'
 import { newerFormat } from '../../base/errors.js'
+import type { VolumeCache } from '../../platform/ports.js'
 import { ByteReader } from './byte-reader.js'
 import { ByteWriter } from './byte-writer.js'
 import { corrupt } from './format.js'
@@ -33,11 +34,12 @@ export class ChecksumWriter {
 
 export class Checksums {
   readonly #path: string
+  readonly #cache: VolumeCache | undefined
   readonly #offsets: Float64Array
   readonly #sums: Uint32Array
 
-  /** Checks the block itself and the tail. */
-  constructor(block: Buffer, tail: Buffer, path: string) {
+  /** Checks the block itself and the tail. `cache` is told to forget a file with a damaged block. */
+  constructor(block: Buffer, tail: Buffer, path: string, cache?: VolumeCache) {
     const sumAt = block.length - CHECKSUMS_SEAL.length - 4
     const intact =
       sumAt >= 0 &&
@@ -51,6 +53,7 @@ export class Checksums {
     if (input.int32() >>> 0 !== crc32(tail)) throw corrupt(path, 'its meta index or trailer fails its checksum')
     const count = Math.floor(input.remaining / ENTRY_BYTES)
     this.#path = path
+    this.#cache = cache
     this.#offsets = new Float64Array(count)
     this.#sums = new Uint32Array(count)
     for (let entry = 0; entry < count; entry++) {
@@ -65,7 +68,9 @@ export class Checksums {
   }
 
   verify(offset: number, stored: Buffer): void {
-    if (!this.matches(offset, stored)) throw corrupt(this.#path, `the block at offset ${offset} fails its checksum`)
+    if (this.matches(offset, stored)) return
+    this.#cache?.forget(this.#path)
+    throw corrupt(this.#path, `the block at offset ${offset} fails its checksum`)
   }
 
   matches(offset: number, stored: Buffer): boolean {

@@ -1,5 +1,5 @@
 // Reads BCFile, the container of blocks that an RFile lies in.
-import { newerFormat } from '../../base/errors.js'
+import { hasCode, newerFormat } from '../../base/errors.js'
 import type { Compressor, Volume } from '../../platform/ports.js'
 import { ByteReader } from './byte-reader.js'
 import { CHECKSUMS_SEAL, Checksums } from './checksums.js'
@@ -19,7 +19,7 @@ export interface StoredFile {
 }
 
 export interface FilePorts {
-  readonly volume: Pick<Volume, 'read' | 'readNow' | 'create'>
+  readonly volume: Pick<Volume, 'read' | 'readNow' | 'create' | 'cache'>
   readonly compressor: Compressor
 }
 
@@ -42,11 +42,11 @@ export class BlockReader {
     this.#sizeBytes = file.sizeBytes
   }
 
-  async fetch(offset: number, length: number): Promise<Buffer> {
+  async fetch(offset: number, length: number, isAhead = false): Promise<Buffer> {
     if (offset < 0 || offset + length > this.#sizeBytes) {
       throw corrupt(this.path, `it lists ${length} bytes at offset ${offset}, but has only ${this.#sizeBytes}`)
     }
-    return this.#ports.volume.read(this.path, offset, length)
+    return this.#ports.volume.read(this.path, offset, length, { fileBytes: this.#sizeBytes, isAhead })
   }
 
   /** Fetches and checks a block the size of `target`, or gives false if that would mean waiting. */
@@ -60,8 +60,18 @@ export class BlockReader {
 
   async unpack(stored: Buffer, region: Region, codec: Codec): Promise<Buffer> {
     this.checksums?.verify(region.offset, stored)
-    return decompressBlock(this.#ports.compressor, codec, stored, region, this.path)
+    try {
+      return await decompressBlock(this.#ports.compressor, codec, stored, region, this.path)
+    } catch (error) {
+      return distrust(this.#ports, this.path, error)
+    }
   }
+}
+
+/** The bytes may have been spoilt on their way into a disk cache, or the file may since have been restored. */
+export function distrust({ volume }: FilePorts, path: string, error: unknown): never {
+  if (hasCode(error, 'CORRUPT')) volume.cache?.forget(path)
+  throw error
 }
 
 export interface Container {
@@ -96,7 +106,7 @@ export async function openContainer(ports: FilePorts, file: StoredFile): Promise
   if (!table && CHECKSUMS_SEAL.equals(sealAndTail.subarray(0, CHECKSUMS_SEAL.length))) {
     throw corrupt(path, 'its meta index has lost the table of checksums')
   }
-  const checksums = table && new Checksums(await fetch(table.offset, table.storedBytes), tail, path)
+  const checksums = table && new Checksums(await fetch(table.offset, table.storedBytes), tail, path, ports.volume.cache)
   const blocks = new BlockReader(ports, file, checksums)
   return {
     version: `${trailer.major}.0`,

@@ -4,7 +4,7 @@ import { type Span, spanning } from '../../platform/span.js'
 import type { BlockCache } from '../block-cache.js'
 import type { BlockDecoder } from './block-decoder.js'
 import { ByteReader } from './byte-reader.js'
-import { detach, type FilePorts, type StoredFile } from './container-reader.js'
+import { detach, distrust, type FilePorts, type StoredFile } from './container-reader.js'
 import { corrupt, type Region } from './format.js'
 import { IndexBlock } from './index-block.js'
 import { type Layout, readLayout } from './layout.js'
@@ -28,6 +28,8 @@ export interface CacheUse {
   readonly keysOnly?: boolean | undefined
   /** Reads from the volume become children of this span. */
   readonly currentSpan?: (() => Span | undefined) | undefined
+  /** Is told of each read from the volume as it starts. */
+  readonly onFetch?: ((fetching: Promise<unknown>) => void) | undefined
 }
 
 function placeOf(offset: number, kind: Kind): number {
@@ -85,6 +87,10 @@ export class FileAccess {
     return this.#context
   }
 
+  get cachesIndex(): boolean {
+    return this.#use.cacheIndex
+  }
+
   get keysOnly(): boolean {
     return this.#use.keysOnly === true
   }
@@ -100,17 +106,18 @@ export class FileAccess {
 
   loadLayout(): Promise<Layout> {
     return this.#context.indexCache.load(this.#key, Kind.Layout, true, () =>
-      spanning(
+      this.#watched(
         this.#use.currentSpan?.()?.child('file.open', { path: this.path }),
-        readLayout(this.#context, this.#file),
+        readLayout(this.#context, this.#file).catch((error: unknown) => distrust(this.#context, this.path, error)),
       ),
     )
   }
 
-  fetch({ blocks }: Layout, offset: number, bytes: number): Promise<Buffer> {
-    return spanning(
+  /** For `isAhead`, see `ReadHint`. */
+  fetch({ blocks }: Layout, offset: number, bytes: number, isAhead = false): Promise<Buffer> {
+    return this.#watched(
       this.#use.currentSpan?.()?.child('volume.read', { path: this.path, bytes }),
-      blocks.fetch(offset, bytes),
+      blocks.fetch(offset, bytes, isAhead),
     )
   }
 
@@ -124,7 +131,7 @@ export class FileAccess {
     }
     const base = regions[0]!.offset
     const last = regions.at(-1)!
-    const fetched = await this.fetch(layout, base, last.offset + last.storedBytes - base)
+    const fetched = await this.fetch(layout, base, last.offset + last.storedBytes - base, true)
     for (const region of regions) {
       const { offset, storedBytes, rawBytes } = region
       if (Math.max(storedBytes, rawBytes) > SMALL_BLOCK_BYTES_MAX || smallBlocks.get(this.#key, offset)) continue
@@ -143,14 +150,14 @@ export class FileAccess {
       : undefined
   }
 
-  loadIndex(layout: Layout, region: Region): Promise<IndexBlock> {
+  loadIndex(layout: Layout, region: Region, isAhead = false): Promise<IndexBlock> {
     return this.#context.indexCache.load(
       this.#key,
       placeOf(region.offset, Kind.Index),
       this.#use.cacheIndex,
       async () => {
         const input = new ByteReader(
-          await this.#read(layout, region),
+          await this.#read(layout, region, isAhead),
           this.path,
           `the index block at offset ${region.offset}`,
         )
@@ -165,9 +172,9 @@ export class FileAccess {
     return this.#context.indexCache.get<Sized<Buffer>>(this.#key, placeOf(offset, Kind.Filter))?.value
   }
 
-  async loadFilter(layout: Layout, region: Region): Promise<Buffer> {
+  async loadFilter(layout: Layout, region: Region, isAhead = false): Promise<Buffer> {
     const load = async (): Promise<Sized<Buffer>> => ({
-      value: await this.#read(layout, region),
+      value: await this.#read(layout, region, isAhead),
       memoryBytes: region.rawBytes,
     })
     return (await this.#context.indexCache.load(this.#key, placeOf(region.offset, Kind.Filter), true, load)).value
@@ -265,8 +272,13 @@ export class FileAccess {
     return block
   }
 
-  async #read(layout: Layout, region: Region): Promise<Buffer> {
-    const stored = await this.fetch(layout, region.offset, region.storedBytes)
+  #watched<T>(span: Span | undefined, fetching: Promise<T>): Promise<T> {
+    this.#use.onFetch?.(fetching)
+    return spanning(span, fetching)
+  }
+
+  async #read(layout: Layout, region: Region, isAhead: boolean): Promise<Buffer> {
+    const stored = await this.fetch(layout, region.offset, region.storedBytes, isAhead)
     return detach(await layout.blocks.unpack(stored, region, layout.codec))
   }
 }

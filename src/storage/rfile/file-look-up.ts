@@ -1,3 +1,4 @@
+import { mapConcurrently } from '../../base/async.js'
 import { gallop } from '../../data/batch-search.js'
 import type { CellBatch } from '../../data/cell-batch.js'
 import { Range } from '../../data/range.js'
@@ -10,6 +11,8 @@ import { isWanted } from './file-iterator.js'
 import { isPastEnd } from './group-iterator.js'
 import { GroupLookUp } from './group-look-up.js'
 import type { Layout } from './layout.js'
+
+const FILTERS_AT_ONCE = 64
 
 /** The cells of one file that a look-up asks for. */
 export class FileLookUp implements CellIterator {
@@ -74,24 +77,32 @@ export class FileLookUp implements CellIterator {
   async #passingBloom(layout: Layout, group: number): Promise<Range[]> {
     const { depth, probes, filters: byGroup } = layout.bloom!
     const filters = byGroup[group]!
-    const passing: Range[] = []
     const ranges = this.#ranges
     const hashes = hashesOfRanges(ranges, depth)
-    // The ranges are sorted, so those of one filter follow each other.
-    for (let at = 0; at < ranges.length; ) {
-      const entry = filters.find(ranges[at]!)
-      if (entry === filters.count) break
-      const end = gallop(at + 1, ranges.length, (later) => filters.find(ranges[later]!) > entry)
-      let filter: Buffer | undefined
-      for (; at < end; at++) {
+    const passes = new Uint8Array(ranges.length)
+    const test = (filter: Buffer | undefined, start: number, end: number): void => {
+      for (let at = start; at < end; at++) {
         const hash = hashes[at]
-        if (hash !== undefined)
-          filter ??=
-            this.#access.cachedFilter(filters.offset(entry)) ??
-            (await this.#access.loadFilter(layout, filters.region(entry)))
-        if (hash === undefined || mayContain(filter!, probes, hash)) passing.push(ranges[at]!)
+        if (hash === undefined || mayContain(filter!, probes, hash)) passes[at] = 1
       }
     }
-    return passing
+    const uncached: Array<{ entry: number; start: number; end: number }> = []
+    // The ranges are sorted, so those of one filter follow each other.
+    for (let start = 0; start < ranges.length; ) {
+      const entry = filters.find(ranges[start]!)
+      if (entry === filters.count) break
+      const end = gallop(start + 1, ranges.length, (later) => filters.find(ranges[later]!) > entry)
+      const isNeeded = hashes.slice(start, end).some((hash) => hash !== undefined)
+      const filter = isNeeded ? this.#access.cachedFilter(filters.offset(entry)) : undefined
+      if (filter || !isNeeded) test(filter, start, end)
+      else uncached.push({ entry, start, end })
+      start = end
+    }
+    if (uncached.length > 0) {
+      await mapConcurrently(uncached, FILTERS_AT_ONCE, async ({ entry, start, end }) =>
+        test(await this.#access.loadFilter(layout, filters.region(entry)), start, end),
+      )
+    }
+    return ranges.filter((_, at) => passes[at])
   }
 }

@@ -15,7 +15,8 @@ import type { RawBlock } from './raw-block.js'
 import { findRow } from './row-finder.js'
 
 /** When a block has to be waited for, those that the next ranges need are asked for with it. */
-const WAVE_BLOCKS_MAX = 32
+const WAVE_BLOCKS_MAX = 64
+const WAVE_INDEX_BLOCKS_MAX = 32
 const WAVE_BYTES_MAX: number = 4 * 1024 * 1024
 const WAVE_RANGES_MAX = 512
 /** The batches of successive small look-ups share one builder up to these sizes. */
@@ -31,6 +32,7 @@ export class GroupLookUp implements CellIterator {
   ranges: readonly Range[] = []
   readonly #access: FileAccess
   readonly #layout: Layout
+  readonly #root: IndexBlock
   readonly #cursor: IndexCursor
   readonly #pace: LookUp['pace']
   #ranges: readonly Range[] = []
@@ -46,6 +48,7 @@ export class GroupLookUp implements CellIterator {
   constructor(access: FileAccess, layout: Layout, group: Group, pace: LookUp['pace']) {
     this.#access = access
     this.#layout = layout
+    this.#root = group.root
     this.#cursor = new IndexCursor(access, layout, group.root)
     this.#pace = pace
   }
@@ -79,7 +82,7 @@ export class GroupLookUp implements CellIterator {
       if (!this.#sought) cursor.seek(range)
       this.#sought = true
       const settling = cursor.settle()
-      if (settling) return settling
+      if (settling) return this.#withIndexesAhead(settling)
       if (cursor.ended) {
         this.#current = this.#ranges.length
         break
@@ -139,24 +142,64 @@ export class GroupLookUp implements CellIterator {
     this.#held = { offset, block: await loading }
   }
 
+  #rangesAhead(): readonly Range[] {
+    return this.#ranges.slice(this.#current + 1, this.#current + WAVE_RANGES_MAX)
+  }
+
+  /** Asks for the index blocks of the next ranges together with the one that is being waited for. */
+  #withIndexesAhead(settling: Promise<void>): Promise<void> {
+    // Blocks that no cache keeps would only be read twice.
+    if (!this.#access.cachesIndex) return settling
+    const scout = new IndexCursor(this.#access, this.#layout, this.#root)
+    const asked = new Set<number>()
+    for (const range of this.#rangesAhead()) {
+      if (asked.size === WAVE_INDEX_BLOCKS_MAX) break
+      if (finds(scout, range) !== 'index block' || asked.has(scout.leaf.offset(scout.entry))) continue
+      asked.add(scout.leaf.offset(scout.entry))
+      this.#access.loadIndex(this.#layout, scout.leaf.region(scout.entry)).catch(ignore)
+    }
+    return settling
+  }
+
   /** A failure ahead surfaces only when that block is wanted. */
   #startWave(leaf: IndexBlock, first: number): Map<number, Promise<Block>> {
     const access = this.#access
     const wave = new Map<number, Promise<Block>>()
     let bytes = 0
-    let entry = first
-    for (const range of this.#ranges.slice(this.#current, this.#current + WAVE_RANGES_MAX)) {
-      entry = Math.max(entry, leaf.find(range))
-      for (const last = findEnd(leaf.keys, range); entry <= last; entry++) {
-        if (entry === leaf.count || wave.size === WAVE_BLOCKS_MAX || bytes > WAVE_BYTES_MAX) return wave
-        const offset = leaf.offset(entry)
-        if (entry !== first && (access.hasRaw(offset) || access.hasData(offset))) continue
-        const loading = this.#load(leaf, entry)
+    const askFor = (within: IndexBlock, start: number, range: Range): boolean => {
+      const last = Math.min(within.count - 1, Math.max(start, findEnd(within.keys, range)))
+      for (let entry = start; entry <= last; entry++) {
+        if (wave.size === WAVE_BLOCKS_MAX || bytes > WAVE_BYTES_MAX) return false
+        const offset = within.offset(entry)
+        if (wave.size > 0 && (wave.has(offset) || access.hasRaw(offset) || access.hasData(offset))) continue
+        const loading = this.#load(within, entry)
         loading.catch(ignore)
         wave.set(offset, loading)
-        bytes += leaf.largerSize(entry)
+        bytes += within.largerSize(entry)
       }
+      return true
+    }
+    askFor(leaf, first, this.#ranges[this.#current]!)
+    const scout = new IndexCursor(access, this.#layout, this.#root)
+    for (const range of this.#rangesAhead()) {
+      // The leaf at hand may be in no cache.
+      const entry = Math.max(first, leaf.find(range))
+      if (entry < leaf.count) {
+        if (!askFor(leaf, entry, range)) break
+      } else if (finds(scout, range) === 'data block' && !askFor(scout.leaf, scout.entry, range)) break
     }
     return wave
+  }
+}
+
+/** Moves the cursor as far towards the range as it gets without waiting, and says what kind of block it then points to. */
+function finds(scout: IndexCursor, range: Range): 'index block' | 'data block' | undefined {
+  try {
+    scout.seek(range)
+    if (!scout.settleNow()) return 'index block'
+    return scout.ended ? undefined : 'data block'
+  } catch {
+    // Damage is reported when that range has its turn.
+    return undefined
   }
 }

@@ -82,7 +82,8 @@ export class IndexCursor {
   }
 
   async #loadAndSettle(parent: IndexBlock, entry: number): Promise<void> {
-    this.#descend(await this.#access.loadIndex(this.#layout, parent.region(entry)), parent.offset(entry))
+    const hasAdvanced = this.#offsetMin > 0
+    this.#descend(await this.#access.loadIndex(this.#layout, parent.region(entry), hasAdvanced), parent.offset(entry))
     await this.settle()
   }
 

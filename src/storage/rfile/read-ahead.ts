@@ -133,7 +133,7 @@ export class ReadAhead {
     const base = leaf.offset(entries.first)
     const fetched = cachesStored
       ? this.#access.fetchThroughCache(this.#layout, regionsOf(leaf, entries))
-      : this.#access.fetch(this.#layout, base, endOffset(leaf, entries.end - 1) - base)
+      : this.#access.fetch(this.#layout, base, endOffset(leaf, entries.end - 1) - base, true)
     for (let first = entries.first; first < entries.end; ) {
       const end = Math.max(first + 1, isRun ? endWithin(leaf, first, entries.end, RUN_BYTES_MAX) : 0)
       const [from, to] = [leaf.offset(first) - base, endOffset(leaf, end - 1) - base]

@@ -39,8 +39,8 @@ class MeteredAccess extends FileAccess {
     )
   }
 
-  override async loadIndex(layout: Layout, region: Region): Promise<IndexBlock> {
-    const block = await super.loadIndex(layout, region)
+  override async loadIndex(layout: Layout, region: Region, isAhead?: boolean): Promise<IndexBlock> {
+    const block = await super.loadIndex(layout, region, isAhead)
     this.hold(block.level, region.rawBytes + block.tableBytes)
     return block
   }

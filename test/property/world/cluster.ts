@@ -8,6 +8,7 @@ import { type RunningProcess, startCollector, startMaster, startTabletServer } f
 import { startTracer } from '../../../src/runtime/tracer.js'
 import { PasswordCredentials } from '../../../src/security/credentials.js'
 import { InstanceSecret } from '../../../src/security/secret.js'
+import { withCache } from './disk.js'
 import type { Meter } from './meter.js'
 import { portsOf } from './ports.js'
 import { SimProcess } from './process.js'
@@ -130,7 +131,8 @@ export class Cluster {
   }
 
   #portsOf(process: SimProcess): ServerPorts {
-    const ports = portsOf(process)
+    const own = portsOf(process)
+    const ports = process.name.startsWith('tserver') ? { ...own, volume: withCache(process, own) } : own
     return this.options.meter?.wrap(ports, process) ?? ports
   }
 

@@ -63,6 +63,8 @@ export class World {
   readonly trims = new Map<string, number>()
   /** The ids of the tables whose directories take no more files. */
   readonly fullTables = new Set<string>()
+  /** The files of each tablet server's disk cache, by its name. */
+  readonly disks = new Map<string, Map<string, Buffer>>()
   /** The kinds of fault that have struck so far. */
   readonly harms = new Set<Harm>()
   /** The share of watch events and broadcasts that get lost. */

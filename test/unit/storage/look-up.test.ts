@@ -117,7 +117,7 @@ describe('a look-up in a file', () => {
         ),
       ),
     ).toEqual(lines(wanted))
-    expect(waitingMax).toBe(32)
+    expect(waitingMax).toBe(64)
     expect(new Set(rig.reads.map(({ offset }) => offset)).size).toBe(rig.reads.length)
   })
 
