@@ -129,6 +129,22 @@ export interface Server {
         readonly queued: number
       }
     | undefined
+  /** Absent for a process that has had nothing to do with S3. */
+  readonly s3?: S3Use | undefined
+}
+
+/** Totals since the process started. */
+export interface S3Use {
+  readonly requestsPerSecond: number
+  readonly reads: number
+  readonly writes: number
+  readonly lists: number
+  readonly deletes: number
+  readonly retries: number
+  readonly bytesRead: number
+  readonly bytesWritten: number
+  /** The share of reads that the disk cache served. */
+  readonly cacheHitRate?: number | undefined
 }
 
 export interface Recovery {

@@ -1,16 +1,18 @@
 import { sumOf } from '../base/collections.js'
 import { messageOf } from '../base/errors.js'
 import { describeSpan } from '../data/row-span.js'
+import type { CounterName } from '../platform/metrics.js'
 import { type CompactionActivity, listCompactions, listScans, type ScanActivity } from '../protocol/activity-calls.js'
 import { askEach } from '../protocol/fan-out.js'
-import { actorTree } from '../protocol/status-calls.js'
+import { actorTree, type ProcessStatus } from '../protocol/status-calls.js'
 import { publicSubject, statusSubject } from '../protocol/subjects.js'
-import type { Activity, ActorNode, Collector, Server, ServerState, Warning, Work } from './api.js'
+import type { Activity, ActorNode, Collector, S3Use, Server, ServerState, Warning, Work } from './api.js'
 import type { Observer } from './observer.js'
 import { counter, rateOf } from './rates.js'
 import type { KnownProcess } from './roster.js'
 
 const WARNINGS_MAX = 1000
+const S3_REQUESTS: readonly CounterName[] = ['s3Reads', 's3Writes', 's3Lists', 's3Deletes']
 
 export function stateOf(
   { outages }: Observer,
@@ -46,8 +48,26 @@ export function serversOf(observer: Observer): Server[] {
       uptimeMs: status?.uptimeMs,
       version: status?.version,
       load,
+      s3: status && s3UseOf(known, status),
     }
   })
+}
+
+function s3UseOf(known: KnownProcess, status: ProcessStatus): S3Use | undefined {
+  const total = (name: CounterName): number => status.counters[name] ?? 0
+  const cacheReads = total('diskCacheHits') + total('diskCacheMisses')
+  if (cacheReads + sumOf(S3_REQUESTS, total) === 0) return undefined
+  return {
+    requestsPerSecond: sumOf(S3_REQUESTS, (name) => rateOf(known, counter(name))),
+    reads: total('s3Reads'),
+    writes: total('s3Writes'),
+    lists: total('s3Lists'),
+    deletes: total('s3Deletes'),
+    retries: total('s3Retries'),
+    bytesRead: total('s3BytesRead'),
+    bytesWritten: total('s3BytesWritten'),
+    cacheHitRate: cacheReads > 0 ? total('diskCacheHits') / cacheReads : undefined,
+  }
 }
 
 export function collectorOf({ roster, catalog }: Observer): Collector {

@@ -1,7 +1,7 @@
 import type { VNode } from 'preact'
 import type { Recovery, Server } from '../../api.js'
 import { type Column, DataTable, figure } from '../data-table.js'
-import { bytes, compact, count, dateAndTime, duration } from '../format.js'
+import { bytes, compact, count, dateAndTime, duration, percent } from '../format.js'
 import { Badge, Live, Meter } from '../parts.js'
 
 const NAME: Column<Server> = { title: 'Name', value: ({ name }) => name }
@@ -34,6 +34,18 @@ const TABLET_SERVERS: ReadonlyArray<Column<Server>> = [
   figure('Queued', ({ load }) => load?.queued),
   ...RUNNING,
 ]
+const S3_USE: ReadonlyArray<Column<Server>> = [
+  NAME,
+  figure('Requests/s', ({ s3 }) => s3?.requestsPerSecond, compact),
+  figure('Reads', ({ s3 }) => s3?.reads),
+  figure('Writes', ({ s3 }) => s3?.writes),
+  figure('Listings', ({ s3 }) => s3?.lists),
+  figure('Deletes', ({ s3 }) => s3?.deletes),
+  figure('Retries', ({ s3 }) => s3?.retries),
+  figure('Received', ({ s3 }) => s3?.bytesRead, bytes),
+  figure('Sent', ({ s3 }) => s3?.bytesWritten, bytes),
+  figure('Disk cache hits', ({ s3 }) => s3?.cacheHitRate, percent),
+]
 const OTHERS: ReadonlyArray<Column<Server>> = [NAME, STATE, ROLE, INCARNATION, ...RUNNING]
 const GONE: ReadonlyArray<Column<Server>> = [
   NAME,
@@ -53,6 +65,7 @@ export function ServersView(): VNode {
           const present = servers.filter((server) => !gone.includes(server))
           const tabletServers = present.filter(({ role }) => role === 'tserver')
           const others = present.filter(({ role }) => role !== 'tserver')
+          const usingS3 = present.filter(({ s3 }) => s3)
           return (
             <>
               <h2>Tablet servers</h2>
@@ -64,6 +77,12 @@ export function ServersView(): VNode {
               />
               <h2>Other processes</h2>
               <DataTable label="Other processes" rows={others} columns={OTHERS} empty="None is running." />
+              {usingS3.length > 0 && (
+                <>
+                  <h2>Use of S3 since each start</h2>
+                  <DataTable label="Use of S3" rows={usingS3} columns={S3_USE} empty="None." />
+                </>
+              )}
               <h2>Dead and stopped</h2>
               <DataTable
                 label="Dead and stopped"
