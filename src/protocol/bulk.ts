@@ -1,6 +1,6 @@
 // Bulk import, export and import: what clients submit, and what the master asks of tablet servers.
 import * as Schema from 'effect/Schema'
-import { Bytes, Token } from '../base/codec.js'
+import { Bytes, Failure, Token } from '../base/codec.js'
 import { Progress } from './control-calls.js'
 import { defineContract } from './operations.js'
 import { defineCall } from './rpc.js'
@@ -29,6 +29,21 @@ export const BulkFile = Schema.Struct({
   cells: Schema.Int,
 })
 export type BulkFile = typeof BulkFile.Type
+
+/** A file without cells has neither `contents` nor a `failure`. */
+const Verdict = Schema.Struct({
+  done: Schema.Boolean,
+  contents: Schema.optional(Schema.Struct({ cells: Schema.Int, firstRow: Bytes, lastRow: Bytes })),
+  failure: Schema.optional(Failure),
+})
+export type Verdict = typeof Verdict.Type
+
+/** Has a tablet server read a staged file through. Ask again until it is done. */
+export const verifyImport = defineCall(
+  'verifyImport',
+  Schema.Struct({ path: Schema.String, sizeBytes: Schema.Int }),
+  Verdict,
+)
 
 /** The files are oldest first. Each tablet takes those that overlap it, once for each ticket. */
 export const ImportRequest = Schema.Struct({

@@ -115,6 +115,7 @@ export const CALL_RULES = {
   compactTablets: serversOnly,
   cancelCompactions: serversOnly,
   importFiles: serversOnly,
+  verifyImport: serversOnly,
   refreshCatalog: serversOnly,
   filesInUse: serversOnly,
   tableSpace: serversOnly,

@@ -25,6 +25,7 @@ import { classHandler } from './class-handler.js'
 import { controlHandlers } from './control-handlers.js'
 import { drain } from './drain.js'
 import { type Chore, doChore } from './housekeeping.js'
+import { importVerifier } from './import-verifier.js'
 import { MemoryLimit } from './memory-limit.js'
 import { openScans } from './open-scans.js'
 import { readHandlers } from './read-handlers.js'
@@ -80,10 +81,10 @@ export class TabletServer {
       await parts.host.calendar.load()
       this.#parts = parts
       membership.admission.watchScans(openScans(parts.sessions, ports.clock))
-      await membership.serve(
-        internalSubject(id),
-        controlHandlers(parts, (now) => this.#requestStop(now)),
-      )
+      await membership.serve(internalSubject(id), [
+        ...controlHandlers(parts, (now) => this.#requestStop(now)),
+        importVerifier(ports, this.#signal),
+      ])
       await membership.serve(
         publicSubject(id),
         [...readHandlers(parts), ...writeHandlers(parts), ...activityHandlers(parts), classHandler(parts.host.plugins)],

@@ -1,19 +1,26 @@
 // Imports copy the user's files into the instance's directory, and take away the originals only at their very end.
 import * as Schema from 'effect/Schema'
 import { mapConcurrently } from '../../base/async.js'
-import { type Properties, recordCodec } from '../../base/codec.js'
-import { hasCode, isTransient, MoraineError, messageOf } from '../../base/errors.js'
+import { fromFailure, type Properties, recordCodec } from '../../base/codec.js'
+import { hasCode, isTransient, MoraineError, messageOf, throwIfAborted } from '../../base/errors.js'
 import { newImportPath } from '../../metadata/file-paths.js'
+import { listMembers } from '../../metadata/members.js'
 import { TabletRecord } from '../../metadata/tablet-record.js'
 import { pacer } from '../../platform/time.js'
-import { BulkFile } from '../../protocol/bulk.js'
-import { verifyFile } from '../../storage/rfile/verify.js'
+import { BulkFile, type Verdict, verifyImport } from '../../protocol/bulk.js'
+import { internalSubject } from '../../protocol/subjects.js'
+import type { StoredFile } from '../../storage/file-store.js'
+import { type FileContents, verifyFile } from '../../storage/rfile/verify.js'
 import { copyFile, readFile, writeFile } from '../../storage/volume-files.js'
 import { type StepContext, tableIdOf } from '../operation.js'
 import { type Directory, inDirectory } from './directory.js'
 
 const PLAN_BYTES_MAX: number = 256 * 1024 * 1024
-const REMOVALS_AT_ONCE = 8
+const REMOVALS_AT_ONCE = 64
+/** A server verifies two files at a time, and meanwhile the next two are copied. */
+const FILES_PER_SERVER = 4
+const FILES_AT_ONCE_MAX = 32
+const FAULTS_OF_A_FILE = ['CORRUPT', 'UNSUPPORTED_FORMAT', 'TOO_LARGE'] as const
 
 const Source = Schema.Struct({
   name: Schema.String,
@@ -57,16 +64,19 @@ export async function stageFiles(
 ): Promise<Source[]> {
   const earlier = [...context.scratch].map((text) => sourceCodec.decode(Buffer.from(text, 'base64')))
   const staged = new Map(earlier.map((source) => [source.name, source]))
-  const sources: Source[] = []
-  for (const [name, sizeBytes] of sizes) {
-    let source = staged.get(name)
-    if (source?.sizeBytes !== sizeBytes) {
-      source = await stageFile(context, directory, { name, sizeBytes }, tolerant)
-      context.scratch.add(sourceCodec.encode(source).toString('base64'))
-    }
-    sources.push(source)
-  }
-  return sources
+  const servers = await listMembers(context.ports.coordinator, 'tserver')
+  const atOnce = Math.min(FILES_AT_ONCE_MAX, FILES_PER_SERVER * Math.max(1, servers.length))
+  const loads = servers.map(({ id }) => ({ id, files: 0 }))
+  return mapConcurrently([...sizes], atOnce, async ([name, sizeBytes]) => {
+    const known = staged.get(name)
+    if (known?.sizeBytes === sizeBytes) return known
+    const [server = { id: undefined, files: 0 }] = loads.toSorted((a, b) => a.files - b.files)
+    server.files++
+    const source = await stageFile(context, directory, { name, sizeBytes }, tolerant, server.id)
+    server.files--
+    context.scratch.add(sourceCodec.encode(source).toString('base64'))
+    return source
+  })
 }
 
 /** It is the copy that is verified, as the user could still change the original. */
@@ -75,20 +85,37 @@ async function stageFile(
   directory: Directory,
   source: Source,
   tolerant: boolean,
+  server: string | undefined,
 ): Promise<Source> {
   const { ports, signal } = context
   const { name, sizeBytes } = source
   const path = newPath(context)
   await copyFile(directory.file(name), { volume: ports.volume, path }, sizeBytes, signal)
   try {
-    const contents = await verifyFile(ports, { path, sizeBytes }, pacer(ports.clock, signal))
+    const contents = await verify(context, { path, sizeBytes }, server)
     return { ...source, copy: contents && { ...contents, path, sizeBytes, bytes: sizeBytes } }
   } catch (error) {
-    if (!hasCode(error, 'CORRUPT', 'UNSUPPORTED_FORMAT', 'TOO_LARGE')) throw error
+    if (!hasCode(error, ...FAULTS_OF_A_FILE)) throw error
     const fault = error.message.replaceAll(path, () => `${directory.name}/${name}`)
     if (tolerant) return { ...source, fault }
     throw new MoraineError(error.code, fault)
   }
+}
+
+/** If the tablet server cannot give a verdict, for whatever reason, the master reads the file itself. */
+async function verify(
+  { ports, rpc, signal }: StepContext<unknown>,
+  file: StoredFile,
+  server: string | undefined,
+): Promise<FileContents | undefined> {
+  let verdict: Verdict | undefined = { done: false }
+  while (server !== undefined && verdict && !verdict.done)
+    verdict = await rpc.call(internalSubject(server), verifyImport, file, signal).catch(() => undefined)
+  throwIfAborted(signal)
+  const failure = verdict?.failure && fromFailure(verdict.failure)
+  if (verdict?.done && !failure) return verdict.contents
+  if (hasCode(failure, ...FAULTS_OF_A_FILE)) throw failure
+  return verifyFile(ports, file, pacer(ports.clock, signal))
 }
 
 /** The data is in the table by now, so a directory that cannot be changed must not hold the transaction up. */
