@@ -90,6 +90,7 @@ export class MemoryLimit {
 
   /** Flushes the largest tablets until what is left would be under the mark. */
   review(): void {
+    const wasFull = this.#isFull()
     const isLow = this.#usedBytes < this.#limitBytes() * FLUSH_SHARE
     const tablets = isLow ? [] : this.#tablets()
     this.#stalled = tablets.filter((tablet) => tablet.mustStall)
@@ -114,7 +115,8 @@ export class MemoryLimit {
       stayingBytes -= tablet.state.activeBytes
       tablet.flusher.request()
     }
-    this.#signalRoom()
+    // Held writers review when they wake. Those of a stalled table would otherwise wake each other without end.
+    if (wasFull) this.#signalRoom()
   }
 
   #ceilingBytes(): number {

@@ -45,3 +45,19 @@ test("a write that waits for another under way is told to come back, and not giv
   void limit.admit(30, () => new Promise(() => undefined))
   await expect(clock.runUntil(limit.admit(1, write))).rejects.toMatchObject({ code: 'BUSY' })
 })
+
+test('the held writers of a stalled table do not keep waking each other', async () => {
+  const clock = new VirtualClock()
+  const problem = new MoraineError('STORAGE_FULL', 'No room')
+  const tablet = { problem, mustStall: true, extent: { tableId: '1' }, state: { activeBytes: 100, memoryBytes: 100 } }
+  let looks = 0
+  const probe = () => expect(++looks).toBeLessThan(100)
+  const limit = new MemoryLimit(
+    { clock, telemetry: { ...silentTelemetry, probe } },
+    () => 100,
+    () => [tablet] as never,
+  )
+  limit.changed(100)
+  const outcomes = [1, 2].map(() => limit.admit(1, async () => 'written', '1').catch(({ code }) => code))
+  expect(await clock.runUntil(Promise.all(outcomes))).toEqual(['STORAGE_FULL', 'STORAGE_FULL'])
+})
