@@ -1,5 +1,9 @@
-import { type FileHandle, open } from 'node:fs/promises'
+import { type FileHandle, open, stat } from 'node:fs/promises'
 import { ignore } from '../../base/async.js'
+import type { Cancel, Clock } from '../ports.js'
+import { unlessAbsent } from './disk.js'
+
+const REVIEW_INTERVAL_MS = 5000
 
 export interface OpenFile {
   readonly handle: FileHandle
@@ -7,6 +11,7 @@ export interface OpenFile {
 }
 
 interface Entry {
+  readonly location: string
   readonly file: Promise<OpenFile>
   /** Set once the file is open. */
   opened?: OpenFile
@@ -14,22 +19,26 @@ interface Entry {
   holders: number
 }
 
-/** Keeps the most recently read immutable files open. */
+/** Keeps the most recently read immutable files open, until another process deletes them: an open file keeps its space. */
 export class HandleCache {
   readonly #capacity: number
+  readonly #clock: Clock
+  #cancelReview: Cancel | undefined
   /** Least recently used first. */
   readonly #entries = new Map<string, Entry>()
 
-  constructor(capacity: number) {
+  constructor(capacity: number, clock: Clock) {
+    this.#clock = clock
     this.#capacity = capacity
   }
 
   /** `path` is the name that the other methods take, and `location` is where the file lies. */
   async use<T>(path: string, location: string, read: (file: OpenFile) => Promise<T>): Promise<T> {
-    const entry: Entry = this.#entries.get(path) ?? { file: openFile(location), holders: 1 }
+    const entry: Entry = this.#entries.get(path) ?? { location, file: openFile(location), holders: 1 }
     entry.holders++
     this.#entries.delete(path)
     this.#entries.set(path, entry)
+    this.#planReview()
     const eviction = this.#entries.size > this.#capacity && this.drop(this.#entries.keys().next().value!)
     try {
       entry.opened ??= await entry.file
@@ -55,7 +64,23 @@ export class HandleCache {
   }
 
   async clear(): Promise<void> {
+    this.#cancelReview?.()
+    this.#cancelReview = undefined
     await Promise.all([...this.#entries.keys()].map((path) => this.drop(path)))
+  }
+
+  #planReview(): void {
+    this.#cancelReview ??= this.#clock.after(REVIEW_INTERVAL_MS, () => void this.#dropDeleted())
+  }
+
+  /** By name, since a network file system does not show on the handle that another machine has deleted the file. */
+  async #dropDeleted(): Promise<void> {
+    for (const [path, { location }] of [...this.#entries]) {
+      const isThere = await unlessAbsent(stat(location)).catch(() => true)
+      if (!isThere) await this.drop(path)
+    }
+    this.#cancelReview = undefined
+    if (this.#entries.size > 0) this.#planReview()
   }
 }
 

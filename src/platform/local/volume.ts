@@ -3,8 +3,8 @@ import { dirname, join, resolve } from 'node:path'
 import { ignore, Limiter } from '../../base/async.js'
 import { invalidArgument } from '../../base/errors.js'
 import { checkPath, checkReadRange, directoryPrefix, fileNotFound, fileTooShort, uploadEnded } from '../checks.js'
-import type { Upload, Volume, VolumeEntry } from '../ports.js'
-import { systemClock } from '../system.js'
+import type { Clock, Upload, Volume, VolumeEntry } from '../ports.js'
+import { backgroundClock, systemClock } from '../system.js'
 import { DIRECTORY_MODE, FILE_MODE, hasErrno, isAbsent, syncDirectory, unlessAbsent, writeFully } from './disk.js'
 import { Gate } from './gate.js'
 import { HandleCache, type OpenFile } from './handle-cache.js'
@@ -14,6 +14,11 @@ const UPLOAD_SUFFIX = '.moraine-upload'
 const OPEN_FILES_MAX = 128
 /** The system takes a read's length as 32 bits. */
 const READ_BYTES_MAX: number = 2 ** 30
+
+interface FolderVolumeOptions {
+  readonly openFilesMax?: number
+  readonly clock?: Clock
+}
 
 /** Immutable files below an existing directory. Symbolic links that its owner put there are followed. */
 export class FolderVolume implements Volume {
@@ -26,9 +31,9 @@ export class FolderVolume implements Volume {
   /** Keeps an empty directory from being pruned just as an upload starts in it. */
   readonly #treeTurns = new Limiter(1)
 
-  constructor(directory: string, { openFilesMax = OPEN_FILES_MAX }: { readonly openFilesMax?: number } = {}) {
+  constructor(directory: string, { openFilesMax = OPEN_FILES_MAX, clock = backgroundClock }: FolderVolumeOptions = {}) {
     this.#root = resolve(directory)
-    this.#handles = new HandleCache(openFilesMax)
+    this.#handles = new HandleCache(openFilesMax, clock)
   }
 
   read(path: string, offset: number, length: number): Promise<Buffer> {

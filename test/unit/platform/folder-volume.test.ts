@@ -2,8 +2,10 @@ import { mkdir, readdir, readlink, realpath, truncate, writeFile } from 'node:fs
 import { join } from 'node:path'
 import { beforeEach, describe, expect, it } from 'vitest'
 import { FolderVolume } from '../../../src/platform/local/volume.js'
+import { VirtualClock } from '../../../src/platform/memory/virtual-clock.js'
 import { bytesOf, expectFailure } from '../../contract/fixture.js'
 import { temporaryFolder } from '../../support/folders.js'
+import { PATIENCE } from '../../support/patience.js'
 import { closedAfterTest, spyOnFiles, systemError } from './disk-support.js'
 
 describe('FolderVolume', () => {
@@ -13,6 +15,11 @@ describe('FolderVolume', () => {
     const upload = await volume.create(path)
     await upload.write(bytesOf('0123'))
     await upload.finish()
+  }
+
+  const openFiles = async () => {
+    const targets = (await readdir('/proc/self/fd')).map((fd) => readlink(`/proc/self/fd/${fd}`).catch(() => ''))
+    return (await Promise.all(targets)).filter((target) => target.startsWith(directory)).length
   }
 
   beforeEach(async () => {
@@ -61,11 +68,18 @@ describe('FolderVolume', () => {
     await expectFailure(volume.read('file', -1, 1), 'INVALID_ARGUMENT')
   })
 
+  it.runIf(process.platform === 'linux')('closes a file that another process has deleted', async () => {
+    const clock = new VirtualClock()
+    const reader = closedAfterTest(new FolderVolume(directory, { clock }))
+    for (const path of ['kept', 'deleted']) await store(path).then(() => reader.read(path, 0, 4))
+    await volume.remove('deleted')
+    expect(await openFiles()).toBe(2)
+    clock.runNext()
+    await expect.poll(openFiles, PATIENCE).toBe(1)
+    await expectFailure(reader.read('deleted', 0, 4), 'NOT_FOUND')
+  })
+
   it.runIf(process.platform === 'linux')('bounds its open files, and closes them all', async () => {
-    const openFiles = async () => {
-      const targets = (await readdir('/proc/self/fd')).map((fd) => readlink(`/proc/self/fd/${fd}`).catch(() => ''))
-      return (await Promise.all(targets)).filter((target) => target.startsWith(directory)).length
-    }
     const paths = Array.from({ length: 10 }, (_, index) => `file${index}`)
     await Promise.all(paths.map(store))
     await Promise.all(paths.map((path) => volume.read(path, 0, 4)))
