@@ -36,6 +36,9 @@ export function clientSettings(properties: Properties): ClientSettings {
       password: configuration.get('instance.nats.password') || undefined,
       token: configuration.get('instance.nats.token') || undefined,
       inboxPrefix: configuration.get('instance.nats.inbox.prefix') || undefined,
+      domain: configuration.get('instance.nats.domain') || undefined,
+      logBytesMax: configuration.get('instance.nats.log.max.bytes') || undefined,
+      handshakeFirst: configuration.get('instance.nats.tls.handshake.first') || undefined,
     },
   }
 }

@@ -83,6 +83,17 @@ export const PROPERTIES = {
   'instance.nats.token': sensitive(text, 'A NATS token, instead of a user.'),
   'instance.nats.inbox.prefix': sensitive(text, 'Where replies arrive. It starts with _INBOX, which is the default.'),
   'instance.nats.credentials.file': siteOnly(text, '', 'A NATS credentials file, instead of a user.'),
+  'instance.nats.domain': siteOnly(text, '', 'The JetStream domain that holds the logs, if it is not the local one.'),
+  'instance.nats.log.max.bytes': siteOnly(
+    cacheSize,
+    '0',
+    "The max_bytes of each log's stream, which NATS sets aside. 0 gives none, unless the account demands one.",
+  ),
+  'instance.nats.tls.handshake.first': siteOnly(
+    flag,
+    'false',
+    'Start TLS before NATS greets, for servers with handshake_first.',
+  ),
   'instance.rpc.ssl.enabled': property(flag, 'false', 'Every link to NATS, etcd and S3 must use TLS.'),
   'instance.rpc.ssl.clientAuth': property(flag, 'false', 'Present the certificate in the key store on TLS links.'),
   'instance.s3.public.authorities': property(

@@ -61,5 +61,5 @@ async function natsWith(nats: NatsSettings, configuration: Configuration, tlsFor
     throw misconfigured(`Cannot read the NATS credentials in ${path}: ${messageOf(error)}`, error)
   }
   const credentials = path ? await readFile(path, 'utf8').catch(unreadable) : undefined
-  return { ...nats, credentials, tls: tlsFor(nats.servers) }
+  return { ...nats, credentials, tls: tlsFor(nats.handshakeFirst ? ['tls:'] : nats.servers) }
 }

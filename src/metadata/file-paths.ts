@@ -1,5 +1,6 @@
 import { randomId } from '../platform/ids.js'
 import type { Random } from '../platform/ports.js'
+import type { OverflowSite } from '../storage/log/overflow-files.js'
 import type { Catalog } from './catalog.js'
 
 /** Flush, merging flush, flush that left iterators unapplied, compaction of some files, compaction of all files, import. */
@@ -7,7 +8,7 @@ export type FileKind = 'F' | 'M' | 'U' | 'C' | 'A' | 'I'
 
 const WRITERS_SUFFIX = '.writers'
 
-type Instance = Pick<Catalog, 'configuration' | 'system'>
+export type Instance = Pick<Catalog, 'configuration' | 'system'>
 
 /**
  * One directory for each volume. The collector deletes what it finds there unreferenced, so the instance's id is part
@@ -18,6 +19,17 @@ export function tableDirectories({ configuration, system }: Instance): string[] 
   const own = `${system.instanceId}/tables`
   const volumes = configuration.get('instance.volumes')
   return volumes.length === 0 ? [own] : volumes.map((volume) => `${volume.replace(/\/+$/, '')}/${own}`)
+}
+
+/** Where records go when the journal is full. Like the logs themselves, they are found by the instance's name. */
+export function overflowSite(instance: Instance): OverflowSite {
+  const { instanceId, instanceName } = instance.system
+  const places = tableDirectories(instance).map((tables) => {
+    const own = tables.slice(0, -'/tables'.length)
+    const directory = `${own.slice(0, -instanceId.length)}logs/${instanceName}`
+    return { directory, witness: own.startsWith('file:') ? own : undefined }
+  })
+  return { instanceId, places }
 }
 
 export function tableDirectoriesOf(instance: Instance, tableId: string): string[] {

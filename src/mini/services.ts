@@ -40,6 +40,8 @@ export interface NatsOptions {
   readonly binary?: string | undefined
   /** More lines for its configuration file. */
   readonly config?: string | undefined
+  /** More lines for the block `jetstream` in it. */
+  readonly jetStream?: string | undefined
   readonly pidFile?: string | undefined
   readonly detached?: boolean | undefined
 }
@@ -90,7 +92,7 @@ export async function startNats(directory: string, options: NatsOptions = {}): P
   const store = `store_dir: ${JSON.stringify(resolve(directory))}`
   const configFile = resolve(directory, 'nats.conf')
   return startOnFreePorts(directory, async ([port]) => {
-    const config = `listen: "${LOOPBACK}:${port}"\njetstream {\n  ${store}\n  ${sync}\n}\n${natsTls(options.tls)}${options.config ?? ''}\n`
+    const config = `listen: "${LOOPBACK}:${port}"\njetstream {\n  ${store}\n  ${sync}\n${options.jetStream ?? ''}\n}\n${natsTls(options.tls)}${options.config ?? ''}\n`
     await writeFile(configFile, config, { mode: 0o600 })
     return new Service(`nats://${LOOPBACK}:${port}`, {
       binary,

@@ -127,13 +127,37 @@ export interface DiskReserve {
   collectWith(sweep: (() => Promise<void>) | undefined): void
 }
 
+/** A limit that is not set, or cannot be learnt, is infinite. */
+export interface JournalSpace {
+  /** For all logs together, and whatever else `usedBytes` counts. */
+  readonly limitBytes: number
+  readonly usedBytes: number
+  readonly logBytesMax: number
+}
+
+/** What a journal needs when it is a service: it has limits of its own, and may hold an earlier instance's logs. */
+export interface JournalService {
+  /** An estimate. */
+  space(log: string): Promise<JournalSpace>
+  /** The id of the instance that created or claimed the log. Release 0.1.0 recorded none. */
+  ownerOf(log: string): Promise<string | undefined>
+  /** Does nothing if the log has an owner. */
+  claim(log: string, owner: string): Promise<void>
+  /** 0 for an empty log. */
+  lastPosition(log: string): Promise<number>
+  /** Asks every replica for a record that looks trimmed, and should not be. It is slow, and holds up the log's writer. */
+  rescue(log: string, position: number): Promise<Buffer | undefined>
+}
+
 /** Append-only logs of opaque records, numbered from 1. A log's name has letters, digits, `_` and `-`. */
 export interface Journal {
   readonly recordBytesMax: number
   /** Only a store in a folder has one. */
-  readonly reserve?: DiskReserve
+  readonly reserve?: DiskReserve | undefined
+  /** Only a cluster has one. */
+  readonly service?: JournalService
   /** Does nothing if the log exists. No other call creates one: they fail with NOT_FOUND. */
-  create(log: string): Promise<void>
+  create(log: string, owner?: string): Promise<void>
   /**
    * Resolves with the record's position once it is durable. Given `position`, it stores the record there or not at
    * all, and gives undefined when refused; read that position to learn why. STORAGE_FULL means that it was not stored.

@@ -3,11 +3,28 @@ import { join } from 'node:path'
 import { describe, expect, it, onTestFinished } from 'vitest'
 import { loadSite } from '../../src/config/site.js'
 import { MiniCluster } from '../../src/mini/index.js'
+import { clusterLayer } from '../../src/platform/cluster/layer.js'
+import { systemPorts } from '../../src/platform/cluster/system-ports.js'
 import { EtcdCoordinator } from '../../src/platform/etcd/coordinator.js'
+import { serverPorts } from '../../src/platform/services.js'
 import { systemClock } from '../../src/platform/system.js'
+import { initializeInstance } from '../../src/runtime/initialize.js'
+import { openWorld } from '../../src/runtime/world.js'
+import { InstanceSecret } from '../../src/security/secret.js'
 import { runCli } from '../support/cli.js'
 import { useServer } from '../support/services.js'
-import { addOne, contents, createSumTable, eventually, FAST, hostsOf, logOf, noServices, write } from './support.js'
+import {
+  addOne,
+  contents,
+  createSumTable,
+  eventually,
+  FAST,
+  hostsOf,
+  logOf,
+  noServices,
+  unmarkLogs,
+  write,
+} from './support.js'
 
 describe.skipIf(noServices)('an instance that loses what it stands on', () => {
   const shared = useServer(async (dir) => {
@@ -65,5 +82,34 @@ describe.skipIf(noServices)('an instance that loses what it stands on', () => {
     expect(await onSite(['admin', 'restoreCoordinator', dump, '--yes'])).toMatchObject({ status: 0 })
     await Promise.all(processes.map((each) => each.start()))
     expect(await contents(db, 'sums')).toEqual([['r', '3']])
+  })
+
+  it('keeps its logs from the collector of an instance that release 0.1.0 created over them', async () => {
+    const { cluster, db } = shared()
+    const siteFile = join(cluster.dir, 'site.conf')
+    const dump = join(cluster.dir, 'later-dump')
+    await runCli(['admin', 'dumpCoordinator', dump, '--site-file', siteFile])
+    await write(db, 'sums', addOne())
+    const processes = ['gc', 'master', 'tserver-1', 'tserver-2', 'tracer'].map((name) => cluster.process(name))
+    const site = await loadSite(siteFile, {})
+    const { ports, close } = await openWorld(clusterLayer({ ...site.services, ...systemPorts() }), serverPorts)
+    onTestFinished(close)
+    const loseEtcd = async () => {
+      await Promise.all(processes.map((each) => each.kill()))
+      await ports.coordinator.commit({ deletes: (await ports.coordinator.list('')).map(({ key }) => key) })
+    }
+    await loseEtcd()
+    const earlier = await unmarkLogs(cluster)
+    const login = { secret: new InstanceSecret(site.secret), rootPassword: 'another' }
+    await initializeInstance(ports, { name: site.services.instance, site: site.properties, cluster: login })
+    await Promise.all(processes.map((each) => each.start()))
+    await eventually(async () => expect(await logOf(cluster, 'gc')).toContain('may belong to an earlier instance'))
+    expect(await ports.journal.list()).toEqual(expect.arrayContaining(earlier))
+
+    await loseEtcd()
+    const restored = await runCli(['admin', 'restoreCoordinator', dump, '--yes', '--site-file', siteFile])
+    expect(restored).toMatchObject({ status: 0 })
+    await Promise.all(processes.map((each) => each.start()))
+    expect(await contents(db, 'sums')).toEqual([['r', '4']])
   })
 })

@@ -1,7 +1,9 @@
 import { readFile } from 'node:fs/promises'
 import { join } from 'node:path'
 import { setTimeout as delay } from 'node:timers/promises'
+import { connect } from 'nats'
 import { expect, vi } from 'vitest'
+import { loadSite } from '../../src/config/site.js'
 import { type Database, Mutation } from '../../src/index.js'
 import { nameOf } from '../../src/metadata/members.js'
 import { MiniCluster, type MiniClusterOptions } from '../../src/mini/index.js'
@@ -60,6 +62,20 @@ export function hostsOf(db: Database, table: string) {
 
 export function logOf(cluster: MiniCluster, name: string) {
   return readFile(join(cluster.dir, 'logs', `${name}.log`), 'utf8')
+}
+
+/** Makes the logs look as release 0.1.0 made them, and gives their names. */
+export async function unmarkLogs(cluster: MiniCluster): Promise<string[]> {
+  const { servers, user, password } = (await loadSite(join(cluster.dir, 'site.conf'), {})).services.nats
+  const nats = await connect({ servers: [...servers], user, pass: password })
+  try {
+    const { streams } = await nats.jetstreamManager()
+    const names = (await streams.names().next()).filter((name) => name.startsWith('moraine~'))
+    for (const name of names) await streams.update(name, { description: '' })
+    return names.map((name) => name.split('~')[2]!)
+  } finally {
+    await nats.close()
+  }
 }
 
 export function isAlive(pid: number) {

@@ -13,6 +13,7 @@ import { EtcdCoordinator } from '../../src/platform/etcd/coordinator.js'
 import { NatsBus } from '../../src/platform/nats/bus.js'
 import { S3Volume } from '../../src/platform/s3/volume.js'
 import { systemClock } from '../../src/platform/system.js'
+import { currentNatsBinary } from '../support/nats-cluster.js'
 import { available, useServer } from '../support/services.js'
 import { expectFailure } from './fixture.js'
 
@@ -43,6 +44,21 @@ describe.skipIf(!findBinary('openssl'))('Mutual TLS', () => {
     onTestFinished(() => nats.kill())
     await expectOnlyRightAuthority(async (tls) =>
       (await NatsBus.open({ servers: [nats.url], instance: 'i', tls }, systemPorts())).close(),
+    )
+  })
+
+  it.skipIf(!available.currentNats)('reaches NATS servers that start with TLS, or names the setting', async () => {
+    const { directory, certificateFile, keyFile, tls } = keys()
+    const config = `tls { cert_file: "${certificateFile}", key_file: "${keyFile}", handshake_first: true, timeout: 3 }`
+    const nats = await startNats(`${directory}/first`, { config, binary: currentNatsBinary })
+    onTestFinished(() => nats.kill())
+    // With several addresses, each is asked for its greeting first.
+    const servers = [nats.url, nats.url.replace(LOOPBACK, 'localhost')]
+    const open = async (more: object) =>
+      (await NatsBus.open({ servers, instance: 'i', tls, ...more }, systemPorts())).close()
+    await expectOnlyRightAuthority((given) => open({ tls: given, handshakeFirst: true }))
+    await Promise.all(
+      [{}, { servers: [nats.url] }].map((more) => expectFailure(open(more), 'MISCONFIGURED', 'handshake.first')),
     )
   })
 

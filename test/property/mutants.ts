@@ -28,6 +28,36 @@ export const MUTANTS: readonly Mutant[] = [
     edits: [['!latest || latest.sequence < round.sequence', 'true']],
   },
   {
+    name: 'a full journal is never relieved',
+    file: 'src/storage/log/overflowing-journal.ts',
+    edits: [['return this.#turns.run(() => this.#withRoom(log, append))', 'throw error']],
+    scenario: 'services',
+  },
+  {
+    name: 'writers are not held before the journal is full',
+    file: 'src/actors/tablet-server/journal-room.ts',
+    edits: [['if (heldBytes + bytes <= this.#allowanceBytes) return undefined', 'return undefined']],
+    scenario: 'services',
+  },
+  {
+    name: 'a flush writes under an empty mount point',
+    file: 'src/runtime/volume-marks.ts',
+    edits: [['await adopt(volume, directory)', 'void 0']],
+    scenario: 'services',
+  },
+  {
+    name: 'a log is moved under an empty mount point',
+    file: 'src/storage/log/overflow-files.ts',
+    edits: [['await requireMounted(volume, place)', '']],
+    scenario: 'services',
+  },
+  {
+    name: "the collector deletes another instance's logs",
+    file: 'src/actors/gc/log-sweep.ts',
+    edits: [['owner !== instanceId', 'false']],
+    scenario: 'services',
+  },
+  {
     name: 'the log is trimmed too early',
     file: 'src/actors/tablet-server/housekeeping.ts',
     edits: [['log.trim(oldest)', 'log.trim(undefined)']],
@@ -97,8 +127,8 @@ export const MUTANTS: readonly Mutant[] = [
   },
   {
     name: 'the collector takes logs that tablets still need',
-    file: 'src/actors/gc/sweeper.ts',
-    edits: [['!census.logs.has(log)', 'true']],
+    file: 'src/actors/gc/log-sweep.ts',
+    edits: [['dead.has(log) && !census.logs.has(log)', 'dead.has(log)']],
   },
   {
     name: 'the collector takes files that servers are about to commit',

@@ -15,14 +15,14 @@ export const currentNatsBinary = findBinary(join(cache, 'bin', 'nats-server'))
 export const NATS_ROUTE_PINGS = 'ping_interval: "1s", ping_max: 2'
 
 /** Three current servers, ready to hold logs of three replicas. */
-export async function startNatsCluster(directory: string, routeSettings = '') {
+export async function startNatsCluster(directory: string, routeSettings = '', settings = '') {
   const addresses = (await freePorts(3)).map((port) => `${LOOPBACK}:${port}`)
   const routes = JSON.stringify(addresses.map((address) => `nats://${address}`))
   const nodes: Service[] = []
   const stop = async () => void (await Promise.all(nodes.map((node) => node.kill())))
   try {
     for (const [index, address] of addresses.entries()) {
-      const config = `server_name: n${index}\ncluster { name: test, listen: "${address}", routes: ${routes}\n${routeSettings} }`
+      const config = `server_name: n${index}\ncluster { name: test, listen: "${address}", routes: ${routes}\n${routeSettings} }\n${settings}`
       nodes.push(await startNats(join(directory, `n${index}`), { binary: currentNatsBinary, config }))
     }
     const servers = nodes.map((node) => node.url)

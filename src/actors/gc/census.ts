@@ -26,7 +26,7 @@ export interface CensusSources {
 
 export interface Census {
   needs(path: string): boolean
-  readonly logs: { has(log: string): boolean }
+  readonly logs: { has(log: string): boolean; isNamed(log: string): boolean }
   /** The keys of the pins whose transactions ended before the census began. */
   readonly spentPins: readonly string[]
 }
@@ -90,7 +90,7 @@ export async function takeCensus(
   const mayNeed = claimsOf(damaged)
   return {
     needs: (path) => fileNames.has(fileNameOf(path)) || importing.has(importSequenceOf(path)) || mayNeed.file(path),
-    logs: { has: (log) => logs.has(log) || mayNeed.log(log) },
+    logs: { has: (log) => logs.has(log) || mayNeed.log(log), isNamed: (log) => logs.has(log) },
     spentPins: [...spent],
   }
 }

@@ -3,14 +3,14 @@ import { sumOf } from '../../base/collections.js'
 import { isTransient, MoraineError, throwIfAborted } from '../../base/errors.js'
 import { removePins } from '../../fate/file-pins.js'
 import type { CatalogStore } from '../../metadata/catalog-store.js'
-import { tableDirectories } from '../../metadata/file-paths.js'
-import { isDead } from '../../metadata/members.js'
+import { overflowSite, tableDirectories } from '../../metadata/file-paths.js'
 import type { Condition, ServerPorts } from '../../platform/ports.js'
 import { RpcClient } from '../../protocol/rpc.js'
 import { MetadataStore } from '../../routing/metadata-store.js'
 import { Router } from '../../routing/router.js'
 import type { Credentials } from '../../security/credentials.js'
 import { type CensusSources, takeCensus } from './census.js'
+import { surveyLogs } from './log-sweep.js'
 
 const DELETES_AT_ONCE = 16
 
@@ -30,6 +30,7 @@ export class Sweeper {
   readonly #signal: AbortSignal
   /** An upload seen a round ago began before this round's census, which therefore knows if it is still wanted. */
   #earlierUploads: ReadonlySet<string> = new Set()
+  #foreignLogs: ReadonlySet<string> = new Set()
 
   constructor(ports: ServerPorts, catalog: CatalogStore, credentials: Credentials, signal: AbortSignal) {
     const router = new Router(ports, new RpcClient(ports.bus, credentials))
@@ -39,7 +40,8 @@ export class Sweeper {
 
   async sweep(guard: readonly Condition[]): Promise<SweepResult> {
     const { coordinator, journal, volume, telemetry } = this.#sources.ports
-    const directories = tableDirectories(await this.#sources.catalog.read())
+    const catalog = await this.#sources.catalog.read()
+    const directories = tableDirectories(catalog)
     const failures: unknown[] = []
     const note = (error: unknown): void => void failures.push(error)
     const listed = await Promise.all(
@@ -53,9 +55,7 @@ export class Sweeper {
         return paths
       }),
     )
-    const deadLogs: string[] = []
-    for (const log of (await journal.list().catch(note)) ?? [])
-      if (await isDead(coordinator, log).catch(note)) deadLogs.push(log)
+    const judgeLogs = await surveyLogs(this.#sources.ports, catalog, note)
 
     const census = await takeCensus(this.#sources, this.#signal)
     if ((await coordinator.commit({ conditions: guard })) === undefined)
@@ -70,13 +70,15 @@ export class Sweeper {
       telemetry.probe('log collected')
       return journal.remove(log)
     }
+    const sweepLogs = async (): Promise<number> => {
+      const garbage = await judgeLogs(census)
+      this.#tellOfForeign(garbage.foreign)
+      await this.#removeEach(garbage.files, removeFile, note)
+      return this.#removeEach(garbage.logs, removeLog, note)
+    }
     // The journal and each volume go at their own pace.
     const [logs, ...files] = await Promise.all([
-      this.#removeEach(
-        deadLogs.filter((log) => !census.logs.has(log)),
-        removeLog,
-        note,
-      ),
+      sweepLogs(),
       ...listed.map((paths) => this.#removeEach(paths.filter((path) => !census.needs(path)).sort(), removeFile, note)),
     ])
     const uploads = new Set<string>()
@@ -87,9 +89,16 @@ export class Sweeper {
       return !earlier.has(path) || census.needs(path)
     }
     throwIfAborted(this.#signal)
-    await Promise.all(directories.map((directory) => volume.discardUploads(directory, keep).catch(note)))
+    const overflows = journal.service ? overflowSite(catalog).places.map(({ directory }) => directory) : []
+    await Promise.all([...directories, ...overflows].map((each) => volume.discardUploads(each, keep).catch(note)))
     this.#earlierUploads = uploads
     return { files: sumOf(files, (count) => count), logs, failure: failures[0] }
+  }
+
+  #tellOfForeign(logs: readonly string[]): void {
+    const message = 'A log is kept, because it may belong to an earlier instance. See docs/recovery.md.'
+    for (const log of logs) if (!this.#foreignLogs.has(log)) this.#sources.ports.telemetry.log('warn', message, { log })
+    this.#foreignLogs = new Set(logs)
   }
 
   /** Gives the number removed. It goes on past an item that cannot be removed, but not through an outage of its store. */

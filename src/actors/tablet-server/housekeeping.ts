@@ -17,7 +17,7 @@ const SPLITS_PER_ROUND_MAX = bound('splits asked at once', AUTOMATIC_SPLITS_MAX,
 /** A stalled tablet may keep this many times the usual length of log. */
 const STALLED_LOG_FACTOR = bound('lengths of log kept by a stalled tablet', 4, 1)
 
-const CHORES = { tend, shortenLog, askForSplits, keepCalendar } as const
+const CHORES = { tend, shortenLog, measureJournal, askForSplits, keepCalendar } as const
 export type Chore = keyof typeof CHORES
 
 /** Gives the reason why the server must start afresh, if there is one. */
@@ -62,16 +62,15 @@ function tend(parts: ServerParts): undefined {
  * Trims the log behind its slowest tablet, and flushes laggards, so that recovery never has much to read. A stalled
  * tablet's writes cannot leave the log, so the server then moves to a new log. The old one stays as long as it is.
  */
-async function shortenLog({ host, tablets, membership }: ServerParts): Promise<MoraineError | undefined> {
+async function shortenLog(parts: ServerParts): Promise<MoraineError | undefined> {
+  const { host, tablets, membership } = parts
   membership.requireAlive()
   const { configuration } = host.catalog.current
   const lagBytesMax = configuration.get('tserver.walog.max.size')
   const lagRecordsMax = configuration.get('tserver.walog.max.records')
-  let oldest: LogMark | undefined
   for (const { tablet } of tablets.all()) {
     const mark = tablet.state.oldestUnflushed
     if (!mark) continue
-    if (!oldest || mark.position < oldest.position) oldest = mark
     const lagBytes = host.log.writtenBytes - mark.offset
     const lag = Math.max(lagBytes / lagBytesMax, (host.log.appliedPosition - mark.position) / lagRecordsMax)
     if (lag > 1 || host.ports.journal.reserve?.isReclaiming) tablet.flusher.request()
@@ -83,8 +82,23 @@ async function shortenLog({ host, tablets, membership }: ServerParts): Promise<M
       )
     }
   }
-  await host.log.trim(oldest)
+  await trimLog(parts)
   return undefined
+}
+
+export function trimLog({ host, tablets, membership }: ServerParts): Promise<void> {
+  // A server that has halted has no tablets, though their writes are still in its log.
+  membership.requireAlive()
+  let oldest: LogMark | undefined
+  for (const { tablet } of tablets.all()) {
+    const mark = tablet.state.oldestUnflushed
+    if (mark && (!oldest || mark.position < oldest.position)) oldest = mark
+  }
+  return host.log.trim(oldest)
+}
+
+async function measureJournal({ room }: ServerParts): Promise<undefined> {
+  await room?.measure()
 }
 
 async function askForSplits(parts: ServerParts, signal: AbortSignal): Promise<undefined> {

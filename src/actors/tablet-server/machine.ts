@@ -72,6 +72,7 @@ export const tabletServerMachine = server.createMachine({
       states: {
         tablets: repeating('tend'),
         log: repeating('shortenLog'),
+        journal: repeating('measureJournal'),
         splits: repeating('askForSplits'),
         calendar: repeating('keepCalendar'),
       },

@@ -5,6 +5,7 @@ import { tableMeant } from '../../security/call-rules.js'
 import type { TabletHost } from '../../tablet/host.js'
 import type { Tablet } from '../../tablet/tablet.js'
 import type { Membership } from '../membership.js'
+import type { JournalRoom } from './journal-room.js'
 import type { MemoryLimit } from './memory-limit.js'
 import type { ScanSessions } from './scan-sessions.js'
 import type { StorageQuota } from './storage-quota.js'
@@ -18,6 +19,8 @@ export interface ServerParts {
   readonly tablets: TabletSet
   readonly sessions: ScanSessions
   readonly memory: MemoryLimit
+  /** A store in a folder has none. */
+  readonly room: JournalRoom | undefined
   readonly storage: StorageQuota
 }
 

@@ -2,6 +2,7 @@ import { type Deferred, deferred, ignore, Limiter } from '../../base/async.js'
 import { type MoraineError, messageOf } from '../../base/errors.js'
 import type { Configuration } from '../../config/configuration.js'
 import { levelOf } from '../../metadata/extent.js'
+import { overflowSite } from '../../metadata/file-paths.js'
 import type { ServerPorts } from '../../platform/ports.js'
 import { sleep } from '../../platform/time.js'
 import { PluginLibrary } from '../../plugins/library.js'
@@ -14,6 +15,7 @@ import { SpaceMeter } from '../../routing/space-meter.js'
 import { FileStore } from '../../storage/file-store.js'
 import { LogRecovery } from '../../storage/log/log-recovery.js'
 import { LogWriter } from '../../storage/log/log-writer.js'
+import { OverflowingJournal } from '../../storage/log/overflowing-journal.js'
 import { Calendar } from '../../tablet/calendar.js'
 import { CompactionQueue } from '../../tablet/compaction-queue.js'
 import { Epochs } from '../../tablet/epochs.js'
@@ -24,8 +26,9 @@ import { activityHandlers } from './activity-handlers.js'
 import { classHandler } from './class-handler.js'
 import { controlHandlers } from './control-handlers.js'
 import { drain } from './drain.js'
-import { type Chore, doChore } from './housekeeping.js'
+import { type Chore, doChore, trimLog } from './housekeeping.js'
 import { importVerifier } from './import-verifier.js'
+import { JournalRoom } from './journal-room.js'
 import { MemoryLimit } from './memory-limit.js'
 import { openScans } from './open-scans.js'
 import { readHandlers } from './read-handlers.js'
@@ -76,10 +79,11 @@ export class TabletServer {
     await this.membership.join(async () => {
       const { membership } = this
       const { id } = membership
-      await ports.journal.create(id)
+      await ports.journal.create(id, membership.catalog.current.system.instanceId)
       const parts = this.#assemble()
       await parts.host.calendar.load()
       this.#parts = parts
+      parts.room?.measure().catch(ignore)
       membership.admission.watchScans(openScans(parts.sessions, ports.clock))
       await membership.serve(internalSubject(id), [
         ...controlHandlers(parts, (now) => this.#requestStop(now)),
@@ -136,6 +140,13 @@ export class TabletServer {
       () => tablets.open(),
     )
     const fail = (error: unknown): void => membership.fail(error)
+    const journal: OverflowingJournal = new OverflowingJournal(
+      ports,
+      () => overflowSite(membership.catalog.current),
+      () => room?.free(),
+    )
+    const parts = (): ServerParts => this.#parts!
+    const room = ports.journal.service && new JournalRoom(journal, parts, () => trimLog(parts()))
     const host: TabletHost = {
       ports,
       catalog: membership.catalog,
@@ -148,8 +159,8 @@ export class TabletServer {
       threads: this.#threads,
       plugins: new PluginLibrary(ports),
       epochs: new Epochs(ports.clock, router.times),
-      log: new LogWriter({ name: membership.id, ports, signal, onFailure: fail }),
-      recovery: new LogRecovery(ports, signal),
+      log: new LogWriter({ name: membership.id, ports: { ...ports, journal }, room, signal, onFailure: fail }),
+      recovery: new LogRecovery({ ...ports, journal }, signal),
       flushSlots: new Limiter(() => this.configuration.get('tserver.compaction.minor.concurrent.max')),
       compactionSlots: new CompactionQueue(ports.clock, () =>
         this.configuration.get('tserver.compaction.major.concurrent.max'),
@@ -169,7 +180,7 @@ export class TabletServer {
       sessions.dropWhere((session) => session.tablet === tablet && !(isOnline && session.isInsideRow))
     })
     const storage = new StorageQuota(host, new SpaceMeter(ports, router.rpc, host.metadata), signal)
-    return { membership, host, router, tablets, memory, storage, sessions }
+    return { membership, host, router, tablets, memory, room, storage, sessions }
   }
 
   /** Tablets that load together share one broadcast. */

@@ -15,7 +15,7 @@ export async function diagnoseCluster(
   settings: ClusterSettings,
 ): Promise<Record<'nats' | 'etcd' | 'volumes', Finding[]>> {
   const [nats, etcd, volumes] = await Promise.all([
-    diagnoseNats(settings.nats, settings.journalReplicas),
+    diagnoseNats(settings.nats, settings.journalReplicas, settings.instance),
     diagnoseEtcd(settings.etcd, settings.instance),
     diagnoseVolumes(settings),
   ])

@@ -17,6 +17,12 @@ export interface NatsSettings {
   readonly credentials?: string | undefined
   /** Where this identity's replies arrive, such as `_INBOX_alice`. It starts with `_INBOX`, which is the default. */
   readonly inboxPrefix?: string | undefined
+  /** The JetStream domain that holds the logs. */
+  readonly domain?: string | undefined
+  /** The `max_bytes` of each log's stream. */
+  readonly logBytesMax?: number | undefined
+  /** The servers start TLS before they greet. It makes TLS mandatory. */
+  readonly handshakeFirst?: boolean | undefined
   readonly tls?: TlsSettings | undefined
 }
 

@@ -1,3 +1,4 @@
+import { sumOf } from '../../base/collections.js'
 import { checkLogName, checkRecord, logNotFound } from '../checks.js'
 import type { Journal, JournalRecord } from '../ports.js'
 
@@ -14,6 +15,10 @@ export class MemoryJournal implements Journal {
 
   constructor({ recordBytesMax = 8 * 1024 * 1024 }: { readonly recordBytesMax?: number } = {}) {
     this.recordBytesMax = recordBytesMax
+  }
+
+  get storedBytes(): number {
+    return sumOf([...this.#logs.values()], ({ records }) => sumOf(records, ({ length }) => length))
   }
 
   async create(log: string): Promise<void> {

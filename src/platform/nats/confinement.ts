@@ -29,9 +29,9 @@ export async function diagnoseConfinement(
 async function* strangerChecks(instance: string, server: NatsSettings): AsyncIterable<Finding> {
   // A refusal proves something only if the servers' own settings get in.
   await (await NatsLink.open(server, systemPorts())).close()
-  const { servers, tls, user, token, credentials } = server
+  const { servers, tls, handshakeFirst, user, token, credentials } = server
   // Where a server logs in with nothing else, its certificate is its identity.
-  const stranger = { servers, tls: tls && ((user ?? token ?? credentials) ? tls : { ca: tls.ca }) }
+  const stranger = { servers, handshakeFirst, tls: tls && ((user ?? token ?? credentials) ? tls : { ca: tls.ca }) }
   try {
     yield* clientChecks(instance, stranger, 'A client without credentials')
   } catch (error) {

@@ -3,11 +3,13 @@ import { ignore } from '../../base/async.js'
 import { MoraineError, messageOf } from '../../base/errors.js'
 import { isTlsFailure, misconfigured, type NatsSettings, withoutCredentials } from '../cluster/settings.js'
 import { systemPorts } from '../cluster/system-ports.js'
-import { greetingRefusal, tlsRefusal } from './refusal.js'
+import { greetingRefusal, tlsRefusal, wantsHandshakeFirst } from './refusal.js'
 import { NatsSession } from './session.js'
 
 const CONNECT_TIMEOUT_MS = 10_000
 const CERTIFICATE_ALERT = /[\w/]+ alert [a-z ]*(certificate|unknown ca)[a-z ]*/
+/** A server that waits for a handshake says nothing, and then hangs up. */
+const SILENCE = /TIMEOUT|CONNECTION_REFUSED|ECONNRESET|undefined error|greet/
 const UNANSWERED_CODES: readonly string[] = [
   ErrorCode.Timeout,
   'ETIMEDOUT',
@@ -33,16 +35,20 @@ export async function connectNats(settings: NatsSettings): Promise<NatsSession> 
   const odd = servers.find((server) => server.includes('://') && !/^(nats|tls):\/\//.test(server))
   if (odd) throw misconfigured(`The NATS address ${odd} must have the form nats://host:port or tls://host:port`)
   try {
-    return await NatsSession.open(servers, (server) => dial(server, settings), systemPorts())
+    return await NatsSession.open(settings, (server) => dial(server, settings), systemPorts())
   } catch (error) {
     // When none of several servers greets, the error is a socket's own.
-    throw error instanceof MoraineError ? error : connectError(describeNats(settings), error)
+    const failure = error instanceof MoraineError ? error : connectError(describeNats(settings), error)
+    const wasSilent = !settings.handshakeFirst && failure.code === 'UNAVAILABLE' && SILENCE.test(failure.message)
+    if (wasSilent && (await wantsHandshakeFirst(servers[0]!, settings)))
+      throw misconfigured(`${describeNats(settings)} starts with TLS: set instance.nats.tls.handshake.first`, error)
+    throw failure
   }
 }
 
 /** Fails with MISCONFIGURED where no retry can help. */
 export async function dial(server: string, settings: NatsSettings): Promise<NatsConnection> {
-  const { user, password, token, credentials, tls } = settings
+  const { user, password, token, credentials, tls, handshakeFirst } = settings
   try {
     return await connect({
       name: 'moraine',
@@ -51,7 +57,7 @@ export async function dial(server: string, settings: NatsSettings): Promise<Nats
       pass: password,
       token,
       ...(credentials !== undefined && { authenticator: credsAuthenticator(Buffer.from(credentials)) }),
-      ...(wantsTls(settings) && { tls: { ca: tls?.ca, cert: tls?.certificate, key: tls?.key } }),
+      ...(wantsTls(settings) && { tls: { ca: tls?.ca, cert: tls?.certificate, key: tls?.key, handshakeFirst } }),
       timeout: CONNECT_TIMEOUT_MS,
       reconnect: false,
     })
@@ -61,8 +67,8 @@ export async function dial(server: string, settings: NatsSettings): Promise<Nats
   }
 }
 
-function wantsTls({ tls, servers }: NatsSettings): boolean {
-  return tls !== undefined || servers.some((server) => server.startsWith('tls://'))
+function wantsTls({ tls, servers, handshakeFirst }: NatsSettings): boolean {
+  return tls !== undefined || handshakeFirst || servers.some((server) => server.startsWith('tls://'))
 }
 
 /** Then no server turned us away, and another dial could tell nothing. */
@@ -77,14 +83,15 @@ async function explained(failure: MoraineError, server: string, settings: NatsSe
   // Whether the client passes the alert on is a matter of timing.
   const heard = CERTIFICATE_ALERT.exec(failure.message)?.[0]
   if (!heard && failure.code === 'MISCONFIGURED') return failure
-  const alert = heard ?? (wantsTls(settings) && (await tlsRefusal(server, tls ?? {}).catch(ignore)))
+  const alert =
+    heard ?? (wantsTls(settings) && !settings.handshakeFirst && (await tlsRefusal(server, tls ?? {}).catch(ignore)))
   if (alert) {
     const cause = tls?.certificate
       ? 'does not accept our certificate'
       : 'wants a certificate: set instance.rpc.ssl.clientAuth'
     return misconfigured(`${describeNats(settings)} ${cause} (${alert})`, failure.cause)
   }
-  const refusal = await greetingRefusal(server).catch(ignore)
+  const refusal = await greetingRefusal(server, settings).catch(ignore)
   return refusal ? connectError(describeNats(settings), new Error(refusal)) : failure
 }
 

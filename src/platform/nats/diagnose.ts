@@ -1,18 +1,16 @@
-import type { JetStreamAccountStats } from 'nats'
 import { type Finding, finding, findingsOf, versionAtLeast } from '../cluster/findings.js'
 import type { NatsSettings } from '../cluster/settings.js'
 import { systemPorts } from '../cluster/system-ports.js'
+import { journalChecks } from './diagnose-journal.js'
 import { callApi, checkJetStream } from './jetstream.js'
 import { NatsLink } from './link.js'
 
-const NEARLY_FULL = 0.9
-
 /** Needs a server's credentials: a client may not ask JetStream anything. */
-export function diagnoseNats(settings: NatsSettings, journalReplicas = 1): Promise<Finding[]> {
-  return findingsOf(checks(settings, journalReplicas))
+export function diagnoseNats(settings: NatsSettings, journalReplicas = 1, instance = 'moraine'): Promise<Finding[]> {
+  return findingsOf(checks(settings, journalReplicas, instance))
 }
 
-async function* checks(settings: NatsSettings, replicas: number): AsyncIterable<Finding> {
+async function* checks(settings: NatsSettings, replicas: number, instance: string): AsyncIterable<Finding> {
   const link = await NatsLink.open(settings, systemPorts())
   try {
     const { version } = link.server
@@ -21,11 +19,8 @@ async function* checks(settings: NatsSettings, replicas: number): AsyncIterable<
     if (replicas > 1 && settings.servers.length === 1) {
       yield finding('warning', 'List every NATS server in instance.nats.servers: Moraine moves only to those listed')
     }
-    const { storage, limits } = await callApi<JetStreamAccountStats>(link, 'INFO')
+    await callApi(link, 'INFO')
     yield finding('ok', `JetStream is on, and this version is safe with ${replicas} journal replica(s)`)
-    if (limits.max_storage > 0 && storage > limits.max_storage * NEARLY_FULL) {
-      yield finding('warning', `JetStream holds ${storage} of the ${limits.max_storage} bytes that the account may use`)
-    }
     yield syncFinding(version)
     if (replicas > 1 && !versionAtLeast(version, [2, 12, 0])) {
       yield finding(
@@ -37,6 +32,7 @@ async function* checks(settings: NatsSettings, replicas: number): AsyncIterable<
     if (version.startsWith('2.10.') && !versionAtLeast(version, [2, 10, 23])) {
       yield finding('warning', `NATS ${version} can lose acknowledged writes in a crash. Upgrade to 2.10.23 or later.`)
     }
+    yield* journalChecks(link, { ...settings, instance, replicas })
   } finally {
     await link.close()
   }

@@ -1,7 +1,7 @@
 // JetStream's request API, spoken over a NatsLink so that a dropped connection fails a call at once.
 
 import type { ApiError, Msg, StreamInfo } from 'nats'
-import { type ErrorCode, hasCode, MoraineError } from '../../base/errors.js'
+import { type ErrorCode, hasCode, MoraineError, messageOf } from '../../base/errors.js'
 import { toBytes } from '../../data/bytes.js'
 import { versionAtLeast } from '../cluster/findings.js'
 import { misconfigured } from '../cluster/settings.js'
@@ -11,6 +11,8 @@ export const STREAM_NAME_IN_USE = 10058
 export const STREAM_NOT_FOUND = 10059
 export const NO_MESSAGE_FOUND = 10037
 export const WRONG_LAST_SEQUENCE = 10071
+export const SIZE_REQUIRED = 10113
+const NO_SUITABLE_PEERS = 10005
 
 const CALL_TIMEOUT_MS = 5000
 const REPLICAS_MAX = 5
@@ -29,21 +31,34 @@ const CODES: ReadonlyMap<number, ErrorCode> = new Map([
   [10065, 'MISCONFIGURED'], // Another stream takes the subject.
   [10074, 'MISCONFIGURED'], // Replicas without a cluster.
   [10113, 'MISCONFIGURED'], // The account demands a size for each stream.
+  [10120, 'MISCONFIGURED'], // The account has no tier for this many replicas.
+  [10122, 'MISCONFIGURED'], // The account allows no stream of this size.
+  [10039, 'MISCONFIGURED'], // JetStream is off for the account.
   [10158, 'BUSY'], // The same message is in flight.
   [10164, 'BUSY'], // Another append is in flight, so the condition was not judged.
 ])
+
+/** Its number stands for any failure of the store. */
+const FULL_STREAM = /^maximum bytes exceeded/
 
 class JetStreamError extends MoraineError {
   readonly number: number
 
   constructor(service: string, { err_code = 0, description }: ApiError) {
-    super(CODES.get(err_code) ?? 'UNAVAILABLE', `JetStream on ${service} answered: ${description} (${err_code})`)
+    const code = FULL_STREAM.test(description) ? 'STORAGE_FULL' : (CODES.get(err_code) ?? 'UNAVAILABLE')
+    super(code, `JetStream on ${service} answered: ${description} (${err_code})`)
     this.number = err_code
   }
 }
 
 export function isJetStreamError(error: unknown, number: number): boolean {
   return error instanceof JetStreamError && error.number === number
+}
+
+/** Whether a stream was refused for its size. */
+export function isOutOfRoom(error: unknown): boolean {
+  if (hasCode(error, 'STORAGE_FULL')) return true
+  return isJetStreamError(error, NO_SUITABLE_PEERS) && messageOf(error).includes('insufficient storage')
 }
 
 /** Sends once. BUSY and NO_RESPONDER mean that JetStream did not act. */
@@ -54,7 +69,7 @@ export async function publish<T>(link: NatsLink, subject: string, bytes: Buffer,
 }
 
 export function callApi<T>(link: NatsLink, operation: string, body?: object): Promise<T> {
-  return publish<T>(link, `$JS.API.${operation}`, body ? Buffer.from(JSON.stringify(body)) : NO_BYTES)
+  return publish<T>(link, `${link.jetStreamApi}.${operation}`, body ? Buffer.from(JSON.stringify(body)) : NO_BYTES)
 }
 
 /** Gives undefined in place of one of JetStream's errors. */
@@ -85,12 +100,16 @@ export function asOutage(error: unknown): unknown {
   return new MoraineError('UNAVAILABLE', `JetStream is not available: ${error.message}`, { cause: error })
 }
 
-export function checkJetStream({ server, service }: NatsLink, replicas: number): void {
+export function checkJetStream({ server, service, domain }: NatsLink, replicas: number): void {
   if (!Number.isInteger(replicas) || replicas < 1 || replicas > REPLICAS_MAX) {
     throw misconfigured(`The journal can have 1 to ${REPLICAS_MAX} replicas, not ${replicas}`)
   }
-  if (!server.jetstream) throw misconfigured(`${service} has JetStream turned off. Start it with --jetstream.`)
+  // The domain's servers may lie behind a leaf node, which says nothing of them.
+  const isLocal = !domain || (server as { domain?: string }).domain === domain
+  if (isLocal && !server.jetstream)
+    throw misconfigured(`${service} has JetStream turned off. Start it with --jetstream, or set instance.nats.domain.`)
   if (replicas === 1) return
+  if (!isLocal) throw misconfigured(`${service} is not in the domain ${domain}, which a replicated log needs`)
   if (!versionAtLeast(server.version, [2, 11, 0])) {
     throw misconfigured(
       `${service} is version ${server.version}, where conditional appends to a replicated log are unsafe. ` +

@@ -2,9 +2,9 @@ import type { PubAck, StreamInfo, StreamState } from 'nats'
 import { ignore, Limiter } from '../../base/async.js'
 import { hasCode, isRefusal, isTransient, MoraineError } from '../../base/errors.js'
 import { checkLogName, checkRecord, logNotFound } from '../checks.js'
-import { checkInstanceName, type NatsSettings } from '../cluster/settings.js'
+import { checkInstanceName, misconfigured, type NatsSettings } from '../cluster/settings.js'
 import type { AdapterPorts } from '../cluster/system-ports.js'
-import type { Journal, JournalRecord } from '../ports.js'
+import type { Journal, JournalRecord, JournalService, JournalSpace } from '../ports.js'
 import { retry } from '../retry.js'
 import { sleep } from '../time.js'
 import {
@@ -13,8 +13,10 @@ import {
   checkJetStream,
   isFromLeader,
   isJetStreamError,
+  isOutOfRoom,
   NO_MESSAGE_FOUND,
   publish,
+  SIZE_REQUIRED,
   STREAM_NAME_IN_USE,
   STREAM_NOT_FOUND,
   unlessAnswered,
@@ -22,6 +24,8 @@ import {
 } from './jetstream.js'
 import { type Headers, NatsLink } from './link.js'
 import { pullRecords } from './pull.js'
+import { askEachReplica, type ReplicatedLog } from './replicas.js'
+import { accountStorage, LOG_BYTES_MIN, StorageGauge } from './storage.js'
 import { logSubject } from './wire-subjects.js'
 
 export interface JournalSettings extends NatsSettings {
@@ -39,6 +43,8 @@ const PULLS_IN_FLIGHT_MAX = 4
 /** Fewer are not worth a consumer. */
 const PULL_RECORDS_MIN = 32
 const ABSENCE_RECHECK_MS = 100
+/** A stream's description is this and its owner's id. NATS 2.9 has no other place for it. */
+const OWNED_BY = 'A log of the Moraine instance '
 
 /**
  * The journal on JetStream. A log is the stream `moraine~<instance>~<log>` on the subject
@@ -47,7 +53,16 @@ const ABSENCE_RECHECK_MS = 100
  */
 export class NatsJournal implements Journal {
   readonly recordBytesMax: number
+  readonly service: JournalService = {
+    space: (log) => this.#space(log),
+    ownerOf: async (log) => ownerIn(await this.#retry(() => this.#info(log))),
+    claim: (log, owner) => this.#retry(() => this.#claim(log, owner)),
+    lastPosition: async (log) => (await this.#retry(() => this.#state(log))).last_seq,
+    rescue: (log, position) => this.#rescue(log, position),
+  }
   readonly #link: NatsLink
+  readonly #gauge: StorageGauge
+  readonly #logBytesMax: number | undefined
   readonly #instance: string
   readonly #replicas: number
   readonly #retryMs: number
@@ -65,22 +80,27 @@ export class NatsJournal implements Journal {
     }
   }
 
-  private constructor(link: NatsLink, { instance, replicas = 1, retryMs = RETRY_MS }: JournalSettings) {
+  private constructor(link: NatsLink, { instance, replicas = 1, retryMs = RETRY_MS, logBytesMax }: JournalSettings) {
+    if (logBytesMax !== undefined && logBytesMax < LOG_BYTES_MIN)
+      throw misconfigured(`instance.nats.log.max.bytes must be 0, or at least ${LOG_BYTES_MIN}`)
     checkJetStream(link, replicas)
     this.recordBytesMax = link.payloadBytesMax
     this.#link = link
+    this.#gauge = new StorageGauge(link, instance, replicas)
+    this.#logBytesMax = logBytesMax
     this.#instance = instance
     this.#replicas = replicas
     this.#retryMs = retryMs
   }
 
-  async create(log: string): Promise<void> {
+  async create(log: string, owner?: string): Promise<void> {
     checkLogName(log)
     // The link may have reconnected to another version.
     checkJetStream(this.#link, this.#replicas)
     const name = this.#stream(log)
     const config = {
       name,
+      description: owner && OWNED_BY + owner,
       subjects: [this.#subject(log)],
       storage: 'file',
       retention: 'limits',
@@ -88,7 +108,18 @@ export class NatsJournal implements Journal {
       deny_delete: true,
       num_replicas: this.#replicas,
     }
-    await this.#retry(() => unlessAnswered(STREAM_NAME_IN_USE, callApi(this.#link, `STREAM.CREATE.${name}`, config)))
+    const create = async (bytes: number | undefined): Promise<void> => {
+      try {
+        const creating = callApi(this.#link, `STREAM.CREATE.${name}`, { ...config, max_bytes: bytes })
+        await unlessAnswered(STREAM_NAME_IN_USE, creating)
+      } catch (error) {
+        // Dead servers' logs keep their room until they are recovered, which takes a server with a log.
+        if (bytes && bytes >= 2 * LOG_BYTES_MIN && isOutOfRoom(error)) return create(Math.floor(bytes / 2))
+        if (bytes || !isJetStreamError(error, SIZE_REQUIRED)) throw error
+        await create((await accountStorage(this.#link, this.#replicas)).requiredLogBytes ?? LOG_BYTES_MIN)
+      }
+    }
+    await this.#retry(() => create(this.#logBytesMax))
   }
 
   async append(log: string, bytes: Buffer, position?: number): Promise<number | undefined> {
@@ -133,7 +164,7 @@ export class NatsJournal implements Journal {
         fetching.catch(ignore)
         ahead.push(fetching)
       }
-      const bytes = await ahead.shift()
+      const bytes = await this.#orRescued(log, position, ahead.shift()!)
       if (bytes) yield { position, bytes }
       else if (position >= (await this.#retry(() => this.#state(log))).first_seq) {
         throw this.#damaged(log, `it no longer reaches position ${position}`)
@@ -143,7 +174,7 @@ export class NatsJournal implements Journal {
 
   async readAt(log: string, position: number): Promise<Buffer | undefined> {
     checkLogName(log)
-    if (position >= 1) return this.#fetch(log, position)
+    if (position >= 1) return this.#orRescued(log, position, this.#fetch(log, position))
     await this.#retry(() => this.#state(log))
     return undefined
   }
@@ -175,28 +206,61 @@ export class NatsJournal implements Journal {
     return this.#link.close()
   }
 
+  async #space(log: string): Promise<JournalSpace> {
+    const { max_bytes } = (await this.#info(log)).config
+    const { limitBytes, usedBytes } = await this.#gauge.measure(max_bytes > 0)
+    return { limitBytes, usedBytes, logBytesMax: max_bytes > 0 ? max_bytes : Number.POSITIVE_INFINITY }
+  }
+
+  async #claim(log: string, owner: string): Promise<void> {
+    const info = await this.#info(log)
+    if (ownerIn(info) === undefined)
+      await this.#callStream('UPDATE', log, { ...info.config, description: OWNED_BY + owner })
+  }
+
   /** JetStream also says "no message" when its store is closing or unreadable, so that answer is checked. */
   #fetch(log: string, seq: number): Promise<Buffer | undefined> {
-    const get = async (): Promise<Buffer | undefined> => {
-      const call = this.#reads.run(() => this.#callStream<{ message: { data?: string } }>('MSG.GET', log, { seq }))
-      const found = await unlessAnswered(NO_MESSAGE_FOUND, call)
-      return found && Buffer.from(found.message.data ?? '', 'base64')
-    }
     return this.#retry(async () => {
       for (let look = 1; ; look++) {
-        const bytes = await get()
+        const bytes = await this.#get(log, seq)
         if (bytes) return bytes
-        const { state, config } = await this.#info(log)
+        const state = await this.#state(log)
         if (seq < state.first_seq || seq > state.last_seq) return undefined
         // The record may have arrived since the first look.
-        if (look === 1) continue
-        // A deposed leader denies the records that it never got, and its answer does not say who gave it.
-        if (config.num_replicas > 1 && !state.num_deleted) {
-          throw new MoraineError('UNAVAILABLE', `${this.#link.service} withholds record ${seq} of the log ${log}`)
-        }
-        throw this.#damaged(log, `the record at position ${seq} is missing`)
+        if (look > 1) throw this.#damaged(log, `the record at position ${seq} is missing`)
       }
     })
+  }
+
+  async #get(log: string, seq: number): Promise<Buffer | undefined> {
+    const call = this.#reads.run(() => this.#callStream<{ message: { data?: string } }>('MSG.GET', log, { seq }))
+    const found = await unlessAnswered(NO_MESSAGE_FOUND, call)
+    return found && Buffer.from(found.message.data ?? '', 'base64')
+  }
+
+  /** A damaged leader denies records that other replicas have, and so does a deposed one. */
+  async #orRescued(log: string, position: number, fetching: Promise<Buffer | undefined>): Promise<Buffer | undefined> {
+    try {
+      return await fetching
+    } catch (error) {
+      const rescued = hasCode(error, 'CORRUPT') && (await this.#rescue(log, position))
+      if (rescued) return rescued
+      throw error
+    }
+  }
+
+  #rescue(log: string, position: number): Promise<Buffer | undefined> {
+    const replicated: ReplicatedLog = {
+      name: log,
+      info: () => this.#info(log),
+      get: (seq) => this.#get(log, seq),
+      stepDownFor: (preferred) => {
+        this.#link.ports.telemetry.log('warn', 'A replica lacks a record, so another is asked', { log, position })
+        return this.#callStream('LEADER.STEPDOWN', log, { placement: { preferred } })
+      },
+      retry: (attempt) => this.#retry(attempt),
+    }
+    return askEachReplica(replicated, position)
   }
 
   async #state(log: string): Promise<StreamState> {
@@ -258,6 +322,10 @@ export class NatsJournal implements Journal {
   #damaged(log: string, how: string): MoraineError {
     return new MoraineError('CORRUPT', `The log ${log} on ${this.#link.service} is damaged: ${how}`)
   }
+}
+
+function ownerIn({ config: { description } }: StreamInfo): string | undefined {
+  return description?.startsWith(OWNED_BY) ? description.slice(OWNED_BY.length) : undefined
 }
 
 function conditionFor(position: number | undefined): Headers | undefined {

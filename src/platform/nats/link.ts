@@ -47,6 +47,9 @@ export class NatsLink {
   readonly service: string
   /** Who its requests say that they are from. */
   readonly caller: string
+  readonly domain: string | undefined
+  /** The start of the subjects on which JetStream takes requests. */
+  readonly jetStreamApi: string
   readonly ports: AdapterPorts
   readonly #session: NatsSession
   readonly #inbox: string
@@ -62,7 +65,9 @@ export class NatsLink {
     if (!isInbox(prefix + '_'.repeat(INBOX_SUFFIX_LENGTH_MAX)) || !isInbox(prefix)) {
       throw misconfigured(`The inbox prefix ${JSON.stringify(prefix)} is not a short subject that starts with _INBOX`)
     }
-    const link = new NatsLink(await connectNats(settings), describeNats(settings), prefix, ports)
+    if (settings.domain && !/^[\w-]+$/.test(settings.domain))
+      throw misconfigured(`The JetStream domain ${JSON.stringify(settings.domain)} is not letters, digits, _ and -`)
+    const link = new NatsLink(await connectNats(settings), settings, prefix, ports)
     try {
       await link.confirm(link.listen(`${link.#inbox}.*`, (message) => link.#onReply(message)))
     } catch (error) {
@@ -72,8 +77,10 @@ export class NatsLink {
     return link
   }
 
-  private constructor(session: NatsSession, service: string, inboxPrefix: string, ports: AdapterPorts) {
-    this.service = service
+  private constructor(session: NatsSession, settings: NatsSettings, inboxPrefix: string, ports: AdapterPorts) {
+    this.service = describeNats(settings)
+    this.domain = settings.domain
+    this.jetStreamApi = settings.domain ? `$JS.${settings.domain}.API` : '$JS.API'
     this.caller = callerOfInbox(inboxPrefix)
     this.ports = ports
     this.#session = session

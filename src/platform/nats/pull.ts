@@ -59,7 +59,12 @@ async function pullBatch(link: NatsLink, consumer: string, first: number, count:
     if (!inTurn || records.length === count) ended.resolve()
   })
   const request = { batch: count, max_bytes: BATCH_BYTES_MAX, expires: BATCH_TIMEOUT_MS * 1e6 }
-  link.send(`$JS.API.CONSUMER.MSG.NEXT.${consumer}`, Buffer.from(JSON.stringify(request)), undefined, inbox)
+  link.send(
+    `${link.jetStreamApi}.CONSUMER.MSG.NEXT.${consumer}`,
+    Buffer.from(JSON.stringify(request)),
+    undefined,
+    inbox,
+  )
   await within(link.ports.clock, BATCH_TIMEOUT_MS, ended.promise, ignore)
   listening.close()
   return records

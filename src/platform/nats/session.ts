@@ -12,6 +12,7 @@ import { ignore } from '../../base/async.js'
 import { hasCode, messageOf } from '../../base/errors.js'
 import type { AdapterPorts } from '../cluster/system-ports.js'
 import { sleep } from '../time.js'
+import type { Greeted } from './greeting.js'
 import { survey } from './survey.js'
 import { untilUnfit } from './watchdog.js'
 
@@ -33,7 +34,7 @@ interface Interest {
  * alive when the server does, after which two sockets feed one parser.
  */
 export class NatsSession {
-  readonly #servers: readonly string[]
+  readonly #settings: Greeted
   readonly #dial: Dial
   readonly #ports: AdapterPorts
   readonly #interests = new Set<Interest>()
@@ -42,14 +43,14 @@ export class NatsSession {
   readonly #closing = new AbortController()
   #connection!: NatsConnection
 
-  static async open(servers: readonly string[], dial: Dial, ports: AdapterPorts): Promise<NatsSession> {
-    const session = new NatsSession(servers, dial, ports)
+  static async open(settings: Greeted, dial: Dial, ports: AdapterPorts): Promise<NatsSession> {
+    const session = new NatsSession(settings, dial, ports)
     void session.#stayConnected(await session.#connect())
     return session
   }
 
-  private constructor(servers: readonly string[], dial: Dial, ports: AdapterPorts) {
-    this.#servers = servers
+  private constructor(settings: Greeted, dial: Dial, ports: AdapterPorts) {
+    this.#settings = settings
     this.#dial = dial
     this.#ports = ports
   }
@@ -113,14 +114,26 @@ export class NatsSession {
   async #use(connection: NatsConnection, server: string): Promise<void> {
     const ended = new AbortController()
     void connection.closed().then(() => ended.abort())
-    void this.#forwardErrors(connection)
-    await untilUnfit(connection, server, this.#servers, this.#ports.clock, ended.signal)
+    let isLameDuck = false
+    void this.#followStatus(connection, () => {
+      isLameDuck = true
+    })
+    await untilUnfit(
+      connection,
+      { server, isLameDuck: () => isLameDuck },
+      this.#settings,
+      this.#ports.clock,
+      ended.signal,
+    )
     ended.abort()
     await connection.close()
   }
 
-  async #forwardErrors(connection: NatsConnection): Promise<void> {
-    for await (const status of connection.status()) if (status.type === Events.Error) this.#report(status)
+  async #followStatus(connection: NatsConnection, onLameDuck: () => void): Promise<void> {
+    for await (const status of connection.status()) {
+      if (status.type === Events.Error) this.#report(status)
+      else if (status.type === Events.LDM) onLameDuck()
+    }
   }
 
   /** Undefined once the session is closed. It goes on after a refusal too, which it reports once for an operator to mend. */
@@ -164,11 +177,13 @@ export class NatsSession {
 
   /** From a random start, which spreads the processes over the servers. */
   async #candidates(): Promise<readonly string[]> {
-    const servers = this.#servers
+    const { servers } = this.#settings
     if (servers.length === 1) return servers
     const start = Math.floor(this.#ports.random.next() * servers.length)
     const rotated = [...servers.slice(start), ...servers.slice(0, start)]
-    return (await survey(rotated, this.#ports.clock, this.#closing.signal)).map(({ server }) => server)
+    return (await survey({ ...this.#settings, servers: rotated }, this.#ports.clock, this.#closing.signal)).map(
+      ({ server }) => server,
+    )
   }
 
   #report(status: Status): void {

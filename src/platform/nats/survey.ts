@@ -3,7 +3,7 @@
 import type { ServerInfo } from 'nats'
 import { deferred } from '../../base/async.js'
 import type { Cancel, Clock } from '../ports.js'
-import { readGreeting } from './greeting.js'
+import { type Greeted, readGreeting } from './greeting.js'
 
 const TIMEOUT_MS = 10_000
 /** How long the others have, once one server has greeted. */
@@ -11,6 +11,7 @@ const GRACE_MS = 500
 
 export interface Sighting {
   readonly server: string
+  /** 0 for a server that is about to stop. */
   readonly reach: number
 }
 
@@ -20,7 +21,8 @@ export function reachOf(info: ServerInfo): number {
 }
 
 /** The servers that greet, the best connected first and otherwise in the order given. Fails if none does. */
-export async function survey(servers: readonly string[], clock: Clock, signal: AbortSignal): Promise<Sighting[]> {
+export async function survey(settings: Greeted, clock: Clock, signal: AbortSignal): Promise<Sighting[]> {
+  const { servers } = settings
   const over = deferred()
   const end = (): void => over.resolve()
   const cancels: Cancel[] = [clock.after(TIMEOUT_MS, end)]
@@ -30,9 +32,10 @@ export async function survey(servers: readonly string[], clock: Clock, signal: A
     const asking = new AbortController()
     cancels.push(() => asking.abort())
     try {
-      const info = await readGreeting(server, /^INFO (.*)\r\n/, asking.signal)
+      const info = await readGreeting(server, settings, /^INFO (.*)\r\n/, asking.signal)
       if (!info) throw new Error(`${server} sent no greeting`)
-      reaches.set(server, reachOf(JSON.parse(info)))
+      const said: ServerInfo = JSON.parse(info)
+      reaches.set(server, said.ldm ? 0 : reachOf(said))
       if (reaches.size === 1) cancels.push(clock.after(GRACE_MS, end))
     } catch (error) {
       failure = error

@@ -2,6 +2,7 @@ import type { NatsConnection } from 'nats'
 import { ignore } from '../../base/async.js'
 import type { Clock } from '../ports.js'
 import { sleep } from '../time.js'
+import type { Greeted } from './greeting.js'
 import { reachOf, survey } from './survey.js'
 
 /** Silence is counted in ticks, so that a pause of this process is not held against the server. */
@@ -14,15 +15,17 @@ const TICKS_BETWEEN_LOOKS_MAX = 64
 
 /**
  * Resolves once the connection to `server` should be left, or `signal` fires. It is left early only for a better
- * server: one that greets while this one does not, or that has the peers which this one has lost.
+ * server: one that greets while this one does not, that has the peers which this one has lost, or that stays while this
+ * one has given notice as a lame duck.
  */
 export async function untilUnfit(
   connection: NatsConnection,
-  server: string,
-  servers: readonly string[],
+  { server, isLameDuck }: { readonly server: string; isLameDuck(): boolean },
+  settings: Greeted,
   clock: Clock,
   signal: AbortSignal,
 ): Promise<void> {
+  const { servers } = settings
   let silentTicks = 0
   let cutOffTicks = 0
   let reachMax = servers.length
@@ -34,18 +37,19 @@ export async function untilUnfit(
   }
   const look = async (): Promise<void> => {
     looking = true
-    const found = await survey(servers, clock, signal).catch(() => [])
+    const found = await survey(settings, clock, signal).catch(() => [])
     looking = false
     const own = found.find((sighting) => sighting.server === server)
     const isCutOff = own && cutOffTicks > 0 && found[0]!.reach > own.reach
     const isSilent = !own && found.length > 0 && silentTicks >= SILENT_TICKS_SUSPECT
-    if (isCutOff || isSilent) over.abort()
+    const canMoveOn = isLameDuck() && found.some((other) => other.server !== server && other.reach > 0)
+    if (isCutOff || isSilent || canMoveOn) over.abort()
   }
   while (silentTicks < SILENT_TICKS_MAX && !over.signal.aborted) {
     const { info } = connection
     if (info) reachMax = Math.max(reachMax, reachOf(info))
     cutOffTicks = info?.cluster && reachOf(info) * 2 <= reachMax ? cutOffTicks + 1 : 0
-    const suspect = silentTicks >= SILENT_TICKS_SUSPECT || isTimeToLook(cutOffTicks)
+    const suspect = isLameDuck() || silentTicks >= SILENT_TICKS_SUSPECT || isTimeToLook(cutOffTicks)
     if (suspect && servers.length > 1 && !looking) void look()
     if (silentTicks++ === 0) connection.flush().then(onPong, ignore)
     await sleep(clock, TICK_MS, over.signal).catch(ignore)

@@ -2,8 +2,10 @@
 
 import { hasCode } from '../../base/errors.js'
 import type { Checkpoint } from '../../metadata/tablet-record.js'
-import type { Journal, JournalRecord, ServerPorts } from '../../platform/ports.js'
+import type { JournalRecord, ServerPorts } from '../../platform/ports.js'
 import { LogRecovery } from '../../storage/log/log-recovery.js'
+import type { OverflowSite } from '../../storage/log/overflow-files.js'
+import { OverflowingJournal } from '../../storage/log/overflowing-journal.js'
 import { decodeGroup, decodeRecord, FENCE, RecordFlag } from '../../storage/log/record.js'
 import { decodeWriteEvent, type WriteEvent } from '../../tablet/write-event.js'
 
@@ -14,11 +16,12 @@ export function damageOf(error: unknown): string {
 }
 
 export class StoredLogs {
-  readonly #journal: Journal
+  readonly #journal: OverflowingJournal
   readonly #recovery: LogRecovery
 
-  constructor({ journal, clock, telemetry }: ServerPorts) {
-    this.#journal = journal
+  constructor(ports: ServerPorts, site: () => OverflowSite) {
+    const { clock, telemetry } = ports
+    this.#journal = new OverflowingJournal(ports, site)
     const unfenced = { append: async () => Number.POSITIVE_INFINITY, read: this.#readToFence.bind(this) }
     this.#recovery = new LogRecovery({ journal: unfenced, clock, telemetry }, new AbortController().signal)
   }

@@ -12,6 +12,7 @@ import {
   fileNameOf,
   isWritersPath,
   newRebuildPath,
+  overflowSite,
   rebuildBaseOf,
   tableDirectories,
   tableDirectoriesOf,
@@ -49,7 +50,7 @@ export class StoredMetadata {
   constructor(ports: ServerPorts, catalog: Catalog) {
     this.ports = ports
     this.catalog = catalog
-    this.logs = new StoredLogs(ports)
+    this.logs = new StoredLogs(ports, () => overflowSite(this.catalog))
     this.#files = new FileStore({ ...ports, dataCacheBytes: () => 0, indexCacheBytes: () => 0 })
   }
 
@@ -132,7 +133,11 @@ export class StoredMetadata {
   }
 
   async #addRootEntries(cells: SystemCells): Promise<void> {
-    for (const log of await this.ports.journal.list()) {
+    const { journal } = this.ports
+    const { instanceId } = this.catalog.system
+    for (const log of await journal.list()) {
+      // Another instance of the same name has a root tablet too.
+      if (((await journal.service?.ownerOf(log)) ?? instanceId) !== instanceId) continue
       const found = await this.logs.tagsOf(log).catch(this.#note)
       for (const assignment of found?.tags ?? []) {
         if (!assignment.startsWith(ROOT_ASSIGNMENT_PREFIX)) continue

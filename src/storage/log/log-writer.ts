@@ -19,9 +19,22 @@ export interface LogMark {
   readonly offset: number
 }
 
+/** Keeps a log within its share of the journal. */
+export interface LogRoom {
+  /** Why an entry that is not vital may not join the `waitingBytes` that are on their way into the log. */
+  refusal(waitingBytes: number, bytes: number): MoraineError | undefined
+  /** Called between the pieces of a group, which can be larger than the whole journal. It never fails. */
+  makeWay(): Promise<void>
+}
+
 export interface LogWriterOptions {
   readonly name: string
-  readonly ports: { readonly journal: Journal; readonly clock: Clock; readonly telemetry: Telemetry }
+  readonly ports: {
+    readonly journal: Pick<Journal, 'recordBytesMax' | 'reserve' | 'append' | 'readAt' | 'trim'>
+    readonly clock: Clock
+    readonly telemetry: Telemetry
+  }
+  readonly room?: LogRoom | undefined
   readonly signal: AbortSignal
   /** The log is fenced, or nobody can tell what it holds. The server must stop. */
   readonly onFailure: (error: MoraineError) => void
@@ -39,7 +52,7 @@ interface Pending extends LogEntry {
  */
 export class LogWriter {
   readonly name: string
-  /** The entries with these tags may use the disk's reserve. The log's own have the empty tag. */
+  /** The entries with these tags may use the room that is kept for the system. The log's own have the empty tag. */
   readonly vitalTags: Set<string> = new Set([''])
   readonly #options: LogWriterOptions
   #queue: Pending[] = []
@@ -48,9 +61,11 @@ export class LogWriter {
   #applying = false
   #failure: MoraineError | undefined
   #next: LogMark = { position: 1, offset: 0 }
+  /** Past the last group that was applied or given up. */
+  #settled: LogMark = this.#next
   #applied = 0
   #neededFrom = 1
-  #trimmedTo = 0
+  #trimmedTo: LogMark = { position: 0, offset: 0 }
 
   constructor(options: LogWriterOptions) {
     this.name = options.name
@@ -67,6 +82,10 @@ export class LogWriter {
     return this.#next.offset
   }
 
+  get trimmedBytes(): number {
+    return this.#trimmedTo.offset
+  }
+
   /**
    * Calls `apply` once the entry is durable, in log order. After BUSY or STORAGE_FULL the entry is not in the log;
    * after FENCED it may be.
@@ -75,23 +94,28 @@ export class LogWriter {
     if (this.#failure) return Promise.reject(this.#failure)
     if (this.#queuedBytes > QUEUED_BYTES_MAX(this.#options.ports))
       return Promise.reject(new MoraineError('BUSY', 'The log is behind'))
+    const bytes = lengthOf(entry.bytes)
+    const { room } = this.#options
+    const refusal = room && !this.vitalTags.has(entry.tag) && room.refusal(this.#queuedBytes, bytes)
+    if (refusal) return Promise.reject(refusal)
     const done = deferred()
     this.#queue.push({ tag: entry.tag, bytes: entry.bytes, apply, done, span })
-    this.#queuedBytes += lengthOf(entry.bytes)
+    this.#queuedBytes += bytes
     if (!this.#writing) void this.#drain()
     return done.promise
   }
 
-  /** Drops the records before the oldest one that a tablet has not flushed. Calls must not overlap. */
+  /** Drops the records before the oldest one that a tablet has not flushed. */
   async trim(oldestUnflushed: LogMark | undefined): Promise<void> {
-    const neededFrom = oldestUnflushed?.position ?? this.#applied + 1
+    const kept = oldestUnflushed ?? this.#settled
+    const neededFrom = kept.position
     // An idle log ends in the record that announced the last trim, which is no reason for another.
-    if (neededFrom <= this.#trimmedTo + (oldestUnflushed ? 0 : 1)) return
+    if (neededFrom <= this.#trimmedTo.position + (oldestUnflushed ? 0 : 1)) return
     this.#neededFrom = Math.max(this.#neededFrom, neededFrom)
     // The log must say that the records are not needed before they go.
     await this.append({ tag: '', bytes: Buffer.alloc(0) }, () => undefined)
     await this.#options.ports.journal.trim(this.name, neededFrom)
-    this.#trimmedTo = neededFrom
+    if (neededFrom > this.#trimmedTo.position) this.#trimmedTo = kept
   }
 
   async #drain(): Promise<void> {
@@ -103,7 +127,8 @@ export class LogWriter {
       try {
         await this.#commitOrSpare(group)
       } catch (error) {
-        if (!hasCode(error, 'STORAGE_FULL')) this.#fail(error)
+        if (hasCode(error, 'STORAGE_FULL')) this.#settled = this.#next
+        else this.#fail(error)
         for (const pending of group) pending.done.reject(this.#failure ?? error)
       }
     }
@@ -144,6 +169,7 @@ export class LogWriter {
     const start = this.#next
     const payloads = cutPieces(encodeGroup(group), this.#options.ports.journal.recordBytesMax - RECORD_HEADER_BYTES)
     for (const [at, payload] of payloads.entries()) {
+      if (at > 0 && this.#options.room) await this.#options.room.makeWay()
       const { position, offset } = this.#next
       const flags = (at === 0 ? RecordFlag.FirstPiece : 0) | (at === payloads.length - 1 ? RecordFlag.LastPiece : 0)
       const record = encodeRecord({ flags, position, neededFrom: this.#neededFrom, payload })
@@ -161,6 +187,7 @@ export class LogWriter {
     for (const pending of group) pending.apply(start)
     this.#applying = false
     this.#applied = this.#next.position - 1
+    this.#settled = this.#next
     for (const pending of group) pending.done.resolve()
   }
 

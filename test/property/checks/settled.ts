@@ -45,7 +45,9 @@ export async function awaitCollection(cluster: Cluster): Promise<void> {
       ...cluster.memberIds(),
     ])
     // An export lies outside the instance's directory, and is the user's to remove.
-    const files = [...ledger.files].filter((path) => !path.startsWith('export/'))
+    const files = [...ledger.files].filter((path) => !path.startsWith('export/') && !path.endsWith('/VOLUME'))
+    // Records that were moved out of the journal may stay for as long as their log does.
+    for (const path of files) if (used.has(path.split('/').at(-2)!)) used.add(path)
     return [...files, ...(await journal.list())].filter((name) => !used.has(name))
   }
   const due = new Set(await garbage())

@@ -9,6 +9,8 @@ import { operation } from './operation.js'
 const anyProcess = fc.constantFrom(
   ...['tserver1', 'tserver1', 'tserver2', 'tserver2', 'tserver3', 'master1', 'master1', 'master2', 'gc1', 'client1'],
 )
+/** Holds the last record of many logs, which no trim removes. */
+const JOURNAL_BYTES_MIN = 12_000
 const anyDuration = fc.constantFrom(30, 400, 1200, 2200)
 
 /** A script may name more processes than its cluster has. */
@@ -89,6 +91,16 @@ export const fill = operation({
   run({ cluster: { world } }, { store, ms }) {
     world.full.add(store)
     world.clock.after(ms, () => world.full.delete(store))
+  },
+})
+
+/** Unlike with `fill`, room comes back only when logs are trimmed. The servers may or may not be able to see the limit. */
+export const limitJournal = operation({
+  name: 'limitJournal',
+  weight: 2,
+  arguments: fc.record({ share: fc.constantFrom(0.7, 1, 2), isKnown: fc.boolean() }),
+  run({ cluster: { world } }, { share, isKnown }) {
+    world.journalLimit.set(Math.max(JOURNAL_BYTES_MIN, world.journal.storedBytes * share), isKnown)
   },
 })
 

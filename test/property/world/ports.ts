@@ -4,6 +4,7 @@ import { ignore } from '../../../src/base/async.js'
 import { MoraineError } from '../../../src/base/errors.js'
 import { inlineCompressor } from '../../../src/platform/memory/compressor.js'
 import type { Coordinator, Journal, ServerPorts, Telemetry, Volume } from '../../../src/platform/ports.js'
+import { requiringMarks } from '../../../src/runtime/volume-marks.js'
 import { transmit } from './call.js'
 import type { SimProcess } from './process.js'
 
@@ -24,7 +25,7 @@ export function portsOf(process: SimProcess): ServerPorts {
     telemetry: telemetryOf(process),
     coordinator: coordinatorOf(process),
     journal: journalOf(process),
-    volume: volumeOf(process),
+    volume: requiringMarks(volumeOf(process)),
     compressor: inlineCompressor,
     hasher: {
       async hash(password, salt) {
@@ -90,22 +91,34 @@ function coordinatorOf(process: SimProcess): Coordinator {
   }
 }
 
-function requireRoom({ world }: SimProcess, store: 'journal' | 'volume'): void {
-  if (!world.full.has(store)) return
+function requireRoom({ world }: SimProcess, store: 'journal' | 'volume', isFull = false): void {
+  if (!isFull && !world.full.has(store)) return
   world.probe(`${store} full`)
   world.harms.add('full store')
   throw new MoraineError('STORAGE_FULL', `The ${store} is full`)
 }
 
 function journalOf(process: SimProcess): Journal {
-  const { journal, ledger, random, trims } = process.world
+  const { journal, ledger, random, trims, journalLimit, logOwners } = process.world
   const { call, stream } = caller(process, 'journal')
   return {
     recordBytesMax: journal.recordBytesMax,
-    create: (log) => call('create', log, () => journal.create(log)),
+    service: {
+      space: (log) => call('space', log, async () => journalLimit.space()),
+      ownerOf: (log) => call('ownerOf', log, () => journal.readAt(log, 0).then(() => logOwners.get(log))),
+      claim: (log, owner) => call('claim', log, async () => void (logOwners.has(log) || logOwners.set(log, owner))),
+      lastPosition: (log) =>
+        call('lastPosition', log, async () => (await collect(journal.read(log, 1))).at(-1)?.position ?? 0),
+      rescue: (log) => call('rescue', log, async () => undefined),
+    },
+    create: (log, owner) =>
+      call('create', log, () => {
+        if (owner) logOwners.set(log, owner)
+        return journal.create(log)
+      }),
     append(log, bytes, position) {
       const append = async (): Promise<number | undefined> => {
-        requireRoom(process, 'journal')
+        requireRoom(process, 'journal', journalLimit.isPassed)
         const storedAt = await journal.append(log, bytes, position)
         if (storedAt !== undefined) ledger.appended(log, bytes)
         return storedAt
@@ -118,7 +131,7 @@ function journalOf(process: SimProcess): Journal {
     trim: (log, position) =>
       call('trim', log, () => {
         trims.set(log, Math.max(position, trims.get(log) ?? 1))
-        return journal.trim(log, random.chance(0.2) ? 0 : position)
+        return journal.trim(log, random.chance(0.2) && !journalLimit.isSet ? 0 : position)
       }),
     remove: (log) => call('remove', log, () => journal.remove(log).then(() => ledger.logRemoved(log))),
     list: () => call('list', '', () => journal.list()),
@@ -126,7 +139,7 @@ function journalOf(process: SimProcess): Journal {
 }
 
 function volumeOf(process: SimProcess): Volume {
-  const { volume, ledger, random } = process.world
+  const { mount: volume, ledger, random } = process.world
   const { call, stream } = caller(process, 'volume')
   const store = <T>(method: string, path: string, effect: () => Promise<T>): Promise<T> =>
     call(method, path, async () => {
@@ -147,15 +160,17 @@ function volumeOf(process: SimProcess): Volume {
     },
     size: (path) => call('size', path, () => volume.size(path)),
     async create(path) {
-      const upload = await store('create', path, () => volume.create(path))
+      const { upload, isHidden } = await store('create', path, () => volume.begin(path))
       return {
         write: (bytes) => store('write', path, () => upload.write(bytes)),
-        finish: () => store('finish', path, () => upload.finish().then(() => ledger.fileStored(path))),
+        finish: () =>
+          store('finish', path, () => upload.finish().then(() => void (isHidden || ledger.fileStored(path)))),
         abort: () => call('abort', path, () => upload.abort()).catch(ignore),
       }
     },
     list: (directory) => stream('list', directory, () => volume.list(directory)),
-    remove: (path) => call('remove', path, () => volume.remove(path).then(() => ledger.fileRemoved(path))),
+    remove: (path) =>
+      call('remove', path, () => volume.remove(path).then(() => void (volume.isAway || ledger.fileRemoved(path)))),
     // `keep` is the caller's code, which must not run after a crash.
     discardUploads: (directory, keep) =>
       call('discardUploads', directory, () =>

@@ -8,6 +8,8 @@ import { sleep } from '../../../src/platform/time.js'
 import { Ledger } from '../checks/ledger.js'
 import { type Call, type Fault, summary } from './call.js'
 import { type Harm, isOutage } from './excuses.js'
+import { JournalLimit } from './journal-limit.js'
+import { Mount } from './mount.js'
 import { Network } from './network.js'
 import type { SimProcess } from './process.js'
 import { SeededRandom } from './random.js'
@@ -51,6 +53,10 @@ export class World {
   readonly coordinator = new MemoryCoordinator(this.clock)
   readonly journal: MemoryJournal
   readonly volume = new MemoryVolume()
+  readonly mount = new Mount(this.volume)
+  readonly journalLimit: JournalLimit
+  /** The instance that each log is marked with. */
+  readonly logOwners = new Map<string, string>()
   readonly network = new Network(this)
   readonly ledger: Ledger
   readonly tickMs: number
@@ -84,6 +90,7 @@ export class World {
     this.#shrunk = shrunk
     this.random = new SeededRandom(seed)
     this.journal = new MemoryJournal(recordBytesMax === undefined ? {} : { recordBytesMax })
+    this.journalLimit = new JournalLimit(this.journal)
     this.ledger = new Ledger(this, checksCoverage)
     this.tickMs = tickMs
     this.trace = trace
@@ -179,6 +186,8 @@ export class World {
     this.rules.clear()
     this.#cuts.clear()
     this.full.clear()
+    this.journalLimit.lift()
+    this.mount.comeBack()
     this.fullTables.clear()
     this.hintLoss = 0
   }

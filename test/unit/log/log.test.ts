@@ -140,7 +140,9 @@ test('a damaged record at the checkpoint is no harm when only the fence follows'
 test('the repair tools see a lost end, before and after servers have tried the log', async () => {
   const { append, replay, ports } = await newLog()
   const damage = (position: number) =>
-    ports.clock.runUntil(new StoredLogs(ports).replay({ log: 'log', assignment: 'a', position }))
+    ports.clock.runUntil(
+      new StoredLogs(ports, () => ({ instanceId: 'i', places: [] })).replay({ log: 'log', assignment: 'a', position }),
+    )
   await append('1')
   for (let tries = 0; tries < 4; tries++) {
     expect([await damage(1), await damage(3)]).toEqual([undefined, expect.stringContaining('lost its end')])
