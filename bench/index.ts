@@ -10,6 +10,7 @@ import { benchMemory } from './memory.js'
 import { type Samples, table } from './report.js'
 import { benchScanKinds } from './scan-kinds.js'
 import { benchShellStart } from './shell-start.js'
+import { benchSnapshots } from './snapshots.js'
 import type { Effort } from './suite.js'
 import { benchYcsb, ycsbBars } from './ycsb/index.js'
 
@@ -54,6 +55,12 @@ const SUITES: Record<string, Suite> = {
       atMost(2, 'last 50 of a prefix', 'Moraine', 'first 50 of a prefix'),
       atMost(0.5, 'count', 'Moraine', 'counting by a scan'),
     ],
+  },
+  snapshots: {
+    title: 'A snapshot of a flushed table: milliseconds',
+    run: benchSnapshots,
+    // A fifth allows for noise. Work that grew with the data would show as several times.
+    bars: [atMost(1.2, 'snapshot, ten times the data', 'Moraine', 'snapshot')],
   },
   cluster: {
     title: 'A cluster of two tablet servers',

@@ -27,7 +27,7 @@ async function measure(tablets: number): Promise<Record<string, number>> {
     const { length } = await db.scan('t').toArray()
     if (length !== tablets) throw new Error(`The merged table has ${length} of ${tablets} rows`)
   })
-  await phase('delete', () => db.tables.delete('t'))
+  await phase('delete', () => db.tables.delete('t', { purge: true }))
   await db.close()
   return { ...figures, 'peak memory, MB': process.resourceUsage().maxRSS / 1024 }
 }

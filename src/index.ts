@@ -17,6 +17,7 @@ export type { CallOptions } from './client/connection.js'
 export type { ConstraintOptions, Constraints } from './client/constraints.js'
 export type { Database } from './client/database.js'
 export type { DeleteRowOptions, IncrementOptions } from './client/direct-writes.js'
+export type { DiskUsage } from './client/disk-usage.js'
 export type { Fate, TransactionInfo } from './client/fate.js'
 export type { GetCellOptions, GetOptions } from './client/get.js'
 export type { InputSplit, InputSplitOptions, SplitScanOptions } from './client/input-splits.js'
@@ -42,20 +43,25 @@ export type { Scan } from './client/scan.js'
 export type { BatchScanOptions, Column, ScanOptions } from './client/scan-options.js'
 export type { ActiveCompaction, ActiveScan, ActivityOptions, ServerInfo, Servers } from './client/servers.js'
 export type { PropertyLayers, Settings, SettingsOptions } from './client/settings.js'
+export type { CreateSnapshotOptions, ListSnapshotsOptions, SnapshotInfo, Snapshots } from './client/snapshots.js'
 export type {
   CloneOptions,
   CompactOptions,
   CreateTableOptions,
+  DeleteTableOptions,
+  DiskUsageOptions,
   MergeBySizeOptions,
+  PurgeOptions,
   RowSpanOptions,
   TimeType,
+  UndeleteOptions,
 } from './client/table-options.js'
-export type { DiskUsage, MergeRun } from './client/table-sizes.js'
-export type { TableInfo, Tables } from './client/tables.js'
+export type { MergeRun } from './client/table-sizes.js'
+export type { DeletedTableInfo, TableInfo, Tables } from './client/tables.js'
 export type { TabletInfo } from './client/tablet-list.js'
 export type { ActiveSpan, TraceOptions, Tracing } from './client/tracing.js'
 export type { Users } from './client/users.js'
-export type { View, ViewPageOptions, ViewRowOptions, ViewScan, ViewScanOptions } from './client/view.js'
+export type { View, ViewGetOptions, ViewPageOptions, ViewRowOptions, ViewScan, ViewScanOptions } from './client/view.js'
 export type { ViewColumn, ViewInput, ViewKey, ViewRow, ViewSchema } from './client/view-layout.js'
 export { type ConstraintViolation, type RejectedMutation, WriteError } from './client/write-error.js'
 export type { Writer } from './client/writer.js'

@@ -11,6 +11,7 @@ import * as calls from '../protocol/directory-calls.js'
 import { type Handler, handle } from '../protocol/handler.js'
 import { sendTabletHints } from '../protocol/tablet-hints.js'
 import type { Gatekeeper } from '../security/gatekeeper.js'
+import { historyHandlers } from './history-handlers.js'
 import type { Membership } from './membership.js'
 import { userHandlers } from './user-handlers.js'
 
@@ -66,6 +67,7 @@ function catalogHandlers(gatekeeper: Gatekeeper, broadcasts: Broadcasts): Handle
     ),
     handle(calls.getProperties, (target, { caller }) => propertyLayers(caller.catalog, target)),
     ...userHandlers(gatekeeper),
+    ...historyHandlers(),
   ]
 }
 
@@ -92,7 +94,10 @@ function propertyLayers(catalog: Catalog, target: calls.PropertyTarget): calls.P
   const relevant = (properties: Properties): Properties =>
     Object.fromEntries(Object.entries(withoutSensitive(properties)).filter(([name]) => applies(name)))
   return {
-    default: relevant(Object.fromEntries(Object.entries(PROPERTIES).map(([name, { fallback }]) => [name, fallback]))),
+    default: relevant({
+      ...Object.fromEntries(Object.entries(PROPERTIES).map(([name, { fallback }]) => [name, fallback])),
+      ...catalog.defaults,
+    }),
     site: relevant(catalog.site),
     system: relevant(catalog.system.properties),
     namespace: relevant(namespace?.properties ?? {}),

@@ -22,7 +22,11 @@ export const Properties = Schema.Record(Schema.String, Schema.String)
 export type Properties = Readonly<Record<string, string>>
 
 /** A client of 0.1.0 cannot read a code that it does not know. Such a code travels as `exact`, beside the nearest it does. */
-const NEAREST_RELEASED: Partial<Record<ErrorCode, ErrorCode>> = { QUOTA_EXCEEDED: 'STORAGE_FULL' }
+const NEAREST_RELEASED: Partial<Record<ErrorCode, ErrorCode>> = {
+  QUOTA_EXCEEDED: 'STORAGE_FULL',
+  SNAPSHOT_NOT_FOUND: 'NOT_FOUND',
+  SNAPSHOT_EXISTS: 'INVALID_ARGUMENT',
+}
 
 export const Failure = Schema.Struct({
   code: Schema.Literals(ERROR_CODES),

@@ -15,6 +15,7 @@ import { viewSchema } from './view-layout.js'
 import { WRITER, WRITER_RULES, type WriterOptions } from './writer-options.js'
 
 const table = is.text
+const { snapshot } = SELECTION
 const scanOptions = is.options<BatchScanOptions>(BATCH_SCAN, SCAN_RULES)
 const { rowLimit: _rowLimit, reverse: _reverse, ...MAX_ROW } = BATCH_SCAN
 const writerOptions = is.options<WriterOptions>(WRITER, WRITER_RULES)
@@ -48,6 +49,10 @@ export const DATA_CALLS = {
         'has an empty list of columns. To delete every column, leave it out',
         ({ columns }) => columns?.length !== 0,
       ),
+      is.rule<ScanOptions>(
+        'names a snapshot, whose cells cannot be deleted',
+        (options) => options.snapshot === undefined,
+      ),
     ),
   }),
   get: overloaded(
@@ -60,12 +65,12 @@ export const DATA_CALLS = {
         is.rule('is missing. For a whole family, pass { columns }', (value) => value !== undefined),
         is.bytes,
       ),
-      options: is.options<GetCellOptions>({ visibility: label, authorizations, ...CALL }),
+      options: is.options<GetCellOptions>({ visibility: label, authorizations, snapshot, ...CALL }),
     }),
     promised({
       table,
       row: is.bytes,
-      options: is.options<GetOptions>({ columns: SELECTION.columns, authorizations, ...CALL }, SCAN_RULES),
+      options: is.options<GetOptions>({ columns: SELECTION.columns, authorizations, snapshot, ...CALL }, SCAN_RULES),
     }),
   ),
   scan: immediate({ table, options: scanOptions }),

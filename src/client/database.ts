@@ -35,6 +35,7 @@ import type { Scan } from './scan.js'
 import type { BatchScanOptions, ScanOptions } from './scan-options.js'
 import { Servers } from './servers.js'
 import { Settings } from './settings.js'
+import { Snapshots } from './snapshots.js'
 import { NamedTable } from './table-ids.js'
 import { scanTable } from './table-scan.js'
 import { Tables } from './tables.js'
@@ -50,6 +51,7 @@ const BATCH_SCAN_CONCURRENCY = 8
 /** A connection to a store: an embedded one from `open`, or a cluster from `connect`. */
 export class Database implements AsyncDisposable {
   readonly tables: Tables
+  readonly snapshots: Snapshots
   readonly namespaces: Namespaces
   readonly iterators: Iterators
   readonly fate: Fate
@@ -71,6 +73,7 @@ export class Database implements AsyncDisposable {
     this.#release = release
     this.#direct = new DirectWrites(connection)
     this.tables = new Tables(connection)
+    this.snapshots = new Snapshots(connection)
     this.namespaces = new Namespaces(connection)
     this.iterators = new Iterators(connection)
     this.fate = new Fate(connection)

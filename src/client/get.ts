@@ -8,7 +8,7 @@ import { type ScanOptions, toSelection } from './scan-options.js'
 import { leaveToScan, routeTo } from './small-reads.js'
 import { scanTable } from './table-scan.js'
 
-export type GetOptions = Pick<ScanOptions, 'columns' | 'authorizations' | 'signal'>
+export type GetOptions = Pick<ScanOptions, 'columns' | 'authorizations' | 'snapshot' | 'signal'>
 
 export interface GetCellOptions extends Omit<GetOptions, 'columns'> {
   /** The exact label of the cell, as it was written. The empty string names the cell without one. */
@@ -24,10 +24,10 @@ export async function getRow(
 ): Promise<Cell[]> {
   connection.requireOpen()
   const { router, tableIds } = connection
-  const { signal } = options
+  const { snapshot, signal } = options
   const row = copyBytes(rowName)
   const { columns, authorizations } = toSelection(options)
-  const tableId = tableIds.guess(table)
+  const tableId = snapshot === undefined ? tableIds.guess(table) : undefined
   let location: TabletLocation | undefined
   try {
     if (tableId !== undefined) location = router.located(tableId, row) ?? (await router.locate(tableId, row, signal))
@@ -44,7 +44,8 @@ export async function getRow(
   } catch (error) {
     leaveToScan(router, location, error, signal)
   }
-  return scanTable(connection, table, { range: rangeOfRead(row, columns), columns, authorizations, signal }).toArray()
+  const range = rangeOfRead(row, columns)
+  return scanTable(connection, table, { range, columns, authorizations, snapshot, signal }).toArray()
 }
 
 export async function getCell(
@@ -52,9 +53,9 @@ export async function getCell(
   table: string,
   row: BytesLike,
   column: { readonly family: BytesLike; readonly qualifier: BytesLike },
-  { visibility, authorizations, signal }: GetCellOptions,
+  { visibility, authorizations, snapshot, signal }: GetCellOptions,
 ): Promise<Cell | undefined> {
   const label = visibility === undefined ? undefined : copyBytes(labelBytes(visibility))
-  const cells = await getRow(connection, table, row, { authorizations, signal, columns: [column] })
+  const cells = await getRow(connection, table, row, { authorizations, snapshot, signal, columns: [column] })
   return label ? cells.find((cell) => cell.visibility.equals(label)) : cells[0]
 }

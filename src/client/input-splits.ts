@@ -32,11 +32,19 @@ export const inputSplit: is.Check = is.shape<InputSplit>(
   { required: ['version', 'table', 'selection'], tolerates: (name) => !(name in BATCH_SCAN) },
 )
 
+const Selected = Schema.Struct({ ranges: PackedRanges, offline: Schema.optional(Schema.Boolean), ...ScanShape.fields })
+type Selected = typeof Selected.Type & { readonly snapshot?: string | undefined }
+
+/** That of a snapshot has a shape which release 0.1.0 refuses, as it would otherwise read the table itself. */
 const selectionCodec = jsonCodec(
-  Schema.Struct({ ranges: PackedRanges, offline: Schema.optional(Schema.Boolean), ...ScanShape.fields }),
+  Schema.Union([Selected, Schema.Struct({ snapshot: Schema.String, selected: Selected })]),
   'The input split',
   'INVALID_ARGUMENT',
 )
+
+function encodeSelection({ snapshot, ...selected }: Selected): unknown {
+  return selectionCodec.encode(snapshot === undefined ? selected : { snapshot, selected })
+}
 
 /** One for each tablet that the ranges touch, in order. They stay right however the table is reshaped later. */
 export async function inputSplits(
@@ -44,8 +52,11 @@ export async function inputSplits(
   table: string,
   options: InputSplitOptions,
 ): Promise<InputSplit[]> {
-  const { ranges, columns, authorizations, iterators, offline } = toReadPlan(options, connection.timeoutMs)
-  const tablets = await connection.persist((signal) => locateTablets(connection.router, table, signal), options)
+  const { ranges, columns, authorizations, iterators, offline, snapshot } = toReadPlan(options, connection.timeoutMs)
+  const tablets = await connection.persist(
+    (signal) => locateTablets(connection.router, table, signal, snapshot),
+    options,
+  )
   let next = 0
   return tablets.flatMap(({ server, ...span }) => {
     const within = spanRange(span)
@@ -56,19 +67,21 @@ export async function inputSplits(
       if (within.end && !ranges[next]!.endsBefore(within.end)) break
     }
     if (inside.length === 0) return []
-    const selection = selectionCodec.encode({ ranges: inside, columns, authorizations, iterators, offline })
+    const selection = encodeSelection({ ranges: inside, columns, authorizations, iterators, offline, snapshot })
     return { version: VERSION, table, ...(server && { server }), selection }
   })
 }
 
-function selectionOf(split: InputSplit): ReturnType<typeof selectionCodec.decode> {
+function selectionOf(split: InputSplit): Selected {
   if (split.version > VERSION) throw newerFormat('The input split', split.version, VERSION)
-  return selectionCodec.decode(split.selection)
+  const decoded = selectionCodec.decode(split.selection)
+  return 'selected' in decoded ? { ...decoded.selected, snapshot: decoded.snapshot } : decoded
 }
 
 export function scanSplit(connection: Connection, split: InputSplit, options: SplitScanOptions): Scan {
-  const { ranges, columns, authorizations, iterators, offline } = selectionOf(split)
-  return scanTable(connection, split.table, { ...options, range: ranges, columns, authorizations, iterators, offline })
+  const { ranges, columns, authorizations, iterators, offline, snapshot } = selectionOf(split)
+  const selection = { range: ranges, columns, authorizations, iterators, offline, snapshot }
+  return scanTable(connection, split.table, { ...options, ...selection })
 }
 
 export function narrowedSplit(
@@ -77,5 +90,5 @@ export function narrowedSplit(
 ): InputSplit {
   const selection = selectionOf(split)
   const narrowed = { ...selection, authorizations: narrow(selection.authorizations) }
-  return { version: split.version, table: split.table, selection: selectionCodec.encode(narrowed) }
+  return { version: split.version, table: split.table, selection: encodeSelection(narrowed) }
 }

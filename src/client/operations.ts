@@ -18,6 +18,7 @@ import {
   CREATION_RULES,
   type CreateTableOptions,
   compactOptions,
+  type DeleteTableOptions,
   flushOptions,
   type RowSpanOptions,
   rowSpan,
@@ -58,7 +59,8 @@ export function creationOf(
 /** Input for the operation machine. Each does what its namesake in `db.tables` does, in one transaction. */
 export const operations = {
   create: (table: string, options: Plain<CreateTableOptions> = {}): Operation => creationOf(table, options),
-  delete: (table: string): Operation => operationOf(contracts.deleteTable, { table }),
+  delete: (table: string, { purge }: Plain<DeleteTableOptions> = {}): Operation =>
+    operationOf(contracts.deleteTable, { table, purge }),
   rename: (table: string, newName: string): Operation => operationOf(contracts.renameTable, { table, newName }),
   online: (table: string): Operation => operationOf(contracts.setTableOnline, { table, online: true }),
   offline: (table: string): Operation => operationOf(contracts.setTableOnline, { table, online: false }),
@@ -89,7 +91,7 @@ const table = is.text
 
 checkMethods('operations', operations, {
   create: immediate({ table, options: is.options(CREATION, CREATION_RULES) }),
-  delete: immediate({ table }),
+  delete: immediate({ table, options: is.options({ purge: is.flag }) }),
   rename: immediate({ table, newName: is.text }),
   online: immediate({ table }),
   offline: immediate({ table }),

@@ -28,6 +28,8 @@ export interface ScanOptions extends CallOptions {
   readonly reverse?: boolean | undefined
   /** Reads the files of a table that is offline. */
   readonly offline?: boolean | undefined
+  /** Reads this snapshot of the table. The table itself may have been deleted since. */
+  readonly snapshot?: string | undefined
   /** Rows up to this size are read whole even through a fail-over. Default 32 MiB. */
   readonly rowBufferBytes?: number | undefined
   /** For a larger row whose server is lost: true (the default) fails with ISOLATION_LOST, and false reads on. */
@@ -47,12 +49,13 @@ export interface ReadPlan extends Omit<ScanPlan, 'tableId'> {
   readonly limit: number
   readonly concurrency: number
   readonly timeoutMs: number
+  readonly snapshot?: string | undefined
   /** For a scan that must share its table with a writer, even if the name passes to another. */
   readonly named?: NamedTable | undefined
 }
 
 /** The options that say what is read. The others say how. */
-export type Selection = 'range' | 'columns' | 'authorizations' | 'iterators' | 'offline'
+export type Selection = 'range' | 'columns' | 'authorizations' | 'iterators' | 'offline' | 'snapshot'
 
 export const SELECTION: is.Fields<Pick<ScanOptions, Selection>> = {
   range: is.oneOrMany(range),
@@ -60,6 +63,7 @@ export const SELECTION: is.Fields<Pick<ScanOptions, Selection>> = {
   authorizations,
   iterators,
   offline: is.flag,
+  snapshot: is.text,
 }
 export const MANNER: is.Fields<Omit<BatchScanOptions, Selection>> = {
   limit: is.count,
@@ -126,7 +130,9 @@ export function toReadPlan(
     rowBufferBytes: options.rowBufferBytes ?? ROW_BUFFER_BYTES_DEFAULT,
     isolated: options.isolated,
     tolerant: options.tolerant,
-    offline: options.offline,
+    // No server hosts a snapshot, so any reads its files.
+    offline: options.snapshot === undefined ? options.offline : true,
+    snapshot: options.snapshot,
     limit: options.limit ?? Number.POSITIVE_INFINITY,
     concurrency: isOrdered ? 1 : Math.min(concurrency, CONCURRENCY_MAX),
     timeoutMs: options.timeoutMs ?? timeoutMs,

@@ -1,6 +1,8 @@
 import { hasCode } from '../base/errors.js'
+import { snapshotNotFound } from '../metadata/history.js'
 import { bound } from '../platform/bound.js'
 import { describeTable } from '../protocol/directory-calls.js'
+import { locateSnapshot } from '../protocol/history-calls.js'
 import type { Router } from '../routing/router.js'
 
 const NAMES_MAX = bound('table names cached', 10_000, 1)
@@ -30,6 +32,28 @@ export class TableIds {
     if (this.#ids.size >= NAMES_MAX(this.#router.ports)) this.#ids.clear()
     this.#ids.set(name, id)
     return id
+  }
+}
+
+/** One reader's snapshot. It stays with the one that it first found, even if the name passes to another. */
+export class NamedSnapshot {
+  readonly #router: Router
+  readonly #names: { readonly table: string; readonly name: string }
+  #id: string | undefined
+
+  constructor(router: Router, table: string, name: string) {
+    this.#router = router
+    this.#names = { table, name }
+  }
+
+  async attempt<T>(signal: AbortSignal | undefined, work: (target: TableTarget) => Promise<T>): Promise<T> {
+    this.#id ??= (await this.#router.askDirectory(locateSnapshot, this.#names, signal)).id
+    try {
+      return await work({ tableId: this.#id })
+    } catch (error) {
+      // To the router and the servers, a snapshot is a table with an id.
+      throw hasCode(error, 'TABLE_NOT_FOUND') ? snapshotNotFound(this.#names.name) : error
+    }
   }
 }
 

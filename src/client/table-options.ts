@@ -56,7 +56,31 @@ export interface CompactOptions extends RowSpanOptions, OperationOptions {
   readonly iterators?: readonly IteratorSetting[] | undefined
 }
 
+export interface DeleteTableOptions extends OperationOptions {
+  /** True deletes it for good, whatever `table.delete.retention` says. */
+  readonly purge?: boolean | undefined
+}
+
+export interface PurgeOptions extends CallOptions {
+  /** From `listDeleted`. It picks one of several deleted tables with the same name. */
+  readonly id?: string | undefined
+}
+
+export interface UndeleteOptions extends PurgeOptions {
+  /** For a table whose name has been taken since. */
+  readonly newName?: string | undefined
+}
+
+export interface DiskUsageOptions extends CallOptions {
+  /** True also counts the tables' snapshots, and the deleted tables of these names. */
+  readonly history?: boolean | undefined
+}
+
 export const splits: is.Check = is.listOf(is.bytes)
+export const ttlMs: is.Check = is.numberSuch(
+  'a whole number of milliseconds above zero',
+  (ms) => Number.isSafeInteger(ms) && ms > 0,
+)
 
 /** What `operations.create` takes. */
 export const CREATION: is.Fields<
@@ -67,7 +91,7 @@ export const CREATION: is.Fields<
   properties: is.properties,
   iterators: is.listOf(iteratorOfAllScopes),
   defaultIterators: is.flag,
-  ttlMs: is.numberSuch('a whole number of milliseconds above zero', (ms) => Number.isSafeInteger(ms) && ms > 0),
+  ttlMs,
 }
 export const CREATION_RULES: is.ShapeRules = { hints: { settings: 'Did you mean "properties"?' } }
 export const CLONING: is.Fields<Omit<CloneOptions, 'signal'>> = {

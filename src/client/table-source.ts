@@ -5,12 +5,12 @@ import { ParallelCursor } from '../routing/parallel-cursor.js'
 import { ScanCursor } from '../routing/scan-cursor.js'
 import type { Connection } from './connection.js'
 import type { ReadPlan } from './scan-options.js'
-import { NamedTable, type TableTarget } from './table-ids.js'
+import { NamedSnapshot, NamedTable, type TableTarget } from './table-ids.js'
 
 /** The pages of one scan of a table that is known by name. */
 export class TableSource {
   readonly #connection: Connection
-  readonly #table: NamedTable
+  readonly #table: NamedTable | NamedSnapshot
   readonly #plan: ReadPlan
   #cursor: ScanCursor | ParallelCursor | undefined
   readonly #counter = new RowCounter()
@@ -19,8 +19,11 @@ export class TableSource {
   constructor(connection: Connection, table: string, plan: ReadPlan) {
     this.#connection = connection
     // A guess needs a tablet's own server to check it.
+    const mayGuess = !plan.offline && plan.ranges.length > 0
     this.#table =
-      plan.named ?? new NamedTable(connection.tableIds, table, { mayGuess: !plan.offline && plan.ranges.length > 0 })
+      plan.snapshot === undefined
+        ? (plan.named ?? new NamedTable(connection.tableIds, table, { mayGuess }))
+        : new NamedSnapshot(connection.router, table, plan.snapshot)
     this.#plan = plan
     this.#cellsLeft = plan.rowLimit === 0 ? 0 : plan.limit
   }

@@ -8,11 +8,12 @@ import { type BytesLike, copyBytes } from '../data/bytes.js'
 import { intersectSpans, spanRange } from '../data/row-span.js'
 import type { TabletRecord } from '../metadata/tablet-record.js'
 import { describeTable, listTables } from '../protocol/directory-calls.js'
+import { listHistory, purgeTable, undeleteTable } from '../protocol/history-calls.js'
 import * as contracts from '../protocol/operations.js'
-import { checkRead } from '../protocol/user-calls.js'
 import { awaitSettled } from './await-settled.js'
 import { type ExportOptions, exportTable, type ImportDirectoryOptions, importDirectory, importTable } from './bulk.js'
 import type { CallOptions, Connection } from './connection.js'
+import { type DiskUsage, diskUsage } from './disk-usage.js'
 import { operationOf } from './operation-machine.js'
 import { creationOf, operations } from './operations.js'
 import { CALL, callOptions, OPERATION, operationOptions } from './option-checks.js'
@@ -26,16 +27,20 @@ import {
   CREATION_RULES,
   type CreateTableOptions,
   compactOptions,
+  type DeleteTableOptions,
+  type DiskUsageOptions,
   flushOptions,
   type MergeBySizeOptions,
   mergeBySizeOptions,
+  type PurgeOptions,
   type RowSpanOptions,
   rowSpan,
   splits,
   type TimeType,
   toRowSpan,
+  type UndeleteOptions,
 } from './table-options.js'
-import { type DiskUsage, diskUsageOf, type MergeRun, mergeRuns } from './table-sizes.js'
+import { type MergeRun, mergeRuns } from './table-sizes.js'
 import { locateTablets, readTablets, type TabletInfo } from './tablet-list.js'
 
 export interface TableInfo {
@@ -43,6 +48,15 @@ export interface TableInfo {
   readonly name: string
   readonly online: boolean
   readonly timeType: TimeType
+}
+
+export interface DeletedTableInfo {
+  readonly id: string
+  readonly name: string
+  /** In milliseconds since 1970, as is `expiresAt`. */
+  readonly deletedAt: number
+  /** It is purged then, or earlier if space runs short. */
+  readonly expiresAt: number
 }
 
 /** Sorted, in groups that each fit one transaction. */
@@ -107,8 +121,28 @@ export class Tables {
     )
   }
 
-  async delete(table: string, options?: OperationOptions): Promise<void> {
-    await perform(this.#connection, operations.delete(table), options)
+  /** The name is free at once. `undelete` brings the table back, for as long as `table.delete.retention` says. */
+  async delete(table: string, options?: DeleteTableOptions): Promise<void> {
+    await perform(this.#connection, operations.delete(table, { purge: options?.purge }), options)
+  }
+
+  /** Brings back the table of this name that was deleted last, with all its writes, settings and grants. */
+  undelete(table: string, { id, newName, signal }: UndeleteOptions = {}): Promise<void> {
+    return runOperation(this.#connection, undeleteTable, { table, id, newName }, { signal })
+  }
+
+  /** The deleted tables that are still kept, and that the user may read or purge. Oldest first. */
+  async listDeleted(options?: CallOptions): Promise<DeletedTableInfo[]> {
+    const { deleted } = await this.#connection.askDirectory(listHistory, {}, options)
+    return deleted.map(({ id, table, at, expiresAt }) => ({ id, name: table, deletedAt: at, expiresAt: expiresAt! }))
+  }
+
+  /** Removes the deleted tables of this name for good. Their snapshots stay, and so does a table that has the name now. */
+  async purge(table: string, { id: only, signal }: PurgeOptions = {}): Promise<void> {
+    const kept = only === undefined ? (await this.listDeleted({ signal })).filter(({ name }) => name === table) : []
+    // With none to name, the master says why.
+    for (const { id } of kept.length > 0 ? kept : [{ id: only }])
+      await runOperation(this.#connection, purgeTable, { table, id }, { signal })
   }
 
   /** Within its namespace. Writers and scans that are under way carry on. */
@@ -179,13 +213,8 @@ export class Tables {
   }
 
   /** The bytes in files, for each set of these tables that share some. */
-  async diskUsage(tables: readonly string[], options?: CallOptions): Promise<DiskUsage[]> {
-    const tablets = new Map<string, TabletRecord[]>()
-    for (const table of [...tables]) {
-      await this.#connection.askDirectory(checkRead, { table }, options)
-      tablets.set(table, await this.#records(table, options?.signal))
-    }
-    return diskUsageOf(tablets)
+  diskUsage(tables: readonly string[], options: DiskUsageOptions = {}): Promise<DiskUsage[]> {
+    return diskUsage(this.#connection, tables, options)
   }
 
   /** Moves the RFiles of a directory into the table. */
@@ -274,7 +303,10 @@ checkMethods('tables', Tables.prototype, {
       CREATION_RULES,
     ),
   }),
-  delete: promised({ table, options: operationOptions }),
+  delete: promised({ table, options: is.options<DeleteTableOptions>({ purge: is.flag, ...OPERATION }) }),
+  undelete: promised({ table, options: is.options<UndeleteOptions>({ id: is.text, newName: is.text, ...CALL }) }),
+  listDeleted: promised({ options: callOptions }),
+  purge: promised({ table, options: is.options<PurgeOptions>({ id: is.text, ...CALL }) }),
   rename: promised({ table, newName: is.text, options: callOptions }),
   online: promised({ table, options: operationOptions }),
   offline: promised({ table, options: operationOptions }),
@@ -285,7 +317,10 @@ checkMethods('tables', Tables.prototype, {
   cancelCompactions: promised({ table, options: callOptions }),
   localityGroups: promised({ table, options: callOptions }),
   setLocalityGroups: promised({ table, groups: is.recordOf(is.listOf(is.bytes)), options: callOptions }),
-  diskUsage: promised({ tables: is.listOf(table), options: callOptions }),
+  diskUsage: promised({
+    tables: is.listOf(table),
+    options: is.options<DiskUsageOptions>({ history: is.flag, ...CALL }),
+  }),
   importDirectory: promised({
     table,
     directory: is.text,

@@ -13,6 +13,7 @@ import {
   metadataRows,
 } from '../metadata/tablet-row.js'
 import { describeTable, locateRoot } from '../protocol/directory-calls.js'
+import { locateSnapshot } from '../protocol/history-calls.js'
 import type { Router } from '../routing/router.js'
 import { ScanCursor } from '../routing/scan-cursor.js'
 
@@ -22,8 +23,15 @@ export interface TabletInfo extends RowSpan {
 }
 
 /** One attempt. It bypasses the location cache, which may be out of date. */
-export async function locateTablets(router: Router, table: string, signal: AbortSignal): Promise<TabletInfo[]> {
-  const { id } = await router.askDirectory(describeTable, { name: table }, signal)
+export async function locateTablets(
+  router: Router,
+  table: string,
+  signal: AbortSignal,
+  snapshot?: string,
+): Promise<TabletInfo[]> {
+  const { id } = await (snapshot === undefined
+    ? router.askDirectory(describeTable, { name: table }, signal)
+    : router.askDirectory(locateSnapshot, { table, name: snapshot }, signal))
   if (id === ROOT_TABLE_ID) return [{ server: (await router.askDirectory(locateRoot, {}, signal)).member }]
   const rows = await readRows(router, id, LOCATION_COLUMNS, signal)
   const tablets = rows.map(decodeLocation).map(({ extent: { after, through }, server }) => ({ after, through, server }))
@@ -35,10 +43,15 @@ export async function locateTablets(router: Router, table: string, signal: Abort
 export async function readTablets(router: Router, table: string, signal: AbortSignal): Promise<TabletRecord[]> {
   const { id } = await router.askDirectory(describeTable, { name: table }, signal)
   if (id === ROOT_TABLE_ID) return []
-  const tablets = (await readRows(router, id, [], signal)).map(decodeTablet)
+  const tablets = await readRecords(router, id, signal)
   const spans = tablets.map(({ extent }) => extent)
   requireWhole(table, spans)
   return tablets
+}
+
+/** One attempt. It serves hidden tables too, and gives no rows for one that has gone. */
+export async function readRecords(router: Router, tableId: string, signal: AbortSignal): Promise<TabletRecord[]> {
+  return (await readRows(router, tableId, [], signal)).map(decodeTablet)
 }
 
 async function readRows(

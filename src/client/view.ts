@@ -13,7 +13,8 @@ import { BATCH_SCAN, type ScanOptions } from './scan-options.js'
 import { type ViewInput, type ViewKey, ViewLayout, type ViewRow, type ViewSchema } from './view-layout.js'
 
 export type ViewRowOptions = Pick<ScanOptions, 'authorizations' | 'signal'>
-export type ViewScanOptions = Pick<ScanOptions, 'range' | 'reverse' | 'rowLimit' | 'timeoutMs'> & ViewRowOptions
+export type ViewGetOptions = Pick<ScanOptions, 'snapshot'> & ViewRowOptions
+export type ViewScanOptions = Pick<ScanOptions, 'range' | 'reverse' | 'rowLimit' | 'timeoutMs'> & ViewGetOptions
 export type ViewPageOptions = ViewScanOptions & Pick<PageOptions, 'cursor'>
 
 /** The objects of a scan. Nothing is read until it is iterated. */
@@ -44,7 +45,7 @@ export class View<Schema extends ViewSchema> {
     this.#layout = new ViewLayout(schema)
   }
 
-  async get(key: ViewKey<Schema>, options?: ViewRowOptions): Promise<ViewRow<Schema> | undefined> {
+  async get(key: ViewKey<Schema>, options?: ViewGetOptions): Promise<ViewRow<Schema> | undefined> {
     const cells = await this.#db.get(this.#table, this.#layout.rowOf(key), this.#selecting(options))
     return cells.length === 0 ? undefined : this.#objectOf(cells)
   }
@@ -118,8 +119,9 @@ export class View<Schema extends ViewSchema> {
 /** The layout checks the names and the values. */
 const object = is.such('an object', (value) => typeof value === 'object' && value !== null && !('then' in value))
 const ROW: is.Fields<ViewRowOptions> = { authorizations, ...CALL }
+const GET: is.Fields<ViewGetOptions> = { snapshot: is.text, ...ROW }
 const { range, reverse, rowLimit, timeoutMs } = BATCH_SCAN
-const SCAN: is.Fields<ViewScanOptions> = { range, reverse, rowLimit, timeoutMs, ...ROW }
+const SCAN: is.Fields<ViewScanOptions> = { range, reverse, rowLimit, timeoutMs, ...GET }
 const BY_KEY: is.ShapeRules = {
   hints: Object.fromEntries(
     ['prefix', 'where', 'key'].map((name) => [name, 'Give a range, such as view.range({ tenant }).']),
@@ -127,7 +129,7 @@ const BY_KEY: is.ShapeRules = {
 }
 
 checkMethods('view', View.prototype, {
-  get: promised({ key: object, options: is.options(ROW) }),
+  get: promised({ key: object, options: is.options(GET) }),
   put: promised({ objects: is.oneOrMany(object), options: is.options({ ...CELL_OPTIONS, ...CALL }) }),
   delete: promised({ key: object, options: is.options(ROW) }),
   scan: immediate({ options: is.options(SCAN, BY_KEY) }),

@@ -9,6 +9,7 @@ import {
   cacheSize,
   count,
   duration,
+  durationOrZero,
   flag,
   fraction,
   list,
@@ -63,6 +64,7 @@ const label: ValueType<Buffer> = {
 export const CONTEXT_PREFIX = 'general.vfs.context.classpath.'
 /** A user's id follows. */
 export const READER_PREFIX = 'table.security.combiner.reader.'
+export const DEFAULT_LABEL = 'table.security.scan.visibility.default'
 export const QUOTA_PREFIX = 'quota.'
 export const STRATEGY_OPTION_PREFIX = 'table.majc.compaction.strategy.opts.'
 export const DEFAULT_STRATEGY = 'org.apache.accumulo.tserver.compaction.DefaultCompactionStrategy'
@@ -212,6 +214,11 @@ export const PROPERTIES = {
     count,
     '20000',
     'Splits that are asked for may give a table this many tablets for each tablet server. Automatic splits go beyond it.',
+  ),
+  'master.deleted.tables.max': property(
+    count,
+    '1000',
+    'The most deleted tables that are kept. Beyond it the oldest are purged, with a warning.',
   ),
   'master.fate.open.max': property(
     count,
@@ -394,6 +401,13 @@ export const PROPERTIES = {
     '',
     'The locality groups in use. `table.group.NAME` lists the families of each.',
   ),
+  'table.delete.retention': property(
+    durationOrZero,
+    '1d',
+    'How long a deleted table can be brought back. In an instance that release 0.1.0 made, the default is 0.',
+  ),
+  'table.snapshot.interval': property(timeLimit, '0', 'A snapshot of the table is taken this often. 0 takes none.'),
+  'table.snapshot.keep': property(count, '7', 'How many of the snapshots taken for table.snapshot.interval are kept.'),
   'table.scan.max.memory': property(size, '512K', 'The size at which a server ends a page of a scan.'),
   'table.security.scan.visibility.default': property(label, '', 'The label that scans assume for cells without one.'),
 

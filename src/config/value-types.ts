@@ -42,6 +42,12 @@ export const timeLimit: ValueType<number> = {
   parse: (text) => (/^0+(ms|s|m|h|d)?$/.test(text) ? Number.POSITIVE_INFINITY : duration.parse(text)),
 }
 
+/** In milliseconds. */
+export const durationOrZero: ValueType<number> = {
+  expected: 'a time such as 0, 30s, 5m, 1h or 1d',
+  parse: (text) => (/^0+(ms|s|m|h|d)?$/.test(text) ? 0 : duration.parse(text)),
+}
+
 export const count: ValueType<number> = {
   expected: 'a whole number above zero',
   parse: (text) => (/^\d+$/.test(text) ? positive(Number(text)) : undefined),

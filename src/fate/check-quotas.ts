@@ -3,7 +3,9 @@ import { sumOf } from '../base/collections.js'
 import { counted } from '../base/counted.js'
 import { MoraineError } from '../base/errors.js'
 import type { Catalog, TableEntry } from '../metadata/catalog.js'
-import { type Account, describeAccount, Quotas } from '../metadata/quotas.js'
+import { fileNameOf } from '../metadata/file-paths.js'
+import type { SnapshotEntry } from '../metadata/history.js'
+import { type Account, describeAccount, payerOf, Quotas } from '../metadata/quotas.js'
 import { outOfSpace, SpaceMeter } from '../routing/space-meter.js'
 import type { FateEnvironment, StepContext } from './operation.js'
 import type { Lock } from './transaction.js'
@@ -87,4 +89,44 @@ export async function requireRoomForCopy(
     payer,
     sumOf(tablets, ({ files }) => sumOf(files, ({ bytes }) => bytes)),
   )
+}
+
+/** How many of the hidden tables, from the first, it takes to reach one of the account's quotas. Shared files count once. */
+export async function filledQuota(
+  { metadata }: FateEnvironment,
+  { limits }: Account,
+  tables: readonly TableEntry[],
+): Promise<{ readonly count: number; readonly quota: string } | undefined> {
+  const sizes = new Map<string, number>()
+  let tablets = 0
+  for (const [at, { id }] of tables.entries()) {
+    const count = at + 1
+    if (count >= limits.tables) return { count, quota: 'quota.tables.max' }
+    if (!Number.isFinite(Math.min(limits.tablets, limits.storage))) continue
+    const records = await metadata.readTable(id)
+    tablets += records.length
+    if (tablets >= limits.tablets) return { count, quota: 'quota.tablets.max' }
+    for (const { path, sizeBytes } of records.flatMap(({ files }) => files)) sizes.set(fileNameOf(path), sizeBytes)
+    if (sumOf(sizes.values(), (bytes) => bytes) >= limits.storage) return { count, quota: 'quota.storage.max' }
+  }
+  return undefined
+}
+
+/** Snapshots never stop an account's writes. So that they still have a bound, they get the same quotas again. */
+export async function requireRoomForSnapshot(
+  context: FateEnvironment,
+  payer: Payer,
+  snapshots: readonly SnapshotEntry[],
+): Promise<void> {
+  const quotas = Quotas.of(context.catalog.current)
+  for (const account of quotas.paying(payer)) {
+    const own = snapshots.filter((each) => quotas.paying(payerOf(each)).includes(account))
+    const filled = await filledQuota(context, account, own)
+    if (!filled) continue
+    throw new MoraineError(
+      'QUOTA_EXCEEDED',
+      `${describeAccount(account)} has ${counted(own.length, 'snapshot')}, which fill its ${filled.quota}. ` +
+        'Delete a snapshot, or have an administrator raise the quota.',
+    )
+  }
 }

@@ -8,6 +8,7 @@ import type { RpcClient } from '../protocol/rpc.js'
 import type { MetadataStore } from '../routing/metadata-store.js'
 import type { Caller } from '../security/caller.js'
 import type { FileStore } from '../storage/file-store.js'
+import type { Calendar } from '../tablet/calendar.js'
 import type { Lock, Transaction } from './transaction.js'
 
 /** What the master lends to operations. */
@@ -17,6 +18,8 @@ export interface FateEnvironment {
   readonly metadata: MetadataStore
   readonly rpc: RpcClient
   readonly files: FileStore
+  /** The time by which snapshots and deleted tables age. */
+  readonly calendar: Pick<Calendar, 'believed'>
   /** Has the master host or unhost tablets now, and not at its next routine look. */
   wakeAssigner(): void
 }
@@ -75,6 +78,10 @@ export function namespaceLock(id: string, exclusive: boolean): Lock {
   return { name: `namespace ${id}`, exclusive }
 }
 
+export function tableLock(id: string, exclusive: boolean): Lock {
+  return { name: `table ${id}`, exclusive }
+}
+
 export function turnLock(turn: string, tableId: string): Lock {
   return { name: `${turn} ${tableId}`, exclusive: true }
 }
@@ -89,7 +96,7 @@ export function userTable(catalog: Catalog, name: string, refused: string): Tabl
 
 /** The locks and the note `tableId` for an operation on one table. `turn` keeps operations of one kind in line. */
 export function onTable(table: TableEntry, exclusive: boolean, turn?: string): { locks: Lock[]; notes: Properties } {
-  const locks = [namespaceLock(table.namespaceId, false), { name: `table ${table.id}`, exclusive }]
+  const locks = [namespaceLock(table.namespaceId, false), tableLock(table.id, exclusive)]
   return {
     locks: turn ? [...locks, turnLock(turn, table.id)] : locks,
     notes: { tableId: table.id },

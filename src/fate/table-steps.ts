@@ -1,7 +1,8 @@
 // Steps that operations which make or remove tables have in common.
 
 import type { Properties } from '../base/codec.js'
-import { invalidArgument, MoraineError } from '../base/errors.js'
+import { invalidArgument, MoraineError, throwIfAborted } from '../base/errors.js'
+import { DEFAULT_LABEL } from '../config/properties.js'
 import {
   type Catalog,
   type NamespaceEntry,
@@ -10,10 +11,12 @@ import {
   splitTableName,
   type TableEntry,
 } from '../metadata/catalog.js'
+import type { CatalogEdit } from '../metadata/catalog-store.js'
 import { extentKey } from '../metadata/extent.js'
 import type { TabletRecord } from '../metadata/tablet-record.js'
 import { TABLE_PERMISSIONS } from '../metadata/users.js'
 import { requireRoomForTable } from './check-quotas.js'
+import { ENTRIES_PER_EDIT } from './history-steps.js'
 import { namespaceLock, type Step, type StepContext, tableIdOf, waitingFor } from './operation.js'
 import { publishCatalog } from './publish-catalog.js'
 
@@ -118,4 +121,36 @@ export async function removeTablets(context: StepContext<unknown>): Promise<void
     tablets.map((previous) => ({ previous, next: undefined })),
     context.guard,
   )
+}
+
+/**
+ * Removes the entry of a table that is `deleting`. Its snapshots have gone by its name, grants and default label, so
+ * they first get those as their own. Nothing can change them any more, so each attempt hands on the same.
+ */
+export async function removeTable(context: StepContext<unknown>): Promise<void> {
+  const id = tableIdOf(context)
+  const handedOn = new Set<string>()
+  const next = (catalog: Catalog): CatalogEdit | undefined => {
+    const table = catalog.tables.get(id)
+    if (!table) return undefined
+    const heirs = [...catalog.tables.values()].filter((each) => each.snapshot?.tableId === id && !handedOn.has(each.id))
+    const some = heirs.slice(0, ENTRIES_PER_EDIT(context.ports))
+    for (const heir of some) handedOn.add(heir.id)
+    const tables = some.map((heir) => withInheritance(catalog, heir, table))
+    return some.length < heirs.length ? { tables } : { tables, removeTables: [id] }
+  }
+  while ((await context.catalog.edit(context.guard, next)).tables.has(id)) throwIfAborted(context.signal)
+}
+
+function withInheritance(catalog: Catalog, heir: TableEntry, table: TableEntry): TableEntry {
+  const label = catalog.tableConfiguration(heir.id).properties[DEFAULT_LABEL]
+  const namespace = splitTableName(catalog.qualifiedName(table)).namespace
+  return {
+    ...heir,
+    name: table.name,
+    namespaceId: table.namespaceId,
+    grants: table.grants,
+    properties: { ...heir.properties, ...(label && { [DEFAULT_LABEL]: label }) },
+    kept: { ...heir.kept!, namespace },
+  }
 }

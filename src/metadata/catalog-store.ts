@@ -34,7 +34,7 @@ const systemCodec = recordCodec(
 )
 const TABLES: Section<TableEntry> = {
   prefix: `${CATALOG_PREFIX}tables/`,
-  codec: recordCodec('A table record', 1, TableEntry),
+  codec: recordCodec('A table record', 2, TableEntry),
   idOf: (table) => table.id,
 }
 const NAMESPACES: Section<NamespaceEntry> = {

@@ -2,7 +2,7 @@
 import type { Properties } from '../base/codec.js'
 import { Configuration } from '../config/configuration.js'
 import { QUOTA_PREFIX } from '../config/properties.js'
-import type { Catalog, TableEntry } from './catalog.js'
+import type { Catalog, SnapshotOrigin, TableEntry } from './catalog.js'
 
 /** Infinity is no limit. */
 export interface Limits {
@@ -62,11 +62,23 @@ export class Quotas {
     return [this.ofUser(creator), this.ofNamespace(namespaceId)].filter((account) => account !== undefined)
   }
 
+  /** Snapshots and deleted tables are not among them. */
   tablesOf(account: Account): TableEntry[] {
     return [...this.#catalog.tables.values()].filter(
-      (table) => table.state !== 'deleting' && this.paying(table).includes(account),
+      (table) => table.state !== 'deleting' && !table.kept && this.paying(table).includes(account),
     )
   }
+}
+
+/** A snapshot is charged to whoever took it. One that a schedule took is charged as its table is. */
+export function payerOf({
+  creator,
+  namespaceId,
+  snapshot,
+}: Pick<TableEntry, 'creator' | 'namespaceId'> & {
+  readonly snapshot: Pick<SnapshotOrigin, 'takenBy' | 'scheduled'>
+}): Pick<TableEntry, 'creator' | 'namespaceId'> {
+  return { creator: snapshot.scheduled ? creator : snapshot.takenBy, namespaceId }
 }
 
 /** For the start of a sentence. */

@@ -71,6 +71,26 @@ export interface Table {
   readonly ingest: number
 }
 
+/** A snapshot or a deleted table. */
+export interface HistoryEntry {
+  readonly id: string
+  readonly table: string
+  /** Its name. A deleted table has none. */
+  readonly snapshot?: string | undefined
+  /** When it was taken or deleted. */
+  readonly since: number
+  readonly expiresAt?: number | undefined
+  readonly fileBytes: number
+  /** In the files that nothing else refers to, which its removal would free. */
+  readonly ownBytes: number
+}
+
+export interface History {
+  /** In the files that only snapshots and deleted tables refer to. */
+  readonly heldBytes: number
+  readonly entries: readonly HistoryEntry[]
+}
+
 export type TabletState = 'hosted' | 'recovering' | 'loading' | 'reshaping' | 'unassigned' | 'offline'
 
 export interface Tablet {

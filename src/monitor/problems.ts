@@ -160,9 +160,17 @@ function* tabletProblems(observer: Observer): Iterable<Problem> {
       )
   }
   for (const table of catalog?.tables.values() ?? []) {
-    if (!isVisible(table)) continue
     const [name, page] = [catalog!.qualifiedName(table), `tables/${encodeURIComponent(table.id)}`]
     const troubles = [...troublesOf(observer, table.id).values()]
+    if (table.state === 'deleted' && troubles.length > 0)
+      yield problem(
+        'warning',
+        'tables',
+        `The deleted table ${name} cannot store its last writes`,
+        `Mend the cause above, or give the table up with \`purgetable ${name} --id ${table.id}\`.`,
+        troubles[0],
+      )
+    if (!isVisible(table)) continue
     const unserved = survey
       .tabletsOf(table.id)
       .filter((each) => survey.unservedMs(each) > UNSERVED_MS_MAX && survey.stateOf(each, catalog!) !== 'recovering')

@@ -2,6 +2,7 @@ import { sumOf } from '../base/collections.js'
 import { MoraineError } from '../base/errors.js'
 import { Configuration } from '../config/configuration.js'
 import type { Overview, Status } from './api.js'
+import { historyOf } from './history-views.js'
 import type { Observer } from './observer.js'
 import { problemsOf, servicesOf } from './problems.js'
 import { activityOf, actorsOf, collectorOf, serversOf, warningsOf } from './process-views.js'
@@ -51,6 +52,7 @@ export const ROUTES = new Map<string, (observer: Observer, first: string, second
   ['tables', tablesOf],
   ['tables/*', tableDetail],
   ['tables/*/tablets/*', tabletDetail],
+  ['history', historyOf],
   ['servers', serversOf],
   ['recoveries', ({ survey }) => survey.recoveries],
   ['transactions', transactionsOf],

@@ -117,6 +117,12 @@ export interface DiskReserve {
   readonly isShort: boolean
   /** Space is being freed, so a write that finds none is worth another try. */
   readonly isReclaiming: boolean
+  /** Says that a write found no room, and gives whether another try may find some. */
+  foundFull(): boolean
+  /** Whether the disk is full or nearly so, or a write has found it full since the last call. */
+  isLow(): Promise<boolean>
+  /** Says how to tell whether deleted tables hold space, which the master gives up once `isLow`. */
+  spareWith(hasSpare: () => boolean): void
   /** Repeats `write` while it fails with STORAGE_FULL, giving the disk more of the reserve each time. */
   use<T>(write: () => Promise<T>): Promise<T>
   /** Makes the reserve whole and finds room beyond it. Otherwise it fails with STORAGE_FULL, or BUSY while reclaiming. */

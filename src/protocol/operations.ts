@@ -41,7 +41,10 @@ export const createTable = defineContract(
   Schema.Struct({ table, timeType: TimeType, properties: Properties, splits: Schema.Array(Bytes), splitsToCome }),
 )
 
-export const deleteTable = defineContract('deleteTable', Schema.Struct({ table }))
+export const deleteTable = defineContract(
+  'deleteTable',
+  Schema.Struct({ table, purge: Schema.optional(Schema.Boolean) }),
+)
 
 export const addSplits = defineContract(
   'addSplits',

@@ -1,5 +1,6 @@
 import { setMaxListeners } from 'node:events'
 import { Sweeper } from '../actors/gc/sweeper.js'
+import { Master } from '../actors/master/master.js'
 import { deferred, ignore } from '../base/async.js'
 import type { Properties } from '../base/codec.js'
 import { checkProperty, propertyWarnings } from '../config/check-property.js'
@@ -23,7 +24,7 @@ import { InstanceSecret, randomSecret } from '../security/secret.js'
 import { Tokens } from '../security/tokens.js'
 import { initializeInstance } from './initialize.js'
 import { keptAlive } from './keep-alive.js'
-import { type ProcessOptions, type RunningProcess, startCollector, startMaster, startTabletServer } from './process.js'
+import { type ProcessOptions, type RunningProcess, startCollector, startElected, startTabletServer } from './process.js'
 import { CompactionPool } from './threads/compaction-pool.js'
 import { serverModules } from './threads/server-modules.js'
 import { tracerOnDemand } from './tracer-on-demand.js'
@@ -89,9 +90,14 @@ export async function startEmbedded({
   const failure = deferred<never>()
   server.ended.catch(failure.reject)
   let master: RunningProcess | undefined
+  let leader: Master | undefined
   let collector: RunningProcess | undefined
   const wakeUp = new WakeUp(ports.clock, () => {
-    master = startMaster({ name: 'master', ports: { ...ports, folders: hostFolders(directory) }, site, secret })
+    const options = { name: 'master', ports: { ...ports, folders: hostFolders(directory) }, site, secret }
+    master = startElected('master', options, (own, signal) => {
+      leader = new Master(own, signal)
+      return leader
+    })
     collector = startCollector({ name: 'gc', ports, site, secret })
     for (const role of [master, collector]) role.ended.catch(failure.reject)
   })
@@ -104,6 +110,9 @@ export async function startEmbedded({
     await tracer.stop()
     wakeUp.cancel()
     await collector?.stop()
+    // A store that is only ever opened briefly would otherwise take no scheduled snapshot, and keep what has expired.
+    if (leader && directory !== undefined)
+      await within(ports.clock, LAST_SWEEP_TIMEOUT_MS, leader.tendHistory().catch(ignore), ignore)
     if (master && directory !== undefined) await sweepOnce(ports, site, secret)
     await server.stop()
     await master?.stop()

@@ -64,7 +64,14 @@ export async function initializeInstance(ports: ServerPorts, options: InstanceOp
   const { cluster } = options
   const password = cluster && (await hashPassword(ports, cluster.rootPassword))
   const secret = cluster?.secret.record(ports.random)
-  const system = { instanceName: options.name, instanceId: randomId(ports.random), nextId: 1, secret, properties: {} }
+  const system = {
+    instanceName: options.name,
+    instanceId: randomId(ports.random),
+    nextId: 1,
+    secret,
+    keepsDeleted: true as const,
+    properties: {},
+  }
   await markVolumes(ports.volume, new Configuration(options.site).get('instance.volumes'), system.instanceId)
   const root = {
     ...emptyTablet({ tableId: ROOT_TABLE_ID }, 'logical'),

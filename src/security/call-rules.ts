@@ -2,6 +2,7 @@
 import { MoraineError } from '../base/errors.js'
 import { type Catalog, SYSTEM_NAMESPACE_ID, type TableEntry } from '../metadata/catalog.js'
 import type { Extent } from '../metadata/extent.js'
+import { snapshotNamed } from '../metadata/history.js'
 import { type Caller, type Needs, READ } from './caller.js'
 import { OPERATION_RULES } from './operation-rules.js'
 import { administrator, anyUser, type Rule, serversOnly } from './rule.js'
@@ -27,12 +28,15 @@ interface WriteRequest {
 export function tableMeant(catalog: Catalog, { tableId }: Extent, tableName: string | undefined): TableEntry {
   const table = catalog.tables.get(tableId)
   if (!table) throw new MoraineError('NOT_SERVING', `Table ${tableId} is not online on this server`)
+  // Its tablets may stay here for as long as they cannot flush, so the client must not wait for them to leave.
+  if (table.state === 'deleted')
+    throw new MoraineError('TABLE_NOT_FOUND', `Table ${catalog.qualifiedName(table)} has been deleted`)
   if (tableName === undefined || catalog.qualifiedName(table) === tableName) return table
   throw new MoraineError('NOT_SERVING', `Table ${tableId} is no longer named ${tableName}`)
 }
 
 function reader(caller: Caller, { extent, tableName }: ReadRequest): void {
-  caller.requireOnTable(tableMeant(caller.catalog, extent, tableName), READ)
+  caller.requireRead(tableMeant(caller.catalog, extent, tableName))
 }
 
 function writer(caller: Caller, { tablets, tableName, action, guard }: WriteRequest): void {
@@ -79,6 +83,10 @@ export const CALL_RULES = {
   listTabletServers: anyUser,
   listTables: anyUser,
   listNamespaces: anyUser,
+  // It lists only what the caller may read or remove.
+  listHistory: anyUser,
+  locateSnapshot: (caller: Caller, { name }: { readonly name: string }): void =>
+    caller.requireRead(snapshotNamed(caller.catalog, name)),
   getProperties: anyUser,
   ping: anyUser,
   classKind: anyUser,
@@ -119,6 +127,7 @@ export const CALL_RULES = {
   refreshCatalog: serversOnly,
   filesInUse: serversOnly,
   tableSpace: serversOnly,
+  lacksRoom: serversOnly,
   stopServer: serversOnly,
   requestSplits: serversOnly,
   processStatus: serversOnly,

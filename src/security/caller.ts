@@ -2,6 +2,7 @@ import type { MoraineError } from '../base/errors.js'
 import { escapeBytes } from '../data/bytes.js'
 import {
   type Catalog,
+  isVisible,
   type NamespaceEntry,
   SYSTEM_NAMESPACE_ID,
   SYSTEM_USER,
@@ -40,6 +41,9 @@ export interface Overrides {
 }
 
 export const READ: Needs = { namespace: ['READ'], table: ['READ'] }
+export const DROP_TABLE: Needs = { system: ['DROP_TABLE'], namespace: ['DROP_TABLE'], table: ['DROP_TABLE'] }
+/** Nobody can grant on a table that is gone, so its snapshots are open to those who could have granted themselves READ. */
+const READ_ORPHAN: Needs = { ...READ, system: ['ALTER_TABLE'] }
 
 /** Who sent a request, and what they may do as of one catalog. */
 export class Caller {
@@ -91,7 +95,23 @@ export class Caller {
   /** Whether a scan that is under way may go on. */
   mayStillRead(tableId: string, authorizations: readonly Buffer[]): boolean {
     const table = this.catalog.tables.get(tableId)
-    return table !== undefined && this.#meets(READ, table.namespaceId, table) && !this.#firstMissing(authorizations)
+    return (
+      table !== undefined && table.state !== 'deleted' && this.mayRead(table) && !this.#firstMissing(authorizations)
+    )
+  }
+
+  mayRead(table: TableEntry): boolean {
+    return this.mayOnTable(table, this.#needsToRead(table))
+  }
+
+  requireRead(table: TableEntry): void {
+    this.requireOnTable(table, this.#needsToRead(table))
+  }
+
+  /** The permissions on a snapshot are the present ones on its table, so a revocation holds for the past too. */
+  mayOnTable(table: TableEntry, needs: Needs): boolean {
+    const owner = this.catalog.ownerOf(table)
+    return this.#meets(needs, owner.namespaceId, owner)
   }
 
   hasSystem(permission: SystemPermission): boolean {
@@ -119,12 +139,16 @@ export class Caller {
   }
 
   requireOnTable(table: TableEntry, needs: Needs): void {
-    if (!this.#meets(needs, table.namespaceId, table))
-      throw this.#lacks(needs, `table ${this.catalog.qualifiedName(table)}`)
+    if (!this.mayOnTable(table, needs))
+      throw this.#lacks(needs, `table ${this.catalog.qualifiedName(this.catalog.ownerOf(table))}`)
   }
 
   denied(detail: string, place?: string): MoraineError {
     return securityError('PERMISSION_DENIED', this.name, detail, place)
+  }
+
+  #needsToRead(table: TableEntry): Needs {
+    return table.kept && !isVisible(this.catalog.ownerOf(table)) ? READ_ORPHAN : READ
   }
 
   #meets(needs: Needs, namespaceId?: string, table?: TableEntry): boolean {
@@ -161,4 +185,9 @@ export class Caller {
     ]
     return this.denied(`User does not have permission to perform this action. It needs ${names.join(' or ')}`, place)
   }
+}
+
+/** Whether the caller may delete the snapshot, or purge the deleted table. */
+export function mayRemove(caller: Caller, entry: TableEntry): boolean {
+  return entry.snapshot?.takenBy === caller.id || caller.mayOnTable(entry, DROP_TABLE)
 }

@@ -2,16 +2,14 @@
 import type { Properties } from '../base/codec.js'
 import { invalidArgument, type MoraineError } from '../base/errors.js'
 import type { Configuration } from '../config/configuration.js'
-import { READER_PREFIX } from '../config/properties.js'
+import { DEFAULT_LABEL, READER_PREFIX } from '../config/properties.js'
 import { Visibility } from '../data/visibility.js'
 import { isBuiltInCombiner } from '../iterators/confinement.js'
 import type { IteratorDefinition } from '../iterators/definition.js'
 import { iteratorDefinition } from '../iterators/registry.js'
-import type { Catalog } from '../metadata/catalog.js'
+import type { Catalog, TableEntry } from '../metadata/catalog.js'
 import type { Caller } from './caller.js'
 import { isReaderProperty } from './combiner-readers.js'
-
-export const DEFAULT_LABEL = 'table.security.scan.visibility.default'
 
 const COMPACTION_ITERATOR = /^(table\.iterator\.(?:minc|majc)\.[^.]*)/
 const COMPACTION_OPTION = /^(table\.iterator\.(?:minc|majc)\.[^.]*)\./
@@ -104,7 +102,7 @@ export function levelsAround(
   const namespaces = id === undefined ? [...catalog.namespaces.values()] : [catalog.namespace(id)]
   const tables = one
     ? [one]
-    : [...catalog.tables.values()].filter((each) => id === undefined || each.namespaceId === id)
+    : [...catalog.tables.values()].filter((each) => !each.snapshot && (id === undefined || each.namespaceId === id))
   return [catalog.configuration, ...namespaces, ...tables].map(({ properties }) => properties)
 }
 
@@ -123,4 +121,17 @@ export function permitPastDefaultLabel(caller: Caller, present: Configuration): 
   if (caller.hasSystem('ALTER_USER') || Visibility.parse(present.get(DEFAULT_LABEL)).allows(caller.authorizations))
     return
   throw caller.denied(`This needs authorizations that satisfy ${DEFAULT_LABEL}, or System.ALTER_USER`)
+}
+
+/** For a snapshot or a deleted table whose cells and settings go to a namespace, and meet the settings that it has now. */
+export function permitMeeting(caller: Caller, entry: TableEntry, namespaceId: string): void {
+  const own = caller.catalog.tableConfiguration(entry.id)
+  const met = Object.fromEntries(
+    Object.entries(caller.catalog.namespaceConfiguration(namespaceId).properties).filter(
+      ([name, value]) => own.properties[name] !== value,
+    ),
+  )
+  permitPastDefaultLabel(caller, own)
+  permitOptions(caller, Object.keys(own.properties), [met])
+  permitOptions(caller, Object.keys(met), [own.properties])
 }

@@ -2,28 +2,36 @@
 import type { Properties } from '../base/codec.js'
 import type { Configuration } from '../config/configuration.js'
 import { iteratorProperties } from '../config/iterator-properties.js'
+import { DEFAULT_LABEL } from '../config/properties.js'
 import type { IteratorScope, IteratorSetting } from '../iterators/iterator.js'
-import { SYSTEM_NAMESPACE_ID, splitTableName } from '../metadata/catalog.js'
+import { SYSTEM_NAMESPACE_ID, splitTableName, type TableEntry } from '../metadata/catalog.js'
+import { deletedTableNamed, snapshotNamed } from '../metadata/history.js'
 import { isQuota } from '../metadata/quotas.js'
 import type { Permission } from '../metadata/users.js'
-import { type Caller, type Needs, READ } from './caller.js'
+import { type Caller, DROP_TABLE, mayRemove, type Needs, READ } from './caller.js'
 import {
-  DEFAULT_LABEL,
   levelsAround,
   permitInCompactions,
   permitIteratorProperties,
+  permitMeeting,
   permitOptions,
   permitPastDefaultLabel,
 } from './label-rules.js'
-import { administrator, type Rule } from './rule.js'
+import { administrator, type Rule, serversOnly } from './rule.js'
 
 const ALTER_TABLE: Needs = { system: ['ALTER_TABLE'], namespace: ['ALTER_TABLE'], table: ['ALTER_TABLE'] }
 const RESHAPE: Needs = { ...ALTER_TABLE, system: ['SYSTEM', 'ALTER_TABLE'] }
 const FLUSH: Needs = { namespace: ['ALTER_TABLE', 'WRITE'], table: ['ALTER_TABLE', 'WRITE'] }
 const COMPACT: Needs = { ...FLUSH, system: ['ALTER_TABLE'] }
+const SNAPSHOT: Needs = {
+  system: ['ALTER_TABLE', 'CREATE_TABLE'],
+  namespace: ['ALTER_TABLE', 'CREATE_TABLE'],
+  table: ['ALTER_TABLE'],
+}
 const ALTER_NAMESPACE: Needs = { system: ['ALTER_NAMESPACE'], namespace: ['ALTER_NAMESPACE'] }
 
 type OnTable = { readonly table: string }
+type OnDeleted = OnTable & { readonly id?: string | undefined }
 type Target = {
   readonly table?: string | undefined
   readonly namespace?: string | undefined
@@ -49,6 +57,13 @@ function copier(caller: Caller, { table: name }: OnTable): void {
   const table = caller.catalog.tableNamed(name)
   caller.requireOnTable(table, READ)
   permitPastDefaultLabel(caller, caller.catalog.tableConfiguration(table.id))
+}
+
+/** Whoever makes a table of a snapshot's or a deleted table's cells needs what a clone needs. */
+function reviver(caller: Caller, entry: TableEntry, table: string): void {
+  creator(caller, { table })
+  caller.requireRead(entry)
+  permitMeeting(caller, entry, caller.catalog.namespaceNamed(splitTableName(table).namespace).id)
 }
 
 /** Gives the target's present settings. */
@@ -103,7 +118,34 @@ export const OPERATION_RULES = {
   },
   exportTable: copier,
   importDirectory: onTable({ namespace: ['BULK_IMPORT'], table: ['BULK_IMPORT'] }),
-  deleteTable: onTable({ system: ['DROP_TABLE'], namespace: ['DROP_TABLE'], table: ['DROP_TABLE'] }),
+  deleteTable: onTable(DROP_TABLE),
+  purgeTable: (caller: Caller, { table, id }: OnDeleted): void =>
+    caller.requireOnTable(deletedTableNamed(caller.catalog, table, id), DROP_TABLE),
+  undeleteTable(
+    caller: Caller,
+    { table, id, newName = table }: OnDeleted & { readonly newName?: string | undefined },
+  ): void {
+    const deleted = deletedTableNamed(caller.catalog, table, id)
+    caller.requireOnTable(deleted, DROP_TABLE)
+    // A later namespace of the same name has other readers.
+    if (!caller.catalog.namespaces.has(deleted.namespaceId)) reviver(caller, deleted, newName)
+    else if (newName !== table) caller.requireOnTable(deleted, ALTER_TABLE)
+  },
+
+  // Taking a snapshot gives no right to read it, so an administrator may take one of any table.
+  createSnapshot(caller: Caller, args: OnTable & { readonly scheduled?: boolean | undefined }): void {
+    if (args.scheduled) serversOnly(caller)
+    if (caller.hasSystem('SYSTEM')) return
+    copier(caller, args)
+    onTable(SNAPSHOT)(caller, args)
+  },
+  deleteSnapshot(caller: Caller, { name }: { readonly name: string }): void {
+    const snapshot = snapshotNamed(caller.catalog, name)
+    if (!mayRemove(caller, snapshot)) caller.requireOnTable(snapshot, DROP_TABLE)
+  },
+  restoreSnapshot: (caller: Caller, { name, newTable }: { readonly name: string; readonly newTable: string }): void =>
+    reviver(caller, snapshotNamed(caller.catalog, name), newTable),
+
   renameTable: onTable(ALTER_TABLE),
   deleteRows: onTable({ system: ['SYSTEM'], namespace: ['WRITE'], table: ['WRITE'] }),
 

@@ -39,6 +39,8 @@ async function valuesOf(session: Session, kind: string): Promise<string[]> {
       return [...commandsByName(session.families).keys()]
     case 'table':
       return (await session.db.tables.list()).map(({ name }) => name)
+    case 'snapshot':
+      return (await session.db.snapshots.list()).map(({ name }) => name)
     case 'user':
       return session.db.users.list()
     case 'profile':

@@ -80,6 +80,12 @@ export class Calendar {
     return this.#believed()
   }
 
+  /** Unlike `now`, it does not follow a wall clock that has jumped back either, so two readings measure an age. */
+  believed(): number {
+    this.#review()
+    return this.#believed()
+  }
+
   /** Stores the time now and then, for the next server to start from. */
   async save(): Promise<void> {
     const { clock, coordinator } = this.#ports

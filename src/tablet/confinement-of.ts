@@ -1,9 +1,9 @@
+import { DEFAULT_LABEL } from '../config/properties.js'
 import { type Confinement, isBuiltInCombiner } from '../iterators/confinement.js'
 import type { IteratorSetting } from '../iterators/iterator.js'
 import { isPluginName } from '../iterators/registry.js'
 import { ITERATOR_KINDS } from '../plugins/api.js'
 import { readersOf } from '../security/combiner-readers.js'
-import { DEFAULT_LABEL } from '../security/label-rules.js'
 import type { TabletHost } from './host.js'
 
 /** Undefined if a flush or compaction may run its iterators on every cell. `requester` brought combiners of their own. */

@@ -3,6 +3,7 @@ import { badInputSuite } from './bad-input.suite.js'
 import { cellsSuite } from './cells.suite.js'
 import { directWriteSuite } from './direct-writes.suite.js'
 import { everydayReadsSuite } from './everyday-reads.suite.js'
+import { historySuite } from './history.suite.js'
 import { moreWritersSuite } from './more-writers.suite.js'
 import { readsSuite } from './reads.suite.js'
 import { scansSuite } from './scans.suite.js'
@@ -22,5 +23,6 @@ export function apiSuite(create: DatabaseFactory) {
   describe('direct writes', () => directWriteSuite(create))
   describe('other writers', () => moreWritersSuite(create))
   describe('table operations', () => tablesSuite(create))
+  describe('history', () => historySuite(create))
   describe('sizes', () => sizesSuite(create))
 }

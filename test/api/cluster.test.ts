@@ -14,7 +14,7 @@ describe.skipIf(noServices)('in a cluster', () => {
     onTestFinished(async () => {
       await db.close().catch(() => undefined)
       const tables = (await admin.tables.list()).filter(({ name }) => !name.startsWith('accumulo.'))
-      await Promise.all(tables.map(({ name }) => admin.tables.delete(name)))
+      await Promise.all(tables.map(({ name }) => admin.tables.delete(name, { purge: true })))
       for (const { name } of await admin.namespaces.list())
         if (!SYSTEM_NAMESPACES.includes(name)) await admin.namespaces.delete(name)
       const changed = Object.keys((await admin.settings.layers()).system)

@@ -119,7 +119,7 @@ describe.skipIf(noServices || !available.s3)('an instance on two buckets and a f
     await write(db, 'sums', ...ROWS.map(addOne))
     expect(await contents(db, 'sums')).toEqual(sums('4'))
     const deleted = (await db.tables.list()).filter(({ name }) => !/^(accumulo\.|idle)/.test(name))
-    for (const { name } of deleted) await db.tables.delete(name)
+    for (const { name } of deleted) await db.tables.delete(name, { purge: true })
 
     await eventually(async () => {
       const files = await pathsIn(volume, '')

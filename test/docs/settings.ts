@@ -77,6 +77,11 @@ export const SETTINGS: Record<string, Setting> = {
     after: 'console.log(JSON.stringify(declared.latest))',
     prints: ['{"sensor":"s7","at":"2030-01-31T00:00:00.000Z","celsius":-4.5}'],
   },
+  'docs/snapshots.md': {
+    before: "await db.tables.create('orders'); await db.write('orders', new Mutation('a').put('f', 'q', 'v'))",
+    after: "console.log((await db.count('orders')).rows, (await db.count('orders_old')).rows)",
+    prints: ['1 1'],
+  },
   'docs/tables.md': {
     before: "await db.tables.create('counts'); await db.namespaces.create('sales')",
     after:

@@ -39,7 +39,7 @@ test('the files of compacted and deleted tables are collected, and no others', a
   }
   expect(garbage).toHaveLength(2)
   await db.tables.compact('kept')
-  await db.tables.delete('dropped')
+  await db.tables.delete('dropped', { purge: true })
   await eventually(async () => (await filesUnder(dir)).filter((path) => garbage.includes(basename(path)))).toEqual([])
   await db.close()
   expect(await read(await openForTest({ dir }), 'kept')).toEqual(['a=v'])

@@ -70,7 +70,7 @@ test('a damaged log: checkTablets names it, and a repair keeps the writes before
     const filler = db.writer('filler')
     await filler.add(new Mutation('a').put('f', 'q', Buffer.alloc(17 * 2 ** 20)))
     await filler.close()
-    await db.tables.delete('filler')
+    await db.tables.delete('filler', { purge: true })
     ${FLUSH_SYSTEM}`,
   )
   const [segment] = (await filesUnder(join(it.dir, 'journal'))).filter((path) => path.endsWith('0001.segment'))
@@ -122,7 +122,7 @@ test('an old dump restores a lost coordinator with all newer cells, and uses no 
     for (const table of ['newer', 'brief']) await db.tables.create(table)
     const ids = (await db.tables.list()).map(({ id }) => id)
     await write(db, 'newer', [put('n')])
-    for (const table of ['gone', 'brief']) await db.tables.delete(table)
+    for (const table of ['gone', 'brief']) await db.tables.delete(table, { purge: true })
     await db.tables.compact('t')
     return ids
   })

@@ -272,6 +272,50 @@ export const MUTANTS: readonly Mutant[] = [
     scenario: 'collector',
   },
   {
+    name: 'the collector never removes pins',
+    file: 'src/actors/gc/sweeper.ts',
+    edits: [['census.spentPins', '[]']],
+    scenario: 'collector',
+  },
+  {
+    name: 'the collector takes the files of snapshots and deleted tables',
+    file: 'src/actors/gc/census.ts',
+    edits: [
+      [
+        '{ files, writers } of tablets',
+        '{ files, writers } of tablets.filter((t) => !after.tables.get(t.extent.tableId)?.kept)',
+      ],
+    ],
+    scenario: 'history',
+  },
+  {
+    name: 'a snapshot leaves out what is not flushed',
+    file: 'src/fate/operations/snapshots.ts',
+    edits: [['await flushEach(context, await coveringTablets(context))', '']],
+  },
+  {
+    name: "a deleted table's unflushed writes are discarded",
+    file: 'src/actors/master/assignment-plan.ts',
+    edits: [["state === 'deleting'", "state === 'deleting' || state === 'deleted'"]],
+  },
+  {
+    name: 'a deleted snapshot keeps its files',
+    file: 'src/fate/operations/snapshots.ts',
+    edits: [["{ name: 'remove the tablets', run: removeTablets },", '']],
+  },
+  {
+    name: 'snapshots and deleted tables expire by a clock that has jumped',
+    file: 'src/actors/master/history-keeper.ts',
+    edits: [['calendar.believed()', 'ports.clock.now()']],
+    scenario: 'history',
+  },
+  {
+    name: 'a full volume costs the newest deleted table',
+    file: 'src/actors/master/history-keeper.ts',
+    edits: [['deleted.slice(0, count)', 'deleted.slice(-count)']],
+    scenario: 'history',
+  },
+  {
     name: 'the collector trusts a scan that missed a tablet',
     file: 'src/actors/gc/census.ts',
     edits: [['&& hasGap(extents)', '&& false']],

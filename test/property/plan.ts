@@ -46,6 +46,7 @@ const anySite = fc.record({
   'tserver.stop.timeout': oneOf('5s'),
   'table.compaction.minor.idle': oneOf('5m', '5m', '500ms'),
   'table.compaction.major.ratio': oneOf('3', '1'),
+  'table.delete.retention': oneOf('1d', '1d', '1d', '0'),
   'table.file.max': oneOf('15', '2'),
   'table.split.threshold': oneOf('1G', '1G', '700'),
   'table.file.compress.type': oneOf('none'),

@@ -7,6 +7,7 @@ import { holds } from './checks/stored-tablet.js'
 import { History } from './model/history.js'
 import { AUTHORIZATIONS, ROWS, shows, TABLES } from './model/rows.js'
 import { Setting } from './model/setting.js'
+import { requireUnchanged } from './operations/history.js'
 import { CLIENT_OPERATIONS, FAULTS } from './operations/index.js'
 import type { Context } from './operations/operation.js'
 import { scanRows } from './operations/scan.js'
@@ -53,6 +54,7 @@ class Run {
     history: new History(),
     authorizations: new Setting(AUTHORIZATIONS),
     properties: new Map(),
+    snapshots: [],
   }
   readonly #calls = new Map<Promise<void>, Step>()
 
@@ -142,6 +144,7 @@ class Run {
       const error = await scanRows(context, { table })
       if (error && this.#world.ledger.tableId(table)) throw new Violation('no progress', `${table}: ${error.message}`)
     }
+    for (const known of context.snapshots) await requireUnchanged(context.db, known)
   }
 
   async #readFiles(): Promise<void> {

@@ -27,7 +27,7 @@ export function keepUp(db: Database, run: Run, lists: Lists, counters: Counters)
       await db.tables.clone(table, 'copy')
       await check('copy')
       await db.tables.deleteRows('copy', span())
-      await db.tables.delete('copy')
+      await db.tables.delete('copy', { purge: true })
     },
   }
   return run.repeat(6000, async () => {

@@ -3,7 +3,7 @@ import { MoraineError } from '../../base/errors.js'
 import type { RowSpan } from '../../data/row-span.js'
 import { lastPinRemoval, readPins } from '../../fate/file-pins.js'
 import { readOpenTransactions } from '../../fate/store.js'
-import { isVisible } from '../../metadata/catalog.js'
+import { isWhole } from '../../metadata/catalog.js'
 import type { CatalogStore } from '../../metadata/catalog-store.js'
 import { type DamagedRow, extentOfDamaged, textOfDamaged } from '../../metadata/damaged-row.js'
 import { type Extent, LEVELS } from '../../metadata/extent.js'
@@ -81,7 +81,7 @@ export async function takeCensus(
       (byTable.get(table.id) ?? []).map(({ extent }) => extent),
       unread.filter(({ extent }) => extent.tableId === table.id),
     )
-    if (isVisible(table) && now && isVisible(now) && hasGap(extents))
+    if (isWhole(table) && now && isWhole(now) && hasGap(extents))
       throw inDoubt(`some tablets of table ${table.id} were not seen`)
   }
   for (const { files, writers } of tablets)

@@ -1,15 +1,22 @@
 import type { DiskReserve } from '../../platform/ports.js'
 import { requestSplits } from '../../protocol/control-calls.js'
 import type { Handler } from '../../protocol/handler.js'
+import { deleteSnapshot, purgeTable, undeleteTable } from '../../protocol/history-calls.js'
 import { type Submission, submitOperation } from '../../protocol/master-calls.js'
 import * as operations from '../../protocol/operations.js'
 
-const FREEING: readonly string[] = [operations.deleteTable.name, operations.deleteRows.name]
+const FREEING: readonly string[] = [
+  operations.deleteTable.name,
+  operations.deleteRows.name,
+  purgeTable.name,
+  deleteSnapshot.name,
+]
 /** What it may take to get at a table, or to get rid of it. */
 const HARMLESS: readonly string[] = [
   operations.deleteNamespace.name,
   operations.cancelCompactions.name,
   operations.setTableOnline.name,
+  undeleteTable.name,
 ]
 
 /** An operation's own records may use the disk's reserve, so on a full disk only those that make room may begin. */

@@ -17,12 +17,15 @@ import { onTabletHints, type TabletHint } from '../../protocol/tablet-hints.js'
 import { MetadataStore } from '../../routing/metadata-store.js'
 import { Router } from '../../routing/router.js'
 import { FileStore } from '../../storage/file-store.js'
+import { Calendar } from '../../tablet/calendar.js'
 import { directoryHandlers } from '../directory.js'
 import type { ElectedRole } from '../elected-machine.js'
+import { Sweeper } from '../gc/sweeper.js'
 import { Membership, type ProcessOptions } from '../membership.js'
 import { Assigner } from './assigner.js'
 import { assignerMachine } from './assigner-machine.js'
 import { sparingReserve } from './disk-room.js'
+import { HistoryKeeper } from './history-keeper.js'
 import { internalHandlers, publicHandlers } from './master-handlers.js'
 
 const INDEX_CACHE_BYTES: number = 16 * 1024 * 1024
@@ -36,6 +39,7 @@ export class Master implements ElectedRole {
   readonly #signal: AbortSignal
   readonly #clusterStopped: Deferred<void> = deferred()
   #fate: FateExecutor | undefined
+  #history: HistoryKeeper | undefined
   #assigners: ReadonlyArray<Actor<typeof assignerMachine>> = []
   #knownServers = ''
   #sweptAt: number
@@ -74,8 +78,10 @@ export class Master implements ElectedRole {
     const signal = this.#signal
     const { id, catalog, credentials, broadcasts } = this.membership
     const router = new Router(ports, new RpcClient(ports.bus, credentials))
+    const calendar = new Calendar(ports, () => catalog.current.configuration.get('tserver.clock.jump.wait'))
     const environment: FateEnvironment = {
       ports,
+      calendar,
       catalog,
       metadata: new MetadataStore(router, ports.coordinator, signal, (extents, failed) =>
         this.#noteWrite(extents, failed),
@@ -94,8 +100,14 @@ export class Master implements ElectedRole {
 
     const fate = new FateExecutor(environment, lock, signal, (error) => this.membership.fail(error))
     this.#fate = fate
-    await retry(ports.clock, { timeoutMs: Number.POSITIVE_INFINITY, signal }, () => fate.resume())
+    const untilDone = { timeoutMs: Number.POSITIVE_INFINITY, signal }
+    await retry(ports.clock, untilDone, () => calendar.load())
+    await retry(ports.clock, untilDone, () => fate.resume())
+    const sweep = (): Promise<unknown> => new Sweeper(ports, catalog, credentials, signal).sweep([lock])
+    const history = new HistoryKeeper(environment, fate, sweep, signal)
+    this.#history = history
     const { reserve } = ports.journal
+    reserve?.spareWith(() => !signal.aborted && history.hasSpare)
     const stopCluster = (): void => {
       this.#stoppingCluster = true
     }
@@ -120,6 +132,7 @@ export class Master implements ElectedRole {
       this.#knownServers = servers
       if (this.#stoppingCluster && servers === '[]') this.membership.broadcasts.send(CLUSTER_STOPPED_SUBJECT)
       await this.#fate!.resume()
+      this.#history!.startDue()
       if (clock.monotonic() - this.#sweptAt < SWEEP_INTERVAL_MS) return
       this.#sweptAt = clock.monotonic()
       await this.#fate!.forgetOldOutcomes()
@@ -127,6 +140,11 @@ export class Master implements ElectedRole {
       if (!isTransient(error))
         telemetry.log('warn', 'The master could not check the cluster', { error: messageOf(error) })
     }
+  }
+
+  /** Resolves once the snapshots and purges that are due have been seen to. */
+  async tendHistory(): Promise<void> {
+    await this.#history?.finishDue()
   }
 
   release(): Promise<void> {

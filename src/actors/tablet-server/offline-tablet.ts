@@ -15,8 +15,9 @@ export interface OfflineTablet {
 
 export async function openOffline(host: TabletHost, extent: Extent): Promise<OfflineTablet> {
   const catalog = await host.catalog.read()
-  const table = catalog.table(extent.tableId)
-  if (table.state !== 'offline')
+  const entry = catalog.tables.get(extent.tableId)
+  const table = entry?.state === 'snapshot' ? entry : catalog.table(extent.tableId)
+  if (table.state === 'online')
     throw invalidArgument(`Table ${catalog.qualifiedName(table)} is online, and an offline scan needs it offline`)
   const record = await host.metadata.read(extent)
   if (!record || !sameSpan(record.extent, extent) || !isAtRest(record) || record.operation) throw changing(extent)

@@ -98,7 +98,8 @@ export class HostedTablet implements Lifecycle {
     this.send('retry')
     await within(clock, SERVER_WAIT_MS / 2, attempt, ignore)
     this.send('wake')
-    if (this.is('stalled') && journal.reserve?.isReclaiming) throw new MoraineError('BUSY', 'Space is being freed')
+    const isFull = this.is('stalled') && this.problem?.code === 'STORAGE_FULL'
+    if (isFull && journal.reserve?.foundFull()) throw new MoraineError('BUSY', 'Space is being freed')
   }
 
   send(type: TabletEvent['type']): void {

@@ -1,14 +1,13 @@
 import { invalidArgument } from '../../base/errors.js'
 import { ROOT_TABLE_ID } from '../../metadata/extent.js'
 import * as contracts from '../../protocol/operations.js'
-import { createdEmptyBy } from '../../security/combiner-readers.js'
 import { checkPropertyChange } from '../check-plugins.js'
 import { quotaLocks, requireRoomForCopy } from '../check-quotas.js'
 import { checkSettings } from '../check-settings.js'
 import { COPY_REFERENCES } from '../copy-references.js'
 import { namespaceLock, type Operation, onTable, tableIdOf } from '../operation.js'
 import { withChanges } from '../property-steps.js'
-import { readerNotes, submitterAsReader } from '../reader-notes.js'
+import { readerNotes, settingsOfCopy } from '../reader-notes.js'
 import { BRING_ONLINE, namespaceFor, registerTable, unregisterTable } from '../table-steps.js'
 import { coveringTablets, flushEach } from '../tablet-work.js'
 
@@ -46,13 +45,8 @@ export const cloneTable: Operation<contracts.ArgumentsOf<typeof contracts.cloneT
         return registerTable(context, newName, (catalog) => {
           const source = catalog.table(context.transaction.notes.sourceId!)
           const properties = withChanges(source.properties, { set, remove: exclude })
-          const described = { namespaceId: namespaceFor(catalog, newName).id, timeType: source.timeType, properties }
-          if (createdEmptyBy(source, context.transaction.userId)) return described
-          return {
-            ...described,
-            copied: true,
-            properties: { ...properties, ...submitterAsReader(context.transaction) },
-          }
+          const namespaceId = namespaceFor(catalog, newName).id
+          return { namespaceId, timeType: source.timeType, ...settingsOfCopy(context.transaction, source, properties) }
         })
       },
       undo: unregisterTable,

@@ -10,7 +10,7 @@ import { cloneTable } from './clone-table.js'
 import { compactTable } from './compact-table.js'
 import { createTable } from './create-table.js'
 import { deleteRows } from './delete-rows.js'
-import { deleteTable } from './delete-table.js'
+import { deleteTable, purgeTable, undeleteTable } from './delete-table.js'
 import { exportTable } from './export-table.js'
 import { flushTable } from './flush-table.js'
 import { importDirectory } from './import-directory.js'
@@ -20,6 +20,7 @@ import { createNamespace, deleteNamespace, renameNamespace } from './namespaces.
 import { renameTable } from './rename-table.js'
 import { setLocalityGroups } from './set-locality-groups.js'
 import { setTableOnline } from './set-table-online.js'
+import { createSnapshot, deleteSnapshot, restoreSnapshot } from './snapshots.js'
 import { changePassword, createUser, dropUser, setAuthorizations } from './users.js'
 
 /** A stored transaction names its step by number, so the order of an operation's steps is part of the stored format. */
@@ -34,10 +35,12 @@ const OPERATIONS: ReadonlyArray<Operation<unknown>> = [
   cloneTable,
   compactTable,
   createNamespace,
+  createSnapshot,
   createTable,
   createUser,
   deleteNamespace,
   deleteRows,
+  deleteSnapshot,
   deleteTable,
   dropUser,
   exportTable,
@@ -45,12 +48,15 @@ const OPERATIONS: ReadonlyArray<Operation<unknown>> = [
   importDirectory,
   importTable,
   mergeTablets,
+  purgeTable,
   removeIterator,
   renameNamespace,
   renameTable,
+  restoreSnapshot,
   setAuthorizations,
   setLocalityGroups,
   setTableOnline,
+  undeleteTable,
 ]
 
 export function operationNamed(name: string): Operation<unknown> {

@@ -1,10 +1,12 @@
-import { invalidArgument, MoraineError } from '../../base/errors.js'
+import { invalidArgument, MoraineError, throwIfAborted } from '../../base/errors.js'
 import { type Catalog, DEFAULT_NAMESPACE_ID, SYSTEM_NAMESPACE_ID } from '../../metadata/catalog.js'
+import type { CatalogEdit } from '../../metadata/catalog-store.js'
 import { NAMESPACE_PERMISSIONS } from '../../metadata/users.js'
 import * as contracts from '../../protocol/operations.js'
 import { touchesCombiner } from '../../security/label-rules.js'
 import { checkNewNamespace } from '../check-plugins.js'
 import { checkSettings } from '../check-settings.js'
+import { ENTRIES_PER_EDIT, withLastSurroundings } from '../history-steps.js'
 import { namespaceLock, type Operation, type Prepared } from '../operation.js'
 import { TELL_SERVERS } from '../publish-catalog.js'
 import { readerNotes, submitterAsReader } from '../reader-notes.js'
@@ -104,13 +106,17 @@ export const deleteNamespace: Operation<contracts.ArgumentsOf<typeof contracts.d
     {
       name: 'remove the namespace',
       commits: true,
-      async run({ catalog: store, guard, transaction, args }) {
+      async run({ catalog: store, guard, transaction, args, ports, signal }) {
         const id = transaction.notes.namespaceId!
-        await store.edit(guard, (catalog) => {
-          if ([...catalog.tables.values()].some(({ namespaceId }) => namespaceId === id))
+        const remove = (catalog: Catalog): CatalogEdit | undefined => {
+          // Snapshots and deleted tables outlive their namespace.
+          if ([...catalog.tables.values()].some(({ namespaceId, kept }) => namespaceId === id && !kept))
             throw new MoraineError('NAMESPACE_NOT_EMPTY', `Namespace ${args.namespace} still has tables`)
-          return catalog.namespaces.has(id) ? { removeNamespaces: [id] } : undefined
-        })
+          if (!catalog.namespaces.has(id)) return undefined
+          const tables = withLastSurroundings(catalog, id).slice(0, ENTRIES_PER_EDIT(ports))
+          return tables.length > 0 ? { tables } : { removeNamespaces: [id] }
+        }
+        while ((await store.edit(guard, remove)).namespaces.has(id)) throwIfAborted(signal)
       },
     },
   ],

@@ -13,6 +13,9 @@ const SLICES = 16
 /** It is written and removed again, to learn whether there is room beyond the reserve. */
 const PROBE = 'probe'
 const NEARLY_FULL_BYTES: number = 64 * 1024 * 1024
+/** The disk is low once less than this share of it is free, and less than `LOW_BYTES_MAX`. */
+const LOW_SHARE = 0.05
+const LOW_BYTES_MAX: number = 1024 * 1024 * 1024
 const RECLAIM_MS = 10_000
 const SWEEP_INTERVAL_MS = 200
 
@@ -25,6 +28,8 @@ export class FolderReserve implements DiskReserve {
   #isShort = false
   #reclaimUntil: number = Number.NEGATIVE_INFINITY
   #sweep: (() => Promise<void>) | undefined
+  #hasSpare: (() => boolean) | undefined
+  #wasFull = false
 
   constructor(folder: string, clock: Clock) {
     this.#directory = join(folder, RESERVE)
@@ -37,6 +42,25 @@ export class FolderReserve implements DiskReserve {
 
   get isReclaiming(): boolean {
     return this.#clock.monotonic() < this.#reclaimUntil
+  }
+
+  foundFull(): boolean {
+    const hasSpare = this.#hasSpare?.() ?? false
+    // While space is being freed, it is too early to say that more is needed.
+    this.#wasFull ||= hasSpare && !this.isReclaiming
+    return hasSpare || this.isReclaiming
+  }
+
+  async isLow(): Promise<boolean> {
+    const wasFull = this.#wasFull
+    this.#wasFull = false
+    if (wasFull || (this.#isShort && (await this.#refill(true).catch(ignore)))) return true
+    const disk = await statfs(this.#directory).catch(ignore)
+    return !!disk && disk.bavail * disk.bsize < Math.min(LOW_BYTES_MAX, LOW_SHARE * disk.blocks * disk.bsize)
+  }
+
+  spareWith(hasSpare: () => boolean): void {
+    this.#hasSpare = hasSpare
   }
 
   /** Leaves `keptShare` of the reserve alone. */
@@ -60,7 +84,7 @@ export class FolderReserve implements DiskReserve {
   async requireRoom(): Promise<void> {
     const error = await this.#refill(true)
     if (!error) return
-    if (this.isReclaiming) throw new MoraineError('BUSY', 'The space of deleted data is being freed')
+    if (this.foundFull()) throw new MoraineError('BUSY', 'The space of deleted data is being freed')
     throw new MoraineError('STORAGE_FULL', `${error.message}. Free some space, or delete a table.`, { cause: error })
   }
 

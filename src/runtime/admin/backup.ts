@@ -93,10 +93,11 @@ function* reconcile(
   const byTable = groupBy(rows, ({ extent }) => extent.tableId)
   for (const table of catalog.tables.values()) {
     if (levelOf(table.id) !== 'user') continue
-    const name = catalog.qualifiedName(table)
-    if (table.state === 'deleting' || (!byTable.has(table.id) && !rowsMayBeLost)) {
+    const name = table.snapshot ? `The snapshot ${table.snapshot.name}` : catalog.qualifiedName(table)
+    const isHalfSnapshot = table.snapshot !== undefined && table.state === 'creating'
+    if (table.state === 'deleting' || isHalfSnapshot || (!byTable.has(table.id) && !rowsMayBeLost)) {
       yield {
-        problem: `${name} has been deleted since the dump`,
+        problem: `${name} ${isHalfSnapshot ? 'was being taken during' : 'has been deleted since'} the dump`,
         remedy: 'leave it out',
         change: { removeTables: [table.id] },
       }

@@ -3,7 +3,7 @@ import { mapConcurrently } from '../../base/async.js'
 import { groupBy } from '../../base/collections.js'
 import { describeSpan, type RowSpan, sameBound } from '../../data/row-span.js'
 import { swallowed } from '../../fate/salvage.js'
-import { isVisible, type TableEntry } from '../../metadata/catalog.js'
+import { isWhole, type TableEntry } from '../../metadata/catalog.js'
 import { type Extent, levelOf } from '../../metadata/extent.js'
 import { fileNameOf } from '../../metadata/file-paths.js'
 import { emptyTablet, type FileReference, type TabletRecord } from '../../metadata/tablet-record.js'
@@ -71,7 +71,7 @@ class Surveyor {
   checkChains(rows: readonly TabletRecord[], transactions: ReadonlySet<string>): TabletRecord[] {
     const byTable = groupBy(rows, ({ extent }) => extent.tableId)
     for (const table of this.#stored.catalog.tables.values()) {
-      if (levelOf(table.id) !== 'user' || !isVisible(table)) continue
+      if (levelOf(table.id) !== 'user' || !isWhole(table)) continue
       const own = byTable.get(table.id) ?? []
       if (own.some(({ operation }) => operation && transactions.has(operation))) continue
       byTable.set(table.id, this.#chainOf(table, own))

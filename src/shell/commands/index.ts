@@ -5,6 +5,7 @@ import { config } from './config.js'
 import { fate } from './fate.js'
 import { GREP_COMMANDS } from './grep.js'
 import { HELP_COMMANDS } from './help.js'
+import { HISTORY_COMMANDS } from './history.js'
 import { ITERATOR_COMMANDS } from './iterators.js'
 import { NAMESPACE_COMMANDS } from './namespaces.js'
 import { PERMISSION_COMMANDS } from './permissions.js'
@@ -35,6 +36,7 @@ export const COMMAND_FAMILIES: readonly CommandFamily[] = [
       ...BULK_COMMANDS,
     ],
   },
+  { title: 'Snapshots and deleted tables', commands: HISTORY_COMMANDS },
   { title: 'Namespaces', commands: NAMESPACE_COMMANDS },
   { title: 'Iterators', commands: [...ITERATOR_COMMANDS, ...PROFILE_COMMANDS, ...PLUGIN_COMMANDS] },
   { title: 'Users', commands: [...USER_COMMANDS, ...PERMISSION_COMMANDS] },

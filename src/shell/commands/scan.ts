@@ -39,6 +39,7 @@ const SHOW_FEW = flag('-f --show-few <bytes>', 'show at most this much of each f
 const LIMIT = flag('--limit <cells>', 'stop after this many cells')
 const ROW_LIMIT = flag('--row-limit <rows>', 'stop after this many whole rows')
 const REVERSE = flag('--reverse', 'go from the last row to the first')
+const SNAPSHOT: Flag = flag('--snapshot <snapshot>', 'read this snapshot of the table')
 export const SHOW_TIMESTAMPS: Flag = flag('-st --show-timestamps', 'show timestamps')
 
 /** What every command that reads cells takes. */
@@ -69,7 +70,11 @@ export const SELECTION = {
 /** The class that a flag names, or else the table. */
 async function classFor(context: Context, own: Flag, property: string): Promise<string | undefined> {
   const { args, db, signal } = context
-  return args.text(own) ?? args.text(BOTH) ?? (await db.settings.get({ table: tableOf(context), signal }))[property]
+  const named = args.text(own) ?? args.text(BOTH)
+  const table = tableOf(context)
+  // A snapshot outlives its table.
+  if (named !== undefined || (args.has(SNAPSHOT) && !(await db.tables.exists(table, { signal })))) return named
+  return (await db.settings.get({ table, signal }))[property]
 }
 
 export async function selectedCells(
@@ -107,6 +112,7 @@ async function selectionOf(context: Context): Promise<ScanOptions> {
     columns: columns && (commaList(columns).length > 0 ? commaList(columns) : [columns]).map(toColumn),
     authorizations: authorizations && commaList(authorizations, { trim: true }),
     iterators: profileOf(context) ?? session.scanIterators.get(table),
+    snapshot: args.text(SNAPSHOT),
     timeoutMs: timeoutOf(context),
     signal,
   }
@@ -140,7 +146,7 @@ export const scan: Command = {
   name: 'scan',
   summary: 'show the cells of a table, in order',
   ...SELECTION,
-  flags: [...SELECTION.flags, LIMIT, ROW_LIMIT, REVERSE, ...SHOWING],
+  flags: [...SELECTION.flags, SNAPSHOT, LIMIT, ROW_LIMIT, REVERSE, ...SHOWING],
   run: (context) => showCells(context),
 }
 
@@ -148,7 +154,7 @@ export const maxrow: Command = {
   name: 'maxrow',
   summary: 'show the greatest row that a scan would show',
   ...SELECTION,
-  flags: [...SELECTION.flags, ...SHOWING],
+  flags: [...SELECTION.flags, SNAPSHOT, ...SHOWING],
   async run(context) {
     const row = await context.db.maxRow(tableOf(context), await selectionOf(context))
     const asText = context.out.isForPerson
@@ -160,7 +166,7 @@ export const countCells: Command = {
   name: 'count',
   summary: 'count the rows and cells that a scan would show',
   ...SELECTION,
-  flags: SELECTION.flags.filter((each) => each !== SHOW_TIMESTAMPS),
+  flags: [...SELECTION.flags.filter((each) => each !== SHOW_TIMESTAMPS), SNAPSHOT],
   async run(context) {
     const total = await context.db.count(tableOf(context), await selectionOf(context))
     await context.out.results([`${counted(total.rows, 'row')}, ${counted(total.cells, 'cell')}`], [total])

@@ -45,14 +45,18 @@ export async function tableSetOf(
   return names
 }
 
-/** The tables that any of TABLE_SET and the arguments name, or else the current one. */
-export async function tableUnionOf(context: Context): Promise<string[]> {
+/** The tables that any of TABLE_SET and the arguments name, or else the current one. Names that are `gone` match too. */
+export async function tableUnionOf(context: Context, gone: readonly string[]): Promise<string[]> {
   const { args } = context
   const named = [...args.words.map(String), ...(args.has(TABLE) ? [tableOf(context)] : [])]
-  if (args.has(NAMESPACE)) named.push(...(await tablesIn(context, args.text(NAMESPACE))).map(({ name }) => name))
+  const namesIn = async (namespace: string | undefined): Promise<string[]> => [
+    ...(await tablesIn(context, namespace)).map(({ name }) => name),
+    ...gone.filter((name) => namespaceOf(name) === (namespace ?? namespaceOf(name))),
+  ]
+  if (args.has(NAMESPACE)) named.push(...(await namesIn(args.text(NAMESPACE))))
   if (args.has(PATTERN)) {
     const pattern = wholeMatch(args.text(PATTERN)!)
-    named.push(...(await tablesIn(context, undefined)).map(({ name }) => name).filter((name) => pattern.test(name)))
+    named.push(...(await namesIn(undefined)).filter((name) => pattern.test(name)))
   }
   return named.length > 0 || TABLE_SET.some((each) => args.has(each)) ? [...new Set(named)] : [tableOf(context)]
 }

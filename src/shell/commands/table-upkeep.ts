@@ -1,3 +1,4 @@
+import type { DiskUsage } from '../../client/disk-usage.js'
 import { encodeFamilies } from '../../config/group-properties.js'
 import type { Command } from '../command.js'
 import { followRename } from '../command.js'
@@ -42,18 +43,26 @@ function humanSize(bytes: number): string {
   return (bytes / 1024 ** power).toLocaleString('en-US', digits) + 'KMGTPE'.charAt(power - 1)
 }
 
+function holdersOf({ tables, snapshots = [], deleted = [] }: DiskUsage): string[] {
+  return [...tables, ...snapshots.map((name) => `snapshot ${name}`), ...deleted.map((name) => `deleted ${name}`)]
+}
+
 const diskUsage: Command = {
   name: 'du',
-  summary: 'show the bytes in the files of tables, by the tables that share them',
+  summary: 'show the bytes in the files of tables, by the tables, snapshots and deleted tables that share them',
   parameters: ['[table]...'],
   flags: [...TABLE_SET, HUMAN],
   async run(context) {
     const { args, db, out, signal } = context
-    const usage = await db.tables.diskUsage(await tableUnionOf(context), { signal })
+    const gone = [
+      ...(await db.snapshots.list({ signal })).map(({ table }) => table),
+      ...(await db.tables.listDeleted({ signal })).map(({ name }) => name),
+    ]
+    const usage = await db.tables.diskUsage(await tableUnionOf(context, gone), { history: true, signal })
     const size = (bytes: number): string =>
       args.has(HUMAN) ? humanSize(bytes).padStart(9) : bytes.toLocaleString('en-US').padStart(24)
     await out.results(
-      usage.map(({ tables, bytes }) => `${size(bytes)} [${tables.join(', ')}]`),
+      usage.map((entry) => `${size(entry.bytes)} [${holdersOf(entry).join(', ')}]`),
       usage,
     )
   },

@@ -14,6 +14,7 @@ const MILLIS_TIME = flag('-tm --time-millis', 'timestamps are milliseconds (the 
 const NO_ITERATORS = flag('-ndi --no-default-iterators', 'keep every version of a cell')
 const VISIBILITY = flag('-evc --enable-visibility-constraint', 'refuse labels that their writer could not read')
 const FORMATTER = flag('-f --formatter <class>', 'print its cells with this')
+const PURGE = flag('--purge', 'delete for good, so that undeletetable cannot bring it back')
 const LIST_IDS = flag('-l --list-ids', 'show the ids too')
 const SORT_IDS = flag('-s --sort-ids', 'with -l, sort by id')
 
@@ -64,13 +65,13 @@ const deleteTable: Command = {
   aliases: ['droptable'],
   summary: 'delete tables and all their cells',
   parameters: ['[table]...'],
-  flags: [...TABLE_SET, FORCE],
+  flags: [...TABLE_SET, FORCE, PURGE],
   exclusive: [TABLE_SET],
   async run(context) {
     const { name, args, db, session, out, signal } = context
     for (const table of await tableSetOf(context, { patternSkipsSystem: true })) {
       if (!args.has(FORCE) && !(await out.confirm(`${name} { ${table} } (yes|no)? `))) continue
-      await db.tables.delete(table, { signal })
+      await db.tables.delete(table, { purge: args.has(PURGE), signal })
       forgetTable(session, table)
       await out.note(`Table: [${table}] has been deleted.`)
     }

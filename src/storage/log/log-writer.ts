@@ -145,7 +145,7 @@ export class LogWriter {
         return await this.#commit(group)
       } catch (error) {
         if (!hasCode(error, 'STORAGE_FULL')) throw error
-        refusal = reserve.isReclaiming ? new MoraineError('BUSY', error.message) : error
+        refusal = reserve.foundFull() ? new MoraineError('BUSY', error.message) : error
       }
     }
     const isVital = ({ tag }: Pending): boolean => this.vitalTags.has(tag)

@@ -19,7 +19,13 @@ export class Ledger {
   /** The catalog's entries, by table id. */
   readonly tables = new Map<
     string,
-    { readonly id: string; readonly name: string; readonly namespaceId: string; readonly state: string }
+    {
+      readonly id: string
+      readonly name: string
+      readonly namespaceId: string
+      readonly state: string
+      readonly kept?: unknown
+    }
   >()
   readonly files = new Set<string>()
   readonly #world: World
@@ -41,7 +47,7 @@ export class Ledger {
 
   tableId(name: string): string | undefined {
     return [...this.tables.values()].find(
-      (table) => table.name === name && table.namespaceId === '+default' && table.state !== 'deleting',
+      (table) => table.name === name && table.namespaceId === '+default' && table.state !== 'deleting' && !table.kept,
     )?.id
   }
 
@@ -145,7 +151,8 @@ export class Ledger {
   #checkCoverage(tableId: string): void {
     if (!this.#checksCoverage) return
     const state = this.tables.get(tableId)?.state
-    const flaw = (state === 'online' || state === 'offline') && coverageFlaw(this.tabletsOf(tableId))
+    const flaw =
+      ['online', 'offline', 'snapshot', 'deleted'].includes(state ?? '') && coverageFlaw(this.tabletsOf(tableId))
     if (flaw) this.#world.violate('coverage', `table ${tableId} has ${flaw}`)
   }
 }

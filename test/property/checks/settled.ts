@@ -17,7 +17,7 @@ async function unrest(cluster: Cluster): Promise<string | undefined> {
     const state = ledger.tables.get(tableId)?.state
     const [location] = locations
     if (operation) return `${row} is still marked by ${operation}`
-    if (state === 'offline' && !location) continue
+    if (['offline', 'snapshot', 'deleted'].includes(state ?? '') && !location) continue
     if (state !== 'online') return `${row} is left over from a table that is ${state ?? 'gone'}`
     if (!location?.hosted || !up.includes(location.server)) return `${row} is not online: ${JSON.stringify(location)}`
   }
@@ -31,7 +31,7 @@ export function settle(cluster: Cluster): Promise<void> {
   return eventually(cluster.world, 'no progress', () => unrest(cluster))
 }
 
-/** The files and logs that are garbage now all go. */
+/** The files, pins and logs that are garbage now all go. */
 export async function awaitCollection(cluster: Cluster): Promise<void> {
   const { world } = cluster
   const { ledger, journal } = world
@@ -48,7 +48,8 @@ export async function awaitCollection(cluster: Cluster): Promise<void> {
     const files = [...ledger.files].filter((path) => !path.startsWith('export/') && !path.endsWith('/VOLUME'))
     // Records that were moved out of the journal may stay for as long as their log does.
     for (const path of files) if (used.has(path.split('/').at(-2)!)) used.add(path)
-    return [...files, ...(await journal.list())].filter((name) => !used.has(name))
+    const pins = (await world.coordinator.list('pins/held/')).map(({ key }) => key)
+    return [...files, ...pins, ...(await journal.list())].filter((name) => !used.has(name))
   }
   const due = new Set(await garbage())
   await eventually(world, 'garbage stays', async () => (await garbage()).find((name) => due.has(name)))

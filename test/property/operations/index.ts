@@ -3,6 +3,7 @@ import { exportAndImport, importDirectory } from './bulk.js'
 import { changeConstraints, changeIterators, setLocalityGroups } from './configure.js'
 import { count } from './count.js'
 import * as faults from './faults.js'
+import { outlastJump, purgeTable, snapshot, undeleteTable } from './history.js'
 import { inspect } from './inspect.js'
 import { batchScan, get } from './look-up.js'
 import type { Operation } from './operation.js'
@@ -60,6 +61,10 @@ export const CLIENT_OPERATIONS: ReadonlyArray<Operation<unknown>> = [
   deleteRows,
   clone,
   keepCopy,
+  snapshot,
+  undeleteTable,
+  purgeTable,
+  outlastJump,
   cancelCompactions,
   endTransaction,
   importDirectory,

@@ -8,6 +8,7 @@ import type { Cluster } from '../world/cluster.js'
 import { isExcused } from '../world/excuses.js'
 import { currentWorld } from '../world/simulate.js'
 import { Violation } from '../world/world.js'
+import type { KnownSnapshot } from './history.js'
 
 export interface Context {
   readonly cluster: Cluster
@@ -17,6 +18,7 @@ export interface Context {
   readonly history: History
   readonly authorizations: Setting<readonly string[]>
   readonly properties: Map<string, Setting<string | undefined>>
+  readonly snapshots: KnownSnapshot[]
   /** Waits on the client's own clock. */
   sleep(durationMs: number): Promise<void>
 }

@@ -141,7 +141,14 @@ export const cancelCompactions = operation({
   },
 })
 
-const INTERRUPTED: readonly string[] = ['mergeTablets', 'deleteRows', 'cloneTable', 'compactTable']
+const INTERRUPTED: readonly string[] = [
+  'mergeTablets',
+  'deleteRows',
+  'cloneTable',
+  'compactTable',
+  'createSnapshot',
+  'restoreSnapshot',
+]
 
 export const endTransaction = operation({
   name: 'endTransaction',
@@ -149,7 +156,9 @@ export const endTransaction = operation({
   arguments: fc.record({ how: fc.constantFrom('fail' as const, 'delete' as const) }),
   async run({ db }, { how }) {
     const end = async (): Promise<void> => {
-      const victim = (await db.fate.list()).find(({ operation: name }) => INTERRUPTED.includes(name))
+      const victim = (await db.fate.list()).find(
+        ({ operation: name, user }) => INTERRUPTED.includes(name) && user === 'root',
+      )
       if (victim) await db.fate[how](victim.id)
     }
     await attempt(end(), ['INVALID_ARGUMENT', 'NOT_FOUND'])

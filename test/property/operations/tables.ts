@@ -1,6 +1,6 @@
 import fc from 'fast-check'
 import { ROWS, SUMMING, TABLES } from '../model/rows.js'
-import { anyTable, beginOnRows, conclude, inTable, noteIfMissing, operation } from './operation.js'
+import { anyTable, beginOnRows, conclude, noteIfMissing, operation } from './operation.js'
 
 export const createTable = operation({
   name: 'createTable',
@@ -22,13 +22,17 @@ export const createTable = operation({
 export const deleteTable = operation({
   name: 'deleteTable',
   weight: 1,
-  arguments: fc.record({ table: fc.constantFrom(...TABLES) }),
-  async run(context, { table }) {
-    const remove = inTable(table, () => undefined)
+  arguments: fc.record({ table: fc.constantFrom(...TABLES), purge: fc.boolean() }, { requiredKeys: ['table'] }),
+  async run(context, { table, purge }) {
+    const bin = `deleted ${table}`
+    const remove = (state) => {
+      const kept = purge ? state[bin] : [...(state[bin] ?? []), { at: interval.start, row: state[table] }]
+      return state[table] && { ...state, [table]: undefined, [bin]: kept }
+    }
     const interval = beginOnRows(context, `delete ${table}`, remove)
     context.cluster.world.harms.add('table deleted')
     context.history.noteDelete(table, interval)
-    const error = await conclude(context, interval, context.db.tables.delete(table), ['TABLE_NOT_FOUND'])
+    const error = await conclude(context, interval, context.db.tables.delete(table, { purge }), ['TABLE_NOT_FOUND'])
     noteIfMissing(context, table, interval.start, error)
   },
 })

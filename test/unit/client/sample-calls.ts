@@ -60,7 +60,7 @@ const work = () => () => true
 const configurable = { create: work, options: new Free({ least: 'The least value' }) }
 const coder = new Free(lexicoders.string, 'inside')
 const fields = new Free({ id: 'a' }, 'inside')
-const viewing = { range, reverse: true, rowLimit: 1, timeoutMs: 1, authorizations, ...signal }
+const viewing = { range, reverse: true, rowLimit: 1, timeoutMs: 1, snapshot: 's', authorizations, ...signal }
 const CODERS = 'bigInteger bytes date double integer long string uinteger ulong uuid list() pair() reverse() tuple()'
 
 const DATA_CALLS: Record<string, Sample[]> = {
@@ -156,7 +156,15 @@ export const SAMPLE_CALLS: Record<string, Sample[]> = {
     copySettingsFrom: 'u',
     ...signal,
   }),
-  ...each('Tables#', 'delete online offline', call(['t'], waiting)),
+  ...each('Tables#', 'online offline', call(['t'], waiting)),
+  'Tables#delete': call(['t'], { purge: true, ...waiting }),
+  'Tables#undelete': call(['t'], { id: '1', newName: 'u', ...signal }),
+  'Tables#purge': call(['t'], { id: '1', ...signal }),
+  'Tables#listDeleted': call([], signal),
+  'Snapshots#create': call(['t', 's'], { ttlMs: 1, ...signal }),
+  'Snapshots#list': call([], target),
+  'Snapshots#delete': call(['s'], signal),
+  'Snapshots#restore': call(['s', 'u'], signal),
   ...each('', 'Tables#rename Namespaces#rename', call(['t', 'u'], signal)),
   'Tables#clone': call(['t', 'u'], { ...cloning, ...signal }),
   ...each('', 'Tables#merge Tables#flush operations.merge operations.flush', call(['t'], span)),
@@ -164,13 +172,14 @@ export const SAMPLE_CALLS: Record<string, Sample[]> = {
   ...each('', 'Tables#deleteRows operations.deleteRows', call(['t', span])),
   ...each('', 'Tables#compact operations.compact', call(['t'], { ...span, flush: true, iterators: [iterator] })),
   'Tables#setLocalityGroups': call(['t', new Free({ group: ['f'] })], signal),
-  'Tables#diskUsage': call([['t']], signal),
+  'Tables#diskUsage': call([['t']], { history: true, ...signal }),
   'Tables#importDirectory': call(['t', 'd'], { failures: 'f', setTime: true, ...waiting }),
   'Tables#export': call(['t', 'd'], { copyFiles: true, ...waiting }),
   'Tables#import': call(['t', 'd'], waiting),
   'Tables#addSplits': call(['t', ['m']], signal),
   'operations.create': call(['t'], creation),
-  ...each('operations.', 'delete online offline', call(['t'])),
+  ...each('operations.', 'online offline', call(['t'])),
+  'operations.delete': call(['t'], { purge: true }),
   'operations.rename': call(['t', 'u']),
   'operations.clone': call(['t', 'u'], cloning),
   'operations.addSplits': call(['t', ['m']]),

@@ -1,5 +1,5 @@
 import type { VNode } from 'preact'
-import type { Table, TableDetail, Tablet, TabletDetail } from '../../api.js'
+import type { History, HistoryEntry, Table, TableDetail, Tablet, TabletDetail } from '../../api.js'
 import { type Column, DataTable, figure } from '../data-table.js'
 import { bytes, compact, count, timeOfDay } from '../format.js'
 import { Badge, Figures, Live, linkTo, Notice } from '../parts.js'
@@ -53,6 +53,41 @@ const FILE_COLUMNS: ReadonlyArray<Column<TabletDetail['files'][number]>> = [
   figure('Cells', ({ cells }) => cells),
   figure('Size', (file) => file.bytes, bytes),
 ]
+
+function moment(title: string, of: (entry: HistoryEntry) => number | undefined): Column<HistoryEntry> {
+  const show = (entry: HistoryEntry): string => {
+    const at = of(entry)
+    return at === undefined ? '' : new Date(at).toLocaleString()
+  }
+  return { title, value: of, show }
+}
+
+const HISTORY_COLUMNS: ReadonlyArray<Column<HistoryEntry>> = [
+  { title: 'Table', value: ({ table }) => table },
+  {
+    title: 'Snapshot',
+    value: ({ snapshot }) => snapshot ?? '',
+    show: ({ snapshot }) => snapshot ?? <Badge>deleted</Badge>,
+  },
+  { title: 'Id', value: ({ id }) => id, kind: 'code' },
+  moment('Since', ({ since }) => since),
+  moment('Expires', ({ expiresAt }) => expiresAt),
+  figure('Size', ({ fileBytes }) => fileBytes, bytes),
+  figure('Held alone', ({ ownBytes }) => ownBytes, bytes),
+]
+
+function HistoryList({ heldBytes, entries }: History): VNode | null {
+  if (entries.length === 0) return null
+  return (
+    <>
+      <div class="heading">
+        <h2>Snapshots and deleted tables</h2>
+        <span class="quiet">They hold {bytes(heldBytes)} that no table uses</span>
+      </div>
+      <DataTable label="Snapshots and deleted tables" rows={entries} columns={HISTORY_COLUMNS} empty="" />
+    </>
+  )
+}
 
 function storedFigures({ state, cells, memoryCells, fileBytes }: Table | Tablet): Parameters<typeof Figures>[0]['of'] {
   return [
@@ -118,6 +153,7 @@ export function TablesView({ path: [id, tabletKey] }: { path: readonly string[] 
         {(tables) => <DataTable label="Tables" rows={tables} columns={TABLE_COLUMNS} empty="No table is known." />}
       </Live>
       <p class="quiet">Cells include old versions and delete markers, until a compaction drops them.</p>
+      <Live<History> path="history">{(history) => <HistoryList {...history} />}</Live>
     </>
   )
 }
