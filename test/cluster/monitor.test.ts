@@ -98,6 +98,27 @@ describe.skipIf(noServices || noBrowser)('the monitor of a cluster', () => {
     await db.tables.delete('long')
   })
 
+  it('shows what snapshots and deleted tables hold', async () => {
+    const { db } = world()
+    await db.tables.create('past')
+    await write(db, 'past', new Mutation('a').put('f', 'q', 'v'))
+    await db.snapshots.create('past', 'shared')
+    await db.tables.delete('past')
+    const [{ bytes }] = await db.tables.diskUsage(['past'], { history: true })
+    await visit('tables')
+    await showsRow('Snapshots and deleted tables', { Table: 'past', Snapshot: 'shared' })
+    await showsRow('Snapshots and deleted tables', { Table: 'past', Snapshot: 'deleted' })
+    await photograph(page(), 'history')
+    const holds = (...ownBytes: number[]) =>
+      eventually(async () => {
+        const entries = (await api('history')).entries.filter(({ table }) => table === 'past')
+        expect(entries).toMatchObject(ownBytes.map((own) => ({ fileBytes: bytes, ownBytes: own })))
+      })
+    await holds(0, 0)
+    await db.tables.purge('past')
+    await holds(bytes)
+  })
+
   it('shows the spans of a traced scan, from the client and the servers', async () => {
     const { db } = world()
     await db.tracing.trace('read the books', () => db.scan('books').toArray())

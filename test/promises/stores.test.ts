@@ -20,3 +20,17 @@ test.each(samples('folder'))('%s opens whole, and its compaction goes on', async
   await using again = await open(options)
   await expectWholeAgain(again)
 })
+
+test('a folder that 0.1.0 made deletes tables for good, until it is given a retention', async () => {
+  const folder = await unpack('0.1.0-folder.zip')
+  await using db = await open({ dir: join(folder, 'store'), settings: filterSettings(folder, EVEN_FILTER) })
+  const keptAfterDelete = async () => {
+    await db.tables.create('brief')
+    await db.tables.delete('brief')
+    return (await db.tables.listDeleted()).length
+  }
+  expect((await db.settings.get())['table.delete.retention']).toBe('0')
+  expect(await keptAfterDelete()).toBe(0)
+  await db.settings.set({ 'table.delete.retention': '1h' })
+  expect(await keptAfterDelete()).toBe(1)
+})

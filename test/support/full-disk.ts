@@ -52,6 +52,18 @@ export function fullDiskSuite(smallDisk: (context: TestContext) => Promise<Small
     }
   }
 
+  test('a write that finds the disk full gets the room of the oldest deleted table', async (context) => {
+    const { dir, fill } = await smallDisk(context)
+    const db = await withTwoTables(dir, true)
+    await db.tables.clone('kept', 'recent')
+    for (const table of ['large', 'recent']) await db.tables.delete(table)
+    expect(await db.tables.listDeleted()).toHaveLength(2)
+    await fill()
+    await db.tables.create('new')
+    await write(db, 'new', megabytes(1))
+    expect(await db.tables.listDeleted()).toMatchObject([{ name: 'recent' }])
+  })
+
   test('visits to a folder on a full disk lose nothing, and writes work again once there is room', async (context) => {
     const { dir, fill, free } = await smallDisk(context)
     let db = await withTwoTables(dir, false)

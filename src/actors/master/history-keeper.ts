@@ -30,7 +30,7 @@ import { Caller } from '../../security/caller.js'
 /** Expiry and schedules must leave room for the operations of users. */
 const JOBS_AT_ONCE = bound('history jobs at once', 8, 2)
 const RETRY_AFTER_MS = 60_000
-/** A stalled tablet tries to flush again within this time, and until then it still reports a full volume. */
+/** After this long, a report of a full disk comes from an attempt that was made since space was last freed. */
 const STALL_CLEARS_MS = 2000
 
 /** What the keeper works out once for each catalog. */

@@ -50,8 +50,9 @@ export const deleteTable: Operation<contracts.ArgumentsOf<typeof contracts.delet
   prepare: ({ table }, catalog) => onTable(userTable(catalog, table, 'be deleted'), true),
   mustFinish: true,
   supersedes(own, earlier) {
-    const pointless = earlier.notes.tableId === own.notes.tableId && POINTLESS_ONCE_DELETED.includes(earlier.operation)
-    return pointless
+    // Nobody waits for a scheduled snapshot, and it could wait for good for a table that cannot flush.
+    const pointless = POINTLESS_ONCE_DELETED.includes(earlier.operation) || earlier.notes.scheduled !== undefined
+    return pointless && earlier.notes.tableId === own.notes.tableId
       ? new MoraineError('TABLE_NOT_FOUND', `Table (Id=${own.notes.tableId}) is being deleted`)
       : undefined
   },

@@ -37,7 +37,8 @@ export const createSnapshot: Operation<ArgumentsOf<typeof contracts.createSnapsh
     const { locks, notes } = onTable(source, false, 'splitting')
     // Whoever may lift a quota is not held to it, so a tenant's quota cannot stop a backup.
     const isExempt = caller.hasSystem('SYSTEM') && !scheduled
-    return { locks, notes: { ...notes, sourceId: source.id, ...(isExempt && { exempt: 'true' }) } }
+    const marks = { ...(isExempt && { exempt: 'true' }), ...(scheduled && { scheduled: 'true' }) }
+    return { locks, notes: { ...notes, ...marks, sourceId: source.id } }
   },
   steps: [
     {

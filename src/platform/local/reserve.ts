@@ -16,6 +16,8 @@ const NEARLY_FULL_BYTES: number = 64 * 1024 * 1024
 /** The disk is low once less than this share of it is free, and less than `LOW_BYTES_MAX`. */
 const LOW_SHARE = 0.05
 const LOW_BYTES_MAX: number = 1024 * 1024 * 1024
+/** A write that still lacks room is sent again, so an older failure says nothing. */
+const FOUND_FULL_MS = 1000
 const RECLAIM_MS = 10_000
 const SWEEP_INTERVAL_MS = 200
 
@@ -29,7 +31,7 @@ export class FolderReserve implements DiskReserve {
   #reclaimUntil: number = Number.NEGATIVE_INFINITY
   #sweep: (() => Promise<void>) | undefined
   #hasSpare: (() => boolean) | undefined
-  #wasFull = false
+  #foundFullAt: number = Number.NEGATIVE_INFINITY
 
   constructor(folder: string, clock: Clock) {
     this.#directory = join(folder, RESERVE)
@@ -45,15 +47,12 @@ export class FolderReserve implements DiskReserve {
   }
 
   foundFull(): boolean {
-    const hasSpare = this.#hasSpare?.() ?? false
-    // While space is being freed, it is too early to say that more is needed.
-    this.#wasFull ||= hasSpare && !this.isReclaiming
-    return hasSpare || this.isReclaiming
+    this.#foundFullAt = this.#clock.monotonic()
+    return this.isReclaiming || this.#hasSpare?.() === true
   }
 
   async isLow(): Promise<boolean> {
-    const wasFull = this.#wasFull
-    this.#wasFull = false
+    const wasFull = this.#clock.monotonic() - this.#foundFullAt < FOUND_FULL_MS
     if (wasFull || (this.#isShort && (await this.#refill(true).catch(ignore)))) return true
     const disk = await statfs(this.#directory).catch(ignore)
     return !!disk && disk.bavail * disk.bsize < Math.min(LOW_BYTES_MAX, LOW_SHARE * disk.blocks * disk.bsize)

@@ -6,7 +6,7 @@ import { atEachCall, ONE_SERVER, type Stage, scenario } from './stage.js'
 
 const DAY_MS = 86_400_000
 const COLLECTING = { tabletServers: 1 }
-const MASTER_WRITES = { from: 'master', name: /^(coordinator\.commit|write)/ }
+const CATALOG_EDITS = { from: 'master', name: 'coordinator.commit', about: 'catalog/' }
 
 const snapshotsOf = async ({ db }: Stage) => (await db.snapshots.list()).map(({ name }) => name)
 const deletedOf = async ({ db }: Stage) => (await db.tables.listDeleted()).map(({ name }) => name)
@@ -17,12 +17,12 @@ function setClocks({ cluster }: Stage, skewMs: number): void {
   for (const { process } of cluster.servers.values()) process.skewMs = skewMs
 }
 
-test('a snapshot is taken, outlives its table and is restored, whenever the master dies', () =>
+test('a snapshot is taken and its table deleted and brought back, at whichever edit the master dies', () =>
   atEachCall(async (stage, arm) => {
     const { db } = stage
     await stage.createTable({ splits: ['m'] })
     await stage.write([put('a', '1'), put('z', '2')])
-    const crash = arm(MASTER_WRITES, { crash: true })
+    const crash = arm(CATALOG_EDITS, { crash: true })
     await db.snapshots.create('t', 's')
     await db.tables.delete('t')
     await db.tables.undelete('t')
@@ -118,6 +118,20 @@ test('a schedule takes snapshots, keeps the newest, and leaves those of users al
     const [older, newer] = await Promise.all(taken.map((snapshot) => db.get('t', 'r', 'f', 'q', { snapshot })))
     expect(Number(`${newer?.value}`) - Number(`${older?.value}`)).toBe(1)
     await failsWith(db.snapshots.create('t', 't@mine'), 'INVALID_ARGUMENT', 'not a snapshot name')
+  }, ONE_SERVER))
+
+test('a scheduled snapshot that waits for a flush does not keep its table from being deleted', () =>
+  scenario(async (stage) => {
+    const { db, world } = stage
+    await stage.createTable()
+    await stage.add(1)
+    const mend = afflict(world, { name: 'flushTablets' }, { lose: 'request' })
+    await db.settings.set({ 'table.snapshot.interval': '1h' }, { table: 't' })
+    await world.sleep(2000)
+    expect(await db.fate.list()).toMatchObject([{ operation: 'createSnapshot' }])
+    await db.tables.delete('t')
+    mend()
+    expect([await snapshotsOf(stage), await deletedOf(stage)]).toEqual([[], ['t']])
   }, ONE_SERVER))
 
 test('when a volume is full, deleted tables go from the oldest on until there is room', () =>
