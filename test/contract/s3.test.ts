@@ -9,6 +9,7 @@ import { Bucket } from '../../src/platform/s3/bucket.js'
 import { S3Volume } from '../../src/platform/s3/volume.js'
 import { systemClock } from '../../src/platform/system.js'
 import { writeFile } from '../../src/storage/volume-files.js'
+import { PATIENCE } from '../support/patience.js'
 import { available, useServer } from '../support/services.js'
 import { existingS3, startS3 } from '../support/services-s3.js'
 import { bytesOf, collect, expectFailure, expectSameBytes, uniqueName } from './fixture.js'
@@ -39,8 +40,16 @@ describe.skipIf(!available.s3 && !OTHER_SERVER)('The volume on S3', () => {
   }
 
   volumeContract('S3', async () => {
-    const port = new S3Volume({ ...s3().settings, bucket: 'main', prefix: 'some/prefix' }, systemClock)
-    return { port, close: () => port.close() }
+    const [metrics, partBytes] = [new Metrics(), 8 * 1024 * 1024]
+    const port = new S3Volume(
+      { ...s3().settings, bucket: 'main', prefix: 'some/prefix', metrics, partBytes },
+      systemClock,
+    )
+    const arrived = (uploads: number, bytesEach: number) =>
+      expect
+        .poll(() => metrics.snapshot().counters.s3BytesWritten, PATIENCE)
+        .toBeGreaterThanOrEqual(uploads * (bytesEach - (bytesEach % partBytes)))
+    return { port, arrived, close: () => port.close() }
   })
 
   it('lists over 1,000 keys, all-digit ones too', async () => {

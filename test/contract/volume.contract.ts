@@ -8,13 +8,20 @@ import { bytesOf, collect, eachTest, expectFailure, expectSameBytes, type Fixtur
 /** Large enough that an adapter has to send part of it before the upload is finished. */
 const LARGE_BYTES = 17 * 1024 * 1024
 
-export function volumeContract(name: string, factory: () => Promise<Fixture<Volume>>): void {
+interface VolumeFixture extends Fixture<Volume> {
+  /** For an adapter that sends in the background: resolves once the store has all that so many large uploads have sent. */
+  arrived?(uploads: number, bytesEach: number): Promise<unknown>
+}
+
+export function volumeContract(name: string, factory: () => Promise<VolumeFixture>): void {
   describe(`Volume contract: ${name}`, () => {
     let volume: Volume
     let root: string
     let path: string
-    eachTest(factory, ({ port }) => {
-      volume = port
+    let fixture: VolumeFixture
+    eachTest(factory, (given) => {
+      fixture = given
+      volume = given.port
       root = uniqueName()
       path = `${root}/tables/!0/F01.rf`
     })
@@ -131,6 +138,8 @@ export function volumeContract(name: string, factory: () => Promise<Fixture<Volu
       const dropped = await start(`${root}/a/deep/dropped`, large)
       const kept = await start(`${root}/a/kept`, large)
       const outside = await start(`${root}/ab/outside`, large)
+      // S3 leaves it open what becomes of a part that is on its way when its upload is aborted.
+      await fixture.arrived?.(3, LARGE_BYTES)
       await volume.discardUploads(`${root}/absent`, () => false)
       await volume.discardUploads(`${root}/a`, (candidate) => candidate === `${root}/a/kept`)
       await expect(dropped.finish()).rejects.toBeInstanceOf(MoraineError)

@@ -13,7 +13,6 @@ interface Page {
   readonly NextContinuationToken?: string
   readonly Upload?: ReadonlyArray<{ readonly Key: string; readonly UploadId: string }>
   readonly NextKeyMarker?: string
-  readonly NextUploadIdMarker?: string
 }
 
 export async function* listObjects(bucket: Bucket, prefix: string): AsyncIterable<{ key: string; sizeBytes: number }> {
@@ -28,10 +27,9 @@ export async function* listObjects(bucket: Bucket, prefix: string): AsyncIterabl
 }
 
 export async function* listUploads(bucket: Bucket, prefix: string): AsyncIterable<{ key: string; uploadId: string }> {
-  const after = (page: Page): Query => ({
-    'key-marker': page.NextKeyMarker,
-    'upload-id-marker': page.NextUploadIdMarker,
-  })
+  // The marker for an upload's id is left out, since versitygw refuses its own. So if a key has several uploads and
+  // they straddle two pages, the later ones wait for the next listing.
+  const after = (page: Page): Query => ({ 'key-marker': page.NextKeyMarker })
   for await (const page of pages(bucket, 'ListMultipartUploadsResult', { uploads: '', prefix }, after)) {
     for (const { Key, UploadId } of page.Upload ?? []) yield { key: Key, uploadId: UploadId }
   }
