@@ -4,6 +4,7 @@ import { isTransient, MoraineError, throwIfAborted } from '../../base/errors.js'
 import { removePins } from '../../fate/file-pins.js'
 import type { CatalogStore } from '../../metadata/catalog-store.js'
 import { overflowSite, tableDirectories } from '../../metadata/file-paths.js'
+import { isInS3 } from '../../platform/cluster/volume-replacements.js'
 import type { Condition, ServerPorts } from '../../platform/ports.js'
 import { RpcClient } from '../../protocol/rpc.js'
 import { MetadataStore } from '../../routing/metadata-store.js'
@@ -13,6 +14,8 @@ import { type CensusSources, takeCensus } from './census.js'
 import { surveyLogs } from './log-sweep.js'
 
 const DELETES_AT_ONCE = 16
+/** Those that are asked for together go in one request. */
+const S3_DELETES_AT_ONCE = 1000
 
 export interface SweepResult {
   readonly files: number
@@ -109,7 +112,7 @@ export class Sweeper {
   ): Promise<number> {
     let removed = 0
     let outagesInARow = 0
-    await mapConcurrently(names, DELETES_AT_ONCE, async (name) => {
+    await mapConcurrently(names, names.every(isInS3) ? S3_DELETES_AT_ONCE : DELETES_AT_ONCE, async (name) => {
       if (this.#signal.aborted || outagesInARow >= DELETES_AT_ONCE) return
       try {
         await remove(name)
