@@ -6,15 +6,19 @@ import { Client } from 'minio'
 import { describe, expect, it, onTestFinished } from 'vitest'
 import { variableOf } from '../../src/config/site-file.js'
 import { MiniCluster } from '../../src/mini/index.js'
+import type { Server } from '../../src/monitor/api.js'
+import { S3Volume } from '../../src/platform/s3/volume.js'
+import { systemClock } from '../../src/platform/system.js'
 import { runCli } from '../support/cli.js'
+import { ones, putFile } from '../support/rfiles.js'
 import { available, useServer } from '../support/services.js'
 import { startS3 } from '../support/services-s3.js'
-import { Counters, FAST, hostsOf, logOf, noServices } from './support.js'
+import { Counters, eventually, FAST, hostsOf, logOf, noServices } from './support.js'
 
 describe.skipIf(noServices || !available.s3)('a cluster on S3', () => {
   const s3 = useServer(async (directory) => ({ ...(await startS3(directory)), directory }))
 
-  it('keeps exact sums through a flush, a kill and a compaction, and keeps its keys to itself', async () => {
+  it('keeps exact sums through a kill, imports, shows its requests, and keeps its keys to itself', async () => {
     const { settings, directory } = s3()
     const site = {
       'instance.volumes': 's3://moraine/data',
@@ -44,6 +48,18 @@ describe.skipIf(noServices || !available.s3)('a cluster on S3', () => {
     const client = new Client({ ...settings, endPoint, port: Number(port), useSSL: false, region: 'us-east-1' })
     const objects = await client.listObjectsV2('moraine', 'data/', true).toArray()
     expect(objects.filter(({ name }) => /\/A\w+\.rf$/.test(name)).length).toBeGreaterThanOrEqual(Counters.ROWS.length)
+    const url = await cluster.addMonitor()
+    const folder = new S3Volume({ ...settings, bucket: 'moraine', prefix: 'data' }, systemClock)
+    onTestFinished(() => folder.close())
+    await putFile(folder, 'in/a.rf', ones('imported'))
+    await db.tables.create('loaded')
+    await db.tables.importDirectory('loaded', 's3://moraine/data/in')
+    expect(await db.get('loaded', 'imported')).toHaveLength(1)
+    await eventually(async () => {
+      const servers: Server[] = await (await fetch(`${url}api/servers`)).json()
+      expect(servers.some(({ s3 }) => s3?.cacheHitRate && s3.bytesWritten > 0)).toBe(true)
+      expect(servers.find(({ role }) => role === 'master')!.s3?.deletes).toBeGreaterThan(0)
+    })
     const doctor = await runCli(['doctor', '--site-file', join(cluster.dir, 'site.conf')])
     expect(doctor.stdout).toMatch(/ok +The volume s3:\/\/moraine\/data exists/)
     const shown = [JSON.stringify(await db.settings.layers()), doctor.stdout, await logOf(cluster, 'tserver-1')]

@@ -99,7 +99,7 @@ export class CachedVolume extends VolumeDecorator {
       }),
     )
     const missing = pieces.filter((_, at) => !copied[at])
-    if (missing.length > 0 && !hint) return direct()
+    if (missing.length > 0 && !(hint && (hint.isAhead || this.cache.admits(path, missing[0]!.number)))) return direct()
     this.#telemetry.metrics?.add(missing.length > 0 ? 'diskCacheMisses' : 'diskCacheHits')
     if (missing.length > 0) await this.#fetch(path, missing, hint!)
     return bytes

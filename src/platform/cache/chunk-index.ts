@@ -97,11 +97,15 @@ export class ChunkIndex {
     return true
   }
 
+  /** Whether a further chunk for the working set would push another of that set out. */
+  isWorkingSetFull(bytesMax: number): boolean {
+    return this.#workingBytes >= bytesMax * WORKING_SHARE_MAX
+  }
+
   /** The next chunk to go, while there are more than `bytesMax`. */
   surplus(bytesMax: number): Chunk | undefined {
     if (this.#bytes <= bytesMax) return undefined
-    const isWorkingSetLarge = this.#workingBytes > bytesMax * WORKING_SHARE_MAX
-    return (isWorkingSetLarge ? this.#working : this.#passing).values().next().value
+    return (this.isWorkingSetFull(bytesMax) ? this.#working : this.#passing).values().next().value
   }
 
   #add(id: string, number: number, length: number): Chunk | undefined {

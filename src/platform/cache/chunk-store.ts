@@ -17,6 +17,7 @@ const TEND_INTERVAL_MS = 5000
 const UNUSED_MS_MAX: number = 10 * 60_000
 /** The cache takes at most this share of the room that the disk would have without it. */
 const DISK_SHARE_MAX = 0.5
+const MISSES_REMEMBERED = 8192
 const SCRATCH_BYTES: number = 64 * 1024
 
 export interface CachePorts {
@@ -37,6 +38,8 @@ export class ChunkStore implements VolumeCache {
   readonly #index: ChunkIndex
   readonly #changes = new Limiter(CHANGES_AT_ONCE)
   readonly #scratch: Buffer = Buffer.allocUnsafe(SCRATCH_BYTES)
+  /** Chunks that one look-up has missed, oldest first. */
+  readonly #missed = new Set<string>()
   readonly #bytesMax: number
   #diskBytesMax: number = Number.POSITIVE_INFINITY
   #unwrittenBytes = 0
@@ -66,6 +69,17 @@ export class ChunkStore implements VolumeCache {
   /** Whether a chunk that is fetched now is likely to be kept. */
   get isFilling(): boolean {
     return this.#unwrittenBytes < UNWRITTEN_BYTES_MAX && this.#ports.clock.monotonic() >= this.#writesRestUntil
+  }
+
+  /**
+   * Whether a look-up that has missed should bring in its whole chunk. Once the working set is full, it takes a second
+   * miss. Random reads of a table far larger than the cache would otherwise fetch and write a chunk for each block.
+   */
+  admits(path: string, number: number): boolean {
+    const key = `${number} ${path}`
+    if (!this.#index.isWorkingSetFull(this.#limit()) || this.#missed.delete(key)) return true
+    if (this.#missed.add(key).size > MISSES_REMEMBERED) this.#missed.delete(this.#missed.values().next().value!)
+    return false
   }
 
   chunksOf(path: string): ReadonlyMap<number, Chunk> | undefined {
@@ -177,8 +191,12 @@ export class ChunkStore implements VolumeCache {
     if (!this.#index.has(chunk)) await disk.remove(chunk.name).catch(ignore)
   }
 
+  #limit(): number {
+    return Math.min(this.#bytesMax, this.#diskBytesMax)
+  }
+
   #trim(): void {
-    const bytesMax = Math.min(this.#bytesMax, this.#diskBytesMax)
+    const bytesMax = this.#limit()
     for (let chunk = this.#index.surplus(bytesMax); chunk; chunk = this.#index.surplus(bytesMax)) this.#drop(chunk)
   }
 

@@ -1,19 +1,27 @@
-import { closeSync, openSync } from 'node:fs'
+import { closeSync, openSync, read } from 'node:fs'
 import { chmod, lstat, mkdir, readdir, statfs, unlink, writeFile } from 'node:fs/promises'
 import { join } from 'node:path'
+import { promisify } from 'node:util'
 import type { CacheDisk } from '../ports.js'
 import { systemClock } from '../system.js'
 import { DIRECTORY_MODE, FILE_MODE, isAbsent, unlessAbsent, withFile } from './disk.js'
 import { InlineDisk } from './inline-disk.js'
 
 const OPEN_FILES_MAX = 1024
+const readDescriptor = promisify(read)
+
+interface OpenChunk {
+  readonly descriptor: number
+  /** Its readers, and the folder itself until it lets go. The last one closes it. */
+  holders: number
+}
 
 /** The disk cache's files, in a folder that no other user can enter. */
 export class CacheFolder implements CacheDisk {
   readonly path: string
   readonly #inline = new InlineDisk(systemClock)
-  /** Only `readNow` uses them, so none is in use when it is closed. Oldest first. */
-  readonly #descriptors = new Map<string, number>()
+  /** The files that small reads have used, oldest first. */
+  readonly #open = new Map<string, OpenChunk>()
 
   /** Fails unless the folder is this user's own, or can be made. */
   static async open(path: string): Promise<CacheFolder> {
@@ -29,15 +37,18 @@ export class CacheFolder implements CacheDisk {
     return readdir(this.path)
   }
 
-  read(name: string, offset: number, length: number): Promise<Buffer> {
-    return withFile(join(this.path, name), 'r', async (handle) => {
-      const { buffer, bytesRead } = await handle.read(Buffer.allocUnsafe(length), 0, length, offset)
-      return buffer.subarray(0, bytesRead)
-    })
+  async read(name: string, offset: number, length: number): Promise<Buffer> {
+    const buffer = Buffer.allocUnsafe(length)
+    const open = this.#open.get(name)
+    if (open) open.holders++
+    const { bytesRead } = await (open
+      ? readDescriptor(open.descriptor, buffer, 0, length, offset).finally(() => release(open))
+      : withFile(join(this.path, name), 'r', (handle) => handle.read(buffer, 0, length, offset)))
+    return buffer.subarray(0, bytesRead)
   }
 
   readNow(name: string, offset: number, length: number, target: Buffer): boolean {
-    const descriptor = this.#descriptors.get(name) ?? this.#inline.attempt(() => this.#open(name))
+    const descriptor = this.#open.get(name)?.descriptor ?? this.#inline.attempt(() => this.#openNow(name))
     return descriptor !== undefined && this.#inline.read(descriptor, offset, length, target)
   }
 
@@ -62,20 +73,30 @@ export class CacheFolder implements CacheDisk {
   }
 
   close(): void {
-    for (const name of this.#descriptors.keys()) this.#close(name)
+    for (const name of this.#open.keys()) this.#close(name)
   }
 
-  #open(name: string): number {
-    if (this.#descriptors.size >= OPEN_FILES_MAX) this.#close(this.#descriptors.keys().next().value!)
+  #openNow(name: string): number {
+    if (this.#open.size >= OPEN_FILES_MAX) this.#close(this.#open.keys().next().value!)
     const descriptor = openSync(`${this.path}/${name}`, 'r')
-    this.#descriptors.set(name, descriptor)
+    this.#open.set(name, { descriptor, holders: 1 })
     return descriptor
   }
 
   #close(name: string): void {
-    const descriptor = this.#descriptors.get(name)
-    this.#descriptors.delete(name)
-    if (descriptor !== undefined) closeSync(descriptor)
+    const open = this.#open.get(name)
+    this.#open.delete(name)
+    if (open) release(open)
+  }
+}
+
+function release(open: OpenChunk): void {
+  if (--open.holders > 0) return
+  // At once, or a burst of small reads would open files faster than the thread pool closes them.
+  try {
+    closeSync(open.descriptor)
+  } catch {
+    // The descriptor is freed even so, and nothing was written through it.
   }
 }
 

@@ -6,7 +6,7 @@ import type { SimProcess } from './process.js'
 
 /** Small, so that the simulation's files have many of each, and the cache overflows. */
 const SIZES = { pageBytes: 64, chunkBytes: 512, bytesMax: 24 * 1024 }
-const FAULT_CHANCE = 0.02
+const FAULT_CHANCE = 0.05
 
 /** Puts a disk cache before the volume in the runs that have one. */
 export function withCache(process: SimProcess, { volume, telemetry }: ServerPorts): Volume {
@@ -20,6 +20,7 @@ function diskOf(process: SimProcess): CacheDisk {
   const files = world.disks.get(owner) ?? new Map<string, Buffer>()
   world.disks.set(owner, files)
   const random = world.random.fork()
+  const faultChance = world.shrinks('reliability of local disks') ? FAULT_CHANCE : 0
   const wait = () => sleep(clock, 0)
   const spoil = (bytes: Buffer): Buffer => {
     const at = Math.floor(random.next() * bytes.length)
@@ -41,8 +42,8 @@ function diskOf(process: SimProcess): CacheDisk {
       // This is what a crash in the middle of the write leaves.
       if (!process.crashed) files.set(name, bytes.subarray(0, bytes.length >>> 1))
       await wait()
-      if (random.chance(FAULT_CHANCE / 10)) throw new Error('ENOSPC')
-      files.set(name, random.chance(FAULT_CHANCE) ? spoil(bytes) : bytes)
+      if (random.chance(faultChance / 10)) throw new Error('ENOSPC')
+      files.set(name, random.chance(faultChance) ? spoil(bytes) : bytes)
     },
     remove: (name) => wait().then(() => void files.delete(name)),
     freeBytes: () => wait().then(() => 2 ** 30),

@@ -15,6 +15,7 @@ import { withDiskCache } from '../../../src/runtime/disk-cache.js'
 import { writeFile as store } from '../../../src/storage/volume-files.js'
 import { volumeContract } from '../../contract/volume.contract.js'
 import { temporaryFolder } from '../../support/folders.js'
+import { PATIENCE } from '../../support/patience.js'
 
 const CHUNK = 100
 /** With its checksums, in whole pages. */
@@ -132,6 +133,14 @@ describe('The disk cache', () => {
     expect(await read(cached, 'written', 0, 200)).toBe(0)
   })
 
+  it('takes a chunk into a full working set only at its second miss', async () => {
+    const { start, add, read, requests } = setUp(4)
+    const cached = start()
+    await add('a', 1000)
+    for (const at of [0, 100, 200, 950, 950, 950]) await read(cached, 'a', at, 1)
+    expect(requests.mock.calls.map(([, , length]) => length)).toEqual([100, 100, 100, 1, 100])
+  })
+
   it('shrinks to half of the room on its disk', async () => {
     const { start, add, disk, files, pass } = setUp()
     await add('a', 2000, start())
@@ -243,6 +252,15 @@ describe("The disk cache's folder", () => {
         isCached: false,
         warnings: [expect.stringContaining('tserver.cache.disk.dir')],
       })
+  })
+
+  it('finishes a read of a file that is removed meanwhile, and then has it no more', async () => {
+    const folder = await CacheFolder.open(await temporaryFolder())
+    const target = Buffer.alloc(2)
+    await folder.write('a', Buffer.from('abcd'))
+    await expect.poll(() => folder.readNow('a', 1, 2, target), PATIENCE).toBe(true)
+    const [bytes] = await Promise.all([folder.read('a', 0, 4), folder.remove('a')])
+    expect([String(target), String(bytes), folder.readNow('a', 1, 2, target)]).toEqual(['bc', 'abcd', false])
   })
 
   it('is private, even after it has been opened up or deleted', async () => {
