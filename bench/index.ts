@@ -3,6 +3,7 @@
 import { cpus } from 'node:os'
 import { parseArgs } from 'node:util'
 import { atLeast, atMost, type Bar, verdicts } from './bars.js'
+import { benchChanges } from './changes.js'
 import { benchCluster, CLUSTER_BARS } from './cluster/index.js'
 import { benchEmbedded, embeddedBars } from './embedded/index.js'
 import { benchEverydayReads } from './everyday-reads.js'
@@ -61,6 +62,15 @@ const SUITES: Record<string, Suite> = {
     run: benchSnapshots,
     // A fifth allows for noise. Work that grew with the data would show as several times.
     bars: [atMost(1.2, 'snapshot, ten times the data', 'Moraine', 'snapshot')],
+  },
+  changes: {
+    title: 'The change feed, on a mini cluster',
+    run: benchChanges,
+    bars: [
+      atLeast(0.75, 'ingest with a feed (cells/s)', 'Moraine', 'ingest without a feed (cells/s)'),
+      atLeast(1, 'catching up (changes/s)', 'Moraine', 'ingest without a feed (cells/s)'),
+      atMost(1, 'p99 from acknowledgement to follower (ms)', 'Moraine', 'aim (ms)'),
+    ],
   },
   cluster: {
     title: 'A cluster of two tablet servers',

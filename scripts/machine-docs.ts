@@ -6,6 +6,7 @@ import { supervising } from '../src/actors/supervisor.js'
 import { tabletMachine } from '../src/actors/tablet/machine.js'
 import { tabletServerMachine } from '../src/actors/tablet-server/machine.js'
 import { tracerMachine } from '../src/actors/tracer/machine.js'
+import { changesMachine } from '../src/client/changes/changes-machine.js'
 import { operationMachine } from '../src/client/operation-machine.js'
 import { scannerMachine } from '../src/client/scanner-machine.js'
 import { writerMachine } from '../src/client/writer-machine.js'
@@ -21,6 +22,7 @@ const MACHINES: Record<string, AnyStateMachine> = {
   Tracer: tracerMachine,
   Writer: writerMachine,
   Scanner: scannerMachine,
+  'Change feed': changesMachine,
   'Table operation, as a client follows it': operationMachine,
 }
 

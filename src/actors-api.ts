@@ -1,7 +1,21 @@
 // `moraine/actors`: the machines that the promise API runs on, for use in an application's own XState system.
 import type { ActorLogic, AnyActorRef, EventObject, Snapshot } from 'xstate'
+import {
+  type ChangesContext,
+  type ChangesEvent,
+  type ChangesJob,
+  type ChangesOutput,
+  type ChangesPage,
+  changesMachine as changes,
+} from './client/changes/changes-machine.js'
 import type { Database } from './client/database.js'
-import { checkedMachine, OPERATION_CHECKS, SCANNER_CHECKS, WRITER_CHECKS } from './client/machine-checks.js'
+import {
+  CHANGES_CHECKS,
+  checkedMachine,
+  OPERATION_CHECKS,
+  SCANNER_CHECKS,
+  WRITER_CHECKS,
+} from './client/machine-checks.js'
 import {
   type OperationContext,
   type OperationJob,
@@ -26,6 +40,7 @@ import {
   writerMachine as writer,
 } from './client/writer-machine.js'
 
+export type { ChangesContext, ChangesEvent, ChangesOutput, ChangesPage } from './client/changes/changes-machine.js'
 export type {
   Operation,
   OperationContext,
@@ -48,6 +63,7 @@ export type ClientMachine<Input, Takes extends EventObject, Emits extends EventO
 
 export type WriterInput = WriterJob & { readonly db: Database }
 export type ScannerInput = ScannerJob & { readonly db: Database }
+export type ChangesInput = ChangesJob & { readonly db: Database }
 export type OperationInput = OperationJob & { readonly db: Database }
 
 /** What the compiler can check of a machine against its outside. XState's own type is invariant in the snapshot. */
@@ -69,6 +85,10 @@ export const writerMachine: ClientMachine<WriterInput, WriterEvent, WriterNotice
 /** Fetches pages a little ahead of its reader. */
 export const scannerMachine: ClientMachine<ScannerInput, ScannerEvent, ScannerPage, ScannerContext, ScannerOutput> =
   outsideOf(checkedMachine('scannerMachine', scanner, SCANNER_CHECKS))
+
+/** Reads a table's change feed a page at a time. */
+export const changesMachine: ClientMachine<ChangesInput, ChangesEvent, ChangesPage, ChangesContext, ChangesOutput> =
+  outsideOf(checkedMachine('changesMachine', changes, CHANGES_CHECKS))
 
 /** Submits one table operation and follows it to its end. */
 export const operationMachine: ClientMachine<

@@ -1,6 +1,8 @@
 export type { Properties } from './base/codec.js'
 export { type ErrorCode, MoraineError } from './base/errors.js'
 export type { ExportOptions, ImportDirectoryOptions } from './client/bulk.js'
+export type { ChangeFeed } from './client/changes/change-feed.js'
+export type { Change, ChangeOptions, RangeChange, RowChange } from './client/changes/change-options.js'
 export {
   ConditionalMutation,
   type ConditionalMutationJson,

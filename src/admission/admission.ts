@@ -30,9 +30,12 @@ export interface Arrival {
 }
 
 /** The right to run one request. */
-export type Permit = Charge
+export interface Permit extends Charge {
+  /** Leaves the load gate early. The quotas are charged when it is settled, as ever. */
+  readonly stepAside: () => void
+}
 
-const FREE: Permit = { waited: false, settle: ignore }
+const FREE: Permit = { waited: false, settle: ignore, stepAside: ignore }
 const NO_SCANS: OpenScans = { find: () => undefined, keep: ignore, drop: ignore }
 
 /**
@@ -95,7 +98,16 @@ export class Admission {
   }
 
   #enter(lane: LaneId, { opensScan }: Demand): Permit | undefined {
-    return !opensScan && this.#load.tryEnter(lane) ? { waited: false, settle: () => this.#load.leave(lane) } : undefined
+    return !opensScan && this.#load.tryEnter(lane) ? this.#place(lane, false) : undefined
+  }
+
+  #place(lane: LaneId, waited: boolean): Permit {
+    let isInside = true
+    const leave = (): void => {
+      if (isInside) this.#load.leave(lane)
+      isInside = false
+    }
+    return { waited, settle: leave, stepAside: leave }
   }
 
   /** Takes a retry out of its queue, if it is in one. It is retries whose callers have waited longest, and are about to give up. */
@@ -127,7 +139,9 @@ export class Admission {
       const waited = !this.#load.tryEnter(lane)
       if (waited) this.#telemetry.probe('request queued')
       if (waited) await this.#load.wait(ticket)
-      charges.push({ waited, settle: () => this.#load.leave(lane) })
+      const place = this.#place(lane, waited)
+      charges.push(place)
+      return { waited: charges.some((charge) => charge.waited), settle, stepAside: place.stepAside }
     } catch (error) {
       settle(0, undefined)
       if (demand.session !== undefined) this.#scans.keep(demand.session)
@@ -137,7 +151,6 @@ export class Admission {
     } finally {
       if (withdrawal) this.#withdrawals.delete(`${caller.id} ${retry}`)
     }
-    return { waited: charges.some((charge) => charge.waited), settle }
   }
 
   /** Undefined if no quota applies. The user comes first, so that what they are refused costs their namespace nothing. */

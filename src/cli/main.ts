@@ -16,6 +16,7 @@ const COMMANDS: ReadonlyArray<readonly [name: string, summary: string, load: () 
   ['start', 'Run the store in a folder as a server', () => import('./commands/start.js')],
   ['load', 'Load a CSV, TSV or JSON file, or a dump, into a table', () => import('./commands/load.js')],
   ['dump', 'Write the cells of a table as JSON Lines or CSV', () => import('./commands/dump.js')],
+  ['changes', "Write a table's changes as JSON Lines, or follow them", () => import('./commands/changes.js')],
   ['rfile-info', 'Describe RFiles, or print their cells', () => import('./commands/rfile-info.js')],
   ['proxy', 'Serve clients in other languages over Thrift', () => import('./commands/proxy.js')],
   ['mini', 'Run a whole cluster on this machine', () => import('./commands/mini.js')],

@@ -1,7 +1,9 @@
 import { setMaxListeners } from 'node:events'
+import { ignore } from '../base/async.js'
 import { abortError, isTransient, MoraineError, messageOf, throwIfAborted, toMoraineError } from '../base/errors.js'
 import type { ClientPorts } from '../platform/ports.js'
 import { retry } from '../platform/retry.js'
+import { within } from '../platform/time.js'
 import { Patience } from '../protocol/patience.js'
 import { type Call, RpcClient } from '../protocol/rpc.js'
 import { publicSubject } from '../protocol/subjects.js'
@@ -18,6 +20,8 @@ export interface CallOptions {
 }
 
 export const CONNECTION: unique symbol = Symbol('connection')
+
+const HOLD_MS_MAX = 1000
 
 /** A `Database`, or its connection. */
 export interface Client {
@@ -37,6 +41,7 @@ export class Connection implements Client {
   /** How long a call goes on trying while the store gives no answer. */
   readonly timeoutMs: number
   readonly #lifetime = new AbortController()
+  readonly #holds = new Map<string, Promise<unknown>>()
 
   constructor(
     ports: ClientPorts,
@@ -60,6 +65,19 @@ export class Connection implements Client {
 
   requireOpen(): void {
     throwIfAborted(this.#lifetime.signal)
+  }
+
+  /** Keeps this connection's new writes to the table back until `work` has ended, for a second at most. */
+  holdWrites(table: string, work: Promise<unknown>): void {
+    const hold: Promise<unknown> = Promise.all([
+      this.#holds.get(table),
+      within(this.ports.clock, HOLD_MS_MAX, work.catch(ignore), ignore),
+    ]).then(() => this.#holds.get(table) === hold && this.#holds.delete(table))
+    this.#holds.set(table, hold)
+  }
+
+  holdOn(table: string): Promise<unknown> | undefined {
+    return this.#holds.size === 0 ? undefined : this.#holds.get(table)
   }
 
   /** Calls back once, when the connection ends or the caller's signal fires. Returns a function that stops listening. */

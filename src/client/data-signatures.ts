@@ -3,6 +3,7 @@
 import { immediate, overloaded, promised } from '../base/call-checks.js'
 import * as is from '../base/value-checks.js'
 import { label, mutation } from '../data/mutation.js'
+import { CHANGES, CHANGES_RULES, type ChangeOptions } from './changes/change-options.js'
 import type { ConditionalWriterOptions } from './conditional-writer.js'
 import type { CallOptions } from './connection.js'
 import type { DeleteRowOptions, IncrementOptions } from './direct-writes.js'
@@ -74,6 +75,7 @@ export const DATA_CALLS = {
     }),
   ),
   scan: immediate({ table, options: scanOptions }),
+  changes: immediate({ table, options: is.options<ChangeOptions>(CHANGES, CHANGES_RULES) }),
   batchScan: immediate({ table, options: scanOptions }),
   page: promised({ table, options: is.options<PageOptions>(PAGE, SCAN_RULES) }),
   count: promised({ table, options: scanOptions }),

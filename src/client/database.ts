@@ -8,6 +8,8 @@ import { Range } from '../data/range.js'
 import type { Count } from '../data/row-counts.js'
 import { describeInstance } from '../protocol/directory-calls.js'
 import { PasswordCredentials } from '../security/credentials.js'
+import { ChangeFeed } from './changes/change-feed.js'
+import { type ChangeOptions, toChangePlan } from './changes/change-options.js'
 import { ConditionalWriter, type ConditionalWriterOptions } from './conditional-writer.js'
 import { type CallOptions, CONNECTION, Connection } from './connection.js'
 import { Constraints } from './constraints.js'
@@ -232,6 +234,12 @@ export class Database implements AsyncDisposable {
   /** Cells in key order. Each row is read from one snapshot. */
   scan(table: string, options: ScanOptions = {}): Scan {
     return scanTable(this.#connection, table, options, { concurrency: 1 })
+  }
+
+  /** Each mutation of a table that has `table.changes.retention`, as it is applied. */
+  changes(table: string, options: ChangeOptions = {}): ChangeFeed {
+    this.#connection.requireOpen()
+    return new ChangeFeed(this.#connection, toChangePlan(table, options, this.#connection.timeoutMs), options.signal)
   }
 
   /** Like `scan`, but from several tablets at once. Rows come in any order, each with its cells together. */

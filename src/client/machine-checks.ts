@@ -4,6 +4,7 @@ import { argumentsCheck } from '../base/call-checks.js'
 import { invalidArgument } from '../base/errors.js'
 import { didYouMean } from '../base/suggest.js'
 import * as is from '../base/value-checks.js'
+import { CHANGES, CHANGES_RULES } from './changes/change-options.js'
 import { CONNECTION } from './connection.js'
 import type { Operation, OperationJob } from './operation-machine.js'
 import { BATCH_SCAN, SCAN_RULES } from './scan-options.js'
@@ -42,6 +43,11 @@ export const WRITER_CHECKS: MachineChecks = {
 export const SCANNER_CHECKS: MachineChecks = {
   input: input({ table: is.text, ...BATCH_SCAN }, 'table', SCAN_RULES),
   events: { pageTaken: event() },
+}
+
+export const CHANGES_CHECKS: MachineChecks = {
+  input: input({ table: is.text, ...CHANGES }, 'table', CHANGES_RULES),
+  events: { changesTaken: event() },
 }
 
 export const OPERATION_CHECKS: MachineChecks = {

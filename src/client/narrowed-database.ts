@@ -7,6 +7,8 @@ import type { Cell } from '../data/cell.js'
 import { evaluateLabel } from '../data/label-grammar.js'
 import { labelBytes, Mutation } from '../data/mutation.js'
 import type { Count } from '../data/row-counts.js'
+import type { ChangeFeed } from './changes/change-feed.js'
+import type { ChangeOptions } from './changes/change-options.js'
 import type { ConditionalWriter, ConditionalWriterOptions } from './conditional-writer.js'
 import type { CallOptions } from './connection.js'
 import { DATA_CALLS } from './data-signatures.js'
@@ -83,6 +85,10 @@ export class NarrowedDatabase implements AsyncDisposable {
 
   batchScan(table: string, options?: BatchScanOptions): Scan {
     return this.#db.batchScan(table, this.#narrow(options))
+  }
+
+  changes(table: string, options?: ChangeOptions): ChangeFeed {
+    return this.#db.changes(table, this.#narrow(options))
   }
 
   async page(table: string, options?: PageOptions): Promise<Page> {

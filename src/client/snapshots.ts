@@ -1,6 +1,7 @@
 import { checkMethods, promised } from '../base/call-checks.js'
 import * as is from '../base/value-checks.js'
 import { createSnapshot, deleteSnapshot, listHistory, restoreSnapshot } from '../protocol/history-calls.js'
+import { snapshotCursor } from './changes/change-source.js'
 import type { CallOptions, Connection } from './connection.js'
 import { CALL, callOptions } from './option-checks.js'
 import { runOperation } from './run-operation.js'
@@ -59,6 +60,11 @@ export class Snapshots {
       }))
   }
 
+  /** As `from` of `db.changes`, it gives exactly the changes that the snapshot lacks. */
+  cursor(name: string, options?: CallOptions): Promise<string> {
+    return snapshotCursor(this.#connection, name, options)
+  }
+
   delete(name: string, options?: CallOptions): Promise<void> {
     return runOperation(this.#connection, deleteSnapshot, { name }, options)
   }
@@ -76,6 +82,7 @@ checkMethods('snapshots', Snapshots.prototype, {
     options: is.options<CreateSnapshotOptions>({ ttlMs, ...CALL }),
   }),
   list: promised({ options: is.options<ListSnapshotsOptions>({ table: is.text, ...CALL }) }),
+  cursor: promised({ name: is.text, options: callOptions }),
   delete: promised({ name: is.text, options: callOptions }),
   restore: promised({ name: is.text, newTable: is.text, options: callOptions }),
 })

@@ -28,6 +28,9 @@ export class TableRound {
   attempt(signal: AbortSignal | undefined): Promise<Round> {
     const { router, writerIds } = this.#connection
     return this.#table.attempt(signal, async ({ tableId, tableName }) => {
+      // A change feed from 'now' that was opened before this write must not miss it.
+      const hold = this.#connection.holdOn(this.#table.name)
+      if (hold) await hold
       if (this.round?.contents.tableId !== tableId) {
         if (this.round?.outcomes.some((outcome) => outcome !== Outcome.NotWritten))
           throw new MoraineError(

@@ -401,6 +401,11 @@ export const PROPERTIES = {
     '',
     'The locality groups in use. `table.group.NAME` lists the families of each.',
   ),
+  'table.changes.retention': property(
+    durationOrZero,
+    '0',
+    "How long the table's change feed keeps each change. With 0 it has no feed.",
+  ),
   'table.delete.retention': property(
     durationOrZero,
     '1d',

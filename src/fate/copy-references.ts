@@ -20,7 +20,13 @@ export const COPY_REFERENCES: Step<unknown> = {
     const [sourceId, tableId] = [transaction.notes.sourceId!, tableIdOf(context)]
     const written = new Set((await metadata.readTable(tableId)).map(({ extent }) => extentKey(extent)))
     const missing = (await metadata.readTable(sourceId))
-      .map(({ extent, time, files }) => ({ ...emptyTablet({ ...extent, tableId }, time.type), time, files }))
+      .map(({ extent, time, files, changes }) => ({
+        ...emptyTablet({ ...extent, tableId }, time.type),
+        time,
+        files,
+        // It tells where a snapshot stands in its table's feed.
+        changes: changes && { last: changes.last },
+      }))
       .filter(({ extent }) => !written.has(extentKey(extent)))
     await pinFiles(context, missing.flatMap(fileNamesOf))
     const stillNamed = new Set((await metadata.readTable(sourceId)).flatMap(fileNamesOf))

@@ -1,4 +1,5 @@
 import { intersectSpans, sameBound } from '../data/row-span.js'
+import { joinHistories } from '../metadata/change-history.js'
 import { joinWriters, narrowWriters } from '../metadata/saved-writers.js'
 import type { FileReference, TabletRecord } from '../metadata/tablet-record.js'
 
@@ -8,7 +9,7 @@ interface Link {
 }
 
 /** The record of the one tablet that adjacent tablets at rest become. It takes the row of the last. */
-export function joinRecords(parts: readonly TabletRecord[]): TabletRecord {
+export function joinRecords(parts: readonly TabletRecord[], keepsChanges = true): TabletRecord {
   const last = parts.at(-1)!
   const extent = { ...last.extent, after: parts[0]!.extent.after }
   const greatest = (of: (part: TabletRecord) => number): number =>
@@ -19,6 +20,7 @@ export function joinRecords(parts: readonly TabletRecord[]): TabletRecord {
     time: { type: last.time.type, last: greatest(({ time }) => time.last) },
     compacted: greatest(({ compacted }) => compacted),
     files: joinFiles(parts),
+    changes: joinHistories(parts, keepsChanges),
     writers: narrowWriters(joinWriters(parts.map((part) => ({ span: part.extent, saved: part.writers }))), extent),
   }
 }

@@ -3,7 +3,7 @@ import { invalidArgument } from '../base/errors.js'
 import { describeSpan, intersectSpans, type RowSpan, sameBound } from '../data/row-span.js'
 import type { TabletRecord } from '../metadata/tablet-record.js'
 import { joinRecords } from './join-tablets.js'
-import type { Step, StepContext } from './operation.js'
+import { type Step, type StepContext, tableIdOf } from './operation.js'
 import { releaseTablets, reservedTablets } from './reservations.js'
 
 interface OnSpan {
@@ -13,6 +13,10 @@ interface OnSpan {
 export function requireRows(span: RowSpan): void {
   if (!intersectSpans(span, {}))
     throw invalidArgument(`The start row must be less than the end row, in ${describeSpan(span)}`)
+}
+
+export async function keepsChanges(context: StepContext<unknown>): Promise<boolean> {
+  return (await context.catalog.read()).tableConfiguration(tableIdOf(context)).get('table.changes.retention') > 0
 }
 
 /**
@@ -30,7 +34,8 @@ export function mergeSteps(takesPart: (tablet: TabletRecord, span: RowSpan) => b
         const parts = await partsOf(context)
         const last = parts.at(-1)
         if (!last || sameBound(last.extent.after, parts[0]!.extent.after)) return
-        await context.metadata.writeAll([{ previous: last, next: joinRecords(parts) }], context.guard)
+        const next = joinRecords(parts, await keepsChanges(context))
+        await context.metadata.writeAll([{ previous: last, next }], context.guard)
       },
     },
     {

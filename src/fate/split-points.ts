@@ -2,6 +2,7 @@ import { sumOf } from '../base/collections.js'
 import { invalidArgument } from '../base/errors.js'
 import { bisect } from '../data/batch-search.js'
 import { intersectSpans, type RowSpan } from '../data/row-span.js'
+import { narrowHistory } from '../metadata/change-history.js'
 import { narrowWriters } from '../metadata/saved-writers.js'
 import type { FileReference, TabletRecord } from '../metadata/tablet-record.js'
 import { SPLIT_ROW_BYTES_MAX } from '../protocol/operations.js'
@@ -36,6 +37,7 @@ export async function splitRecord(
     extent: { tableId: parent.extent.tableId, ...piece },
     files: shares.flatMap((references) => references[at] ?? []),
     writers: narrowWriters(parent.writers, piece),
+    changes: narrowHistory(parent, piece, pieces.length),
   }))
 }
 

@@ -7,6 +7,7 @@ import type { Catalog } from './catalog.js'
 export type FileKind = 'F' | 'M' | 'U' | 'C' | 'A' | 'I'
 
 const WRITERS_SUFFIX = '.writers'
+const CHANGES_SUFFIX = '.changes'
 
 export type Instance = Pick<Catalog, 'configuration' | 'system'>
 
@@ -60,8 +61,14 @@ export function newWritersPath(instance: Instance, random: Random, tableId: stri
   return placeFile(instance, random, tableId, 'W').replace(/\.rf$/, WRITERS_SUFFIX)
 }
 
-export function isWritersPath(path: string): boolean {
-  return path.endsWith(WRITERS_SUFFIX)
+/** For a tablet's change feed. */
+export function newChangesPath(instance: Instance, random: Random, tableId: string): string {
+  return placeFile(instance, random, tableId, 'H').replace(/\.rf$/, CHANGES_SUFFIX)
+}
+
+/** Such a file is no RFile, and no cell of a table depends on it. */
+export function isSideFile(path: string): boolean {
+  return path.endsWith(WRITERS_SUFFIX) || path.endsWith(CHANGES_SUFFIX)
 }
 
 /** The name carries the transaction's sequence number, and the collector spares it while that transaction is open. */

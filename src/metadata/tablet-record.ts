@@ -1,5 +1,6 @@
 import * as Schema from 'effect/Schema'
 import { Token } from '../base/codec.js'
+import { ChangeHistory } from './change-history.js'
 import { Extent, RowSpanShape } from './extent.js'
 import { NO_WRITERS, SavedWriters } from './saved-writers.js'
 
@@ -59,6 +60,8 @@ export const TabletRecord = Schema.Struct({
   compacted: Schema.Int,
   /** The sequence number of the last bulk import whose files it took. */
   imported: Schema.optional(Schema.Int),
+  /** As of the files. */
+  changes: Schema.optional(ChangeHistory),
 })
 export type TabletRecord = typeof TabletRecord.Type
 

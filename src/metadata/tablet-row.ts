@@ -12,11 +12,13 @@ import { type Extent, encodePreviousRow, extentOfRow, metadataRow } from './exte
 import { TabletRecord } from './tablet-record.js'
 import { SERVER_AUTHORIZATION } from './users.js'
 
-/** Version 2 added epochs and files to the memory of writers. */
+/** Version 2 added the changes, and epochs and files in the memory of writers. */
 const ROW_VERSION = 2
 const FORMAT_COLUMN = 'srv:format'
 /** Everyone reads the metadata, but this column holds writers' ids, their rows and what constraints said of them. */
 const WRITERS_COLUMN = 'srv:writers'
+/** It counts the table's mutations, hidden ones too. */
+const CHANGES_COLUMN = 'srv:changes'
 const SERVERS_ONLY = `"${SERVER_AUTHORIZATION}"`
 const json = jsonCodec(TabletRecord, 'A metadata row', 'CORRUPT')
 type Encoded = typeof TabletRecord.Encoded
@@ -37,7 +39,9 @@ export interface MetadataRow {
 }
 
 function columnsOf(record: TabletRecord): Columns {
-  const { time, files, logs, writers, location, lastServer, operation, compacted } = json.encode(record) as Encoded
+  const { time, files, logs, writers, location, lastServer, operation, compacted, changes } = json.encode(
+    record,
+  ) as Encoded
   const columns: Columns = new Map()
   const put = (column: string, value: string): void => void columns.set(column, Buffer.from(value))
   for (const [path, references] of groupBy(files, (file) => file.path)) {
@@ -54,6 +58,7 @@ function columnsOf(record: TabletRecord): Columns {
   if (record.imported) put('srv:import', String(record.imported))
   if (writers.rounds.length > 0 || writers.files?.length || writers.horizon > 0 || writers.epochHorizon)
     put(WRITERS_COLUMN, JSON.stringify(writers))
+  if (changes) put(CHANGES_COLUMN, JSON.stringify(changes))
   put(FORMAT_COLUMN, String(ROW_VERSION))
   put('srv:rev', record.revision)
   put('srv:time', `${time.type === 'millis' ? 'M' : 'L'}${time.last}`)
@@ -72,8 +77,8 @@ export function addRowChange(
   const row = metadataRow(tableId, through)
   const before: Columns = previous ? columnsOf(previous) : new Map()
   const after: Columns = next ? columnsOf(next) : new Map()
-  // `previous` may have been read from a row of version 1, which must not pass for one once its writers have changed.
-  if (next && previous?.writers !== next.writers) before.delete(FORMAT_COLUMN)
+  // `previous` may have been read from a row of version 1, which must not pass for one once its writers or changes are new.
+  if (next && (previous?.writers !== next.writers || previous?.changes !== next.changes)) before.delete(FORMAT_COLUMN)
   let flags: number = Flag.StartsMutation | timeFlag
   for (const column of new Set([...before.keys(), ...after.keys()])) {
     const value = after.get(column)
@@ -83,7 +88,7 @@ export function addRowChange(
       row,
       column.slice(0, colon),
       column.slice(colon + 1),
-      column === WRITERS_COLUMN ? SERVERS_ONLY : EMPTY,
+      column === WRITERS_COLUMN || column === CHANGES_COLUMN ? SERVERS_ONLY : EMPTY,
       value ?? EMPTY,
       0,
       0,
@@ -156,6 +161,7 @@ export function decodeTablet(source: MetadataRow): TabletRecord {
   })
   const time = text('srv:time') ?? ''
   const writers = text(WRITERS_COLUMN)
+  const changes = text(CHANGES_COLUMN)
   const record = json.decode({
     extent: { tableId: extent.tableId },
     revision: text('srv:rev'),
@@ -163,6 +169,7 @@ export function decodeTablet(source: MetadataRow): TabletRecord {
     files: files.sort((a, b) => a.order - b.order),
     logs: logs.sort((a, b) => a.order - b.order),
     writers: writers ? parseJson('The writer memory in a metadata row', writers) : { horizon: 0, rounds: [] },
+    ...(changes && { changes: parseJson('The changes in a metadata row', changes) }),
     location: locations[0],
     lastServer: text('last:'),
     operation: text('srv:op'),

@@ -69,6 +69,8 @@ export interface Table {
   readonly files: number
   readonly fileBytes: number
   readonly ingest: number
+  /** Absent without a change feed. There is a lag only while somebody reads it. */
+  readonly changes?: { readonly bytes: number; readonly lagMs?: number | undefined } | undefined
 }
 
 /** A snapshot or a deleted table. */

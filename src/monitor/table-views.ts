@@ -30,12 +30,16 @@ export function tableOf(observer: Observer, entry: TableEntry): Table {
   const records = survey.tabletsOf(entry.id)
   const servers = roster.present('tserver').filter(({ silence }) => !silence)
   const shares = servers.flatMap(({ status }) => shareOf(status, entry.id) ?? [])
-  const live = (figure: Exclude<keyof TableLoad, 'tableId' | 'memoryBytes'>): number =>
+  const live = (figure: Exclude<keyof TableLoad, 'tableId' | 'memoryBytes' | 'changes'>): number =>
     sumOf(shares, (share) => share[figure])
   // The servers' figures are newer, and agree with their memory. Only the metadata knows of tablets that none hosts.
   const isAllHosted = live('tablets') >= records.length
   const files = isAllHosted ? [] : records.flatMap((record) => record.files)
+  const feeds = shares.flatMap(({ changes }) => changes ?? [])
+  const lags = feeds.flatMap(({ lagMs }) => lagMs ?? [])
+  const lagMs = lags.length > 0 ? Math.max(...lags) : undefined
   return {
+    changes: feeds.length > 0 ? { bytes: sumOf(feeds, ({ bytes }) => bytes), lagMs } : undefined,
     id: entry.id,
     name: catalog.qualifiedName(entry),
     state: entry.state,

@@ -43,6 +43,8 @@ export const GAUGES = {
   memoryBytes: 'Bytes of cells that wait in memory for a flush',
   memoryLimitBytes: 'The limit on bytes of cells in memory',
   diskCacheBytes: 'Bytes that the disk cache holds',
+  changeBytes: 'Bytes of the changes that the hosted tablets keep for their feeds',
+  changeLagSeconds: 'Age of the unread changes of the slowest recent reader of a feed',
   scanSessions: 'Open scans',
   flushesRunning: 'Minor compactions under way',
   compactionsRunning: 'Major compactions under way',

@@ -10,6 +10,8 @@ export interface Incoming {
   readonly parts: readonly Buffer[]
   /** Set if the request is traced. */
   readonly span?: Span | undefined
+  /** Gives the request's place among those at work to another. Call it before a wait that costs the server nothing. */
+  readonly stepAside?: (() => void) | undefined
   /** From the handler's `once`: an earlier copy of the request may have been refused, and the refusal forgotten. */
   readonly mayBeRefused?: boolean | undefined
 }

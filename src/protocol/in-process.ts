@@ -2,7 +2,6 @@
 // frames, the timer and the promises, which cost as much as a small read does.
 import type { CellBatch } from '../data/cell-batch.js'
 import type { Bus } from '../platform/ports.js'
-import type { Call, Message } from './rpc.js'
 
 export interface InProcessServer {
   /** Await what it gives before each call, or a loop of reads would never let a timer run. */
@@ -11,12 +10,12 @@ export interface InProcessServer {
    * The caller is identified, permitted and admitted as for any request. It gives undefined if anything would have to wait,
    * or fails. The request is then to be sent in the usual way, which also tells the cause.
    */
-  answerNow<Request, Response>(
+  answerNow(
     token: string,
-    call: Call<Request, Response>,
-    request: Request,
+    call: string,
+    request: unknown,
     parts: readonly Buffer[],
-  ): Message<Response, CellBatch> | undefined
+  ): { readonly value: unknown; readonly parts: readonly CellBatch[] } | undefined
 }
 
 const serversByBus: WeakMap<Bus, Map<string, InProcessServer>> = new WeakMap()

@@ -170,7 +170,8 @@ export class RpcClient {
   ): Message<Response, CellBatch> | Promise<Message<Response, CellBatch>> {
     const token = server && !options.signal?.aborted && !this.isTracing && this.#credentials.tokenFor(subject)
     return (
-      (token && server.answerNow(token, call, request, options.parts)) ||
+      (token &&
+        (server.answerNow(token, call.name, request, options.parts) as Message<Response, CellBatch> | undefined)) ||
       this.exchange(subject, call, request, options).then(({ value, parts }) => ({
         value,
         parts: parts.map(decodeBatch),

@@ -8,7 +8,6 @@ import { invalidArgument } from '../base/errors.js'
 import { encodeFrame, encodeHeader, type FrameHeader, joinFrame, parseHeader, splitFrame } from '../base/frame.js'
 import { lengthOf, type Pieces } from '../base/pieces.js'
 import { Refusal } from '../base/refusal.js'
-import type { CellBatch } from '../data/cell-batch.js'
 import type { Catalog } from '../metadata/catalog.js'
 import type { Bus, Clock, Telemetry } from '../platform/ports.js'
 import type { Span } from '../platform/span.js'
@@ -19,7 +18,7 @@ import { enforce } from '../security/rule.js'
 import { type Handler, handle, type Incoming } from './handler.js'
 import { type InProcessServer, offerInProcess } from './in-process.js'
 import { DecodedHeaders, EncodedHeaders } from './repeats.js'
-import { type Call, logIn, type Message, withdraw } from './rpc.js'
+import { logIn, type Message, withdraw } from './rpc.js'
 import { closeOnAbort } from './subscriptions.js'
 
 const requestEnvelope = jsonCodec(
@@ -85,7 +84,7 @@ export async function serveCalls(
         requireServing()
         enforce(CALL_RULES, arrival.call, caller, arrival.request)
       }
-      reply = await handler.run(arrival.request, permit.waited ? { ...incoming, caller } : incoming)
+      reply = await handler.run(arrival.request, { ...incoming, caller, stepAside: permit.stepAside })
       return reply
     } finally {
       permit.settle(
@@ -142,7 +141,7 @@ function inProcessEntrance(
   handlers: ReadonlyMap<string, Handler>,
   signal: AbortSignal,
 ): InProcessServer {
-  const answer = (token: string, call: string, request: unknown, parts: readonly Buffer[]) => {
+  const answer: InProcessServer['answerNow'] = (token, call, request, parts) => {
     const catalog = catalogNow()
     if (catalog instanceof Promise) return void catalog.catch(ignore)
     const caller = gatekeeper.identifyNow(token, catalog)
@@ -158,14 +157,9 @@ function inProcessEntrance(
   }
   return {
     pace: pacer(clock, undefined),
-    answerNow<Request, Response>(
-      token: string,
-      call: Call<Request, Response>,
-      request: Request,
-      parts: readonly Buffer[],
-    ) {
+    answerNow(token, call, request, parts) {
       try {
-        return answer(token, call.name, request, parts) as Message<Response, CellBatch> | undefined
+        return answer(token, call, request, parts)
       } catch {
         return undefined
       }

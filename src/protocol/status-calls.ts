@@ -21,6 +21,8 @@ const TableLoad = Schema.Struct({
   fileCells: Schema.Int,
   memoryCells: Schema.Int,
   memoryBytes: Schema.optional(Schema.Number),
+  /** Absent without a change feed. There is a lag only if somebody has just read it. */
+  changes: Schema.optional(Schema.Struct({ bytes: Schema.Number, lagMs: Schema.optional(Schema.Number) })),
   /** Since its tablets were loaded. */
   cellsWritten: Schema.Int,
 })

@@ -2,6 +2,7 @@ import { ignore } from '../base/async.js'
 import { sumOf } from '../base/collections.js'
 import { MoraineError } from '../base/errors.js'
 import type { TableEntry } from '../metadata/catalog.js'
+import { changeBytesOf } from '../metadata/change-history.js'
 import { listMembers } from '../metadata/members.js'
 import { type Account, describeAccount } from '../metadata/quotas.js'
 import type { Clock, Coordinator } from '../platform/ports.js'
@@ -65,7 +66,7 @@ export class SpaceMeter {
     const known = this.#offline.get(table)
     if (known !== undefined) return known
     const tablets = await this.#metadata.readTable(table.id)
-    const bytes = sumOf(tablets, ({ files }) => sumOf(files, (file) => file.bytes))
+    const bytes = sumOf(tablets, (tablet) => sumOf(tablet.files, (file) => file.bytes) + changeBytesOf(tablet))
     // A tablet that is still being unloaded has yet to flush.
     if (!tablets.some(({ location }) => location)) this.#offline.set(table, bytes)
     return bytes

@@ -39,6 +39,10 @@ function reader(caller: Caller, { extent, tableName }: ReadRequest): void {
   caller.requireRead(tableMeant(caller.catalog, extent, tableName))
 }
 
+function snapshotReader(caller: Caller, { name }: { readonly name: string }): void {
+  caller.requireRead(snapshotNamed(caller.catalog, name))
+}
+
 function writer(caller: Caller, { tablets, tableName, action, guard }: WriteRequest): void {
   if (guard !== undefined) serversOnly(caller)
   for (const { extent, conditions } of tablets) {
@@ -70,6 +74,11 @@ export const CALL_RULES = {
   startScan: reader,
   readRow: reader,
   readPage: reader,
+  // The handler asks again after each wait.
+  readChanges(caller: Caller, { tablets }: { readonly tablets: readonly ReadRequest[] }): void {
+    for (const { extent } of tablets) reader(caller, { extent })
+  },
+  snapshotMarks: snapshotReader,
   // A session answers only its own user, and only while `mayStillRead` holds.
   continueScan: anyUser,
   closeScan: anyUser,
@@ -85,8 +94,7 @@ export const CALL_RULES = {
   listNamespaces: anyUser,
   // It lists only what the caller may read or remove.
   listHistory: anyUser,
-  locateSnapshot: (caller: Caller, { name }: { readonly name: string }): void =>
-    caller.requireRead(snapshotNamed(caller.catalog, name)),
+  locateSnapshot: snapshotReader,
   getProperties: anyUser,
   ping: anyUser,
   classKind: anyUser,

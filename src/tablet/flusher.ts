@@ -2,6 +2,7 @@ import { type Deferred, deferred } from '../base/async.js'
 import { hasCode, isTransient, type MoraineError, messageOf, throwIfAborted, toMoraineError } from '../base/errors.js'
 import { describeExtent, levelOf } from '../metadata/extent.js'
 import type { FileReference, TabletRecord } from '../metadata/tablet-record.js'
+import type { TabletChanges } from './changes/tablet-changes.js'
 import { Fallback, type Obedience } from './fallback.js'
 import type { TabletFileWriter } from './file-writer.js'
 import type { TabletHost } from './host.js'
@@ -16,8 +17,13 @@ export interface TabletParts {
   readonly state: TabletState
   readonly fileWriter: TabletFileWriter
   readonly writerFiles: WriterFiles
+  readonly changes: TabletChanges
   /** Has the tablet's machine look for work. */
   wake(): void
+}
+
+interface Flushing extends Frozen {
+  historyOf(record: TabletRecord): TabletRecord['changes']
 }
 
 /** Minor compactions: moves what a tablet has in memory to a file. The tablet's machine decides when `run` runs. */
@@ -109,10 +115,11 @@ export class Flusher {
 
   async #flush(mayMerge: boolean, signal: AbortSignal): Promise<void> {
     throwIfAborted(signal)
-    const { host, ownership, state, fileWriter, writerFiles } = this.#parts
+    const { host, ownership, state, fileWriter, writerFiles, changes } = this.#parts
     const closed = state.freeze(host.log.appliedPosition)
     if (!closed) return
-    const frozen = { ...closed, writers: await writerFiles.store(closed.writers) }
+    const writers = await writerFiles.store(closed.writers)
+    const frozen: Flushing = { ...closed, writers, historyOf: await changes.flush(closed.changes, signal) }
     const { files, extent } = ownership.record
     const table = host.catalog.current.tableConfiguration(extent.tableId)
     const crowded = mayMerge && !this.problem && files.length >= table.get('table.file.max')
@@ -135,22 +142,24 @@ export class Flusher {
   }
 
   #write(
-    frozen: Frozen,
+    frozen: Flushing,
     inputs: readonly FileReference[],
     obedience: Obedience,
     owes: boolean,
     signal: AbortSignal,
   ): Promise<void> {
-    const { host, ownership, state, fileWriter } = this.#parts
+    const { host, ownership, state, fileWriter, changes } = this.#parts
     const change = (record: TabletRecord): TabletRecord => ({
       ...record,
       logs: [{ log: host.log.name, assignment: ownership.assignment, position: frozen.logPosition }],
       time: { type: record.time.type, last: Math.max(record.time.last, frozen.time) },
       writers: frozen.writers,
+      changes: frozen.historyOf(record),
     })
     const onCommitted = (): void => {
       host.memoryFlushed(ownership.assignment, state.flushedEvents, frozen.memtable.sizeBytes)
       state.releaseFrozen()
+      changes.flushed()
       this.#onFlushed()
     }
     const kind = owes ? 'U' : inputs.length > 0 ? 'M' : 'F'

@@ -13,6 +13,7 @@ import type { FileStore } from '../storage/file-store.js'
 import type { LogRecovery } from '../storage/log/log-recovery.js'
 import type { LogWriter } from '../storage/log/log-writer.js'
 import type { Calendar } from './calendar.js'
+import type { ChangeFiles } from './changes/change-files.js'
 import type { CompactionThreads } from './compaction-job.js'
 import type { CompactionQueue } from './compaction-queue.js'
 import type { Epochs } from './epochs.js'
@@ -34,6 +35,7 @@ export interface TabletHost {
   readonly catalog: CatalogStore
   readonly metadata: MetadataStore
   readonly files: FileStore
+  readonly changeFiles: ChangeFiles
   readonly threads: CompactionThreads | undefined
   readonly plugins: PluginLibrary
   readonly epochs: Epochs

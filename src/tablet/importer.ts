@@ -1,5 +1,6 @@
 import { ignore } from '../base/async.js'
 import { MoraineError } from '../base/errors.js'
+import { withRangeEvent } from '../metadata/change-history.js'
 import type { TabletRecord } from '../metadata/tablet-record.js'
 import type { ImportRequest } from '../protocol/bulk.js'
 import type { Flusher, TabletParts } from './flusher.js'
@@ -47,7 +48,7 @@ export class Importer {
   }
 
   async #import(request: ImportRequest): Promise<void> {
-    const { host, ownership, state } = this.#parts
+    const { host, ownership, state, changes } = this.#parts
     // Most of the memory goes out while writes still flow, so that the pause is short.
     await this.#flusher.flushAll(this.#signal)
     if ((await host.ports.coordinator.commit({ conditions: request.guard })) === undefined)
@@ -57,8 +58,10 @@ export class Importer {
       await this.#writes.drained()
       await this.#flusher.flushAll(this.#signal)
       const time = request.setTime ? state.time.reserve(host.ports.clock.now()) : undefined
-      if (!(await ownership.commit((record) => withFiles(record, request, time))))
+      const keepsChanges = changes.retentionMs > 0
+      if (!(await ownership.commit((record) => withFiles(record, request, time, keepsChanges))))
         throw new MoraineError('NOT_SERVING', 'The tablet has been unloaded')
+      changes.announce()
     } finally {
       this.#lifecycle.send('imported')
     }
@@ -66,7 +69,12 @@ export class Importer {
   }
 }
 
-function withFiles(record: TabletRecord, { files, ticket }: ImportRequest, time: number | undefined): TabletRecord {
+function withFiles(
+  record: TabletRecord,
+  { files, ticket }: ImportRequest,
+  time: number | undefined,
+  keepsChanges: boolean,
+): TabletRecord {
   const { after, through } = record.extent
   const newest = record.files.at(-1)?.order ?? 0
   const added = files
@@ -80,8 +88,10 @@ function withFiles(record: TabletRecord, { files, ticket }: ImportRequest, time:
       span: { after, through },
       order: newest + 1 + at,
     }))
+  const event = keepsChanges ? ({ kind: 'import', id: String(ticket), span: record.extent } as const) : undefined
   return {
     ...record,
+    changes: added.length > 0 ? withRangeEvent(record, event) : record.changes,
     files: [...record.files, ...added],
     time: { ...record.time, last: Math.max(record.time.last, time ?? 0) },
     imported: ticket,

@@ -4,6 +4,7 @@ import type { TabletRecord } from '../metadata/tablet-record.js'
 import type { LogMark } from '../storage/log/log-writer.js'
 import { Memtable } from '../storage/memtable.js'
 import type { Run } from '../storage/memtable-run.js'
+import { ChangeBuffer } from './changes/change-buffer.js'
 import { TabletTime } from './tablet-time.js'
 import type { WriteEvent } from './write-event.js'
 import { type MemoryLimits, WriterMemory } from './writer-memory.js'
@@ -11,6 +12,7 @@ import { type MemoryLimits, WriterMemory } from './writer-memory.js'
 /** The events between two flushes. */
 interface Generation {
   readonly memtable: Memtable
+  readonly changes: ChangeBuffer
   /** Where the first of them lies in this server's log. Replayed events have no mark. */
   firstMark?: LogMark | undefined
 }
@@ -47,7 +49,7 @@ export class TabletState {
   }
 
   get activeBytes(): number {
-    return this.#active?.memtable.sizeBytes ?? 0
+    return bytesOf(this.#active)
   }
 
   /** What the cells in memory count for in a storage quota. */
@@ -56,7 +58,7 @@ export class TabletState {
   }
 
   get memoryBytes(): number {
-    return this.activeBytes + (this.#frozen?.memtable.sizeBytes ?? 0)
+    return this.activeBytes + bytesOf(this.#frozen)
   }
 
   get memoryCells(): number {
@@ -68,12 +70,18 @@ export class TabletState {
   }
 
   apply(event: WriteEvent, mark?: LogMark): void {
-    this.#active ??= { memtable: new Memtable() }
+    this.#active ??= { memtable: new Memtable(), changes: new ChangeBuffer() }
     this.#active.firstMark ??= mark
     this.#active.memtable.append(event.cells)
+    if (event.cells.count > 0) this.#active.changes.add(event.cells, event.changedAt)
     this.time.observe(event.time)
     this.writers.record(event.round, event)
     this.#events++
+  }
+
+  /** Oldest first. */
+  changeBuffers(): ChangeBuffer[] {
+    return [this.#frozen, this.#active].flatMap((generation) => generation?.changes ?? [])
   }
 
   /** Snapshots of the cells in memory, newest first. */
@@ -107,4 +115,8 @@ export class TabletState {
     this.#flushedEvents = this.#frozen!.events
     this.#frozen = undefined
   }
+}
+
+function bytesOf(generation: Generation | undefined): number {
+  return generation ? generation.memtable.sizeBytes + generation.changes.sizeBytes : 0
 }

@@ -22,6 +22,7 @@ import { pacer } from '../platform/time.js'
 import type { ScanShape } from '../protocol/data-calls.js'
 import type { LogMark } from '../storage/log/log-writer.js'
 import type { CacheUse } from '../storage/rfile/file-access.js'
+import { TabletChanges } from './changes/tablet-changes.js'
 import { Compactor } from './compactor.js'
 import type { StackMaker } from './conditions.js'
 import { stayMsOf } from './epochs.js'
@@ -83,6 +84,7 @@ export class Tablet implements WriteTarget {
   readonly flusher: Flusher
   readonly compactor: Compactor
   readonly importer: Importer
+  readonly changes: TabletChanges
   readonly #fileWriter: TabletFileWriter
   readonly #writerFiles: WriterFiles
   readonly #lifecycle: Lifecycle
@@ -108,6 +110,7 @@ export class Tablet implements WriteTarget {
     this.ownership = new Ownership(host, record, signal)
     this.assignment = this.ownership.assignment
     this.#fileWriter = new TabletFileWriter(host, this.ownership)
+    this.changes = new TabletChanges(host, this.ownership, this.state, signal)
     this.#lifecycle = lifecycle
     this.#signal = signal
     this.#isRestart = isRestart
@@ -118,6 +121,7 @@ export class Tablet implements WriteTarget {
       state: this.state,
       fileWriter: this.#fileWriter,
       writerFiles: this.#writerFiles,
+      changes: this.changes,
       wake: () => lifecycle.send('wake'),
     }
     this.writes = new WritePath(host, this)
@@ -213,6 +217,7 @@ export class Tablet implements WriteTarget {
     this.host.epochs.reach(this.state.writers.leastNewEpoch)
     this.#lastWriteAt = this.host.ports.clock.monotonic()
     this.#countMemory()
+    if (event.changedAt !== undefined) this.changes.announce()
     if (this.#holdsWrites) this.#cellsWritten += event.cells.count
     if (!this.#holdsWrites || this.state.activeBytes < configuration.get('tserver.memory.tablet.max')) return
     // The log is in the middle of a group. A flush begun now would hold this event but checkpoint before it.
@@ -317,6 +322,7 @@ export class Tablet implements WriteTarget {
       ...this.ownership.record.files.map((file) => file.path),
       ...this.#fileWriter.pathsInUse(),
       ...this.#writerFiles.pathsInUse(this.ownership.record.writers),
+      ...this.changes.pathsInUse(),
       ...this.importer.pathsInUse(),
       ...this.writes.pathsInUse(),
     ]
@@ -327,6 +333,7 @@ export class Tablet implements WriteTarget {
     const idleMs = this.host.ports.clock.monotonic() - this.#lastWriteAt
     if (idleMs >= this.configuration.get('table.compaction.minor.idle')) this.flusher.request()
     this.compactor.tend(this.configuration, idleMs)
+    this.changes.tend()
   }
 
   get isOversized(): boolean {
@@ -371,5 +378,6 @@ export class Tablet implements WriteTarget {
     if (this.#holdsWrites)
       this.host.fail(new MoraineError('INTERNAL', `The tablet ${describeExtent(this.extent)} ended while hosted`))
     this.#countMemory()
+    this.changes.announce()
   }
 }

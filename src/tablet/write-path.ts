@@ -35,6 +35,7 @@ export interface WriteTarget {
   readonly extent: Extent
   readonly assignment: string
   readonly state: TabletState
+  readonly changes: { readonly retentionMs: number }
   requireWritable(): void
   apply(event: WriteEvent, mark?: LogMark): void
   /** Takes a snapshot, with `newer` on top of it, and makes scan stacks over it. It adds its files to `paths`. */
@@ -100,7 +101,6 @@ export class WritePath {
     const restMs = target.state.time.restMs(ports.clock.monotonic())
     if (restMs > 0) await sleep(ports.clock, restMs)
 
-    const isLogged = target.configuration.get('table.walog.enabled')
     const judge = await judgeOf(plugins, target.configuration, write.heldAuthorizations)
     // Constraints judge the cells that an action writes, which are not known yet.
     const { allowed, violated } = write.action ? { allowed: fresh, violated: [] } : constrain(write, fresh, judge)
@@ -108,7 +108,17 @@ export class WritePath {
       ? await this.#readAndDecide(deadline, write, (access) => this.#decide(write, allowed, claim, judge, access))
       : { cells: this.#stamp(selectMutations(write.cells, write.starts, allowed), write), rejections: [] }
     const result = { rejections: [...violated, ...rejections], totals }
-    const event = { rejections: result.rejections, totals, cells, round: write.round, time: target.state.time.last }
+    const changedAt = target.changes.retentionMs > 0 ? Math.ceil(this.#host.calendar.believed()) : undefined
+    // A change that a crash took back would leave its position to another.
+    const isLogged = changedAt !== undefined || target.configuration.get('table.walog.enabled')
+    const event = {
+      rejections: result.rejections,
+      totals,
+      cells,
+      round: write.round,
+      time: target.state.time.last,
+      changedAt,
+    }
 
     const apply = (mark?: LogMark): void => target.apply(event, mark)
     const commit = async (): Promise<void> => {

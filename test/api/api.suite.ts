@@ -1,6 +1,7 @@
 import { describe } from 'vitest'
 import { badInputSuite } from './bad-input.suite.js'
 import { cellsSuite } from './cells.suite.js'
+import { changesSuite } from './changes.suite.js'
 import { directWriteSuite } from './direct-writes.suite.js'
 import { everydayReadsSuite } from './everyday-reads.suite.js'
 import { historySuite } from './history.suite.js'
@@ -24,5 +25,6 @@ export function apiSuite(create: DatabaseFactory) {
   describe('other writers', () => moreWritersSuite(create))
   describe('table operations', () => tablesSuite(create))
   describe('history', () => historySuite(create))
+  describe('changes', () => changesSuite(create))
   describe('sizes', () => sizesSuite(create))
 }

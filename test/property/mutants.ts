@@ -343,6 +343,31 @@ export const MUTANTS: readonly Mutant[] = [
     edits: [['rowsTallied = counter.rows - 1', 'rowsTallied = counter.rows']],
   },
   {
+    name: 'a merged tablet goes on from the position of its last part, and its feed has a gap',
+    file: 'src/metadata/change-history.ts',
+    edits: [['Math.max(most, lastPosition(part))', 'lastPosition(part)']],
+  },
+  {
+    name: 'the feed repeats the change at its cursor',
+    file: 'src/tablet/changes/read-changes.ts',
+    edits: [['const isWanted = own > mark.position', 'const isWanted = own >= mark.position']],
+  },
+  {
+    name: 'the feed shows every label',
+    file: 'src/tablet/changes/read-changes.ts',
+    edits: [['isWanted && shows(cells, cell)', 'isWanted']],
+  },
+  {
+    name: 'the feed passes over a write that was made while it was off',
+    file: 'src/tablet/changes/change-buffer.ts',
+    edits: [['this.lostThrough = ++this.count', '']],
+  },
+  {
+    name: 'the collector takes the files of changes',
+    file: 'src/actors/gc/census.ts',
+    edits: [[', ...changeFilesOf(tablet)', '']],
+  },
+  {
     name: "a narrowed handle reads with all its user's authorizations",
     file: 'src/client/narrowed-database.ts',
     edits: [['authorizations: this.#within(options?.authorizations)', 'authorizations: options?.authorizations']],

@@ -52,6 +52,7 @@ const anySite = fc.record({
   'table.file.compress.type': oneOf('none'),
   'table.file.compress.blocksize': oneOf('100K', '4K', '100'),
   'table.file.compress.blocksize.index': oneOf('128K', '100'),
+  'table.changes.retention': oneOf('0', '9d'),
   'table.scan.max.memory': oneOf('512K', '100'),
 })
 

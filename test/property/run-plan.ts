@@ -5,8 +5,10 @@ import { awaitLimits, watchMemory } from './checks/limits.js'
 import { awaitCollection, settle, shutDown } from './checks/settled.js'
 import { holds } from './checks/stored-tablet.js'
 import { History } from './model/history.js'
+import { Replica } from './model/replica.js'
 import { AUTHORIZATIONS, ROWS, shows, TABLES } from './model/rows.js'
 import { Setting } from './model/setting.js'
+import { replay } from './operations/changes.js'
 import { requireUnchanged } from './operations/history.js'
 import { CLIENT_OPERATIONS, FAULTS } from './operations/index.js'
 import type { Context } from './operations/operation.js'
@@ -55,6 +57,7 @@ class Run {
     authorizations: new Setting(AUTHORIZATIONS),
     properties: new Map(),
     snapshots: [],
+    replicas: [] as Replica[],
   }
   readonly #calls = new Map<Promise<void>, Step>()
 
@@ -77,6 +80,7 @@ class Run {
       createTable.run(setUp, this.#plan.firstTable),
       setUp.db.users.setAuthorizations('root', AUTHORIZATIONS),
     ])
+    if (this.#plan.site['table.changes.retention'] !== '0') await this.#startReplicas(setUp)
     await this.#storm()
     await this.#calm()
     await this.#readTables()
@@ -86,6 +90,11 @@ class Run {
     await shutDown(cluster, actors)
     await this.#readFiles()
     this.#model.history.check()
+  }
+
+  async #startReplicas({ db, replicas }: Context): Promise<void> {
+    const cursor = await db.changes(TABLES[0]!, { from: 'start' }).cursor()
+    for (const authorizations of [[], ['x'], AUTHORIZATIONS]) replicas.push(new Replica(authorizations, cursor))
   }
 
   async #storm(): Promise<void> {
@@ -143,6 +152,12 @@ class Run {
     for (const table of TABLES) {
       const error = await scanRows(context, { table })
       if (error && this.#world.ledger.tableId(table)) throw new Violation('no progress', `${table}: ${error.message}`)
+    }
+    for (const replica of context.replicas) {
+      // An import makes it start again from a snapshot.
+      const error = (await replay(context, replica)) ?? (replica.cursor ? undefined : await replay(context, replica))
+      if (error && error.code !== 'BAD_AUTHORIZATIONS' && this.#world.ledger.tableId(TABLES[0]!))
+        throw new Violation('no progress', `the feed: ${error.message}`)
     }
     for (const known of context.snapshots) await requireUnchanged(context.db, known)
   }

@@ -5,6 +5,7 @@ import { lastPinRemoval, readPins } from '../../fate/file-pins.js'
 import { readOpenTransactions } from '../../fate/store.js'
 import { isWhole } from '../../metadata/catalog.js'
 import type { CatalogStore } from '../../metadata/catalog-store.js'
+import { changeFilesOf } from '../../metadata/change-history.js'
 import { type DamagedRow, extentOfDamaged, textOfDamaged } from '../../metadata/damaged-row.js'
 import { type Extent, LEVELS } from '../../metadata/extent.js'
 import { fileNameOf, importSequenceOf, isInDirectoryOf } from '../../metadata/file-paths.js'
@@ -84,8 +85,9 @@ export async function takeCensus(
     if (isWhole(table) && now && isWhole(now) && hasGap(extents))
       throw inDoubt(`some tablets of table ${table.id} were not seen`)
   }
-  for (const { files, writers } of tablets)
-    for (const { path } of [...files, ...(writers.files ?? [])]) fileNames.add(fileNameOf(path))
+  for (const tablet of tablets)
+    for (const { path } of [...tablet.files, ...(tablet.writers.files ?? []), ...changeFilesOf(tablet)])
+      fileNames.add(fileNameOf(path))
   const logs = new Set(tablets.flatMap((tablet) => tablet.logs.map(({ log }) => log)))
   const mayNeed = claimsOf(damaged)
   return {

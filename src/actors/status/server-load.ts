@@ -1,5 +1,6 @@
 import { groupBy, sumOf } from '../../base/collections.js'
 import type { ServerLoad } from '../../protocol/status-calls.js'
+import { feedFigures } from '../../tablet/changes/tablet-changes.js'
 import type { ServerParts } from '../tablet-server/server-parts.js'
 
 const TROUBLED_MAX = 100
@@ -15,6 +16,7 @@ export function loadOf({ membership, host, tablets, memory, sessions }: ServerPa
       fileCells: sumOf(files, ({ cells }) => cells),
       memoryCells: sumOf(own, ({ state }) => state.memoryCells),
       memoryBytes: sumOf(own, ({ state }) => state.filledBytes),
+      changes: own[0]!.changes.retentionMs > 0 ? feedFigures(own) : undefined,
       cellsWritten: sumOf(own, ({ cellsWritten }) => cellsWritten),
     }
   })

@@ -76,8 +76,8 @@ export function controlHandlers(parts: ServerParts, requestStop: (now: boolean) 
     }),
     handle(calls.tableSpace, ({ tableIds }) => {
       const hosted = groupBy(tablets.open(), ({ extent }) => extent.tableId)
-      const bytesOf = ({ ownership, state }: Tablet): number =>
-        state.filledBytes + sumOf(ownership.record.files, ({ bytes }) => bytes)
+      const bytesOf = ({ ownership, state, changes }: Tablet): number =>
+        state.filledBytes + changes.sizeBytes + sumOf(ownership.record.files, ({ bytes }) => bytes)
       return tableIds.map((tableId) => ({ tableId, bytes: sumOf(hosted.get(tableId) ?? [], bytesOf) }))
     }),
     handle(lacksRoom, () => tablets.open().some(({ flusher }) => flusher.problem?.code === 'STORAGE_FULL')),

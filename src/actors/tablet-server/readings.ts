@@ -1,4 +1,5 @@
 import type { MetricsSnapshot } from '../../platform/metrics.js'
+import { feedFigures } from '../../tablet/changes/tablet-changes.js'
 import type { ServerParts } from './server-parts.js'
 
 /** The metrics that a tablet server's parts keep anyway. */
@@ -8,6 +9,7 @@ export function readingsOf(parts: ServerParts | undefined): Pick<MetricsSnapshot
   const { dataHits, dataMisses, indexHits, indexMisses } = host.files.cacheStatistics()
   const { cache } = host.ports.volume
   const flushesRunning = [...host.rewrites].filter(({ type }) => type === 'minor' || type === 'merge').length
+  const feeds = feedFigures(tablets.open())
   return {
     counters: {
       dataCacheHits: dataHits,
@@ -21,6 +23,8 @@ export function readingsOf(parts: ServerParts | undefined): Pick<MetricsSnapshot
       memoryBytes: memory.usedBytes,
       memoryLimitBytes: host.catalog.current.configuration.get('tserver.memory.maps.max'),
       ...(cache && { diskCacheBytes: cache.usedBytes }),
+      changeBytes: feeds.bytes,
+      changeLagSeconds: (feeds.lagMs ?? 0) / 1000,
       scanSessions: sessions.all().length,
       flushesRunning,
       compactionsRunning: host.rewrites.size - flushesRunning,

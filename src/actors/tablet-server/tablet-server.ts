@@ -17,12 +17,14 @@ import { LogRecovery } from '../../storage/log/log-recovery.js'
 import { LogWriter } from '../../storage/log/log-writer.js'
 import { OverflowingJournal } from '../../storage/log/overflowing-journal.js'
 import { Calendar } from '../../tablet/calendar.js'
+import { ChangeFiles } from '../../tablet/changes/change-files.js'
 import { CompactionQueue } from '../../tablet/compaction-queue.js'
 import { Epochs } from '../../tablet/epochs.js'
 import type { TabletHost } from '../../tablet/host.js'
 import { directoryHandlers } from '../directory.js'
 import { Membership, type ProcessOptions } from '../membership.js'
 import { activityHandlers } from './activity-handlers.js'
+import { changeHandlers } from './change-handlers.js'
 import { classHandler } from './class-handler.js'
 import { controlHandlers } from './control-handlers.js'
 import { drain } from './drain.js'
@@ -91,7 +93,13 @@ export class TabletServer {
       ])
       await membership.serve(
         publicSubject(id),
-        [...readHandlers(parts), ...writeHandlers(parts), ...activityHandlers(parts), classHandler(parts.host.plugins)],
+        [
+          ...readHandlers(parts),
+          ...writeHandlers(parts),
+          ...changeHandlers(parts),
+          ...activityHandlers(parts),
+          classHandler(parts.host.plugins),
+        ],
         'copy',
       )
       await membership.serve(DIRECTORY_SUBJECT, directoryHandlers(ports.coordinator, membership))
@@ -156,6 +164,7 @@ export class TabletServer {
         dataCacheBytes: () => this.configuration.get('tserver.cache.data.size'),
         indexCacheBytes: () => this.configuration.get('tserver.cache.index.size'),
       }),
+      changeFiles: new ChangeFiles(ports),
       threads: this.#threads,
       plugins: new PluginLibrary(ports),
       epochs: new Epochs(ports.clock, router.times),

@@ -1,10 +1,11 @@
 import { mapConcurrently } from '../../base/async.js'
 import { intersectSpans, type RowSpan, sameSpan } from '../../data/row-span.js'
+import { withRangeEvent } from '../../metadata/change-history.js'
 import type { FileReference, TabletRecord } from '../../metadata/tablet-record.js'
 import * as contracts from '../../protocol/operations.js'
 import type { FileStore } from '../../storage/file-store.js'
 import { ownFiles, renumbered } from '../join-tablets.js'
-import { mergeSteps, requireRows } from '../merge-steps.js'
+import { keepsChanges, mergeSteps, requireRows } from '../merge-steps.js'
 import { type Operation, onTable, requireOnlineTable, userTable } from '../operation.js'
 import { releaseTablets, reservedTablets, reserveTablets } from '../reservations.js'
 import { piecesOf, shareOut } from '../split-points.js'
@@ -50,12 +51,14 @@ export const deleteRows: Operation<contracts.ArgumentsOf<typeof contracts.delete
       pointOfNoReturn: true,
       async run(context) {
         const { span } = context.args
+        const { id } = context.transaction
+        const event = (await keepsChanges(context)) ? ({ kind: 'deleteRows', id, span } as const) : undefined
         const changes = []
         for (const previous of await reservedTablets(context, span)) {
           const files = ownFiles(previous)
-          if (!files.some((file) => intersectSpans(file.span, span))) continue
           const kept = await mapConcurrently(files, FILES_AT_ONCE, (file) => without(context.files, file, span))
-          changes.push({ previous, next: { ...previous, files: renumbered(kept.flat()) } })
+          const next = { ...previous, files: renumbered(kept.flat()), changes: withRangeEvent(previous, event) }
+          changes.push({ previous, next })
         }
         await context.metadata.writeAll(changes, context.guard)
       },

@@ -1,6 +1,8 @@
 import { hasCode, MoraineError } from '../../base/errors.js'
 import { readOpenTransactions } from '../../fate/store.js'
 import { CatalogStore } from '../../metadata/catalog-store.js'
+import { afterRepair } from '../../metadata/change-history.js'
+import { levelOf } from '../../metadata/extent.js'
 import { lostFilePath, newFilePath } from '../../metadata/file-paths.js'
 import { lockKey } from '../../metadata/members.js'
 import { readRoot, rootEntry } from '../../metadata/root-record.js'
@@ -82,6 +84,7 @@ async function withoutLogs(stored: StoredMetadata, tablet: TabletRecord): Promis
     logs: [],
     time: { ...tablet.time, last: state.time.last },
     writers: state.writers.save(),
+    ...(levelOf(tablet.extent.tableId) === 'user' && { changes: afterRepair(tablet) }),
   }
 }
 

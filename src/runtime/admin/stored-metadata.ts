@@ -10,7 +10,7 @@ import type { Catalog } from '../../metadata/catalog.js'
 import { METADATA_TABLE_ID, ROOT_TABLE_ID } from '../../metadata/extent.js'
 import {
   fileNameOf,
-  isWritersPath,
+  isSideFile,
   newRebuildPath,
   overflowSite,
   rebuildBaseOf,
@@ -122,7 +122,7 @@ export class StoredMetadata {
   async #list(directories: readonly string[]): Promise<VolumeEntry[]> {
     const found: VolumeEntry[] = []
     for (const directory of directories) for await (const entry of this.ports.volume.list(directory)) found.push(entry)
-    return found.filter(({ path }) => !isWritersPath(path))
+    return found.filter(({ path }) => !isSideFile(path))
   }
 
   async #addTablets(cells: SystemCells, tablets: readonly TabletRecord[]): Promise<void> {

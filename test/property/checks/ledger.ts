@@ -143,8 +143,8 @@ export class Ledger {
       this.#world.violate('two owners', `${location.server} wrote to ${row}, which it had not been given`)
   }
 
-  #checkFiles({ row, files, writersFiles }: StoredTablet): void {
-    for (const path of [...files.map((file) => file.path), ...writersFiles])
+  #checkFiles({ row, files, sideFiles }: StoredTablet): void {
+    for (const path of [...files.map((file) => file.path), ...sideFiles])
       if (!this.files.has(path)) this.#world.violate('missing file', `${row} needs ${path}`)
   }
 

@@ -39,7 +39,7 @@ export async function awaitCollection(cluster: Cluster): Promise<void> {
     const tablets = [...ledger.tablets.values()]
     const used = new Set([
       ...tablets.flatMap(({ files }) => files.map(({ path }) => path)),
-      ...tablets.flatMap(({ writersFiles }) => writersFiles),
+      ...tablets.flatMap(({ sideFiles }) => sideFiles),
       ...tablets.flatMap(({ logs }) => logs.map(({ log }) => log)),
       // A log has the name of its server.
       ...cluster.memberIds(),

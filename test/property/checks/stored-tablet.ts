@@ -23,7 +23,8 @@ export interface StoredTablet extends Span {
   /** Oldest first. */
   readonly logs: ReadonlyArray<{ readonly log: string; readonly assignment: string }>
   readonly files: readonly StoredFile[]
-  readonly writersFiles: readonly string[]
+  /** Those of its writers and of its changes. */
+  readonly sideFiles: readonly string[]
   readonly operation: string | undefined
 }
 
@@ -62,6 +63,7 @@ export function parseRow(row: string, columns: Columns): StoredTablet {
       }
     }
   }
+  const changes = JSON.parse(columns.get('srv:changes') ?? '{}').entries ?? []
   const idEnd = row.search(/[;<]/)
   const previous = columns.get('~tab:~pr')!
   return {
@@ -72,7 +74,10 @@ export function parseRow(row: string, columns: Columns): StoredTablet {
     locations,
     logs,
     files,
-    writersFiles: pathsIn(JSON.parse(columns.get('srv:writers') ?? '{}')),
+    sideFiles: [
+      ...pathsIn(JSON.parse(columns.get('srv:writers') ?? '{}')),
+      ...changes.flatMap(({ file }) => file?.path ?? []),
+    ],
     operation: columns.get('srv:op'),
   }
 }
@@ -86,7 +91,7 @@ export function parseRootRecord(
     tableId: '+r',
     files,
     logs,
-    writersFiles: pathsIn(record.writers),
+    sideFiles: pathsIn(record.writers),
     locations: location ? [location] : [],
     operation: undefined,
   }

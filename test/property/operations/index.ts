@@ -1,5 +1,6 @@
 import { loseAccess } from './access.js'
 import { exportAndImport, importDirectory } from './bulk.js'
+import { outlastFeed, readFeed } from './changes.js'
 import { changeConstraints, changeIterators, setLocalityGroups } from './configure.js'
 import { count } from './count.js'
 import * as faults from './faults.js'
@@ -65,6 +66,8 @@ export const CLIENT_OPERATIONS: ReadonlyArray<Operation<unknown>> = [
   undeleteTable,
   purgeTable,
   outlastJump,
+  readFeed,
+  outlastFeed,
   cancelCompactions,
   endTransaction,
   importDirectory,

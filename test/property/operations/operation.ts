@@ -2,6 +2,7 @@ import fc from 'fast-check'
 import { type Database, type ErrorCode, MoraineError } from '../../../src/index.js'
 import type { Bus } from '../../../src/platform/ports.js'
 import type { History, Interval } from '../model/history.js'
+import type { Replica } from '../model/replica.js'
 import { ROWS, type RowState, TABLES, type TableRow } from '../model/rows.js'
 import type { Setting } from '../model/setting.js'
 import type { Cluster } from '../world/cluster.js'
@@ -19,6 +20,8 @@ export interface Context {
   readonly authorizations: Setting<readonly string[]>
   readonly properties: Map<string, Setting<string | undefined>>
   readonly snapshots: KnownSnapshot[]
+  /** Of the first table. There are none if it keeps no changes. */
+  readonly replicas: Replica[]
   /** Waits on the client's own clock. */
   sleep(durationMs: number): Promise<void>
 }

@@ -83,7 +83,7 @@ test.each([false, true])('writers kept in a file go through a split and a merge 
       await world.sleep(10)
       const mend = world.cut('client1', '*')
       await otherDb.tables.flush('t')
-      const [file] = stage.tablet().writersFiles
+      const [file] = stage.tablet().sideFiles
       expect(file).toMatch(/\.writers$/)
       if (isLost) await world.volume.remove(file!)
       await otherDb.tables.addSplits('t', ['m', 's'])

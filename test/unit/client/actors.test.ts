@@ -1,6 +1,7 @@
 import { expect, test } from 'vitest'
 import { createActor, toPromise, waitFor } from 'xstate'
 import {
+  changesMachine,
   operationMachine,
   operations,
   scannerMachine,
@@ -44,6 +45,23 @@ test('a scanner actor waits for its reader, and stopping it frees the server', a
   expect(await openScans(db, 't')).toHaveLength(1)
   scanner.stop()
   await eventually(() => openScans(db, 't')).toEqual([])
+})
+
+test('a changes actor waits for its reader, and ends with a cursor or an error', async () => {
+  const db = await withTable(create, { splits: ['r000001'], properties: { 'table.changes.retention': '1d' } })
+  await write(db, 't', numberedRows(4))
+  const feed = createActor(changesMachine, { input: { db, table: 't', from: 'start', follow: false } })
+  const pages: number[] = []
+  feed.on('changes', ({ changes }) => pages.push(changes.length))
+  await waitFor(feed.start(), (snapshot) => snapshot.matches('waiting'))
+  expect(pages).toEqual([2])
+  feed.on('changes', () => feed.send({ type: 'changesTaken' }))
+  feed.send({ type: 'changesTaken' })
+  const { cursor, error } = await toPromise(feed)
+  expect([pages, error]).toEqual([[2, 2], undefined])
+  expect(await db.changes('t', { from: cursor, follow: false }).toArray()).toEqual([])
+  const lost = createActor(changesMachine, { input: { db, table: 'none' } }).start()
+  expect(await toPromise(lost)).toMatchObject({ cursor: undefined, error: { code: 'TABLE_NOT_FOUND' } })
 })
 
 test('an operation actor gives the outcome of each kind of operation', async () => {

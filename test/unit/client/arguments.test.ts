@@ -79,6 +79,7 @@ function publicCalls() {
     db,
     ...Object.values(db),
     db.scan('t'),
+    db.changes('t'),
     db.writer('t'),
     db.multiWriter(),
     db.conditionalWriter('t'),

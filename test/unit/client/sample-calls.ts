@@ -60,6 +60,7 @@ const work = () => () => true
 const configurable = { create: work, options: new Free({ least: 'The least value' }) }
 const coder = new Free(lexicoders.string, 'inside')
 const fields = new Free({ id: 'a' }, 'inside')
+const following = { from: 'now', follow: false, range, columns, authorizations, timeoutMs: 1 }
 const viewing = { range, reverse: true, rowLimit: 1, timeoutMs: 1, snapshot: 's', authorizations, ...signal }
 const CODERS = 'bigInteger bytes date double integer long string uinteger ulong uuid list() pair() reverse() tuple()'
 
@@ -78,6 +79,7 @@ const DATA_CALLS: Record<string, Sample[]> = {
     ...call(['t', 'r', 'f', 'q'], { visibility: 'a', authorizations, ...signal }),
   ],
   ...each('', 'scan batchScan count', call(['t'], scanning)),
+  changes: call(['t'], { ...following, ...signal }),
   maxRow: call(['t'], { ...selection, ...manner }),
   page: call(['t'], { ...selection, rowLimit: 1, cursor: 'c', reverse: true, ...signal }),
   inputSplits: call(['t'], { ...selection, ...signal }),
@@ -140,6 +142,7 @@ export const SAMPLE_CALLS: Record<string, Sample[]> = {
   'codecs.date.encode': call([new Date(0)]),
   ...each('codecs.', 'text.decode number.decode boolean.decode date.decode', call([Buffer.of(0)])),
   ...each('Scan#', 'batches rows toArray', call()),
+  ...each('ChangeFeed#', 'cursor toArray', call()),
   'Writer#add': call([mutation]),
   'MultiWriter#add': call(['t', mutation]),
   ...each('', 'Writer#flush Writer#close MultiWriter#flush MultiWriter#close', call()),
@@ -163,6 +166,7 @@ export const SAMPLE_CALLS: Record<string, Sample[]> = {
   'Tables#listDeleted': call([], signal),
   'Snapshots#create': call(['t', 's'], { ttlMs: 1, ...signal }),
   'Snapshots#list': call([], target),
+  'Snapshots#cursor': call(['s'], signal),
   'Snapshots#delete': call(['s'], signal),
   'Snapshots#restore': call(['s', 'u'], signal),
   ...each('', 'Tables#rename Namespaces#rename', call(['t', 'u'], signal)),
@@ -287,5 +291,6 @@ export const SAMPLE_CALLS: Record<string, Sample[]> = {
 export const SAMPLE_INPUTS: Record<string, object> = {
   writerMachine: { table: 't', memoryBytes: 9, batchBytes: 1, latencyMs: 1, timeoutMs: 1 },
   scannerMachine: { table: 't', ...selection, limit: 1, concurrency: 1 },
+  changesMachine: { table: 't', ...following },
   operationMachine: { operation: { name: 'flushTable', arguments: anything }, wait: true },
 }

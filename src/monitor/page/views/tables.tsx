@@ -1,7 +1,7 @@
 import type { VNode } from 'preact'
 import type { History, HistoryEntry, Table, TableDetail, Tablet, TabletDetail } from '../../api.js'
 import { type Column, DataTable, figure } from '../data-table.js'
-import { bytes, compact, count, timeOfDay } from '../format.js'
+import { bytes, compact, count, duration, timeOfDay } from '../format.js'
 import { Badge, Figures, Live, linkTo, Notice } from '../parts.js'
 
 const STORED: ReadonlyArray<Column<Table | Tablet>> = [
@@ -98,6 +98,14 @@ function storedFigures({ state, cells, memoryCells, fileBytes }: Table | Tablet)
   ]
 }
 
+function feedFigures({ changes }: Table): Parameters<typeof Figures>[0]['of'] {
+  if (!changes) return []
+  return [
+    ['Changes kept', bytes(changes.bytes)],
+    ['Slowest reader', changes.lagMs === undefined ? 'none' : `${duration(changes.lagMs)} behind`],
+  ]
+}
+
 function TableView({ id }: { id: string }): VNode {
   return (
     <Live<TableDetail> path={`tables/${encodeURIComponent(id)}`}>
@@ -106,7 +114,14 @@ function TableView({ id }: { id: string }): VNode {
           <h1>
             <a href={linkTo('tables')}>Tables</a> / {table.name}
           </h1>
-          <Figures of={[...storedFigures(table), ['Tablets', count(table.tablets)], ['Files', count(table.files)]]} />
+          <Figures
+            of={[
+              ...storedFigures(table),
+              ['Tablets', count(table.tablets)],
+              ['Files', count(table.files)],
+              ...feedFigures(table),
+            ]}
+          />
           <div class="heading">
             <h2>Tablets</h2>
             <span class="quiet">Ranges and locations as of {timeOfDay(readAt)}</span>
