@@ -70,6 +70,10 @@ for (const [name, present, binary] of [
     it("learns the server's limit, and fences and reads a log that has filled it", async () => {
       const { journal, overflowing } = await open(as('free'))
       await journal.create('full')
+      const plain = await connect({ servers: nats().url, user: 'free', pass: 'p' })
+      onTestFinished(() => plain.close())
+      // As a process leaves it that dies while it measures.
+      await (await plain.jetstreamManager()).streams.add({ name: 'moraine-probe~i', max_bytes: 11 * MIB })
       const { limitBytes } = await journal.service.space('full')
       expect(limitBytes / (12 * MIB)).toSatisfy((share: number) => share > 0.89 && share <= 1)
       let count = 0

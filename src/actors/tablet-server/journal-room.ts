@@ -13,6 +13,7 @@ const SHORT_LOG_BYTES: number = 64 * 1024
 const SHORT_LOGS_IN_JOURNAL = 16
 /** The journal is measured again when the log has grown by this share of its allowance. */
 const MEASURE_SHARE = 1 / 8
+const UNMEASURED_ALLOWANCE_BYTES: number = 4 * 1024 * 1024
 const FLUSH_WAIT_MS = 1000
 
 interface Parts {
@@ -28,7 +29,7 @@ export class JournalRoom implements LogRoom {
   readonly #journal: OverflowingJournal
   readonly #parts: () => Parts
   readonly #trim: () => Promise<void>
-  #allowanceBytes: number = Number.POSITIVE_INFINITY
+  #allowanceBytes: number = UNMEASURED_ALLOWANCE_BYTES
   #shortBytes: number = SHORT_LOG_BYTES
   /** These three are offsets in the log. */
   #measuredAt: number | undefined

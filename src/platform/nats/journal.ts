@@ -54,7 +54,7 @@ const OWNED_BY = 'A log of the Moraine instance '
 export class NatsJournal implements Journal {
   readonly recordBytesMax: number
   readonly service: JournalService = {
-    space: (log) => this.#space(log),
+    space: (log) => this.#retry(() => this.#space(log)),
     ownerOf: async (log) => ownerIn(await this.#retry(() => this.#info(log))),
     claim: (log, owner) => this.#retry(() => this.#claim(log, owner)),
     lastPosition: async (log) => (await this.#retry(() => this.#state(log))).last_seq,

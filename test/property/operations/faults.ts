@@ -10,7 +10,7 @@ const anyProcess = fc.constantFrom(
   ...['tserver1', 'tserver1', 'tserver2', 'tserver2', 'tserver3', 'master1', 'master1', 'master2', 'gc1', 'client1'],
 )
 /** Holds the last record of many logs, which no trim removes. */
-const JOURNAL_BYTES_MIN = 12_000
+const JOURNAL_BYTES_MIN = 8000
 const anyDuration = fc.constantFrom(30, 400, 1200, 2200)
 
 /** A script may name more processes than its cluster has. */
@@ -98,8 +98,10 @@ export const fill = operation({
 export const limitJournal = operation({
   name: 'limitJournal',
   weight: 2,
-  arguments: fc.record({ share: fc.constantFrom(0.7, 1, 2), isKnown: fc.boolean() }),
-  run({ cluster: { world } }, { share, isKnown }) {
+  arguments: fc.record({ share: fc.constantFrom(0.7, 0.7, 1, 2), isKnown: fc.boolean(), crashes: fc.boolean() }),
+  run({ cluster }, { share, isKnown, crashes }) {
+    const { world } = cluster
+    if (crashes) for (const name of cluster.named('tserver')) cluster.process(name).crash()
     world.journalLimit.set(Math.max(JOURNAL_BYTES_MIN, world.journal.storedBytes * share), isKnown)
   },
 })
