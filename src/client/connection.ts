@@ -3,7 +3,6 @@ import { ignore } from '../base/async.js'
 import { abortError, isTransient, MoraineError, messageOf, throwIfAborted, toMoraineError } from '../base/errors.js'
 import type { ClientPorts } from '../platform/ports.js'
 import { retry } from '../platform/retry.js'
-import { within } from '../platform/time.js'
 import { Patience } from '../protocol/patience.js'
 import { type Call, RpcClient } from '../protocol/rpc.js'
 import { publicSubject } from '../protocol/subjects.js'
@@ -20,8 +19,6 @@ export interface CallOptions {
 }
 
 export const CONNECTION: unique symbol = Symbol('connection')
-
-const HOLD_MS_MAX = 1000
 
 /** A `Database`, or its connection. */
 export interface Client {
@@ -67,12 +64,11 @@ export class Connection implements Client {
     throwIfAborted(this.#lifetime.signal)
   }
 
-  /** Keeps this connection's new writes to the table back until `work` has ended, for a second at most. */
+  /** Keeps this connection's new writes to the table back until `work` has ended, which has a time-out of its own. */
   holdWrites(table: string, work: Promise<unknown>): void {
-    const hold: Promise<unknown> = Promise.all([
-      this.#holds.get(table),
-      within(this.ports.clock, HOLD_MS_MAX, work.catch(ignore), ignore),
-    ]).then(() => this.#holds.get(table) === hold && this.#holds.delete(table))
+    const hold: Promise<unknown> = Promise.all([this.#holds.get(table), work.catch(ignore)]).then(
+      () => this.#holds.get(table) === hold && this.#holds.delete(table),
+    )
     this.#holds.set(table, hold)
   }
 

@@ -1,3 +1,4 @@
+import { abortable } from '../base/async.js'
 import { MoraineError } from '../base/errors.js'
 import { Outcome, Round, type RoundContents } from '../routing/round.js'
 import type { Connection } from './connection.js'
@@ -30,7 +31,7 @@ export class TableRound {
     return this.#table.attempt(signal, async ({ tableId, tableName }) => {
       // A change feed from 'now' that was opened before this write must not miss it.
       const hold = this.#connection.holdOn(this.#table.name)
-      if (hold) await hold
+      if (hold) await abortable(hold, signal)
       if (this.round?.contents.tableId !== tableId) {
         if (this.round?.outcomes.some((outcome) => outcome !== Outcome.NotWritten))
           throw new MoraineError(

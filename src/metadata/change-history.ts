@@ -8,7 +8,13 @@ import { intersectSpans, type RowSpan, sameSpan } from '../data/row-span.js'
 import { RowSpanShape } from './extent.js'
 
 /** More changes than a tablet can have in memory. */
-const POSITIONS_IN_DOUBT: number = 2 ** 32
+const POSITIONS_IN_DOUBT: number = 2 ** 28
+/** More changes than a tablet takes in a millisecond, on average over its life. */
+const POSITIONS_PER_MS = 64
+/** Half of what a sealed position can hold. */
+const TIMED_POSITION_MAX: number = 2 ** 47
+/** Every flush writes all the entries again. Only thousands of imports, range deletes or merged tablets make this many. */
+const ENTRIES_MAX = 8192
 
 /** The time of an event until its tablet dates it. The master that made it may have had a wrong clock. */
 export const UNDATED: number = Number.MAX_SAFE_INTEGER
@@ -67,7 +73,7 @@ export function changeFilesOf({ changes }: Owner): ChangeFile[] {
   return changes?.entries?.flatMap(({ file }) => file ?? []) ?? []
 }
 
-/** It leaves out what a later gap covers. */
+/** It leaves out what a later gap covers, and makes one gap of the oldest entries if there are too many. */
 export function historyOf(extent: RowSpan, last: number, entries: readonly ChangeEntry[]): ChangeHistory {
   const kept: ChangeEntry[] = []
   let gaps: ChangeEntry[] = []
@@ -76,6 +82,15 @@ export function historyOf(extent: RowSpan, last: number, entries: readonly Chang
     kept.push(entry)
     // The widest are the newest, and after a large merge there may be thousands of narrow ones.
     if (isGap(entry)) gaps = [...gaps.slice(0, 7), entry]
+  }
+  if (kept.length > ENTRIES_MAX) {
+    const oldest = kept.splice(ENTRIES_MAX - 1)
+    kept.push(
+      gap(
+        extent,
+        oldest.reduce((most, { through }) => Math.max(most, through), 0),
+      ),
+    )
   }
   const [only] = kept
   const isOneGap = kept.length === 1 && isGap(only!) && only!.through === last && holds(only!.span, extent)
@@ -96,16 +111,19 @@ export function withRangeEvent(
   const { kind, id } = event
   const span = intersectSpans(event.span, owner.extent)
   const entries = entriesOf(owner)
-  if (!span || entries.at(-1)?.event?.id === id) return owner.changes
-  return {
-    last: after + 1,
-    entries: [...entries, { span, after, through: after + 1, at: UNDATED, event: { kind, id } }],
-  }
+  const newest = entries.at(-1)
+  if (!span || newest?.event?.id === id) return owner.changes
+  const added = { span, after, through: after + 1, at: UNDATED, event: { kind, id } }
+  // To a reader who has yet to see the first, two of a kind say no more than one.
+  const repeats = newest?.event?.kind === kind && sameSpan(newest.span, span)
+  const all = repeats ? [...entries.slice(0, -1), { ...added, after: newest.after }] : [...entries, added]
+  return historyOf(owner.extent, after + 1, all)
 }
 
-/** For a tablet whose log was read in part, or not as its server would have. No position that it gave out is used again. */
-export function afterRepair(owner: Owner): ChangeHistory {
-  return { last: lastPosition(owner) + POSITIONS_IN_DOUBT }
+/** For a tablet that has lost writes, or even its row. No position that it gave out is used again. */
+export function afterRepair(owner: Owner, wallMs: number): ChangeHistory {
+  const byTime = Math.min(TIMED_POSITION_MAX, Math.ceil(wallMs) * POSITIONS_PER_MS)
+  return { last: Math.max(lastPosition(owner) + POSITIONS_IN_DOUBT, byTime) }
 }
 
 export function changeBytesOf({ changes }: Owner): number {

@@ -1,5 +1,5 @@
 import { createCipheriv, createDecipheriv, createHash } from 'node:crypto'
-import { invalidArgument } from '../base/errors.js'
+import { MoraineError } from '../base/errors.js'
 import type { ServerPorts } from '../platform/ports.js'
 
 export const SEALED_BYTES = 16
@@ -29,13 +29,12 @@ export class PositionSeal {
     this.#key = createHash('sha256').update(stored).digest().subarray(0, SEALED_BYTES)
   }
 
-  /** With `random`, two results do not even show whether their positions are equal. */
-  close(tableId: string, positions: readonly number[], random?: ServerPorts['random']): Buffer {
-    const blocks = Buffer.alloc(positions.length * SEALED_BYTES)
+  /** Thanks to the salt, two results do not even show whether their positions are equal. */
+  close(tableId: string, positions: readonly number[], random: ServerPorts['random']): Buffer {
+    const blocks = random.bytes(positions.length * SEALED_BYTES)
     const tag = tagOf(tableId)
     for (const [at, position] of positions.entries()) {
       blocks.writeUIntBE(position, at * SEALED_BYTES, POSITION_BYTES)
-      if (random) blocks.set(random.bytes(SALT_BYTES), at * SEALED_BYTES + POSITION_BYTES)
       blocks.set(tag, at * SEALED_BYTES + TAG_AT)
     }
     return createCipheriv(CIPHER, this.#key, null).setAutoPadding(false).update(blocks)
@@ -45,7 +44,7 @@ export class PositionSeal {
     const block = createDecipheriv(CIPHER, this.#key, null).setAutoPadding(false).update(sealed)
     if (sealed.length === SEALED_BYTES && block.subarray(TAG_AT).equals(tagOf(tableId)))
       return block.readUIntBE(0, POSITION_BYTES)
-    throw invalidArgument('The cursor is damaged, or it is from another table or store')
+    throw new MoraineError('CURSOR_EXPIRED', 'The cursor is damaged, or the store has been restored since it was made')
   }
 }
 

@@ -331,7 +331,8 @@ export class Tablet implements WriteTarget {
   /** Starts work that no write triggers: an idle flush, or a compaction that idleness or changed settings call for. */
   tend(): void {
     const idleMs = this.host.ports.clock.monotonic() - this.#lastWriteAt
-    if (idleMs >= this.configuration.get('table.compaction.minor.idle')) this.flusher.request()
+    const isIdle = idleMs >= this.configuration.get('table.compaction.minor.idle')
+    if (isIdle || this.changes.holdsUnwanted) this.flusher.request()
     this.compactor.tend(this.configuration, idleMs)
     this.changes.tend()
   }

@@ -56,6 +56,10 @@ export class WritePath {
   readonly #deadlines: WriteDeadlines
   /** For each write that is reading its rows, the files that it reads. */
   readonly #checking = new Set<Set<string>>()
+  /** Writes on their way into the log that began while the change feed was off. */
+  #unkeptInFlight = 0
+  /** The number of the last event that is in no log. */
+  #lastUnlogged = 0
 
   constructor(host: TabletHost, target: WriteTarget) {
     this.#host = host
@@ -66,6 +70,14 @@ export class WritePath {
 
   pathsInUse(): string[] {
     return [...this.#checking].flatMap((paths) => [...paths])
+  }
+
+  /**
+   * False for a moment after the change feed is turned on. A write from before would end a new cursor at once, and one that is
+   * in neither a log nor a file would not be counted again after a crash, so that later positions would shift.
+   */
+  get hasFirmPositions(): boolean {
+    return this.#unkeptInFlight === 0 && this.#lastUnlogged <= this.#target.state.flushedEvents
   }
 
   drained(): Promise<void> {
@@ -123,9 +135,18 @@ export class WritePath {
     const apply = (mark?: LogMark): void => target.apply(event, mark)
     const commit = async (): Promise<void> => {
       if (isLogged) await log.append({ tag: target.assignment, bytes: encodeWriteEvent(event) }, apply, span)
-      else apply()
+      else {
+        apply()
+        this.#lastUnlogged = target.state.events
+      }
     }
-    await (deadline ? this.#deadlines.land(deadline, claim.rows(), commit) : commit())
+    const unkept = changedAt === undefined ? 1 : 0
+    this.#unkeptInFlight += unkept
+    try {
+      await (deadline ? this.#deadlines.land(deadline, claim.rows(), commit) : commit())
+    } finally {
+      this.#unkeptInFlight -= unkept
+    }
     this.#measure(cells, startedAt)
     return earlier ? joinResults(earlier, result) : result
   }

@@ -1,6 +1,16 @@
 import { expect, test } from 'vitest'
 import { type Change, ConditionalMutation, type Database, Mutation, Range } from '../../src/index.js'
-import { type DatabaseFactory, eventually, failsWith, numberedRows, put, rowName, withTable, write } from './support.js'
+import {
+  type DatabaseFactory,
+  eventually,
+  failsWith,
+  filesOf,
+  numberedRows,
+  put,
+  rowName,
+  withTable,
+  write,
+} from './support.js'
 
 const RETENTION = 'table.changes.retention'
 const FEED = { properties: { [RETENTION]: '1d' } }
@@ -127,12 +137,26 @@ export function changesSuite(create: DatabaseFactory) {
     expect([await spelt(db), await spelt(db, end)]).toEqual([[], []])
   })
 
+  test('turning the feed off erases what it has in memory, and turning it on makes unlogged writes firm', async () => {
+    const db = await withTable(create, { properties: { 'table.walog.enabled': 'false' } })
+    const keep = (retention: string) => db.settings.set({ [RETENTION]: retention }, { table: 't' })
+    await db.write('t', put('unlogged'))
+    await keep('1d')
+    await db.changes('t').cursor()
+    expect(await filesOf(db, 't')).toHaveLength(1)
+    await db.write('t', put('secret'))
+    await keep('0')
+    await eventually(() => filesOf(db, 't')).toHaveLength(2)
+    await keep('1d')
+    expect(await spelt(db)).toEqual([])
+  })
+
   test('a cursor that is damaged or foreign is refused, and none counts hidden changes', async () => {
     const db = await withTable(create, { ...FEED, splits: ['m'] })
     await db.tables.create('other', FEED)
     const cursor = await db.changes('t').cursor()
     const flipped = `${cursor.slice(0, -5)}${cursor.at(-5) === 'A' ? 'B' : 'A'}${cursor.slice(-4)}`
-    await failsWith(changesOf(db, flipped), 'INVALID_ARGUMENT', 'damaged')
+    await failsWith(changesOf(db, flipped), 'CURSOR_EXPIRED', 'damaged')
     for (const bad of ['', 'Start', cursor.slice(0, cursor.lastIndexOf('.'))])
       expect(() => db.changes('t', { from: bad })).toThrow(/whole cursor/)
     await failsWith(db.changes('other', { from: cursor, follow: false }).toArray(), 'INVALID_ARGUMENT', 'now named t')
@@ -141,6 +165,14 @@ export function changesSuite(create: DatabaseFactory) {
     // Equal cursors would show that nothing was written in between.
     const again = await db.changes('t').cursor()
     expect([again === cursor, again.length]).toEqual([false, cursor.length])
+    await db.write('t', [put('a'), put('z')])
+    const positionsIn = ({ cursor: own }: Change) =>
+      own
+        .split('.')
+        .slice(1)
+        .map((mark) => mark.slice(-22))
+    const [first, second] = [await changesOf(db), await changesOf(db)].map((changes) => changes.flatMap(positionsIn))
+    expect(first!.filter((position) => second!.includes(position))).toEqual([])
     await db.tables.flush('t')
     expect(await db.count('accumulo.metadata', { columns: [{ family: 'srv', qualifier: 'changes' }] })).toEqual({
       rows: 0,

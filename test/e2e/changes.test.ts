@@ -43,7 +43,7 @@ test('the command prints changes that outlived a crash, goes on from a cursor, a
   expect(await once(follower, 'exit')).toEqual([0, null])
 })
 
-test('a damaged file of changes fails its readers by name, and nothing else', async () => {
+test('a damaged file of changes fails its readers by name and nothing else, until a repair lets the feed start after it', async () => {
   const dir = await temporaryFolder()
   const db = await openForTest({ dir })
   await db.tables.create('t', FEED)
@@ -58,4 +58,10 @@ test('a damaged file of changes fails its readers by name, and nothing else', as
   await failsWith(db.changes('t', { from: 'start', follow: false }).toArray(), 'CORRUPT', '.changes')
   expect(await db.changes('t', { from: later, follow: false }).toArray()).toHaveLength(1)
   expect(await db.count('t')).toEqual({ rows: 2, cells: 2 })
+  await db.close()
+  expect((await runCli(['admin', 'check', '--verify', '--data', dir])).stdout).toContain('.changes fails its checksum')
+  expect(await runCli(['admin', 'repair', '--verify', '--yes', '--data', dir])).toMatchObject({ status: 0 })
+  const repaired = await openForTest({ dir })
+  for (const from of ['start', later])
+    expect((await repaired.changes('t', { from, follow: false }).toArray()).map(({ row }) => `${row}`)).toEqual(['b'])
 })

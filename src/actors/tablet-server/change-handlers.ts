@@ -154,6 +154,10 @@ class ChangeRead {
     const { last } = changes
     if (changes.retentionMs === 0) throw this.#noFeed(extent)
     tablet.writes.requireSettled([tablet.range])
+    if (!tablet.writes.hasFirmPositions) {
+      tablet.flusher.request()
+      throw new MoraineError('BUSY', 'The change feed is being turned on')
+    }
     const { sent } = progress
     if (mode === 'start' || mode === 'now') {
       const sources = changes.sources(true)
@@ -206,7 +210,7 @@ class ChangeRead {
       const marks = sealed(step.marks, this.#seal, tableId, random)
       const told: TabletStep = { marks, caughtUp: !step.unread }
       if (!isEventful(step)) return told
-      if (!step.event) parts.push(batchPieces(step.cells), this.#seal.close(tableId, step.positions))
+      if (!step.event) parts.push(batchPieces(step.cells), this.#seal.close(tableId, step.positions, random))
       return { ...told, moved: step.marks.indexOf(step.moved!), event: step.event }
     })
     return { value, parts }

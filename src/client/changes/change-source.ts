@@ -6,6 +6,8 @@ import { Flag, Slot } from '../../data/cell-batch.js'
 import { Range } from '../../data/range.js'
 import { cutInterval, type RowInterval, rangeOfInterval } from '../../data/row-interval.js'
 import { sameBound } from '../../data/row-span.js'
+import { backoffMs } from '../../platform/retry.js'
+import { sleep } from '../../platform/time.js'
 import { type SealedMark, snapshotMarks } from '../../protocol/change-calls.js'
 import { describeInstance, describeTable, listTabletServers } from '../../protocol/directory-calls.js'
 import { publicSubject } from '../../protocol/subjects.js'
@@ -14,6 +16,8 @@ import type { CallOptions, Connection } from '../connection.js'
 import type { Change, ChangePlan } from './change-options.js'
 import { type Place, parseCursor, spellAround, spellCursor, storeDigest } from './cursor.js'
 import { type Advance, MarkReader } from './mark-reader.js'
+
+const UNDELETE_ATTEMPTS_MAX = 100
 
 export interface ChangePage {
   /** There may be none. */
@@ -58,33 +62,45 @@ export async function* changePages(
   const given = parseCursor(cursor)
   const place = { ...given, marks: plan.rows ? within(given.marks, plan.rows) : given.marks }
   const mode = plan.follow ? 'follow' : 'read'
-  const reader = new MarkReader(connection, { ...plan, tableId: place.tableId, mode }, place.marks, signal)
-  try {
-    await requireOwnTable(connection, plan.table, place, signal)
-    for (let advance = await reader.next(); advance; advance = await reader.next()) yield pageOf(place, advance)
-  } catch (error) {
-    if (!hasCode(error, 'TABLE_NOT_FOUND')) throw error
-    const last = spellCursor({ ...place, marks: reader.marks, isDeleted: true })
-    yield {
-      changes: [{ kind: 'deleteTable', row: undefined, cells: [], range: Range.all(), cursor: last }],
-      cursor: last,
+  const { tableId } = place
+  await requireLiveCursor(connection, place, signal)
+  let name = await nameOf(connection, tableId, signal)
+  if (name !== undefined && name !== plan.table)
+    throw invalidArgument(`The cursor is from the table that is now named ${name}, not from ${plan.table}`)
+  let { marks } = place
+  for (let attempt = 1; name !== undefined; attempt++) {
+    const reader = new MarkReader(connection, { ...plan, tableId, mode }, marks, signal)
+    try {
+      for (let advance = await reader.next(); advance; advance = await reader.next()) yield pageOf(place, advance)
+      return
+    } catch (error) {
+      if (!hasCode(error, 'TABLE_NOT_FOUND') || attempt > UNDELETE_ATTEMPTS_MAX) throw error
     }
+    // Only the directory is believed: a tablet server may have yet to hear that the table is back.
+    marks = reader.marks
+    await sleep(connection.ports.clock, backoffMs(attempt), signal)
+    name = await nameOf(connection, tableId, signal)
+  }
+  const last = spellCursor({ ...place, marks, isDeleted: true })
+  yield {
+    changes: [{ kind: 'deleteTable', row: undefined, cells: [], range: Range.all(), cursor: last }],
+    cursor: last,
   }
 }
 
-/** It fails with TABLE_NOT_FOUND only if the cursor's table has been deleted. */
-async function requireOwnTable(
-  connection: Connection,
-  table: string,
-  place: Place,
-  signal: AbortSignal,
-): Promise<void> {
+async function requireLiveCursor(connection: Connection, place: Place, signal: AbortSignal): Promise<void> {
   const instance = await connection.askDirectory(describeInstance, {}, { signal })
   if (storeDigest(instance.id) !== place.store) throw invalidArgument('The cursor is from another store')
   if (place.isDeleted)
     throw new MoraineError('CURSOR_EXPIRED', "The cursor is that of the table's deletion, which no change follows")
-  const { name } = await connection.askDirectory(describeTable, { id: place.tableId }, { signal })
-  if (name !== table) throw invalidArgument(`The cursor is from the table that is now named ${name}, not from ${table}`)
+}
+
+/** Undefined if the table has been deleted. */
+function nameOf(connection: Connection, id: string, signal: AbortSignal): Promise<string | undefined> {
+  return connection.askDirectory(describeTable, { id }, { signal }).then(
+    ({ name }) => name,
+    (error: unknown) => (hasCode(error, 'TABLE_NOT_FOUND') ? undefined : Promise.reject(error)),
+  )
 }
 
 function within(marks: readonly SealedMark[], rows: readonly RowInterval[]): SealedMark[] {

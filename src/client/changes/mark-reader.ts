@@ -20,7 +20,7 @@ export interface MarkPlan extends Omit<ReturnType<typeof readChanges.request.dec
   readonly timeoutMs: number
 }
 
-/** What one tablet has answered. */
+/** What some tablets have answered. At most one of them has changes. */
 export interface Advance {
   /** All the reader's marks, now. */
   readonly marks: readonly SealedMark[]
@@ -92,30 +92,30 @@ export class MarkReader {
     }
   }
 
+  /** Takes the answers up to the next that has changes, since each `Advance` costs time for every mark. */
   #takeAnswer(): Advance | undefined {
-    for (let reply = this.#replies[0]; reply; reply = this.#replies[0]) {
+    const taken = new Set<Tracked>()
+    const fresh: Tracked[] = []
+    let eventful: { readonly answer: Answer; readonly mark: Tracked } | undefined
+    for (let reply = this.#replies[0]; reply && !eventful; reply = this.#replies[0]) {
       const answer = reply.answers.shift()
       if (!answer) this.#busyServers.delete(this.#replies.shift()!.server)
-      else if (answer.step) return this.#advance(answer, answer.step)
       else if (answer.error) this.#fail(answer.marks, answer.error, answer.location)
-      else for (const mark of answer.marks) mark.state = 'idle'
+      else if (!answer.step) for (const mark of answer.marks) mark.state = 'idle'
+      else {
+        const { marks, moved, caughtUp } = answer.step
+        const state = caughtUp && this.#plan.mode !== 'follow' ? 'done' : 'idle'
+        const first = fresh.length
+        for (const mark of answer.marks) taken.add(mark)
+        for (const mark of marks) fresh.push({ ...mark, state })
+        if (moved !== undefined) eventful = { answer, mark: fresh[first + moved]! }
+      }
     }
-    return undefined
-  }
-
-  #advance({ marks: sent, parts }: Answer, { marks, moved, event, caughtUp }: TabletStep): Advance {
-    const state = caughtUp && this.#plan.mode !== 'follow' ? 'done' : 'idle'
-    const fresh = marks.map((mark): Tracked => ({ ...mark, state }))
-    const old = new Set(sent)
-    this.#marks = [...this.#marks.filter((mark) => !old.has(mark)), ...fresh].sort((a, b) =>
-      compareBytes(a.start, b.start),
-    )
-    return {
-      marks: this.#marks,
-      moved: moved === undefined ? undefined : this.#marks.indexOf(fresh[moved]!),
-      event,
-      parts,
-    }
+    if (taken.size === 0) return undefined
+    const marks = [...this.#marks.filter((mark) => !taken.has(mark)), ...fresh]
+    this.#marks = marks.sort((a, b) => compareBytes(a.start, b.start))
+    const { step, parts = [] } = eventful?.answer ?? {}
+    return { marks, moved: eventful && marks.indexOf(eventful.mark), event: step?.event, parts }
   }
 
   /** Throws if the error is a lasting one, or if one of the marks has got no further for too long. */

@@ -65,7 +65,14 @@ export async function mend(
   const mended: TabletRecord[] = []
   for (const tablet of tablets) {
     const kept = unreplayable.has(tablet) ? await withoutLogs(stored, tablet) : tablet
-    mended.push({ ...kept, location: undefined, time: { ...kept.time, last: Math.max(kept.time.last, leastTime) } })
+    const hasLostChanges = (rowsWereLost || kept !== tablet) && levelOf(tablet.extent.tableId) === 'user'
+    const changes = hasLostChanges ? afterRepair(tablet, clock.now()) : tablet.changes
+    mended.push({
+      ...kept,
+      changes,
+      location: undefined,
+      time: { ...kept.time, last: Math.max(kept.time.last, leastTime) },
+    })
   }
   return stored.write(mended)
 }
@@ -84,7 +91,6 @@ async function withoutLogs(stored: StoredMetadata, tablet: TabletRecord): Promis
     logs: [],
     time: { ...tablet.time, last: state.time.last },
     writers: state.writers.save(),
-    ...(levelOf(tablet.extent.tableId) === 'user' && { changes: afterRepair(tablet) }),
   }
 }
 

@@ -1,14 +1,18 @@
 // Finds what is wrong with an instance's tablets, and changes nothing.
+
 import { mapConcurrently } from '../../base/async.js'
 import { groupBy } from '../../base/collections.js'
+import { hasCode } from '../../base/errors.js'
 import { describeSpan, type RowSpan, sameBound } from '../../data/row-span.js'
 import { swallowed } from '../../fate/salvage.js'
 import { isWhole, type TableEntry } from '../../metadata/catalog.js'
+import { changeFilesOf, entriesOf, gap, historyOf, lastPosition } from '../../metadata/change-history.js'
 import { type Extent, levelOf } from '../../metadata/extent.js'
 import { fileNameOf } from '../../metadata/file-paths.js'
 import { emptyTablet, type FileReference, type TabletRecord } from '../../metadata/tablet-record.js'
 import type { ServerPorts, VolumeEntry } from '../../platform/ports.js'
 import { verifyFile } from '../../storage/rfile/verify.js'
+import { ChangeFiles } from '../../tablet/changes/change-files.js'
 import { runningProcesses } from './instance.js'
 import { damageOf } from './stored-logs.js'
 import type { StoredMetadata } from './stored-metadata.js'
@@ -47,7 +51,7 @@ export async function survey(
 ): Promise<Survey> {
   const surveyor = new Surveyor(stored)
   const chained = surveyor.checkChains(rows, transactions)
-  const tablets = await surveyor.checkFiles(chained, verify)
+  const tablets = await surveyor.checkChangeFiles(await surveyor.checkFiles(chained, verify), verify)
   const unreplayable = await surveyor.checkLogs(tablets)
   if (surveyor.rowsWereLost || keepUnnamed) await surveyor.findUnnamedFiles(chained)
   const { findings, strays, rowsWereLost } = surveyor
@@ -95,6 +99,28 @@ class Surveyor {
       return !faults.has(path)
     }
     return tablets.map((tablet) => ({ ...tablet, files: tablet.files.filter((file) => isSound(tablet.extent, file)) }))
+  }
+
+  /** Gives the tablets with a gap in place of each missing or damaged file of changes. */
+  async checkChangeFiles(tablets: readonly TabletRecord[], verify: boolean): Promise<TabletRecord[]> {
+    const reader = new ChangeFiles(this.#stored.ports)
+    const files = new Map(tablets.flatMap(changeFilesOf).map((file) => [file.path, file]))
+    const faults = new Map<string | undefined, string>()
+    await mapConcurrently([...files.values()], FILES_AT_ONCE, (file) =>
+      reader.check(file, verify).catch((error: unknown) => {
+        if (!hasCode(error, 'NOT_FOUND', 'CORRUPT')) throw error
+        faults.set(file.path, error.message)
+      }),
+    )
+    return tablets.map((tablet) => {
+      if (!changeFilesOf(tablet).some(({ path }) => faults.has(path))) return tablet
+      const entries = entriesOf(tablet).map((entry) => {
+        const fault = faults.get(entry.file?.path)
+        if (fault) this.#report(tablet.extent, fault, 'let its change feed start after that file')
+        return fault ? gap(entry.span, entry.through) : entry
+      })
+      return { ...tablet, changes: historyOf(tablet.extent, lastPosition(tablet), entries) }
+    })
   }
 
   /** Gives the tablets with a log that cannot be replayed to its end. */

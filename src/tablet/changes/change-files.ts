@@ -7,6 +7,7 @@ import { recordCodec } from '../../base/codec.js'
 import { chunksOf, sumOf } from '../../base/collections.js'
 import { MoraineError, throwIfAborted } from '../../base/errors.js'
 import { decodeBatch } from '../../data/batch-codec.js'
+import { mutationStarts } from '../../data/mutation-starts.js'
 import type { ChangeFile } from '../../metadata/change-history.js'
 import type { ServerPorts } from '../../platform/ports.js'
 import { writeFile } from '../../storage/volume-files.js'
@@ -90,6 +91,15 @@ export class ChangeFiles {
       if (crc32(stored) !== line.checksum) throw damaged(file, `fails its checksum at offset ${line.offset}`)
       return { after: line.after, cells: decodeBatch(await compressor.decompress('snappy', stored, line.raw)) }
     })
+  }
+
+  /** Fails with NOT_FOUND or CORRUPT. Unless it is to read the `whole` file, it reads only the index. */
+  async check(file: ChangeFile, whole: boolean): Promise<void> {
+    const count = sumOf(await this.#indexOf(file), ({ mutations }) => mutations)
+    for (let position = 0; whole && position < count; ) {
+      const { after, cells } = (await this.read(file, position, COPY_BYTES)).at(-1)!
+      position = after + mutationStarts(cells).length - 1
+    }
   }
 
   /** `chunks` adds a line for each chunk that it gives. */

@@ -83,6 +83,11 @@ export class TabletChanges {
     return this.#host.ports.clock.monotonic() - this.#lag.seenAt < LAG_KEPT_MS ? this.#lag.ms : undefined
   }
 
+  /** The feed has been turned off, and only a flush erases what it has in memory. */
+  get holdsUnwanted(): boolean {
+    return this.#state.changeBuffers().some(({ sizeBytes }) => sizeBytes > 0) && this.retentionMs === 0
+  }
+
   /** `unread` holds the next change that a reader needs. */
   noteReader(unread: ChangeEntry | undefined): void {
     const ms = unread ? Math.max(0, Math.round(this.#host.calendar.believed() - unread.at)) : 0
@@ -120,10 +125,12 @@ export class TabletChanges {
 
   /** Writes the buffer's file. Gives what makes a row's history take it in, which must happen as the buffer is released. */
   async flush(buffer: ChangeBuffer, signal: AbortSignal): Promise<(record: TabletRecord) => ChangeHistory | undefined> {
-    const file = buffer.count > buffer.lostThrough ? await this.#fileFor(buffer, signal) : undefined
+    const isKept = buffer.count > buffer.lostThrough && this.retentionMs > 0
+    const file = isKept ? await this.#fileFor(buffer, signal) : undefined
     return (record) => {
       if (buffer.count === 0 || levelOf(record.extent.tableId) !== 'user') return record.changes
       const base = lastPosition(record)
+      if (!isKept) return { last: base + buffer.count }
       const added = entriesFor(record, base, buffer).map((entry) =>
         isGap(entry) ? entry : { ...entry, file, bytes: file?.sizeBytes },
       )
@@ -178,7 +185,7 @@ export class TabletChanges {
     return newChangesPath(this.#host.catalog.current, this.#host.ports.random, this.#ownership.record.extent.tableId)
   }
 
-  /** The calendar does not follow a clock that jumps, so a wrong one expires nothing. */
+  /** The calendar does not follow a clock that jumps by more than a day. */
   #hasExpired({ at }: ChangeEntry, graceShare: number): boolean {
     const { retentionMs } = this
     return retentionMs === 0 || this.#host.calendar.believed() - at > retentionMs * (1 + graceShare)
@@ -256,13 +263,11 @@ export function feedFigures(tablets: ReadonlyArray<{ readonly changes: TabletCha
 }
 
 /** The buffer's gap, and then what it has kept. */
-function entriesFor(
-  { extent }: TabletRecord,
-  base: number,
-  { count, lostThrough, lastAt }: ChangeBuffer,
-): ChangeEntry[] {
-  const lost = gap(extent, base + lostThrough)
-  const kept = { span: lost.span, after: base + lostThrough, through: base + count, at: Math.max(1, Math.ceil(lastAt)) }
+function entriesFor(record: TabletRecord, base: number, { count, lostThrough, lastAt }: ChangeBuffer): ChangeEntry[] {
+  const lost = gap(record.extent, base + lostThrough)
+  // Were it dated by a clock that is behind, it would expire early and take all before it along.
+  const earlierAt = entriesOf(record).findLast(({ at }) => at !== UNDATED)?.at ?? 0
+  const kept = { ...lost, after: lost.through, through: base + count, at: Math.max(1, lastAt, earlierAt) }
   return [...(lostThrough > 0 ? [lost] : []), ...(count > lostThrough ? [kept] : [])]
 }
 
