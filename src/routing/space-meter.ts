@@ -78,6 +78,6 @@ export function outOfSpace(account: Account, usedBytes: number, addedBytes = 0):
   return new MoraineError(
     'QUOTA_EXCEEDED',
     `${describeAccount(account)} stores ${Math.round(usedBytes)} bytes${more}, and its quota.storage.max is ${account.limits.storage}. ` +
-      'Delete tables or ranges of rows, or delete cells and compact, or have an administrator raise the quota.',
+      'Delete tables or ranges of rows, or delete cells and compact, or shorten table.changes.retention where it is set, or have an administrator raise the quota.',
   )
 }

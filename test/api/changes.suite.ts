@@ -1,3 +1,4 @@
+import { randomBytes } from 'node:crypto'
 import { expect, test } from 'vitest'
 import { type Change, ConditionalMutation, type Database, Mutation, Range } from '../../src/index.js'
 import {
@@ -178,6 +179,19 @@ export function changesSuite(create: DatabaseFactory) {
       rows: 0,
       cells: 0,
     })
+  })
+
+  test('kept changes count toward a storage quota, until the feed is turned off', async () => {
+    const db = await create()
+    await db.namespaces.create('n')
+    await db.settings.set({ 'quota.storage.max': '10K' }, { namespace: 'n' })
+    await db.tables.create('n.t', FEED)
+    await db.write('n.t', put('a', randomBytes(20_000)))
+    await db.tables.deleteRows('n.t', {})
+    const outcome = () => db.write('n.t', put('b')).catch(({ code }) => code)
+    await eventually(outcome).toBe('QUOTA_EXCEEDED')
+    await db.settings.set({ 'table.changes.retention': '0' }, { table: 'n.t' })
+    await eventually(outcome).toBeUndefined()
   })
 
   test('megabytes of changes come whole, from files and from memory', async () => {

@@ -118,7 +118,7 @@ export const MUTANTS: readonly Mutant[] = [
   {
     name: 'the collector takes the files of writers',
     file: 'src/actors/gc/census.ts',
-    edits: [['...(writers.files ?? [])', '']],
+    edits: [['...(tablet.writers.files ?? []),', '']],
   },
   {
     name: 'a split does not wait for its tablet to be unloaded',
@@ -281,10 +281,7 @@ export const MUTANTS: readonly Mutant[] = [
     name: 'the collector takes the files of snapshots and deleted tables',
     file: 'src/actors/gc/census.ts',
     edits: [
-      [
-        '{ files, writers } of tablets',
-        '{ files, writers } of tablets.filter((t) => !after.tables.get(t.extent.tableId)?.kept)',
-      ],
+      ['const tablet of tablets)', 'const tablet of tablets.filter((t) => !after.tables.get(t.extent.tableId)?.kept))'],
     ],
     scenario: 'history',
   },

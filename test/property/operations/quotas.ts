@@ -114,7 +114,8 @@ export const meetQuotas = operation({
       await db.users.grant(name, { namespace: name, permission: 'CREATE_TABLE' })
       await db.settings.set(quotas, { [of]: name })
       user = await db.login(name, 'a password')
-      await user.tables.create(`${name}.t`)
+      // Kept changes count too, and deleting rows does not free them.
+      await user.tables.create(`${name}.t`, { properties: { 'table.changes.retention': '0' } })
       await tell(user, `${name}.t`, context)
       await user.tables.delete(`${name}.t`)
     }
