@@ -8,7 +8,7 @@ const ROWS = 1_000_000
 const VALUE_BYTES = 50
 const TENANTS = 100
 const PAGE_ROWS = 50
-const PAGES_PER_RUN = 300
+const PAGES_PER_RUN = 3000
 
 const prefixOf = (tenant: number): string => `t${String(tenant).padStart(3, '0')}/`
 

@@ -213,7 +213,10 @@ export class FairQueue {
     const rules = this.#rules
     const costMs = rules.costMs?.(ticket) ?? pace.intervalMs
     const latestMs = ticket.bytes < LARGE_BYTES ? RETRY_AFTER_MS_MAX : LARGE_RETRY_AFTER_MS_MAX
-    return rules.refusal(pace.book(now, rules.closedMs?.() ?? costMs, latestMs, costMs))
+    const bookedMs = pace.book(now, rules.closedMs?.() ?? costMs, latestMs, costMs)
+    // The backlog is long and those who return are turned away, so an earlier try would only cost another refusal.
+    const isHopeless = bookedMs >= RETRY_AFTER_MS_MAX && now - pace.withdrawnAt < WITHDRAWAL_MS
+    return rules.refusal(isHopeless ? Math.max(bookedMs, WITHDRAWAL_MS) : bookedMs)
   }
 
   #account(lane: Lane, { bytes }: Ticket, sign: 1 | -1): void {

@@ -46,9 +46,10 @@ export function changesSuite(create: DatabaseFactory) {
     await db.users.setAuthorizations('root', ['B'])
     expect((await spelt(db)).slice(0, 2)).toEqual(['a: secret=1,q=2', 'b: secret=4'])
 
-    await db.users.create('ann', 'a password')
-    await using ann = await db.login('ann', 'a password')
-    await failsWith(changesOf(ann, changes[0]!.cursor), 'PERMISSION_DENIED')
+    await db.users.create('follower', 'a password')
+    await using follower = await db.login('follower', 'a password')
+    await failsWith(changesOf(follower, changes[0]!.cursor), 'PERMISSION_DENIED')
+    await db.users.drop('follower')
   })
 
   test('every cursor resumes without gap or repeat, after flushes, splits and merges', async () => {
@@ -115,6 +116,7 @@ export function changesSuite(create: DatabaseFactory) {
     expect([first!, ...others].map(spell).sort()).toEqual(['g: q=new', 'z: q=new'])
     expect(await spelt(db, first!.cursor)).toEqual(others.map(spell))
     await failsWith(changesOf(db, first!.cursor, { range: low }), 'INVALID_ARGUMENT', 'does not cover')
+    await db.snapshots.delete('base')
   })
 
   test('a cursor fails clearly if changes were not kept, and never skips them', async () => {
