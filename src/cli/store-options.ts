@@ -1,3 +1,5 @@
+import { isUtf8 } from 'node:buffer'
+import { NOT_UTF8 } from '../base/text-encoding.js'
 import type { Database } from '../client/database.js'
 import { fileLines } from '../shell/lines.js'
 import { type FlagSpecs, type FlagValues, UsageError } from './arguments.js'
@@ -48,7 +50,10 @@ export async function readPassword(given: string | undefined): Promise<string | 
   if (source === undefined) return given
   if (source === 'pass') return rest
   if (source === 'file') {
-    for await (const line of fileLines(rest)) return line.toString()
+    for await (const line of fileLines(rest)) {
+      if (isUtf8(line)) return line.toString()
+      throw new UsageError(`${rest}: ${NOT_UTF8}.`)
+    }
     throw new UsageError(`The password file ${rest} is empty.`)
   }
   if (process.env[rest] === undefined) throw new UsageError(`The password variable ${rest} is not set.`)

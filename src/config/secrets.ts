@@ -9,6 +9,7 @@ import { misconfigured, withoutCredentials } from '../platform/cluster/settings.
 import { Configuration } from './configuration.js'
 import { PROPERTIES } from './properties.js'
 import { readPropertiesFile } from './site-file.js'
+import { readSecretText } from './text-file.js'
 
 const SENSITIVE_NAMES: readonly string[] = Object.entries(PROPERTIES)
   .filter(([, { sensitive }]) => sensitive)
@@ -57,7 +58,7 @@ async function readFolder(folder: string): Promise<Properties> {
   const properties: Record<string, string> = {}
   for (const name of SENSITIVE_NAMES) {
     try {
-      properties[name] = (await readFile(join(folder, name), 'utf8')).replace(/\r?\n$/, '')
+      properties[name] = (await readSecretText(join(folder, name))).replace(/\r?\n$/, '')
     } catch (error) {
       if ((error as NodeJS.ErrnoException).code !== 'ENOENT') throw error
     }

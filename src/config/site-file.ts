@@ -1,17 +1,21 @@
 // Settings from outside the store: a file of `key=value` lines or of Hadoop's XML, and MORAINE_* variables.
 
-import { readFile } from 'node:fs/promises'
 import type { Properties } from '../base/codec.js'
 import { messageOf } from '../base/errors.js'
+import { isDecoded, NOT_UTF8 } from '../base/text-encoding.js'
 import { misconfigured } from '../platform/cluster/settings.js'
 import { checkProperty } from './check-property.js'
+import { listedReason } from './inapplicable.js'
 import { PROPERTIES } from './properties.js'
+import { readSettingsText } from './text-file.js'
 import { parseSiteXml } from './xml-file.js'
 
 export type Environment = Readonly<Record<string, string | undefined>>
 
 const NAMES: readonly string[] = Object.keys(PROPERTIES)
 const LINE = /^([\w.-]+)\s*=\s*(.*)$/
+/** What Hadoop replaces with a variable or another property. */
+const REFERENCE = /\$\{[^}$ ]+\}/
 
 /** `instance.nats.servers` is `MORAINE_INSTANCE_NATS_SERVERS`. */
 export function variableOf(name: string): string {
@@ -41,7 +45,7 @@ export function pluginFoldersOf(environment: Environment): Properties {
 }
 
 export async function readPropertiesFile(path: string): Promise<Properties> {
-  const content = await readFile(path, 'utf8').catch((error: unknown) => {
+  const content = await readSettingsText(path).catch((error: unknown) => {
     throw misconfigured(`Cannot read the settings in ${path}: ${messageOf(error)}`, error)
   })
   const properties: Record<string, string> = {}
@@ -50,7 +54,15 @@ export async function readPropertiesFile(path: string): Promise<Properties> {
     properties[name] = checked(name, value, place)
   }
   if (content.trimStart().startsWith('<')) {
-    for (const [name, value] of await parseSiteXml(path, content)) add(name, value, path)
+    for (const [name, value] of await parseSiteXml(path, content)) {
+      if (!isDecoded(name + value)) throw misconfigured(`${path}, ${name}: ${NOT_UTF8}, or declare its encoding`)
+      if (REFERENCE.test(value) && listedReason(name) === undefined)
+        throw misconfigured(
+          `${path}: the value of ${name} has a \${...} reference, which is not expanded. ` +
+            'Write the value out. If it is meant as it stands, use a file of key=value lines',
+        )
+      add(name, value, path)
+    }
     return properties
   }
   for (const { name, value, place } of propertyLines(path, content)) add(name, value, place)
@@ -62,9 +74,10 @@ export function* propertyLines(
   path: string,
   content: string,
 ): Generator<{ name: string; value: string; place: string }> {
-  for (const [index, line] of content.split('\n').entries()) {
+  for (const [index, line] of content.split(/\r\n?|\n/).entries()) {
     if (/^\s*([#!]|$)/.test(line)) continue
     const place = `${path}, line ${index + 1}`
+    if (!isDecoded(line)) throw misconfigured(`${place}: ${NOT_UTF8}`)
     const [, name, value = ''] = LINE.exec(line.trim()) ?? []
     // The line is not quoted, since it may be a stray secret.
     if (name === undefined) throw misconfigured(`${place}: expected key=value`)

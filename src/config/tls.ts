@@ -1,5 +1,5 @@
 // Adds to the services' settings what the properties keep in files: certificates, keys and NATS credentials.
-import { readFile } from 'node:fs/promises'
+
 import { messageOf } from '../base/errors.js'
 import { readKeyStore, readTrustStore } from '../platform/cluster/key-stores.js'
 import {
@@ -11,6 +11,7 @@ import {
 } from '../platform/cluster/settings.js'
 import type { Configuration } from './configuration.js'
 import { required } from './required.js'
+import { readSettingsText } from './text-file.js'
 
 /** The TLS settings of a link to these addresses, if it is to have any. */
 type TlsChoice = (addresses: readonly string[]) => TlsSettings | undefined
@@ -60,6 +61,6 @@ async function natsWith(nats: NatsSettings, configuration: Configuration, tlsFor
   const unreadable = (error: unknown): never => {
     throw misconfigured(`Cannot read the NATS credentials in ${path}: ${messageOf(error)}`, error)
   }
-  const credentials = path ? await readFile(path, 'utf8').catch(unreadable) : undefined
+  const credentials = path ? await readSettingsText(path).catch(unreadable) : undefined
   return { ...nats, credentials, tls: tlsFor(nats.handshakeFirst ? ['tls:'] : nats.servers) }
 }

@@ -1,10 +1,10 @@
 // The proxy's properties file. Where Accumulo's proxy has the setting, it has the same name.
 
-import { readFile } from 'node:fs/promises'
 import { dirname, resolve } from 'node:path'
 import { messageOf } from '../base/errors.js'
 import { didYouMean } from '../base/suggest.js'
 import { propertyLines } from '../config/site-file.js'
+import { readSettingsText } from '../config/text-file.js'
 import { count, duration, flag, port, size, type ValueType } from '../config/value-types.js'
 import { misconfigured } from '../platform/cluster/settings.js'
 
@@ -49,7 +49,7 @@ export type ProxyProperties = {
 
 /** No message quotes a line or a value, since it may be a secret. */
 export async function readProxyProperties(file: string): Promise<ProxyProperties> {
-  const content = await readFile(file, 'utf8').catch((error: unknown) => {
+  const content = await readSettingsText(file).catch((error: unknown) => {
     throw misconfigured(`Cannot read the proxy's properties in ${file}: ${messageOf(error)}`, error)
   })
   const properties: Record<string, unknown> = {}

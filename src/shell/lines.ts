@@ -1,11 +1,12 @@
 import { createReadStream } from 'node:fs'
 import { getSystemErrorMap } from 'node:util'
 import { MoraineError, messageOf } from '../base/errors.js'
+import { asUtf8Lines } from '../base/text-encoding.js'
 
 const LINE_BYTES_MAX: number = 64 * 2 ** 20
 const BYTE_ORDER_MARK: Buffer = Buffer.from('\ufeff')
 
-/** Lines as bytes, without their LF or CRLF, and without a byte-order mark. */
+/** Lines as bytes, and as UTF-8 if they were UTF-16 or UTF-32, without their LF or CRLF, and without a byte-order mark. */
 export async function* splitLines(chunks: AsyncIterable<Buffer> | Iterable<Buffer>): AsyncGenerator<Buffer, void> {
   let parts: Buffer[] = []
   let heldBytes = 0
@@ -18,7 +19,7 @@ export async function* splitLines(chunks: AsyncIterable<Buffer> | Iterable<Buffe
     isFirst = false
     return line.subarray(start, line.at(-1) === 0x0d ? -1 : undefined)
   }
-  for await (let chunk of chunks) {
+  for await (let chunk of asUtf8Lines(chunks)) {
     for (let end = chunk.indexOf(0x0a); end >= 0; end = chunk.indexOf(0x0a)) {
       parts.push(chunk.subarray(0, end))
       chunk = chunk.subarray(end + 1)

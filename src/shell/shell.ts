@@ -1,3 +1,4 @@
+import { isUtf8 } from 'node:buffer'
 import { hasCode, MoraineError, messageOf, throwIfAborted } from '../base/errors.js'
 import { didYouMean } from '../base/suggest.js'
 import { safeLine, safeText } from '../base/terminal-text.js'
@@ -17,6 +18,7 @@ import { Output, PagerQuit } from './output.js'
 import { tokenize } from './tokenize.js'
 import { banner, synopsis, usage } from './usage.js'
 
+const NOT_TEXT = 'The line is not valid UTF-8. Save the script as UTF-8, and write other bytes as \\xNN.'
 const NESTED_FILES_MAX = 16
 const FAKE_INSTANCE = { name: 'fake', id: 'mock-instance-id' }
 const NEVER: AbortSignal = new AbortController().signal
@@ -158,6 +160,7 @@ export class Shell {
     const startMs = systemClock.monotonic()
     let name = ''
     try {
+      if (!isUtf8(line)) throw new MoraineError('INVALID_ARGUMENT', NOT_TEXT)
       const [first, ...words] = tokenize(line)
       if (!first) return
       name = first.toString()

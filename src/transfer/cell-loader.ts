@@ -22,7 +22,7 @@ export class CellLoader implements Loader {
   readonly #notify: Notify
   #destination: Destination | undefined
   /** Cells of one key. A scan gives the later write first, so they are written backwards. */
-  #equal: CellFields[] = []
+  #equal: { readonly cell: CellFields; readonly line: number }[] = []
   #equalBytes = 0
   #versions = 0
   #sorted = true
@@ -38,7 +38,7 @@ export class CellLoader implements Loader {
     const cell = 'json' in record ? parseJsonlCell(record.json) : parseCsvCell(record.values as string[])
     this.#target.tally.canRead(cell.visibility)
     this.#destination ??= await this.#target.open()
-    const last = this.#equal.at(-1)
+    const last = this.#equal.at(-1)?.cell
     const order = last ? compareColumns(last, cell) : -1
     this.#versions = (order === 0 ? this.#versions : 0) + (cell.deleted ? 0 : 1)
     if (order > 0 && this.#sorted) await this.#allowDisorder(this.#destination, record.line)
@@ -46,7 +46,7 @@ export class CellLoader implements Loader {
     if (order !== 0 || last?.timestamp !== cell.timestamp) await this.finish()
     this.#equalBytes += cell.row.length + cell.qualifier.length + cell.value.length + CELL_OVERHEAD_BYTES
     if (this.#equalBytes > EQUAL_BYTES_MAX) throw invalidArgument('Cells with one key and timestamp exceed 512 MiB')
-    this.#equal.push(cell)
+    this.#equal.push({ cell, line: record.line })
   }
 
   async finish(): Promise<void> {
@@ -54,12 +54,12 @@ export class CellLoader implements Loader {
     this.#equal = []
     this.#equalBytes = 0
     const { tally } = this.#target
-    for (const cell of cells) {
+    for (const { cell, line } of cells) {
       const { row, family, qualifier, value } = cell
       const mutation = new Mutation(row)
       if (cell.deleted) mutation.delete(family, qualifier, cell)
       else mutation.put(family, qualifier, value, cell)
-      await this.#destination!.add(mutation)
+      await this.#destination!.add(mutation, line)
       tally.count(1, tally.canRead(cell.visibility))
     }
   }

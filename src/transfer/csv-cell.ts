@@ -7,11 +7,32 @@ export const CSV_HEADER: string = CELL_FIELDS.join(',')
 
 const FORMULA = /^'*(?:\s*[=+\-@＝＋－＠]|[\t\r\n])/
 const NUMBER = /^-\d+(?:\.\d+)?$/
-const ESCAPED_IN_TEXT = /\\(?=x[0-9A-F]{2})|[^\t\n\r -~\x80-\uffff]/g
+/** A spreadsheet that splits at semicolons or tabs ignores the quotes of later columns, and starts a cell after these. */
+const INNER_FORMULA = /([;\t\r\n][\p{Zs}"]*)(?!-\d+(?:\.\d+)?(?:[;\t\r\n]|$))([=+\-@＝＋－＠])/gu
+const CONTROL = /[^\t\n\r -~\xa0-\uffff]/g
+const ESCAPED_IN_TEXT = /\\(?=x[0-9A-F]{2})|[^\t\n\r -~\xa0-\uffff]/g
 const ESCAPED_IN_BYTES = /[^ -[\]-~]/g
 
 function escapeByte(char: string): string {
   return `\\x${char.charCodeAt(0).toString(16).toUpperCase().padStart(2, '0')}`
+}
+
+function escapeCharacter(char: string): string {
+  return Buffer.from(char).toString('latin1').replace(/./gs, escapeByte)
+}
+
+function withoutFormulas(field: string): string {
+  const text = field.replace(INNER_FORMULA, (_, before: string, sign: string) => before + escapeCharacter(sign))
+  return FORMULA.test(text) && !NUMBER.test(text) ? `'${text}` : text
+}
+
+/** The text with nothing that a spreadsheet or a terminal would run. */
+export function harmless(text: string): string {
+  return withoutFormulas(text.replace(CONTROL, escapeCharacter))
+}
+
+export function csvField(text: string): string {
+  return /[",;\t\r\n]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text
 }
 
 /** One record, without its line break. Unless `raw`, no field can run as a spreadsheet formula. */
@@ -22,12 +43,11 @@ export function formatCsvCell(cell: CellFields<Buffer>, raw: boolean): string {
 
 function spell(bytes: Buffer, raw: boolean): string {
   if (bytes.length === 0) return ''
-  let text = isUtf8(bytes)
-    ? bytes.toString().replace(ESCAPED_IN_TEXT, escapeByte)
+  const text = isUtf8(bytes)
+    ? bytes.toString().replace(ESCAPED_IN_TEXT, escapeCharacter)
     : bytes.toString('latin1').replace(ESCAPED_IN_BYTES, escapeByte)
-  if (FORMULA.test(text) && !NUMBER.test(text)) text = raw ? text.replace(/^'/, escapeByte) : `'${text}`
-  // A spreadsheet may split at semicolons or tabs too, and start a formula there.
-  return /[",;\t\r\n]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text
+  if (!raw) return csvField(withoutFormulas(text))
+  return csvField(FORMULA.test(text) ? text.replace(/^'/, escapeByte) : text)
 }
 
 /** The fields are in the header's order. */

@@ -1,18 +1,10 @@
-// Works out how a file's bytes spell its text.
+// Guesses the code page of a data file that is not Unicode.
 import { isAscii, isUtf8 } from 'node:buffer'
 import { analyse } from 'chardet'
 import iconv from 'iconv-lite'
 import { InputError } from './input-error.js'
 import { type Notify, quoted } from './notices.js'
 
-const MARKS: readonly (readonly [hex: string, encoding: string])[] = [
-  ['efbbbf', 'utf-8'],
-  ['fffe0000', 'utf-32le'],
-  ['0000feff', 'utf-32be'],
-  ['fffe', 'utf-16le'],
-  ['feff', 'utf-16be'],
-]
-const WORKBOOK_MAGIC = /^(504b0304|d0cf11e0)/
 const WESTERN = /^(ISO-8859-1|windows-1252)$/
 const LATIN = /^(ISO-8859-[129]|windows-125[0247])$/
 /** Runs, and bytes that windows-1252 has little use for but DOS, Mac and Japanese code pages do. */
@@ -20,22 +12,6 @@ const FOREIGN_BYTES = /[\x80-\xff]{3,}|[\x81-\x83\x86-\x89\x8d-\x90]/g
 /** The detector's confidence runs from 0 to 100. */
 const CONFIDENCE_MIN = 30
 const LEAD_MIN = 15
-
-/** The encoding that the start of a file shows, if it does. */
-export function markedEncoding(head: Buffer): string | undefined {
-  const hex = head.toString('hex', 0, 4)
-  if (WORKBOOK_MAGIC.test(hex)) {
-    throw new InputError(undefined, 'This is a spreadsheet workbook or a ZIP archive. Save or unpack it as CSV')
-  }
-  const mark = MARKS.find(([start]) => hex.startsWith(start))
-  if (mark) return mark[1]
-  // In UTF-16 every ASCII character has a zero byte, always on the same side.
-  const sample = head.subarray(0, 1024)
-  const [even = 0, odd = 0] = [0, 1].map((side) => sample.filter((byte, at) => byte === 0 && at % 2 === side).length)
-  if (Math.max(even, odd) < sample.length / 16) return undefined
-  if (odd > even * 8) return 'utf-16le'
-  return even > odd * 8 ? 'utf-16be' : undefined
-}
 
 /** `sample` starts on `line`, and holds the file's first bytes that are not ASCII. */
 export function guessEncoding(sample: Buffer, line: number, notify: Notify): string {

@@ -3,12 +3,32 @@ import { requireDistinct } from './columns.js'
 import { parseObject, wellFormed } from './jsonl-cell.js'
 import type { Fields } from './record.js'
 
-const TOKEN = /"[^"\\]*(?:\\.[^"\\]*)*"|[{}[\]:,]|[^\s{}[\]:,"]+/g
+const WORD_END = /[\s{}[\]:,]/g
+
+/** The text must be valid JSON. A regular expression for a whole string would overflow the stack on a long one. */
+function tokensOf(json: string): string[] {
+  const tokens: string[] = []
+  for (let at = 0; at < json.length; ) {
+    const char = json[at]!
+    let end = at + 1
+    if (char === '"') {
+      while (json[end] !== '"') end += json[end] === '\\' ? 2 : 1
+      end++
+    } else if (char > ' ' && !'{}[]:,'.includes(char)) {
+      WORD_END.lastIndex = at
+      WORD_END.test(json)
+      end = WORD_END.lastIndex - 1
+    }
+    if (char > ' ') tokens.push(json.slice(at, end))
+    at = end
+  }
+  return tokens
+}
 
 /** `knownNames` is given back as the names, if they are the same. */
 export function jsonFields(json: string, knownNames: readonly string[]): Fields {
   parseObject(json)
-  const tokens = json.match(TOKEN)!
+  const tokens = tokensOf(json)
   const names: string[] = []
   const values: (string | null)[] = []
   for (let at = 1; at < tokens.length - 1; ) {

@@ -24,22 +24,29 @@ const enum Char {
 }
 
 /** Each batch must be read to its end before the next is asked for. */
-export async function* readJson(text: AsyncIterable<string>): AsyncGenerator<Iterable<SourceRecord>, void> {
-  const splitter = new ObjectSplitter()
+export async function* readJson(
+  text: AsyncIterable<string>,
+  firstLine: number,
+): AsyncGenerator<Iterable<SourceRecord>, void> {
+  const splitter = new ObjectSplitter(firstLine)
   for await (const chunk of text) yield splitter.split(chunk)
   splitter.end()
 }
 
 class ObjectSplitter {
   #place: Place = 'start'
-  #line = 1
+  #line: number
   #recordLine = 1
   #depth = 0
   #inString = false
   #escaped = false
   #previous = 0
   /** What earlier chunks held of the open record. */
-  #begun = '';
+  #begun = ''
+
+  constructor(firstLine: number) {
+    this.#line = firstLine
+  }
 
   *split(chunk: string): Generator<SourceRecord, void> {
     for (let at = 0; at < chunk.length; ) {

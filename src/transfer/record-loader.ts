@@ -69,7 +69,7 @@ export class RecordLoader implements Loader {
     // A row exists only through its cells.
     if (mutation.updates.length === 0) mutation.put('', qualifier, '', options)
     this.#destination ??= await open()
-    await this.#destination.add(mutation)
+    await this.#destination.add(mutation, record.line)
     tally.count(mutation.updates.length, readable)
     this.#lastFirstValue = fields.values[0] ?? ''
   }

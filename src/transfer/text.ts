@@ -1,20 +1,21 @@
 // Turns a file's bytes into text. No byte is ever replaced: what does not decode is an error.
-import { isAscii } from 'node:buffer'
+import { isAscii, isUtf8 } from 'node:buffer'
 import { pipeline, Readable } from 'node:stream'
 import { createGunzip } from 'node:zlib'
 import iconv from 'iconv-lite'
 import { ignore } from '../base/async.js'
+import { binaryFormat, looksBinary } from '../base/binary-files.js'
 import { messageOf } from '../base/errors.js'
+import { markedEncoding, strictDecoder } from '../base/text-encoding.js'
 import { Chunks, countLines } from './chunks.js'
-import { guessEncoding, markedEncoding } from './encoding.js'
+import { guessEncoding } from './encoding.js'
 import { InputError } from './input-error.js'
 import { type Notify, quoted } from './notices.js'
 
 const SAMPLE_BYTES: number = 2 ** 16
 const REPLACEMENT = '\uFFFD'
 
-/** Without a chunk, the end. Throws if the bytes are not valid. */
-type Decode = (chunk?: Buffer) => string
+export const BINARY = 'This is binary data, not CSV, TSV or JSON'
 
 export async function* readText(
   source: AsyncIterable<Buffer>,
@@ -25,9 +26,16 @@ export async function* readText(
     throw new InputError(undefined, `There is no encoding ${quoted(named)}. Try utf-8, utf-16le or windows-1252`)
   }
   const bytes = await unpacked(new Chunks(source))
-  const marked = markedEncoding(Buffer.concat(await bytes.peek(SAMPLE_BYTES)))
+  const head = Buffer.concat(await bytes.peek(SAMPLE_BYTES))
+  const format = binaryFormat(head)
+  if (format) throw new InputError(undefined, format)
+  const marked = markedEncoding(head)
+  // The last bytes of the head may be part of a character.
+  const mayBeUtf8 = [0, 1, 2, 3].some((cut) => isUtf8(head.subarray(0, head.length - cut)))
+  if (!mayBeUtf8 && looksBinary(iconv.decode(head, marked ?? named ?? 'latin1')))
+    throw new InputError(undefined, BINARY)
   let encoding = marked ?? named
-  let decode = encoding === undefined ? undefined : strictDecoder(encoding)
+  let decode = encoding === undefined ? undefined : await strictDecoder(encoding)
   let line = 1
   let afterReturn = false
   const invalid = (at: number): InputError =>
@@ -36,7 +44,7 @@ export async function* readText(
     // ASCII reads the same in all the candidates, so the choice waits for the first byte that tells.
     if (!decode && !isAscii(chunk)) {
       encoding = guessEncoding(Buffer.concat([chunk, ...(await bytes.peek(SAMPLE_BYTES))]), line, notify)
-      decode = strictDecoder(encoding)
+      decode = await strictDecoder(encoding)
     }
     if (afterReturn && chunk[0] === 0x0a) line--
     let text: string
@@ -55,20 +63,6 @@ export async function* readText(
     yield decode?.() ?? ''
   } catch {
     throw invalid(line)
-  }
-}
-
-function strictDecoder(encoding: string): Decode {
-  const unicode = /^utf-?(8|16(?:le|be)?)$/i.exec(encoding)
-  if (unicode) {
-    const decoder = new TextDecoder(`utf-${unicode[1]}`, { fatal: true })
-    return (chunk) => decoder.decode(chunk, { stream: chunk !== undefined })
-  }
-  const decoder = iconv.getDecoder(encoding as iconv.Encoding)
-  return (chunk) => {
-    const text = (chunk ? decoder.write(chunk) : decoder.end()) ?? ''
-    if (text.includes(REPLACEMENT)) throw new RangeError('A byte has no character')
-    return text
   }
 }
 

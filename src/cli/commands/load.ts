@@ -6,6 +6,7 @@ import { MoraineError, messageOf } from '../../base/errors.js'
 import { systemClock } from '../../platform/system.js'
 import { checkLoadOptions, type LoadOptions, load } from '../../transfer/load.js'
 import { REPEAT_POLICIES } from '../../transfer/loader.js'
+import { preview } from '../../transfer/preview.js'
 import { ProgressBar } from '../../transfer/progress-bar.js'
 import { INPUT_FORMATS, type Input } from '../../transfer/read-records.js'
 import { type FlagSpecs, parseCommandLine, UsageError } from '../arguments.js'
@@ -27,6 +28,22 @@ const FLAGS = {
   encoding: { type: 'string', value: 'NAME', help: 'Such as windows-1250 (default: detected)' },
   delimiter: { type: 'string', value: 'TEXT', help: 'What separates fields; \\t is a tab (default: detected)' },
   'no-quotes': { type: 'boolean', help: 'Read quotes in CSV or TSV as ordinary characters' },
+  header: { type: 'boolean', help: 'The first line is the header, whatever it looks like' },
+  'no-header': { type: 'boolean', help: 'The first line is a record. The columns are column1, column2 and so on' },
+  columns: {
+    type: 'string',
+    multiple: true,
+    value: 'A,B',
+    help: 'The names of the columns, for a file without a header',
+  },
+  'skip-lines': { type: 'string', value: 'COUNT', help: 'Ignore this many lines at the start of the file' },
+  comment: { type: 'string', value: 'TEXT', help: 'Ignore the lines of CSV or TSV that start with this' },
+  'records-in': {
+    type: 'string',
+    value: 'MEMBER',
+    help: 'The list of records in a JSON object, such as data.users (default: detected)',
+  },
+  'dry-run': { type: 'boolean', help: 'Show how the first records would be read, and write nothing' },
   bulk: { type: 'boolean', help: 'Sort the cells into files and import those, bypassing the log' },
   staging: { type: 'string', value: 'URI', help: 'For --bulk on a cluster: a directory on one of its volumes' },
   ...STORE_FLAGS,
@@ -40,18 +57,26 @@ export async function run(argv: readonly string[]): Promise<number> {
       'Each record becomes a row, and each other column a family. Without --row, FILE is the output of "moraine dump".',
     flags: FLAGS,
     positionals: { min: 1, max: 1 },
-    examples: ['moraine load people.csv -t people --row id', 'moraine load people.jsonl.gz -t copy'],
+    examples: [
+      'moraine load people.csv -t people --row id',
+      'moraine load people.csv --row id --dry-run',
+      'moraine load people.jsonl.gz -t copy',
+    ],
   })
   if (!line) return 0
   const { values, positionals } = line
-  if (!values.table) throw new UsageError('Name the table with -t.')
+  if (!values.table && !values['dry-run']) throw new UsageError('Name the table with -t.')
+  if (values.header && values['no-header']) throw new UsageError('Use either --header or --no-header.')
+  const skipLines = values['skip-lines']
+  if (skipLines !== undefined && !/^\d{1,15}$/.test(skipLines))
+    throw new UsageError('--skip-lines takes a whole number.')
   const bar = new ProgressBar(process.stderr, systemClock)
   const notify = (message: string): void => {
     bar.clear()
     process.stderr.write(`${message}\n`)
   }
   const options: LoadOptions = {
-    table: values.table,
+    table: values.table ?? '',
     row: values.row,
     rowSeparator: values['row-separator'],
     numberRows: values['number-rows'],
@@ -63,9 +88,15 @@ export async function run(argv: readonly string[]): Promise<number> {
     encoding: values.encoding,
     delimiter: values.delimiter?.replace(/^(\\t|tab)$/, '\t'),
     quotes: values['no-quotes'] ? false : undefined,
+    header: values['no-header'] ? false : values.header,
+    columns: values.columns?.flatMap((names) => names.split(',')),
+    skipLines: skipLines === undefined ? undefined : Number(skipLines),
+    comment: values.comment,
+    recordsIn: values['records-in'],
     notify,
   }
   checkLoadOptions(options)
+  if (values['dry-run']) return dryRun(positionals[0]!, options)
   if ((values.staging !== undefined) !== (values.bulk === true && values['config-file'] !== undefined))
     throw new UsageError('--bulk with --config-file needs --staging, and nothing else takes it.')
   const staging = values.staging === undefined ? undefined : await openStaging(values.staging)
@@ -93,6 +124,16 @@ export async function run(argv: readonly string[]): Promise<number> {
     file.stream.destroy()
     await staging?.volume.close()
     await db.close()
+  }
+  return 0
+}
+
+async function dryRun(path: string, options: LoadOptions): Promise<number> {
+  const file = await openInput(path, stopSignal())
+  try {
+    await preview(file, options, (line) => void process.stdout.write(`${line}\n`))
+  } finally {
+    file.stream.destroy()
   }
   return 0
 }

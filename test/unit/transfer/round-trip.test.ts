@@ -23,6 +23,8 @@ const pieces = [
   '\r',
   '\n',
   '\0',
+  '\x9b',
+  '＝',
   'é',
   '😀',
   '\uFEFF',
@@ -103,8 +105,15 @@ it('guards a spreadsheet against formulas, but for the raw form', async () => {
   const table = await tableOf(values.map((value, at) => [[`${at}`, 'f', '', ''], [[1, value]]]))
   const dumped = async (raw) =>
     parse(await store.dump(table, { format: 'csv', raw }), { columns: true }).map((cell) => cell.value)
-  expect(await dumped(false)).toEqual(["'=1+1", "'+1", "'-1+2", "'@A1", "'\t=1", "' =1", '-1.5', "it's"])
+  expect(await dumped(false)).toEqual(["'=1+1", "'+1", "'-1+2", "'@A1", "'\t\\x3D1", "' =1", '-1.5', "it's"])
   expect(await dumped(true)).toEqual(values)
+})
+
+it('leaves no formula where a spreadsheet cuts at semicolons, and no control character', async () => {
+  const values = ['x;=1+1;', 'x; "@A1', 'x\n+1', 'x;-5;y', '\x9b31m']
+  const table = await tableOf(values.map((value, at) => [[`${at}`, 'f', '', ''], [[1, value]]]))
+  const dumped = parse(await store.dump(table, { format: 'csv' }), { columns: true }).map((cell) => cell.value)
+  expect(dumped).toEqual(['x;\\x3D1+1;', 'x; "\\x40A1', 'x\n\\x2B1', 'x;-5;y', '\\xC2\\x9B31m'])
 })
 
 it.each([

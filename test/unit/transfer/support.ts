@@ -14,10 +14,10 @@ export function useStore() {
     db: undefined,
     notices: [],
     newName: () => `t${tables++}`,
-    async load(content, { chunkBytes = 65_536, ...options } = {}) {
+    async load(content, { chunkBytes = 65_536, name = 'in', ...options } = {}) {
       const table = options.table ?? store.newName()
       store.notices = []
-      const input = { name: 'in', bytes: inChunks(Buffer.from(content), chunkBytes) }
+      const input = { name, bytes: inChunks(Buffer.from(content), chunkBytes) }
       await load(store.db, input, { ...options, table, notify: (message) => store.notices.push(message) })
       return table
     },
