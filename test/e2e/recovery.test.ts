@@ -2,8 +2,9 @@
 
 import { cp, mkdir, readdir, readFile, rm, stat, writeFile } from 'node:fs/promises'
 import { basename, join } from 'node:path'
-import { expect, test } from 'vitest'
+import { expect, onTestFinished, test, vi } from 'vitest'
 import { type Database, open, readRFile } from '../../src/index.js'
+import { backgroundClock, systemClock } from '../../src/platform/system.js'
 import { failsWith, filesOf, put, read, SUM, write } from '../api/support.js'
 import { admin } from '../support/admin.js'
 import { crashAfter } from '../support/embedded.js'
@@ -153,6 +154,37 @@ test('an old dump restores a lost coordinator with all newer cells, and uses no 
     await db.tables.compact('t')
     expect((await filesOf(db, 't')).filter((path) => files.includes(path))).toEqual([])
     expect(await read(db, 't')).toEqual(['a=3', 'z=1'])
+  })
+})
+
+test('a restore keeps the tables that the dump has as deleted, and a snapshot that has expired', async () => {
+  const { dir, tool } = await store()
+  const dump = join(await temporaryFolder(), 'dump')
+  const [older] = await session(dir, async (db) => {
+    await db.snapshots.create('t', 's', { ttlMs: 86_400_000 })
+    await db.tables.delete('t')
+    await db.tables.create('t')
+    await write(db, 't', [put('n')])
+    await db.tables.delete('t')
+    return db.tables.listDeleted()
+  })
+  await tool('dumpCoordinator', dump)
+  await session(dir, (db) => db.tables.undelete('t'))
+  await rm(join(dir, 'coordinator.log'))
+  for (const clock of [systemClock, backgroundClock]) {
+    const { now } = clock
+    const later = vi.spyOn(clock, 'now').mockImplementation(() => now() + 2 * 86_400_000)
+    onTestFinished(() => later.mockRestore())
+  }
+  const { output } = await tool('restoreCoordinator', dump, '--yes')
+  for (const words of ['keep it as t, offline', 'snapshot s has expired']) expect(output).toContain(words)
+  // Closing removes what has expired.
+  await session(dir, async () => {})
+  await session(dir, async (db) => {
+    const recovered = `recovered_${older.id}`
+    for (const table of ['t', recovered]) await db.tables.online(table)
+    expect([await read(db, 't'), await read(db, recovered)]).toEqual([['n=v'], ['a=1', 'z=1']])
+    expect(await read(db, 't', { snapshot: 's' })).toEqual(['a=1', 'z=1'])
   })
 })
 

@@ -8,6 +8,7 @@ import { headEntry, readHead } from '../../fate/store.js'
 import { type Catalog, DEFAULT_NAMESPACE_ID } from '../../metadata/catalog.js'
 import { CATALOG_PREFIX, type CatalogEdit, CatalogStore, SYSTEM_KEY } from '../../metadata/catalog-store.js'
 import { levelOf, ROOT_TABLE_ID } from '../../metadata/extent.js'
+import { ageMsOf, deletedTablesIn, hasExpired, settingsCarriedTo, snapshotsIn } from '../../metadata/history.js'
 import { rootEntry } from '../../metadata/root-record.js'
 import type { TabletRecord } from '../../metadata/tablet-record.js'
 import { MemoryCoordinator } from '../../platform/memory/coordinator.js'
@@ -57,13 +58,17 @@ export async function restoreCoordinator(
     throw new MoraineError('NOT_FOUND', `The volumes hold no root table of the instance ${dumped.system.instanceId}`)
   const rows = await stored.read(undefined)
   const findings: Finding[] = []
-  for (const { change, ...finding } of reconcile(dumped, rows, stored.damage.size > 0)) {
-    await edit(change)
-    findings.push(finding)
+  const correct = async (corrections: Iterable<Correction>): Promise<void> => {
+    for (const { change, ...finding } of corrections) {
+      await edit(change)
+      findings.push(finding)
+    }
   }
+  const now = Math.ceil(ports.clock.now())
+  await correct(reconcile(dumped, rows, stored.damage.size > 0))
+  await correct(reprieve(await store.read(), now))
 
   // What was given out since the dump is unknown, but the clock runs faster than either counter.
-  const now = Math.ceil(ports.clock.now())
   const head = await readHead(draft)
   const sequence = rows.reduce((most, row) => Math.max(most, row.compacted, row.imported ?? 0), head.sequence)
   const lastId = rows.reduce((most, row) => Math.max(most, Number.parseInt(row.extent.tableId, 36)), system.nextId)
@@ -85,11 +90,9 @@ export async function restoreCoordinator(
   return [...findings, ...found.findings]
 }
 
-function* reconcile(
-  catalog: Catalog,
-  rows: readonly TabletRecord[],
-  rowsMayBeLost: boolean,
-): Generator<Finding & { change: CatalogEdit }> {
+type Correction = Finding & { readonly change: CatalogEdit }
+
+function* reconcile(catalog: Catalog, rows: readonly TabletRecord[], rowsMayBeLost: boolean): Generator<Correction> {
   const byTable = groupBy(rows, ({ extent }) => extent.tableId)
   for (const table of catalog.tables.values()) {
     if (levelOf(table.id) !== 'user') continue
@@ -114,6 +117,41 @@ function* reconcile(
       problem: `The dump does not know the table with the id ${id}`,
       remedy: `keep it as ${name}, offline and without settings`,
       change: { tables: [{ ...entry, state: 'offline' }] },
+    }
+  }
+}
+
+/** The master would remove these as soon as it starts, although a deleted table may have come back since the dump. */
+function* reprieve(catalog: Catalog, now: number): Generator<Correction> {
+  const given = new Set<string>()
+  for (const deleted of deletedTablesIn(catalog).reverse()) {
+    const { kept: _, ...table } = deleted
+    const name = catalog.qualifiedName(deleted)
+    const hasHome = catalog.namespaces.has(table.namespaceId)
+    const isFree = hasHome && !catalog.hasTableNamed(name) && !given.has(name)
+    given.add(name)
+    const entry = {
+      ...table,
+      ...(!isFree && { name: `recovered_${table.id}` }),
+      ...(!hasHome && {
+        namespaceId: DEFAULT_NAMESPACE_ID,
+        properties: settingsCarriedTo(catalog, deleted, DEFAULT_NAMESPACE_ID),
+      }),
+      state: 'offline' as const,
+    }
+    yield {
+      problem: `${name} was a deleted table during the dump, and may have been brought back since`,
+      remedy: `keep it as ${catalog.qualifiedName(entry)}, offline`,
+      change: { tables: [entry] },
+    }
+  }
+  for (const entry of snapshotsIn(catalog)) {
+    if (!hasExpired(catalog, entry, now)) continue
+    const snapshot = { ...entry.snapshot, ttlMs: ageMsOf(entry.kept, now) + entry.snapshot.ttlMs! }
+    yield {
+      problem: `The snapshot ${snapshot.name} has expired, and has yet to be removed`,
+      remedy: 'start its time to live again',
+      change: { tables: [{ ...entry, snapshot }] },
     }
   }
 }
