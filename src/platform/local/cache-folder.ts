@@ -1,13 +1,15 @@
-import { closeSync, openSync, read } from 'node:fs'
-import { chmod, lstat, mkdir, readdir, statfs, unlink, writeFile } from 'node:fs/promises'
+import { closeSync, constants, fstatSync, openSync, read, type Stats } from 'node:fs'
+import { chmod, lstat, mkdir, open as openFile, readdir, statfs, unlink, writeFile } from 'node:fs/promises'
 import { join } from 'node:path'
 import { promisify } from 'node:util'
 import type { CacheDisk } from '../ports.js'
 import { systemClock } from '../system.js'
-import { DIRECTORY_MODE, FILE_MODE, isAbsent, unlessAbsent, withFile } from './disk.js'
+import { DIRECTORY_MODE, FILE_MODE, unlessAbsent } from './disk.js'
 import { InlineDisk } from './inline-disk.js'
 
 const OPEN_FILES_MAX = 1024
+/** A link or a pipe that someone else has put in a chunk's place is neither followed nor waited for. */
+const READ_FLAGS: number = constants.O_RDONLY | constants.O_NOFOLLOW | constants.O_NONBLOCK
 const readDescriptor = promisify(read)
 
 interface OpenChunk {
@@ -16,7 +18,10 @@ interface OpenChunk {
   holders: number
 }
 
-/** The disk cache's files, in a folder that no other user can enter. */
+/**
+ * The disk cache's files, in a folder that no other user can enter. Once it has been deleted, another user can make one
+ * in its place at any moment. So a chunk is written only to a file that the write creates, and read only from our own.
+ */
 export class CacheFolder implements CacheDisk {
   readonly path: string
   readonly #inline = new InlineDisk(systemClock)
@@ -43,7 +48,7 @@ export class CacheFolder implements CacheDisk {
     if (open) open.holders++
     const { bytesRead } = await (open
       ? readDescriptor(open.descriptor, buffer, 0, length, offset).finally(() => release(open))
-      : withFile(join(this.path, name), 'r', (handle) => handle.read(buffer, 0, length, offset)))
+      : readOwn(join(this.path, name), buffer, offset))
     return buffer.subarray(0, bytesRead)
   }
 
@@ -53,14 +58,10 @@ export class CacheFolder implements CacheDisk {
   }
 
   async write(name: string, bytes: Buffer): Promise<void> {
-    const write = (): Promise<void> => writeFile(join(this.path, name), bytes, { mode: FILE_MODE })
-    this.#close(name)
-    await write().catch(async (error: unknown) => {
-      if (!isAbsent(error)) throw error
-      // People and cleaning jobs delete caches.
-      await makePrivate(this.path)
-      await write()
-    })
+    // People and cleaning jobs delete caches.
+    await makePrivate(this.path)
+    await this.remove(name)
+    await writeFile(join(this.path, name), bytes, { mode: FILE_MODE, flag: 'wx' })
   }
 
   async remove(name: string): Promise<void> {
@@ -78,7 +79,13 @@ export class CacheFolder implements CacheDisk {
 
   #openNow(name: string): number {
     if (this.#open.size >= OPEN_FILES_MAX) this.#close(this.#open.keys().next().value!)
-    const descriptor = openSync(`${this.path}/${name}`, 'r')
+    const descriptor = openSync(`${this.path}/${name}`, READ_FLAGS)
+    try {
+      requireOwnFile(name, fstatSync(descriptor))
+    } catch (error) {
+      closeSync(descriptor)
+      throw error
+    }
     this.#open.set(name, { descriptor, holders: 1 })
     return descriptor
   }
@@ -88,6 +95,24 @@ export class CacheFolder implements CacheDisk {
     this.#open.delete(name)
     if (open) release(open)
   }
+}
+
+async function readOwn(path: string, target: Buffer, offset: number): Promise<{ bytesRead: number }> {
+  const handle = await openFile(path, READ_FLAGS)
+  try {
+    requireOwnFile(path, await handle.stat())
+    return await handle.read(target, 0, target.length, offset)
+  } finally {
+    await handle.close()
+  }
+}
+
+function requireOwnFile(path: string, stats: Stats): void {
+  if (!stats.isFile() || !isOwn(stats)) throw new Error(`${path} is not a file of this user`)
+}
+
+function isOwn({ uid }: Stats): boolean {
+  return uid === (process.getuid?.() ?? uid)
 }
 
 function release(open: OpenChunk): void {
@@ -105,6 +130,6 @@ async function makePrivate(path: string): Promise<void> {
   await mkdir(path, { recursive: true, mode: DIRECTORY_MODE })
   const stats = await lstat(path)
   if (!stats.isDirectory()) throw new Error(`${path} is a link, not a folder`)
-  if (stats.uid !== (process.getuid?.() ?? stats.uid)) throw new Error(`${path} belongs to another user`)
-  await chmod(path, DIRECTORY_MODE)
+  if (!isOwn(stats)) throw new Error(`${path} belongs to another user`)
+  if ((stats.mode & 0o777) !== DIRECTORY_MODE) await chmod(path, DIRECTORY_MODE)
 }

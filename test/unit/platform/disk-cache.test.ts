@@ -263,6 +263,22 @@ describe("The disk cache's folder", () => {
     expect([String(target), String(bytes), folder.readNow('a', 1, 2, target)]).toEqual(['bc', 'abcd', false])
   })
 
+  it("uses neither another user's folder nor their files, and follows no link", async () => {
+    const path = await temporaryFolder()
+    const folder = await CacheFolder.open(path)
+    await folder.write('a', Buffer.from('abcd'))
+    await symlink(join(path, 'a'), join(path, 'link'))
+    await expect(folder.read('link', 0, 4)).rejects.toThrow('ELOOP')
+    await folder.write('link', Buffer.from('efgh'))
+    expect(String(await folder.read('a', 0, 4))).toBe('abcd')
+
+    const getuid = vi.spyOn(process, 'getuid').mockReturnValue(process.getuid!() + 1)
+    onTestFinished(() => getuid.mockRestore())
+    await expect(folder.write('b', Buffer.from('abcd'))).rejects.toThrow('another user')
+    await expect(folder.read('a', 0, 4)).rejects.toThrow('not a file of this user')
+    expect([folder.readNow('a', 0, 4, Buffer.alloc(4)), (await readdir(path)).sort()]).toEqual([false, ['a', 'link']])
+  })
+
   it('is private, even after it has been opened up or deleted', async () => {
     const path = join(await temporaryFolder(), 'cache')
     const modeOf = async (name: string) => (await stat(join(path, name))).mode & 0o777
