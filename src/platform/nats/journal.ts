@@ -167,7 +167,10 @@ export class NatsJournal implements Journal {
       const bytes = await this.#orRescued(log, position, ahead.shift()!)
       if (bytes) yield { position, bytes }
       else if (position >= (await this.#retry(() => this.#state(log))).first_seq) {
-        throw this.#damaged(log, `it no longer reaches position ${position}`)
+        // A replica that has lost the end of the log has come to lead since the read began.
+        const rescued = await this.#rescue(log, position)
+        if (!rescued) throw this.#damaged(log, `it no longer reaches position ${position}`)
+        yield { position, bytes: rescued }
       }
     }
   }
