@@ -142,6 +142,20 @@ describe('Uploads to S3', () => {
     expect(asking.map(({ headers }) => headers['x-amz-server-side-encryption-aws-kms-key-id'])).toEqual(['k', 'k', 'k'])
   })
 
+  it('leave a refused copy to the caller only if no earlier attempt may still land', async () => {
+    const answers: Answer[] = [
+      [403, errorOf('AccessDenied')],
+      [500, errorOf('InternalError')],
+      [412, errorOf('PreconditionFailed')],
+    ]
+    const { endpoint } = await mockServer(({ method }) =>
+      method === 'HEAD' ? [200, '', { 'content-length': '5' }] : answers.shift()!,
+    )
+    const volume = openVolume({ endpoint }, skippingBackOff())
+    expect(await volume.copy('a', 'b', 5)).toBe(false)
+    await expectFailure(volume.copy('a', 'c', 5), 'UNAVAILABLE', 'may still be under way')
+  })
+
   it('do not take an error under the status 200 for a finished copy', async () => {
     const { endpoint } = await mockServer(({ method }) =>
       method === 'HEAD' ? [200, '', { 'content-length': '5' }] : errorOf('InternalError'),

@@ -112,7 +112,16 @@ export class Bucket {
 
   /** Repeats `call`, which must be idempotent and read its response to the end. */
   call<T>(key: string, call: Call<T>, sizeBytes = 0): Promise<T> {
-    return this.#backoff.run((isRetry) => this.#attempt(key, call, sizeBytes, isRetry && 's3Retries'))
+    let attempts = 0
+    return this.#backoff
+      .run((isRetry) => {
+        attempts++
+        return this.#attempt(key, call, sizeBytes, isRetry && 's3Retries')
+      })
+      .catch((error: unknown) => {
+        if (error instanceof S3Refusal) error.followsAttempt = attempts > 1
+        throw error
+      })
   }
 
   /** One plain request. The client's own uploads would resume strangers' uploads, and buffer up to 528 MiB a part. */

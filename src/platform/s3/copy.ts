@@ -1,5 +1,5 @@
 import { mapConcurrently } from '../../base/async.js'
-import { isTransient } from '../../base/errors.js'
+import { isTransient, MoraineError } from '../../base/errors.js'
 import type { Bucket, S3Request } from './bucket.js'
 import { S3Refusal } from './errors.js'
 import { Multipart, PARTS_AT_ONCE } from './multipart.js'
@@ -39,8 +39,12 @@ export async function copyObject(from: S3Object, { bucket, key }: S3Object, size
     }
     return true
   } catch (error) {
-    if (error instanceof S3Refusal && !isTransient(error)) return false
-    throw error
+    if (!(error instanceof S3Refusal) || isTransient(error)) throw error
+    if (!error.followsAttempt) return false
+    // After false the caller writes this key itself, and a copy that lands late would replace what it has verified.
+    throw new MoraineError('UNAVAILABLE', `A copy to ${bucket.uri(key)} may still be under way: ${error.message}`, {
+      cause: error,
+    })
   }
 }
 

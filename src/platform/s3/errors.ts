@@ -33,6 +33,8 @@ export class S3Refusal extends MoraineError {
   /** S3's name for the error, such as `SlowDown`. */
   s3Code = ''
   retryAfterMs = 0
+  /** It answers a repeat of a request, so an earlier attempt may have taken effect, or may yet. */
+  followsAttempt = false
 }
 
 /** `what` starts the message. `response` is the last that arrived, if any did. */
