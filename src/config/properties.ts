@@ -218,7 +218,7 @@ export const PROPERTIES = {
   'master.deleted.tables.max': property(
     count,
     '1000',
-    'The most deleted tables that are kept. Beyond it the oldest are purged, with a warning.',
+    'The most deleted tables that are kept. Beyond it, the creator who has the most loses the oldest, with a warning.',
   ),
   'master.fate.open.max': property(
     count,

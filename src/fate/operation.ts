@@ -19,7 +19,7 @@ export interface FateEnvironment {
   readonly rpc: RpcClient
   readonly files: FileStore
   /** The time by which snapshots and deleted tables age. */
-  readonly calendar: Pick<Calendar, 'believed'>
+  readonly calendar: Pick<Calendar, 'believed' | 'earliest'>
   /** Has the master host or unhost tablets now, and not at its next routine look. */
   wakeAssigner(): void
 }

@@ -1,5 +1,6 @@
 // Snapshots and deleted tables. Each is a hidden table in the catalog, whose tablets' rows keep its files in use.
 import type { Properties } from '../base/codec.js'
+import { groupBy } from '../base/collections.js'
 import { invalidArgument, MoraineError } from '../base/errors.js'
 import { Configuration } from '../config/configuration.js'
 import { type Catalog, type Kept, type SnapshotOrigin, shapesCells, type TableEntry } from './catalog.js'
@@ -35,6 +36,16 @@ export function snapshotsIn(catalog: Catalog): SnapshotEntry[] {
 /** Oldest first. */
 export function deletedTablesIn(catalog: Catalog): DeletedEntry[] {
   return oldestFirst(catalog, 'deleted')
+}
+
+/** Those to purge so that `max` remain. Each is the oldest of the creator who then has the most. */
+export function beyondMaximum(oldestFirst: readonly DeletedEntry[], max: number): DeletedEntry[] {
+  if (oldestFirst.length <= max) return []
+  return [...groupBy(oldestFirst, ({ creator }) => creator).values()]
+    .flatMap((own) => own.map((entry, at) => ({ entry, held: own.length - at })))
+    .sort((a, b) => b.held - a.held || a.entry.kept.sequence - b.entry.kept.sequence)
+    .slice(0, -max)
+    .map(({ entry }) => entry)
 }
 
 export function snapshotNotFound(name: string): MoraineError {

@@ -119,7 +119,7 @@ export interface DiskReserve {
   readonly isReclaiming: boolean
   /** Says that a write found no room, and gives whether another try may find some. */
   foundFull(): boolean
-  /** Whether the disk is full or nearly so, or a write has just found it full. */
+  /** Whether the disk is full or nearly so, or writes keep finding it full. */
   isLow(): Promise<boolean>
   /** Says how to tell whether deleted tables hold space, which the master gives up once `isLow`. */
   spareWith(hasSpare: () => boolean): void

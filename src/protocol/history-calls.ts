@@ -53,5 +53,11 @@ export const locateSnapshot = defineCall(
   Schema.Struct({ id: TableId }),
 )
 
-/** Whether a tablet on this server cannot flush because its volume is full. */
-export const lacksRoom = defineCall('lacksRoom', Nothing, Schema.Boolean)
+/** Whether a tablet's flushes have found a full volume for `forMs`, the last in an attempt begun within `withinMs`. */
+export const lacksRoom = defineCall(
+  'lacksRoom',
+  Schema.Struct({ forMs: Schema.Int, withinMs: Schema.Int }),
+  Schema.Boolean,
+)
+
+export const wallClock = defineCall('wallClock', Nothing, Schema.Int)

@@ -5,6 +5,7 @@ import { groupBy, sumOf } from '../base/collections.js'
 import type { Site } from '../config/site.js'
 import { CatalogStore } from '../metadata/catalog-store.js'
 import { LEVELS } from '../metadata/extent.js'
+import { overflowSite } from '../metadata/file-paths.js'
 import { diagnoseVolumes } from '../platform/cluster/diagnose.js'
 import { misconfigured } from '../platform/cluster/settings.js'
 import { isWithin, replaced, rootUri } from '../platform/cluster/volume-replacements.js'
@@ -14,6 +15,7 @@ import { MetadataStore } from '../routing/metadata-store.js'
 import { Router } from '../routing/router.js'
 import { serverCredentials } from '../security/credentials.js'
 import { InstanceSecret } from '../security/secret.js'
+import { listOverflow } from '../storage/log/overflow-files.js'
 import { onInstance } from './admin/instance.js'
 import { markVolumes } from './volume-marks.js'
 
@@ -43,7 +45,7 @@ export function checkVolumes(site: Site): Promise<string[]> {
   })
 }
 
-/** Every volume that is configured, or that a tablet refers to. */
+/** Every volume that is configured, or that a tablet refers to. The records that a full journal has moved out count too. */
 export function volumesInUse(site: Site): Promise<VolumeUse[]> {
   return onExisting(site, async (ports, instanceId) => {
     const { signal } = new AbortController()
@@ -56,6 +58,15 @@ export function volumesInUse(site: Site): Promise<VolumeUse[]> {
         for (const { path, sizeBytes } of files) sizes.set(path, sizeBytes)
     }
     const byVolume = groupBy(sizes, ([path]) => path.slice(0, path.lastIndexOf(`/${instanceId}/`)))
+    const catalog = await new CatalogStore(ports.coordinator, site.properties).read()
+    for (const place of overflowSite(catalog).places) {
+      const uri = place.directory.slice(0, place.directory.lastIndexOf('/logs/'))
+      const moved = await listOverflow(ports.volume, [place])
+      byVolume.set(uri, [
+        ...(byVolume.get(uri) ?? []),
+        ...moved.map(({ path, sizeBytes }): [string, number] => [path, sizeBytes]),
+      ])
+    }
     const configured = site.services.volumes.map(rootUri)
     return [...new Set([...configured, ...byVolume.keys()])].map((uri) => {
       const files = byVolume.get(uri) ?? []

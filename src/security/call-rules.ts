@@ -136,6 +136,7 @@ export const CALL_RULES = {
   filesInUse: serversOnly,
   tableSpace: serversOnly,
   lacksRoom: serversOnly,
+  wallClock: serversOnly,
   stopServer: serversOnly,
   requestSplits: serversOnly,
   processStatus: serversOnly,

@@ -127,7 +127,10 @@ export class Caller {
   /** Leaves out what comes through the namespace. */
   hasOnTable(table: TableEntry, permission: TablePermission): boolean {
     if (permission === 'READ' && table.namespaceId === SYSTEM_NAMESPACE_ID) return true
-    return this.#decide('table', table, permission, table.grants?.[this.id])
+    const granted = table.grants?.[this.id]
+    // A plug-in is asked by name, and the name of a table that is gone may be another's by now.
+    if (!isVisible(table) && !granted?.includes(permission)) return false
+    return this.#decide('table', table, permission, granted)
   }
 
   requireSystem(...system: readonly SystemPermission[]): void {

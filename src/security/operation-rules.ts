@@ -30,6 +30,9 @@ const SNAPSHOT: Needs = {
 }
 const ALTER_NAMESPACE: Needs = { system: ['ALTER_NAMESPACE'], namespace: ['ALTER_NAMESPACE'] }
 
+/** These decide when the master removes scheduled snapshots and deleted tables. */
+const ERASING_SETTINGS: readonly string[] = ['table.snapshot.interval', 'table.snapshot.keep', 'table.delete.retention']
+
 type OnTable = { readonly table: string }
 type OnDeleted = OnTable & { readonly id?: string | undefined }
 type Target = {
@@ -86,6 +89,14 @@ function configurer(caller: Caller, { target }: { readonly target: Target }): Co
 /** A right on the namespace is not enough, or its own administrator could lift its quota. */
 function permitQuotas(caller: Caller, names: readonly string[]): void {
   if (names.some(isQuota) && !caller.hasSystem('SYSTEM')) throw caller.denied('Changing a quota needs System.SYSTEM')
+}
+
+/** Whoever can have the master remove something needs the right to remove it. */
+function permitErasing(caller: Caller, { table, namespace }: Target, names: readonly string[]): void {
+  if (!names.some((name) => ERASING_SETTINGS.includes(name))) return
+  if (table !== undefined) onTable(DROP_TABLE)(caller, { table })
+  else if (namespace !== undefined)
+    onNamespace({ system: ['DROP_TABLE'], namespace: ['DROP_TABLE'] })(caller, { namespace })
 }
 
 function granter(caller: Caller, { permission }: { readonly permission: Permission }): void {
@@ -170,6 +181,7 @@ export const OPERATION_RULES = {
     permitQuotas(caller, names)
     if (names.length > 0 && names.every(isQuota)) return
     const present = configurer(caller, args)
+    permitErasing(caller, args.target, names)
     permitIteratorProperties(caller, args, levelsAround(caller.catalog, args.target))
     if (DEFAULT_LABEL in args.set || args.remove.includes(DEFAULT_LABEL)) permitPastDefaultLabel(caller, present)
   },

@@ -86,6 +86,11 @@ export class Calendar {
     return this.#believed()
   }
 
+  /** The time by which to expire what `believed` has dated. The stored time may come from a server that was ahead. */
+  earliest(): number {
+    return Math.min(this.believed(), this.#ports.clock.now())
+  }
+
   /** Stores the time now and then, for the next server to start from. */
   async save(): Promise<void> {
     const { clock, coordinator } = this.#ports

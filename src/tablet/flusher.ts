@@ -36,6 +36,8 @@ export class Flusher {
   #wantedEvents = 0
   #ticket = { number: 0, events: 0 }
   #attempt: Deferred<void> | undefined
+  /** Of the latest attempts in a row that found no room: when the first ended, and when the last began. */
+  #lack: { readonly since: number; readonly triedAt: number } | undefined
 
   constructor(parts: TabletParts, onFlushed: () => void) {
     this.#parts = parts
@@ -50,6 +52,13 @@ export class Flusher {
 
   get hasWork(): boolean {
     return this.#parts.state.flushedEvents < this.#wantedEvents
+  }
+
+  /** Whether every attempt has found no room for `forMs`, and the last of them began within `withinMs`. */
+  lacksRoom(forMs: number, withinMs: number): boolean {
+    if (!this.#lack) return false
+    const { since, triedAt } = this.#lack
+    return triedAt - since >= forMs && this.#parts.host.ports.clock.monotonic() - triedAt <= withinMs
   }
 
   /** Asks for everything applied so far to be flushed. */
@@ -88,13 +97,18 @@ export class Flusher {
 
   async run(mayMerge: () => boolean, signal: AbortSignal): Promise<void> {
     const { host, ownership } = this.#parts
+    const { clock } = host.ports
+    const triedAt = clock.monotonic()
     try {
       // A user tablet's flush waits for the metadata, whose own flushes must therefore never wait for a slot.
       const isUser = levelOf(ownership.record.extent.tableId) === 'user'
       const flush = (): Promise<void> => this.#flush(mayMerge(), signal)
       await (isUser ? ownership.inTurn((task) => host.flushSlots.run(task), flush) : flush())
       this.problem = undefined
+      this.#lack = undefined
     } catch (error) {
+      const since = this.#lack?.since ?? clock.monotonic()
+      this.#lack = hasCode(error, 'STORAGE_FULL') ? { since, triedAt } : undefined
       if (!isTransient(error) && !signal.aborted) this.problem = toMoraineError(error)
       throw error
     } finally {

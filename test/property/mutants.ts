@@ -48,7 +48,10 @@ export const MUTANTS: readonly Mutant[] = [
   {
     name: 'a log is moved under an empty mount point',
     file: 'src/storage/log/overflow-files.ts',
-    edits: [['await requireMounted(volume, place)', '']],
+    edits: [
+      ['await requireMounted(volume, place)\n  const name', 'const name'],
+      ['if (place.witness === undefined) return', 'return'],
+    ],
     scenario: 'services',
   },
   {
@@ -302,8 +305,8 @@ export const MUTANTS: readonly Mutant[] = [
   },
   {
     name: 'snapshots and deleted tables expire by a clock that has jumped',
-    file: 'src/actors/master/history-keeper.ts',
-    edits: [['calendar.believed()', 'ports.clock.now()']],
+    file: 'src/tablet/calendar.ts',
+    edits: [['Math.min(this.believed(), this.#ports.clock.now())', 'this.#ports.clock.now()']],
     scenario: 'history',
   },
   {

@@ -1,13 +1,15 @@
 import { ignore } from '../../base/async.js'
 import { fromFailure } from '../../base/codec.js'
 import { groupBy } from '../../base/collections.js'
-import { hasCode, isTransient, messageOf, throwIfAborted } from '../../base/errors.js'
+import { hasCode, isTransient, messageOf, throwIfAborted, toMoraineError } from '../../base/errors.js'
+import { agreedTime } from '../../fate/agreed-time.js'
 import { filledQuota } from '../../fate/check-quotas.js'
 import type { FateExecutor } from '../../fate/executor.js'
 import type { FateEnvironment } from '../../fate/operation.js'
 import { type Catalog, isVisible, SYSTEM_NAMESPACE_ID } from '../../metadata/catalog.js'
 import {
   ageMsOf,
+  beyondMaximum,
   type DeletedEntry,
   deletedTablesIn,
   hasExpired,
@@ -26,12 +28,18 @@ import { createSnapshot, deleteSnapshot, lacksRoom, purgeTable } from '../../pro
 import type { OperationContract } from '../../protocol/operations.js'
 import { internalSubject } from '../../protocol/subjects.js'
 import { Caller } from '../../security/caller.js'
+import type { SweepResult } from '../gc/sweeper.js'
 
 /** Expiry and schedules must leave room for the operations of users. */
 const JOBS_AT_ONCE = bound('history jobs at once', 8, 2)
 const RETRY_AFTER_MS = 60_000
+const SWEEP_AGAIN_MS = 10_000
 /** After this long, a report of a full disk comes from an attempt that was made since space was last freed. */
 const STALL_CLEARS_MS = 2000
+/** A cluster's volume must stay full for this long before it costs a table, and again before it costs more. */
+const LACK_LASTS_MS = bound('milliseconds for which a volume must stay full', 10_000, 500)
+/** Clocks that differ by less than this are worth no warning. */
+const SKEW_MS_MAX = 60_000
 
 /** What the keeper works out once for each catalog. */
 interface Inventory {
@@ -55,7 +63,7 @@ interface Inventory {
 export class HistoryKeeper {
   readonly #environment: FateEnvironment
   readonly #fate: FateExecutor
-  readonly #sweep: () => Promise<unknown>
+  readonly #sweep: () => Promise<SweepResult>
   readonly #signal: AbortSignal
   readonly #jobs = new Map<string, Promise<void>>()
   /** When each job that has failed may be tried again. */
@@ -64,17 +72,32 @@ export class HistoryKeeper {
   #quotasCheckedFor: Catalog | undefined
   /** When the tablet servers were last asked whether they lack room. */
   #askedAt: number = Number.NEGATIVE_INFINITY
+  /** A flush that began before this says nothing about the room that there is now. */
+  #sweptAt: number
+  #hasSweepFailed = false
+  /** How far the slowest server's clock was behind. Until it is forgotten, what it holds back takes no job's place. */
+  #lag: { readonly ms: number; readonly until: number } = { ms: 0, until: 0 }
 
   /** `sweep` runs a round of the collector, whose own next round may be a minute away. */
-  constructor(environment: FateEnvironment, fate: FateExecutor, sweep: () => Promise<unknown>, signal: AbortSignal) {
+  constructor(
+    environment: FateEnvironment,
+    fate: FateExecutor,
+    sweep: () => Promise<SweepResult>,
+    signal: AbortSignal,
+  ) {
     this.#environment = environment
     this.#fate = fate
     this.#sweep = sweep
     this.#signal = signal
+    this.#sweptAt = environment.ports.clock.monotonic()
   }
 
   /** Whether a purge could free space. */
   get hasSpare(): boolean {
+    return this.#hasDeleted && !this.#hasSweepFailed
+  }
+
+  get #hasDeleted(): boolean {
     return this.#takeStock().deleted.length > 0
   }
 
@@ -91,13 +114,12 @@ export class HistoryKeeper {
     for (const [key, at] of this.#retryAt) if (at <= ports.clock.monotonic()) this.#retryAt.delete(key)
     if (deleted.length > 0) this.#start('room', 'Deleted tables could not be purged', () => this.#makeRoom())
 
-    const surplus = schedules.flatMap(({ taken, keep }) => taken.slice(0, -keep))
-    for (const entry of [...[...deleted, ...snapshots].filter((each) => hasExpired(catalog, each, now)), ...surplus]) {
-      this.#start(`remove ${entry.id}`, 'An expired snapshot or deleted table could not be removed', () => {
-        ports.telemetry.probe('history expired')
-        return this.#remove(entry)
-      })
-    }
+    const failure = 'An expired snapshot or deleted table could not be removed'
+    const reached = calendar.earliest() - (ports.clock.monotonic() < this.#lag.until ? this.#lag.ms : 0)
+    for (const entry of [...deleted, ...snapshots].filter((each) => hasExpired(catalog, each, reached)))
+      this.#start(`remove ${entry.id}`, failure, () => this.#expire(entry))
+    for (const entry of schedules.flatMap(({ taken, keep }) => taken.slice(0, -keep)))
+      this.#start(`remove ${entry.id}`, failure, () => this.#remove(entry))
 
     for (const { table, tableId, intervalMs, taken } of schedules) {
       const latest = taken.at(-1)
@@ -110,6 +132,28 @@ export class HistoryKeeper {
         return this.#run(createSnapshot, { table, name, scheduled: true })
       })
     }
+  }
+
+  async #expire(entry: DeletedEntry): Promise<void> {
+    const { calendar, ports } = this.#environment
+    const own = calendar.earliest()
+    const agreed = await agreedTime(this.#environment, this.#signal)
+    if (this.#isStillExpired(entry, agreed)) {
+      ports.telemetry.probe('history expired')
+      return this.#remove(entry)
+    }
+    const [ms, at] = [own - agreed, ports.clock.monotonic()]
+    if (ms > SKEW_MS_MAX && at >= this.#lag.until) {
+      const message = "Snapshots and deleted tables expire late, because a tablet server's clock is behind the master's"
+      ports.telemetry.log('warn', `${message}. Check both clocks`, { seconds: Math.round(ms / 1000) })
+    }
+    this.#lag = { ms, until: at + RETRY_AFTER_MS }
+  }
+
+  /** While the servers were asked, a table may have come back and been deleted anew, or been given more time. */
+  #isStillExpired({ id }: DeletedEntry, now: number): boolean {
+    const { catalog, deleted, snapshots } = this.#takeStock()
+    return [...deleted, ...snapshots].some((entry) => entry.id === id && hasExpired(catalog, entry, now))
   }
 
   /** An earlier master may have begun it. */
@@ -161,23 +205,42 @@ export class HistoryKeeper {
     const { ports } = this.#environment
     await this.#keepToQuotas()
     const { catalog, deleted } = this.#takeStock()
-    const tooMany = deleted.slice(0, -catalog.configuration.get('master.deleted.tables.max'))
+    const tooMany = beyondMaximum(deleted, catalog.configuration.get('master.deleted.tables.max'))
     await this.#purgeEarly(tooMany, 'there are more than master.deleted.tables.max')
     // Nothing tells how much room is wanted, so each turn takes twice as many tables as the last.
-    for (let count = 1; this.hasSpare && (await this.#isShortOfSpace()); count *= 2) {
-      ports.telemetry.probe('deleted table purged for room')
-      await ports.journal.reserve?.reclaim()
-      await this.#purgeEarly(this.#takeStock().deleted.slice(0, count), 'space is short')
+    for (let count = 1; this.#hasDeleted && (await this.#isShortOfSpace()); ) {
+      if (!this.#hasSweepFailed) {
+        ports.telemetry.probe('deleted table purged for room')
+        await ports.journal.reserve?.reclaim()
+        await this.#purgeEarly(this.#takeStock().deleted.slice(0, count), 'space is short')
+        count *= 2
+      }
       await ports.journal.reserve?.reclaim()
       await this.#sweepUntilDone()
-      if (this.hasSpare) await sleep(ports.clock, STALL_CLEARS_MS, this.#signal)
+      if (this.#hasSweepFailed) return
+      const restMs = Math.max(STALL_CLEARS_MS, ports.journal.reserve ? 0 : LACK_LASTS_MS(ports))
+      if (this.#hasDeleted) await sleep(ports.clock, restMs, this.#signal)
     }
   }
 
-  /** A sweep in doubt frees nothing, and must not cost another table. */
+  /** A sweep that is in doubt or has failed may have freed nothing, and must not cost another table. */
   async #sweepUntilDone(): Promise<void> {
-    const { clock } = this.#environment.ports
-    await retry(clock, { timeoutMs: Number.POSITIVE_INFINITY, signal: this.#signal }, this.#sweep)
+    const { clock, telemetry } = this.#environment.ports
+    const { failure } = await retry(
+      clock,
+      { timeoutMs: Number.POSITIVE_INFINITY, signal: this.#signal },
+      this.#sweep,
+    ).catch((error: unknown) => ({ failure: error }))
+    throwIfAborted(this.#signal)
+    this.#sweptAt = clock.monotonic()
+    this.#hasSweepFailed = failure !== undefined
+    if (!this.#hasSweepFailed) return
+    this.#retryAt.set('room', this.#sweptAt + SWEEP_AGAIN_MS)
+    const { code, message: error } = toMoraineError(failure)
+    telemetry.log('warn', 'Space is short, but no more deleted tables are purged until files can be removed', {
+      code,
+      error,
+    })
   }
 
   /** Deleted tables do not count towards a quota. So that they still have a bound, they get the same quota again. */
@@ -198,8 +261,9 @@ export class HistoryKeeper {
     if (ports.journal.reserve) return ports.journal.reserve.isLow()
     if (ports.clock.monotonic() - this.#askedAt < STALL_CLEARS_MS) return false
     this.#askedAt = ports.clock.monotonic()
+    const question = { forMs: LACK_LASTS_MS(ports), withinMs: Math.floor(this.#askedAt - this.#sweptAt) }
     const answers = await askEach(await listMembers(ports.coordinator, 'tserver'), ({ id }) =>
-      rpc.call(internalSubject(id), lacksRoom, {}, this.#signal).catch(ignore),
+      rpc.call(internalSubject(id), lacksRoom, question, this.#signal).catch(ignore),
     )
     return answers.includes(true)
   }

@@ -20,7 +20,7 @@ import { FileStore } from '../../storage/file-store.js'
 import { Calendar } from '../../tablet/calendar.js'
 import { directoryHandlers } from '../directory.js'
 import type { ElectedRole } from '../elected-machine.js'
-import { Sweeper } from '../gc/sweeper.js'
+import { Sweeper, type SweepResult } from '../gc/sweeper.js'
 import { Membership, type ProcessOptions } from '../membership.js'
 import { Assigner } from './assigner.js'
 import { assignerMachine } from './assigner-machine.js'
@@ -103,7 +103,7 @@ export class Master implements ElectedRole {
     const untilDone = { timeoutMs: Number.POSITIVE_INFINITY, signal }
     await retry(ports.clock, untilDone, () => calendar.load())
     await retry(ports.clock, untilDone, () => fate.resume())
-    const sweep = (): Promise<unknown> => new Sweeper(ports, catalog, credentials, signal).sweep([lock])
+    const sweep = (): Promise<SweepResult> => new Sweeper(ports, catalog, credentials, signal).sweep([lock])
     const history = new HistoryKeeper(environment, fate, sweep, signal)
     this.#history = history
     const { reserve } = ports.journal

@@ -5,7 +5,7 @@ import { within } from '../../platform/time.js'
 import { importFiles } from '../../protocol/bulk.js'
 import * as calls from '../../protocol/control-calls.js'
 import { type Handler, handle } from '../../protocol/handler.js'
-import { lacksRoom } from '../../protocol/history-calls.js'
+import { lacksRoom, wallClock } from '../../protocol/history-calls.js'
 import { SERVER_WAIT_MS } from '../../protocol/rpc.js'
 import type { Tablet } from '../../tablet/tablet.js'
 import { pathsInUse, type ServerParts } from './server-parts.js'
@@ -80,7 +80,10 @@ export function controlHandlers(parts: ServerParts, requestStop: (now: boolean) 
         state.filledBytes + changes.sizeBytes + sumOf(ownership.record.files, ({ bytes }) => bytes)
       return tableIds.map((tableId) => ({ tableId, bytes: sumOf(hosted.get(tableId) ?? [], bytesOf) }))
     }),
-    handle(lacksRoom, () => tablets.open().some(({ flusher }) => flusher.problem?.code === 'STORAGE_FULL')),
+    handle(lacksRoom, ({ forMs, withinMs }) =>
+      tablets.open().some(({ flusher }) => flusher.lacksRoom(forMs, withinMs)),
+    ),
+    handle(wallClock, () => Math.floor(host.ports.clock.now())),
     handle(calls.stopServer, async ({ now }) => {
       await requestStop(now)
       return {}

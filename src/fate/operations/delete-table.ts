@@ -5,6 +5,7 @@ import { type Catalog, isVisible, splitTableName } from '../../metadata/catalog.
 import { type DeletedEntry, deletedTableNamed, hasExpired, settingsCarriedTo } from '../../metadata/history.js'
 import * as history from '../../protocol/history-calls.js'
 import * as contracts from '../../protocol/operations.js'
+import { agreedTime } from '../agreed-time.js'
 import { quotaLocks, requireRoomForBytes, requireRoomForTable, requireRoomForTablets } from '../check-quotas.js'
 import { keptNow } from '../history-steps.js'
 import {
@@ -129,7 +130,8 @@ export const undeleteTable: Operation<contracts.ArgumentsOf<typeof history.undel
       async run(context) {
         const catalog = await context.catalog.read()
         const table = stillDeleted(catalog, context)
-        if (hasExpired(catalog, table, context.calendar.believed()))
+        const hasExpiredBy = (now: number): boolean => hasExpired(catalog, table, now)
+        if (hasExpiredBy(context.calendar.earliest()) && hasExpiredBy(await agreedTime(context, context.signal)))
           throw new MoraineError(
             'TABLE_NOT_FOUND',
             `Table ${context.args.table} was deleted longer ago than its table.delete.retention`,

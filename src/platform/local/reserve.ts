@@ -18,6 +18,10 @@ const LOW_SHARE = 0.05
 const LOW_BYTES_MAX: number = 1024 * 1024 * 1024
 /** A write that still lacks room is sent again, so an older failure says nothing. */
 const FOUND_FULL_MS = 1000
+/** Writes that keep failing for this long lack room even if the probe, which is small, finds some. */
+const LASTING_MS = 3000
+/** Failures that lie further apart than this are not one lack. */
+const LACK_GAP_MS_MAX = 2500
 const RECLAIM_MS = 10_000
 const SWEEP_INTERVAL_MS = 200
 
@@ -32,6 +36,7 @@ export class FolderReserve implements DiskReserve {
   #sweep: (() => Promise<void>) | undefined
   #hasSpare: (() => boolean) | undefined
   #foundFullAt: number = Number.NEGATIVE_INFINITY
+  #fullSince = 0
 
   constructor(folder: string, clock: Clock) {
     this.#directory = join(folder, RESERVE)
@@ -47,13 +52,16 @@ export class FolderReserve implements DiskReserve {
   }
 
   foundFull(): boolean {
-    this.#foundFullAt = this.#clock.monotonic()
+    const now = this.#clock.monotonic()
+    if (now - this.#foundFullAt > LACK_GAP_MS_MAX) this.#fullSince = now
+    this.#foundFullAt = now
     return this.isReclaiming || this.#hasSpare?.() === true
   }
 
   async isLow(): Promise<boolean> {
     const wasFull = this.#clock.monotonic() - this.#foundFullAt < FOUND_FULL_MS
-    if (wasFull || (this.#isShort && (await this.#refill(true).catch(ignore)))) return true
+    if (wasFull && this.#foundFullAt - this.#fullSince >= LASTING_MS) return true
+    if ((wasFull || this.#isShort) && (await this.#refill(true).catch(ignore))) return true
     const disk = await statfs(this.#directory).catch(ignore)
     return !!disk && disk.bavail * disk.bsize < Math.min(LOW_BYTES_MAX, LOW_SHARE * disk.blocks * disk.bsize)
   }

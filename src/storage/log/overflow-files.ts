@@ -52,13 +52,18 @@ export async function writeOverflow(
   const place = places[Math.floor(random.next() * places.length)]!
   await requireMounted(volume, place)
   const name = `${run[0]!.position}-${run.at(-1)!.position}-${instanceId}-${randomId(random)}.log`
-  const upload = await volume.create(`${place.directory}/${log}/${name}`)
+  const path = `${place.directory}/${log}/${name}`
+  const upload = await volume.create(path)
   try {
     await upload.write(Buffer.concat(run.flatMap(({ bytes }) => [lengthField(bytes), bytes])))
     await upload.finish()
   } finally {
     await upload.abort()
   }
+  if (place.witness === undefined) return
+  // The records are trimmed next. The mount may have gone during the write, and may even be back and hide the file.
+  await requireMounted(volume, place)
+  await volume.size(path)
 }
 
 /** Each record has its own checksum, which its reader checks. */

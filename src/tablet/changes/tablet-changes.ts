@@ -188,7 +188,7 @@ export class TabletChanges {
   /** The calendar does not follow a clock that jumps by more than a day. */
   #hasExpired({ at }: ChangeEntry, graceShare: number): boolean {
     const { retentionMs } = this
-    return retentionMs === 0 || this.#host.calendar.believed() - at > retentionMs * (1 + graceShare)
+    return retentionMs === 0 || this.#host.calendar.earliest() - at > retentionMs * (1 + graceShare)
   }
 
   #expire(sources: readonly Source[], graceShare: number): Source[] {

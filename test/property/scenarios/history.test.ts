@@ -1,6 +1,8 @@
 // Snapshots and deleted tables, through crashes, time, and a lack of room.
 import { expect, test } from 'vitest'
+import { calendarEntry } from '../../../src/tablet/calendar.js'
 import { failsWith, put, read, SUM } from '../../api/support.js'
+import { portsOf } from '../world/ports.js'
 import { afflict } from '../world/script.js'
 import { atEachCall, ONE_SERVER, type Stage, scenario } from './stage.js'
 
@@ -101,6 +103,31 @@ test.each([
   }, ONE_SERVER),
 )
 
+test.each([
+  ['master', 2],
+  ['tserver', 30],
+])('a %s that starts with its clock %i days ahead expires nothing', (role, days) =>
+  scenario(async (stage) => {
+    const { db, world, cluster } = stage
+    await stage.createTable()
+    await stage.add(1)
+    await db.snapshots.create('t', 's', { ttlMs: DAY_MS })
+    await db.tables.delete('t')
+    // The tablet server's part is the time that it stores.
+    const stored = calendarEntry(world.clock.now() + days * DAY_MS)
+    if (role === 'tserver') await portsOf(cluster.process('tserver1')).coordinator.commit({ puts: [stored] })
+    cluster.downtimeMs = () => undefined
+    stage.crash('master1')
+    await world.sleep(100)
+    cluster.start('master1')
+    if (role === 'master') cluster.process('master1').skewMs = days * DAY_MS
+    await world.sleep(8000)
+    expect([await snapshotsOf(stage), await deletedOf(stage)]).toEqual([['s'], ['t']])
+    await db.tables.undelete('t')
+    expect(await stage.read()).toEqual(['r=1'])
+  }, ONE_SERVER),
+)
+
 test('a schedule takes snapshots, keeps the newest, and leaves those of users alone', () =>
   scenario(async (stage) => {
     const { db, world } = stage
@@ -153,6 +180,60 @@ test('when a volume is full, deleted tables go from the oldest on until there is
     await world.sleep(6000)
     expect(await deletedOf(stage)).toEqual(['newest'])
   }, ONE_SERVER))
+
+async function fillVolume(stage: Stage): Promise<void> {
+  const { db, world } = stage
+  for (const table of ['a', 'b', 'c']) {
+    await db.tables.create(table)
+    await db.write(table, put('a'))
+    await db.tables.flush(table)
+    await db.tables.delete(table)
+  }
+  await stage.createTable()
+  await stage.add(1)
+  world.fullTables.add(world.ledger.tableId('t')!)
+  await failsWith(db.tables.flush('t'), 'STORAGE_FULL')
+}
+
+test('a volume that is full for a moment costs no deleted table', () =>
+  scenario(async (stage) => {
+    await fillVolume(stage)
+    await stage.world.sleep(5000)
+    stage.world.fullTables.clear()
+    await stage.world.sleep(15_000)
+    expect(await deletedOf(stage)).toEqual(['a', 'b', 'c'])
+  }, ONE_SERVER))
+
+test('no further table is purged for room until the files of the last have been removed', () =>
+  scenario(async (stage) => {
+    const { world } = stage
+    await fillVolume(stage)
+    const mend = afflict(world, { from: 'master', name: 'volume.remove' }, { fail: true, lose: 'request' })
+    await world.sleep(25_000)
+    expect(await deletedOf(stage)).toEqual(['b', 'c'])
+    mend()
+    await world.sleep(35_000)
+    expect(await deletedOf(stage)).toEqual([])
+    world.fullTables.clear()
+  }, ONE_SERVER))
+
+test('beyond the maximum, deleted tables go from the creator who has the most', () =>
+  scenario(
+    async (stage) => {
+      const { db, world } = stage
+      await db.users.create('ann', 'password')
+      await db.users.grant('ann', { system: 'CREATE_TABLE' })
+      const ann = await db.login('ann', 'password')
+      for (const table of ['roots', 'a', 'b', 'c', 'd']) {
+        const { tables } = table === 'roots' ? db : ann
+        await tables.create(table)
+        await tables.delete(table)
+      }
+      await world.sleep(2000)
+      expect(await deletedOf(stage)).toEqual(['roots', 'c', 'd'])
+    },
+    { ...ONE_SERVER, site: { 'master.deleted.tables.max': '3' } },
+  ))
 
 test('the deleted tables and the snapshots of an account are each held to its quotas', () =>
   scenario(

@@ -102,3 +102,21 @@ test('the maker of a namespace gets nothing from an earlier one of the same name
   await denied(read(ann, 'n.t', { snapshot: 'n.t' }))
   await db.users.revoke('ann', { system: 'DROP_TABLE' })
 })
+
+test('the settings by which the master removes snapshots and deleted tables need DROP_TABLE', async () => {
+  await db.namespaces.create('kept')
+  await db.tables.create('kept.t')
+  await db.users.grant('ann', on('kept.t', 'ALTER_TABLE'))
+  await db.users.grant('ann', { namespace: 'kept', permission: 'ALTER_NAMESPACE' })
+  const settings = { 'table.snapshot.keep': '1', 'table.snapshot.interval': '0', 'table.delete.retention': '0' }
+  const targets = [{ table: 'kept.t' }, { namespace: 'kept' }]
+  for (const target of targets) {
+    await ann.settings.set({ 'table.file.max': '9' }, target)
+    for (const [name, value] of Object.entries(settings)) {
+      await denied(ann.settings.set({ [name]: value }, target))
+      await denied(ann.settings.remove([name], target))
+    }
+  }
+  await db.users.grant('ann', { namespace: 'kept', permission: 'DROP_TABLE' })
+  for (const target of targets) await ann.settings.set(settings, target)
+})

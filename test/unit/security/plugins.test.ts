@@ -48,6 +48,15 @@ test('plug-ins decide passwords, authorizations and permissions, and their error
   const error = await root.tables.compact('public', { flush: true, iterators }).catch((each) => each)
   expect(error.code).toBe('ITERATOR_FAILED')
   expect(error.message).not.toContain('hush')
+
+  await root.snapshots.create('public', 's')
+  expect(await read(ann, 'public', { snapshot: 's' })).toEqual(['ann=hush'])
+  await root.tables.delete('public')
+  await root.tables.create('public')
+  expect([await read(ann, 'public'), await ann.tables.listDeleted()]).toEqual([[], []])
+  await failsWith(read(ann, 'public', { snapshot: 's' }), 'PERMISSION_DENIED')
+  await root.tables.purge('public')
+  await failsWith(read(ann, 'public', { snapshot: 's' }), 'PERMISSION_DENIED')
 })
 
 test('a missing plug-in lets nobody in', () =>

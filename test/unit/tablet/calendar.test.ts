@@ -98,3 +98,12 @@ test.each([
     expect([daysOf(calendar), daysOf(await start())]).toEqual([believed, believed])
   },
 )
+
+test('a time that was stored by a server whose clock is ahead expires nothing on another', async () => {
+  const { time, start } = await store()
+  time.wall += 30 * DAY
+  await (await start()).save()
+  time.wall -= 30 * DAY
+  const calendar = await start()
+  expect([calendar.believed(), calendar.earliest()]).toEqual([START + 30 * DAY, START])
+})
