@@ -1,6 +1,7 @@
-import { BatchBuilder } from '../../data/batch-builder.js'
+import type { BatchBuilder } from '../../data/batch-builder.js'
 import { decodeBatch, encodeBatch } from '../../data/batch-codec.js'
 import { type CellBatch, Flag } from '../../data/cell-batch.js'
+import { unpooledBuilder } from '../../storage/memtable-run.js'
 
 /** A reader decodes at least a chunk, and a file's index has a line for each. */
 const CHUNK_BYTES: number = 64 * 1024
@@ -45,12 +46,13 @@ export class ChangeBuffer {
     for (let cell = 0; cell < cells.count; cell++) if (cells.has(cell, Flag.StartsMutation)) mutations++
     this.count += mutations
     this.lastAt = Math.max(this.lastAt, at)
-    if (cells.payloadBytes() >= CHUNK_BYTES) {
+    const bytes = cells.payloadBytes()
+    if (bytes >= CHUNK_BYTES) {
       this.#seal()
       this.#keep(mutations, cells)
       return
     }
-    this.#open ??= new BatchBuilder(1024, 8, Buffer.allocUnsafeSlow)
+    this.#open ??= unpooledBuilder(bytes, cells.count)
     this.#open.addBatch(cells)
     this.#openMutations += mutations
     if (this.#open.capacityBytes >= 2 * CHUNK_BYTES) this.#seal()
