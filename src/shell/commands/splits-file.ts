@@ -12,7 +12,7 @@ export const BASE64: Flag = flag('-b64 --base64encoded', 'the rows in the file o
 /** A high byte before a letter, after several letters, or in a long run. */
 const WORD = /[\x80-\xff][a-z]|[a-z]{2}[\xc0-\xfe]|[\xc0-\xfe]{4}/i
 
-/** No escapes are read. Empty lines are skipped. */
+/** No escapes are read. Blank lines are skipped. */
 export async function splitsFromFile({ args }: Context): Promise<Buffer[]> {
   const path = args.text(SPLITS_FILE)
   const splits: Buffer[] = []
@@ -36,5 +36,7 @@ export async function splitsFromFile({ args }: Context): Promise<Buffer[]> {
   // Rows may be any bytes, but words in a code page would never match the UTF-8 rows that they are meant for.
   if (codePageLine !== undefined && !isBinary)
     throw invalidArgument(`${path}, line ${codePageLine}: ${NOT_UTF8}, or give binary rows in Base64 with -b64`)
-  return splits
+  // A line of spaces is a blank line, except among rows of its own width, such as one for every character.
+  const isUniform = splits.every((split) => split.length === splits[0]!.length)
+  return isUniform || isBinary ? splits : splits.filter((split) => !/^[ \t]+$/.test(split.toString('latin1')))
 }

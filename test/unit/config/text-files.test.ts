@@ -66,6 +66,11 @@ it.each([[['\x40', '\x80', '\xc0']], [['\0ab', '\0cd']], [['\x01\xfca', '\xfc\xf
   },
 )
 
+it('takes a line of spaces for a split only among rows of its width', async () => {
+  expect((await splitsOf(fileOf('apple\n  \nmango\n'))).map(String)).toEqual(['apple', 'mango'])
+  expect((await splitsOf(fileOf(' \n!\na\n'))).map(String)).toEqual([' ', '!', 'a'])
+})
+
 it('refuses a reference in XML, where Hadoop would expand it', async () => {
   const reference = ['$', '{env.SECRET}'].join('')
   await expect(readPropertiesFile(fileOf(xml(reference)))).rejects.toThrow('instance.secret has a $')
