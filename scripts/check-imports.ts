@@ -22,6 +22,7 @@ const LAYERS: readonly string[] = [
   'actors',
   'runtime',
   'client',
+  'admin',
   'mini',
   'transfer',
   'shell',

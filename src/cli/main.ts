@@ -17,6 +17,8 @@ const COMMANDS: ReadonlyArray<readonly [name: string, summary: string, load: () 
   ['load', 'Load a CSV, TSV or JSON file, or a dump, into a table', () => import('./commands/load.js')],
   ['dump', 'Write the cells of a table as JSON Lines or CSV', () => import('./commands/dump.js')],
   ['changes', "Write a table's changes as JSON Lines, or follow them", () => import('./commands/changes.js')],
+  ['backup', 'Back a running store up, or list, verify and prune backups', () => import('./commands/backup.js')],
+  ['restore', 'Bring a backup, or some of its tables, into a store', () => import('./commands/restore.js')],
   ['rfile-info', 'Describe RFiles, or print their cells', () => import('./commands/rfile-info.js')],
   ['proxy', 'Serve clients in other languages over Thrift', () => import('./commands/proxy.js')],
   ['mini', 'Run a whole cluster on this machine', () => import('./commands/mini.js')],
@@ -28,7 +30,7 @@ const COMMANDS: ReadonlyArray<readonly [name: string, summary: string, load: () 
   ['monitor', "Serve a cluster's status page", () => import('./commands/monitor.js')],
   ['nats-config', "Write NATS's users, and a settings file for each client", () => import('./commands/nats-config.js')],
   ['doctor', "Check a cluster's services", () => import('./commands/doctor.js')],
-  ['admin', 'Stop, check, back up and repair a store', () => import('./commands/admin.js')],
+  ['admin', 'Stop, check and repair a store', () => import('./commands/admin.js')],
 ]
 
 function helpText(): string {

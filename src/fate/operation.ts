@@ -9,6 +9,7 @@ import type { MetadataStore } from '../routing/metadata-store.js'
 import type { Caller } from '../security/caller.js'
 import type { FileStore } from '../storage/file-store.js'
 import type { Calendar } from '../tablet/calendar.js'
+import type { RestoreInbox } from './restore/inbox.js'
 import type { Lock, Transaction } from './transaction.js'
 
 /** What the master lends to operations. */
@@ -20,6 +21,7 @@ export interface FateEnvironment {
   readonly files: FileStore
   /** The time by which snapshots and deleted tables age. */
   readonly calendar: Pick<Calendar, 'believed' | 'earliest'>
+  readonly restores: RestoreInbox
   /** Has the master host or unhost tablets now, and not at its next routine look. */
   wakeAssigner(): void
 }

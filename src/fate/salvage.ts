@@ -1,17 +1,13 @@
 import type { TabletRecord } from '../metadata/tablet-record.js'
 import type { StepContext } from './operation.js'
 import { releaseTablets, reservedTablets } from './reservations.js'
-import { ownTable, removeTablets, unregisterTable } from './table-steps.js'
+import { ownTable, removeTablets } from './table-steps.js'
 
 /** Leaves the table of an abandoned transaction usable, whichever step that had reached. */
 export async function salvage(context: StepContext<unknown>): Promise<void> {
   const { metadata, guard, transaction } = context
   context.ports.telemetry.probe('transaction abandoned')
-  const unborn = ownTable(await context.catalog.read(), context)
-  if (unborn?.state === 'creating') {
-    await removeTablets({ ...context, transaction: { ...transaction, notes: { tableId: unborn.id } } })
-    return unregisterTable(context)
-  }
+  if (ownTable(await context.catalog.read(), context)?.state === 'creating') return removeUnbornTables(context)
   if (transaction.notes.tableId === undefined) return
   const marked = await reservedTablets(context, {})
   // New revisions, so that a write of the last step that is still on its way cannot land.
@@ -24,6 +20,18 @@ export async function salvage(context: StepContext<unknown>): Promise<void> {
     guard,
   )
   await releaseTablets(context, {})
+}
+
+/** Removes the tables that the transaction has made and not yet shown. Only a restore has more than one. */
+export async function removeUnbornTables(context: StepContext<unknown>): Promise<void> {
+  for (;;) {
+    const unborn = ownTable(await context.catalog.read(), context)
+    if (unborn?.state !== 'creating') return
+    await removeTablets({ ...context, transaction: { ...context.transaction, notes: { tableId: unborn.id } } })
+    await context.catalog.edit(context.guard, ({ tables }) =>
+      tables.has(unborn.id) ? { removeTables: [unborn.id] } : undefined,
+    )
+  }
 }
 
 /** The rows that a later, wider one overlaps. That one names all their files. */

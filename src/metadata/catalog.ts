@@ -53,6 +53,8 @@ export const TableEntry = Schema.Struct({
   properties: Properties,
   /** The transaction that made it, by which a repeated step finds its own work. */
   createdBy: Schema.optional(Token),
+  /** While a restore is making it: its place among the tables of that plan. */
+  restoring: Schema.optional(Schema.Int),
   /** The id of the user whose quotas it counts towards. A table that 0.1.0 made has none. */
   creator: Schema.optional(Schema.Int),
   /** It was given cells of another table, which its creator may be unable to read. */
@@ -83,6 +85,8 @@ export const SystemEntry = Schema.Struct({
   secret: Schema.optional(Schema.Struct({ salt: Schema.String, check: Schema.String })),
   /** An instance that 0.1.0 made lacks it, and its users expect a deleted table's space back at once. */
   keepsDeleted: Schema.optional(Schema.Literal(true)),
+  /** When the last complete backup began, by the master's wall clock. */
+  backedUpAt: Schema.optional(Schema.Int),
   properties: Properties,
 })
 export type SystemEntry = typeof SystemEntry.Type

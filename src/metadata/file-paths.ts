@@ -76,9 +76,25 @@ export function newImportPath(instance: Instance, random: Random, tableId: strin
   return placeFile(instance, random, tableId, `I${sequence}_`)
 }
 
-/** The sequence number in a name from `newImportPath`. */
+/** It is spared as an import's file is. The tables have no ids yet, so it goes under one that no table has. */
+export function newRestorePath(
+  instance: Instance,
+  random: Random,
+  sequence: number,
+  kind: 'cells' | 'unapplied' | 'plan',
+): string {
+  const path = placeFile(instance, random, '0', `${kind === 'unapplied' ? 'U' : 'I'}${sequence}_`)
+  return kind === 'plan' ? path.replace(/\.rf$/, '.plan') : path
+}
+
+/** Whether the path is that of an RFile of one of the instance's user tables, on whatever volume. */
+export function isUserTableFile({ system }: Instance, path: string): boolean {
+  return /(?:^|\/)([^/]+)\/tables\/[0-9a-z]+\/\w+\.rf$/.exec(path)?.[1] === system.instanceId
+}
+
+/** The sequence number in a name from `newImportPath` or `newRestorePath`. */
 export function importSequenceOf(path: string): number | undefined {
-  return numberInName(/^I(\d+)_/, path)
+  return numberInName(/^[IU](\d+)_/, path)
 }
 
 /** For a system table written anew. The name carries the greatest timestamp of the cells that it was made from. */

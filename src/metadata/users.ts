@@ -57,6 +57,8 @@ export const UserEntry = Schema.Struct({
   name: Schema.String,
   /** The sequence number of the transaction that created the user. A later user of the same name has another. */
   id: Schema.Int,
+  /** For one that a restore made: the instance in which the user was created, and the id there. */
+  origin: Schema.optional(Schema.String),
   /** The root of an embedded store starts without one, and cannot log in until it is set. */
   password: Schema.optional(PasswordHash),
   /** The sequence number of the transaction that last set the password. Tokens name it. */

@@ -53,6 +53,8 @@ export interface Overview {
   readonly tablets: number
   readonly cells: number
   readonly fileBytes: number
+  /** Since the last complete backup began. Absent if there has been none. */
+  readonly backupAgeMs?: number | undefined
   readonly history: readonly Sample[]
 }
 

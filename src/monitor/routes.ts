@@ -30,6 +30,7 @@ export function statusOf(observer: Observer, version: string, user: string | und
 
 function overviewOf(observer: Observer): Overview {
   const tables = tablesOf(observer).filter(({ system }) => !system)
+  const backedUpAt = observer.catalog?.system.backedUpAt
   return {
     master: observer.roster.leader('master')?.name,
     tabletServers: observer.roster.present('tserver').length,
@@ -37,6 +38,7 @@ function overviewOf(observer: Observer): Overview {
     tablets: sumOf(tables, ({ tablets }) => tablets),
     cells: sumOf(tables, ({ cells }) => cells),
     fileBytes: sumOf(tables, ({ fileBytes }) => fileBytes),
+    backupAgeMs: backedUpAt === undefined ? undefined : Math.max(0, observer.ports.clock.now() - backedUpAt),
     history: observer.history,
   }
 }

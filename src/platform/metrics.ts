@@ -45,6 +45,7 @@ export const GAUGES = {
   diskCacheBytes: 'Bytes that the disk cache holds',
   changeBytes: 'Bytes of the changes that the hosted tablets keep for their feeds',
   changeLagSeconds: 'Age of the unread changes of the slowest recent reader of a feed',
+  lastBackupTimestampSeconds: 'When the last complete backup began, or 0 if there has been none',
   scanSessions: 'Open scans',
   flushesRunning: 'Minor compactions under way',
   compactionsRunning: 'Major compactions under way',

@@ -6,6 +6,7 @@ import { hasCode, isTransient, messageOf } from '../base/errors.js'
 import type { Site } from '../config/site.js'
 import { CatalogStore, catalogExists } from '../metadata/catalog-store.js'
 import { listMembers, nameOf, type Role } from '../metadata/members.js'
+import type { PasswordHash } from '../metadata/users.js'
 import { clusterLayer } from '../platform/cluster/layer.js'
 import { misconfigured } from '../platform/cluster/settings.js'
 import { EtcdCoordinator } from '../platform/etcd/coordinator.js'
@@ -110,7 +111,11 @@ async function runOnServices({ role, start, name, site, telemetry, stop }: RoleO
 }
 
 /** Gives false, and changes nothing, if the instance exists. */
-export async function initializeCluster(site: Site, rootPassword: string, telemetry: Telemetry): Promise<boolean> {
+export async function initializeCluster(
+  site: Site,
+  rootPassword: string | PasswordHash,
+  telemetry: Telemetry,
+): Promise<boolean> {
   const secret = new InstanceSecret(site.secret)
   const { ports, close } = await reachServices(site, telemetry)
   try {

@@ -17,7 +17,7 @@ import { newFilePath } from '../metadata/file-paths.js'
 import { rootEntry } from '../metadata/root-record.js'
 import { emptyTablet, type FileReference } from '../metadata/tablet-record.js'
 import { addRowChange } from '../metadata/tablet-row.js'
-import { ROOT_USER_ID } from '../metadata/users.js'
+import { type PasswordHash, ROOT_USER_ID } from '../metadata/users.js'
 import { randomId } from '../platform/ids.js'
 import type { ServerPorts } from '../platform/ports.js'
 import { hashPassword } from '../security/passwords.js'
@@ -43,7 +43,7 @@ export interface InstanceOptions {
   readonly name: string
   readonly site: Properties
   /** An embedded store has neither. */
-  readonly cluster?: { readonly secret: InstanceSecret; readonly rootPassword: string }
+  readonly cluster?: { readonly secret: InstanceSecret; readonly rootPassword: string | PasswordHash }
 }
 
 function systemTable(id: string, name: string): TableEntry {
@@ -62,7 +62,8 @@ function systemTable(id: string, name: string): TableEntry {
 export async function initializeInstance(ports: ServerPorts, options: InstanceOptions): Promise<boolean> {
   if (await catalogExists(ports.coordinator)) return false
   const { cluster } = options
-  const password = cluster && (await hashPassword(ports, cluster.rootPassword))
+  const given = cluster?.rootPassword
+  const password = typeof given === 'string' ? await hashPassword(ports, given) : given
   const secret = cluster?.secret.record(ports.random)
   const system = {
     instanceName: options.name,

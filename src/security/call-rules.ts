@@ -125,6 +125,13 @@ export const CALL_RULES = {
   stopServers: administrator,
   stopMasters: administrator,
 
+  // A backup holds every label and the hashes of passwords.
+  readCatalog: administrator,
+  readTableFile: administrator,
+  noteBackup: administrator,
+  sendRestoreFile: OPERATION_RULES.restoreBackup,
+  continueRestore: OPERATION_RULES.restoreBackup,
+
   loadTablets: serversOnly,
   unloadTablets: serversOnly,
   flushTablets: serversOnly,

@@ -157,6 +157,12 @@ export const OPERATION_RULES = {
   restoreSnapshot: (caller: Caller, { name, newTable }: { readonly name: string; readonly newTable: string }): void =>
     reviver(caller, snapshotNamed(caller.catalog, name), newTable),
 
+  // A backup can bring any user and any grant, which is as much as System.GRANT can give.
+  restoreBackup(caller: Caller): void {
+    administrator(caller)
+    caller.requireSystem('GRANT')
+  },
+
   renameTable: onTable(ALTER_TABLE),
   deleteRows: onTable({ system: ['SYSTEM'], namespace: ['WRITE'], table: ['WRITE'] }),
 

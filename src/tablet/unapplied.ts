@@ -11,7 +11,7 @@ import { compactionStack, type StackOptions } from '../iterators/stack.js'
 import { isOfKind } from '../metadata/file-paths.js'
 import type { FileReference } from '../metadata/tablet-record.js'
 
-export function isUnapplied(file: FileReference): boolean {
+export function isUnapplied(file: Pick<FileReference, 'path'>): boolean {
   return isOfKind(file, 'U')
 }
 

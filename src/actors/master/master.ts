@@ -4,6 +4,7 @@ import { groupBy } from '../../base/collections.js'
 import { isTransient, messageOf } from '../../base/errors.js'
 import { FateExecutor } from '../../fate/executor.js'
 import type { FateEnvironment } from '../../fate/operation.js'
+import { RestoreInbox } from '../../fate/restore/inbox.js'
 import { type Extent, LEVELS, type Level, levelOf } from '../../metadata/extent.js'
 import { listMembers, membersPrefix } from '../../metadata/members.js'
 import { startActor } from '../../platform/actor-runtime.js'
@@ -24,6 +25,7 @@ import { Sweeper, type SweepResult } from '../gc/sweeper.js'
 import { Membership, type ProcessOptions } from '../membership.js'
 import { Assigner } from './assigner.js'
 import { assignerMachine } from './assigner-machine.js'
+import { backupHandlers } from './backup-handlers.js'
 import { sparingReserve } from './disk-room.js'
 import { HistoryKeeper } from './history-keeper.js'
 import { internalHandlers, publicHandlers } from './master-handlers.js'
@@ -40,6 +42,7 @@ export class Master implements ElectedRole {
   readonly #clusterStopped: Deferred<void> = deferred()
   #fate: FateExecutor | undefined
   #history: HistoryKeeper | undefined
+  readonly #restores: RestoreInbox
   #assigners: ReadonlyArray<Actor<typeof assignerMachine>> = []
   #knownServers = ''
   #sweptAt: number
@@ -49,6 +52,7 @@ export class Master implements ElectedRole {
     this.membership = new Membership('master', options, signal)
     this.#ports = options.ports
     this.#signal = signal
+    this.#restores = new RestoreInbox(options.ports, signal)
     this.#sweptAt = options.ports.clock.monotonic()
   }
 
@@ -82,6 +86,7 @@ export class Master implements ElectedRole {
     const environment: FateEnvironment = {
       ports,
       calendar,
+      restores: this.#restores,
       catalog,
       metadata: new MetadataStore(router, ports.coordinator, signal, (extents, failed) =>
         this.#noteWrite(extents, failed),
@@ -114,8 +119,15 @@ export class Master implements ElectedRole {
     await this.membership.serve(internalSubject(id), sparingReserve(internalHandlers(environment, fate), reserve))
     await this.membership.serve(
       publicSubject(id),
-      sparingReserve(publicHandlers(environment, fate, stopCluster), reserve),
+      sparingReserve(
+        [...publicHandlers(environment, fate, stopCluster), ...backupHandlers(environment, fate)],
+        reserve,
+      ),
     )
+    ports.telemetry.metrics?.watch(() => {
+      const { backedUpAt = 0 } = catalog.current.system
+      return { counters: {}, gauges: { lastBackupTimestampSeconds: backedUpAt / 1000 } }
+    }, signal)
     ports.telemetry.log('info', 'This master now leads', { id })
   }
 
@@ -133,6 +145,7 @@ export class Master implements ElectedRole {
       if (this.#stoppingCluster && servers === '[]') this.membership.broadcasts.send(CLUSTER_STOPPED_SUBJECT)
       await this.#fate!.resume()
       this.#history!.startDue()
+      this.#restores.keepOnly(this.#fate!.open)
       if (clock.monotonic() - this.#sweptAt < SWEEP_INTERVAL_MS) return
       this.#sweptAt = clock.monotonic()
       await this.#fate!.forgetOldOutcomes()

@@ -18,6 +18,7 @@ import { importTable } from './import-table.js'
 import { mergeTablets } from './merge-tablets.js'
 import { createNamespace, deleteNamespace, renameNamespace } from './namespaces.js'
 import { renameTable } from './rename-table.js'
+import { restoreBackup } from './restore-backup.js'
 import { setLocalityGroups } from './set-locality-groups.js'
 import { setTableOnline } from './set-table-online.js'
 import { createSnapshot, deleteSnapshot, restoreSnapshot } from './snapshots.js'
@@ -52,6 +53,7 @@ const OPERATIONS: ReadonlyArray<Operation<unknown>> = [
   removeIterator,
   renameNamespace,
   renameTable,
+  restoreBackup,
   restoreSnapshot,
   setAuthorizations,
   setLocalityGroups,

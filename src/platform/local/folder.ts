@@ -20,7 +20,7 @@ import { type Admit, isLockEntry, lockFolder } from './lock.js'
 import { FolderVolume } from './volume.js'
 
 const VERSION = 1
-const MARKER = 'MORAINE'
+export const MARKER = 'MORAINE'
 /** The marker's name until the store is whole. While it is there, nothing has been stored yet. */
 const MARKER_DRAFT = 'MORAINE.new'
 const MARKER_TEXT = /^Moraine store, format ([1-9]\d*)\n/
@@ -29,7 +29,7 @@ const JOURNAL = 'journal'
 const FILES = 'files'
 const PARTS: readonly string[] = [COORDINATOR, JOURNAL, FILES]
 /** What systems put in a folder that its user takes for empty. */
-const CLUTTER: readonly string[] = ['lost+found', '.DS_Store', '.gitkeep']
+export const CLUTTER: readonly string[] = ['lost+found', '.DS_Store', '.gitkeep']
 
 export interface Folder {
   readonly coordinator: FolderCoordinator

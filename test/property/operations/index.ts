@@ -1,4 +1,5 @@
 import { loseAccess } from './access.js'
+import { backUpAndRestore } from './backup.js'
 import { exportAndImport, importDirectory } from './bulk.js'
 import { outlastFeed, readFeed } from './changes.js'
 import { changeConstraints, changeIterators, setLocalityGroups } from './configure.js'
@@ -72,6 +73,7 @@ export const CLIENT_OPERATIONS: ReadonlyArray<Operation<unknown>> = [
   endTransaction,
   importDirectory,
   exportAndImport,
+  backUpAndRestore,
   setLocalityGroups,
   changeIterators,
   changeConstraints,

@@ -89,7 +89,7 @@ export function OverviewView({ status: { problems, services, now } }: { status: 
         )}
       </ul>
       <Live<Overview> path="overview">
-        {({ master, tabletServers, tables, tablets, cells, fileBytes, history }) => (
+        {({ master, tabletServers, tables, tablets, cells, fileBytes, backupAgeMs, history }) => (
           <>
             <Figures
               of={[
@@ -99,6 +99,7 @@ export function OverviewView({ status: { problems, services, now } }: { status: 
                 ['Tablets', count(tablets)],
                 ['Cells', count(cells)],
                 ['In files', bytes(fileBytes)],
+                ['Last backup', backupAgeMs === undefined ? 'never' : `${duration(backupAgeMs)} ago`],
               ]}
             />
             <div class="heading">
