@@ -2,6 +2,7 @@
 
 import { cpus } from 'node:os'
 import { parseArgs } from 'node:util'
+import { benchBackup } from './backup.js'
 import { atLeast, atMost, type Bar, verdicts } from './bars.js'
 import { benchChanges } from './changes.js'
 import { benchCluster, CLUSTER_BARS } from './cluster/index.js'
@@ -62,6 +63,11 @@ const SUITES: Record<string, Suite> = {
     run: benchSnapshots,
     // A fifth allows for noise. Work that grew with the data would show as several times.
     bars: [atMost(1.2, 'snapshot, ten times the data', 'Moraine', 'snapshot')],
+  },
+  backup: {
+    title: 'A second backup, after 1% of new rows: bytes',
+    run: benchBackup,
+    bars: [atMost(0.05, 'second backup', 'Moraine', 'first backup')],
   },
   changes: {
     title: 'The change feed, on a mini cluster',

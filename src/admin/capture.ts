@@ -24,7 +24,7 @@ export interface Capture {
   readonly files: ReadonlyMap<string, VolumeEntry>
 }
 
-export function userTablesOf(catalog: Catalog): TableEntry[] {
+function userTablesOf(catalog: Catalog): TableEntry[] {
   return [...catalog.tables.values()].filter(
     (table) => isVisible(table) && !table.internal && table.namespaceId !== SYSTEM_NAMESPACE_ID,
   )

@@ -37,7 +37,7 @@ export async function prune(place: Place, keep: number, random: Random): Promise
   const sizes = await place.copies()
   const doomed = await unneeded(place, [...sizes.keys()])
   const own = newBackupName(0, random)
-  // On a full disk the list needs the room that was just freed.
+  // These go first, so that a full disk has room for the list.
   await discardAbandonedUploads(place)
   if (doomed.length > 0) await place.write('doomed', own, doomed)
   const garbage = doomed.length > 0 ? await unneeded(place, doomed) : []

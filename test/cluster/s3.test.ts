@@ -60,6 +60,14 @@ describe.skipIf(noServices || !available.s3)('a cluster on S3', () => {
       expect(servers.some(({ s3 }) => s3?.cacheHitRate && s3.bytesWritten > 0)).toBe(true)
       expect(servers.find(({ role }) => role === 'master')!.s3?.deletes).toBeGreaterThan(0)
     })
+    const [siteFile, place] = [join(cluster.dir, 'site.conf'), 's3://moraine/backups']
+    expect(await runCli(['backup', '--site-file', siteFile, '--to', place, '--keep', '1'])).toMatchObject({ status: 0 })
+    const choice = ['-t', 'loaded', '--as', 'restored']
+    expect(await runCli(['restore', '--site-file', siteFile, '--from', place, ...choice])).toMatchObject({ status: 0 })
+    expect(await db.get('restored', 'imported')).toHaveLength(1)
+    await eventually(async () =>
+      expect(await (await fetch(`${url}api/overview`)).json()).toHaveProperty('backupAgeMs', expect.any(Number)),
+    )
     const doctor = await runCli(['doctor', '--site-file', join(cluster.dir, 'site.conf')])
     expect(doctor.stdout).toMatch(/ok +The volume s3:\/\/moraine\/data exists/)
     const shown = [JSON.stringify(await db.settings.layers()), doctor.stdout, await logOf(cluster, 'tserver-1')]

@@ -4,14 +4,17 @@ import { Place } from '../../../src/admin/place.js'
 import { restore, select } from '../../../src/admin/restore.js'
 import { MemoryVolume } from '../../../src/platform/memory/volume.js'
 import { isUnlabelled, shows, valuesByRow } from '../model/rows.js'
-import { anyTable, attempt, operation } from './operation.js'
+import { anyRow, anyTable, attempt, operation } from './operation.js'
+import { write } from './write.js'
 
 /** Backs one table up, and restores it under a name that no other step knows. Each row must be as it was meanwhile. */
 export const backUpAndRestore = operation({
   name: 'backUpAndRestore',
   weight: 1,
-  arguments: fc.record({ table: anyTable }),
-  async run({ db, history, cluster }, { table }) {
+  arguments: fc.record({ table: anyTable, row: anyRow }),
+  async run(context, { table, row }) {
+    const { db, history, cluster } = context
+    await write.run(context, { table, mutations: [{ row, chosen: null, puts: [], deletes: [] }], through: 'one call' })
     const interval = history.begin()
     const newName = `backedUp${interval.start}`
     const place = new Place(newName, new MemoryVolume())
