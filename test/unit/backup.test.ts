@@ -93,7 +93,13 @@ describe('a restore', () => {
     await db.tables.importDirectory('t', folder, { setTime: true })
     const options = { columns: 'f', type: 'STRING' }
     await db.tables.create('sums', { iterators: [{ name: 'sum', priority: 10, className: 'sum', options }] })
+    const inFlushesOnly = {
+      'table.iterator.minc.old': '15,org.apache.accumulo.core.iterators.user.AgeOffFilter',
+      'table.iterator.minc.old.opt.ttl': '86400000',
+    }
+    await db.settings.set(inFlushesOnly, { table: 'sums' })
     for (const _ of [1, 2]) await put(db, 'not a number', 'sums')
+    await db.tables.offline('sums')
     await backUp(db, place)
 
     const other = await newStore()
