@@ -20,6 +20,7 @@ export const SETTINGS: Record<string, Setting> = {
     after: printCells('people'),
     prints: ['a name:first []\tAda', 'b name:first [hr]\tBen'],
   },
+  'docs/changes.md': { prints: ['ada city: London', 'ada city: deleted', 'had ada', 'then ben'] },
   'docs/client.md': {
     before: `await db.tables.create('rooms'); ${PEOPLE}`,
     after: `
