@@ -122,6 +122,7 @@ export function changesSuite(create: DatabaseFactory) {
   test('a cursor fails clearly if changes were not kept, and never skips them', async () => {
     const db = await withTable(create)
     await failsWith(changesOf(db), 'INVALID_ARGUMENT', RETENTION)
+    await failsWith(db.changes('accumulo.metadata').cursor(), 'INVALID_ARGUMENT', 'system table')
     const keep = (retention: string) => db.settings.set({ [RETENTION]: retention }, { table: 't' })
     await keep('1d')
     const idle = await db.changes('t').cursor()

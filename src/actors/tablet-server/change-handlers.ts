@@ -10,7 +10,7 @@ import { cutInterval, intervalOfSpan } from '../../data/row-interval.js'
 import { ColumnSet } from '../../iterators/column-set.js'
 import { visibleTo } from '../../iterators/selection.js'
 import { lastPosition } from '../../metadata/change-history.js'
-import type { Extent } from '../../metadata/extent.js'
+import { type Extent, levelOf } from '../../metadata/extent.js'
 import { snapshotNamed } from '../../metadata/history.js'
 import { bound } from '../../platform/bound.js'
 import type { Random } from '../../platform/ports.js'
@@ -198,6 +198,7 @@ class ChangeRead {
   #noFeed({ tableId }: Extent): MoraineError {
     const { current } = this.#server.membership.catalog
     const name = current.qualifiedName(current.table(tableId))
+    if (levelOf(tableId) !== 'user') return invalidArgument(`Table ${name} is a system table, which has no change feed`)
     return invalidArgument(`Table ${name} keeps no changes. Set table.changes.retention on it, to 1d for example`)
   }
 
