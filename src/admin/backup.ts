@@ -4,10 +4,13 @@ import { ignore, mapConcurrently } from '../base/async.js'
 import { groupBy, sumOf } from '../base/collections.js'
 import { hasCode, MoraineError, messageOf } from '../base/errors.js'
 import type { Client } from '../client/connection.js'
+import { type BackupTable, fileNamesIn } from '../metadata/backup-contents.js'
 import { misconfigured } from '../platform/cluster/settings.js'
 import { randomId } from '../platform/ids.js'
+import { threadPoolCompressor } from '../platform/local/compressor.js'
 import type { Random, VolumeEntry } from '../platform/ports.js'
 import { noteBackup, readTableFile } from '../protocol/backup-calls.js'
+import { verifyFile } from '../storage/rfile/verify.js'
 import { writeFile } from '../storage/volume-files.js'
 import { type Capture, SnapshotSet, snapshotsWithPrefix } from './capture.js'
 import { type Copy, fileNameOfCopy, type Manifest } from './manifest.js'
@@ -18,6 +21,8 @@ export interface BackupOptions extends RunOptions {
   readonly isExcluded?: (table: string) => boolean
   /** Reads the copies that it keeps from earlier backups. Otherwise only their sizes are checked. */
   readonly recheck: boolean
+  /** For the simulation, whose place is its own and which has no threads: it skips the guards against other runs, and `faultIn`. */
+  readonly isSimulated?: boolean
 }
 
 export interface BackupResult {
@@ -46,17 +51,26 @@ export async function takeBackup(client: Client, place: Place, options: BackupOp
   const snapshots = new SnapshotSet(link, `${prefix}${name}-`, options.signal)
   // Nothing tells a killed backup from a slow one. But once this one is complete, those before it are pointless.
   let outdone: string[] = []
+  // Snapshots can take long, and a backup that begins meanwhile must get a higher number. This record holds the number
+  // until the one that names the files is there. It has its own name, since no file at the place is ever changed.
+  const reservation = options.isSimulated ? undefined : newBackupName(number, link.connection.ports.random)
   try {
+    if (reservation) await place.write('pending', reservation, { instanceId, startedAt, fileNames: [] })
     const { contents, excluded, files } = await snapshots.capture(catalog, options.isExcluded ?? (() => false))
     await place.write('pending', name, { instanceId, startedAt, fileNames: [...files.keys()] })
-    const { copies, ...copied } = await copyFiles({ link, place, name, options }, files, previous)
+    if (reservation) await place.remove('pending', reservation)
+    const run = { link, place, name, options, tables: contents.tables }
+    const { copies, ...copied } = await copyFiles(run, files, previous)
     const manifest = { ...contents, startedAt, excluded, copies }
-    await conclude(place, name, manifest)
+    await conclude(run, manifest)
     outdone = snapshotsWithPrefix(catalog, prefix).map(({ snapshot }) => snapshot.name)
     const warn = (what: string) => (error: unknown) => void copied.warnings.push(`${what}: ${messageOf(error)}`)
     await tidy(place, [...unfinished, name]).catch(warn('The remains of earlier backups could not be removed'))
     await link.exchange(noteBackup, { startedAt }).catch(warn('The store could not record the time of the backup'))
     return { name, manifest, ...copied }
+  } catch (error) {
+    if (reservation) await place.remove('pending', reservation).catch(ignore)
+    throw error
   } finally {
     await snapshots.release(outdone)
   }
@@ -101,6 +115,7 @@ interface Run {
   readonly place: Place
   readonly name: string
   readonly options: BackupOptions
+  readonly tables: readonly BackupTable[]
 }
 
 async function copyFiles(
@@ -127,8 +142,10 @@ async function copyFiles(
     for (const [path, foundBytes] of paths) {
       const isWhole = foundBytes === sizeBytes
       const copy = isWhole && { path, sizeBytes, sha256: earlier?.sha256 ?? (await readSource(run, file)) }
-      const isTrusted = !options.recheck && (!earlier || earlier.path === path)
-      if (copy && (isTrusted || (await isIntact(run, copy)))) return copy
+      const isTrusted = !options.recheck && earlier?.path === path
+      const matches = copy && (isTrusted || (await isIntact(run, copy)))
+      // Without a known checksum it may be what a killed backup left, which nobody has checked.
+      if (copy && matches && (earlier || !(await faultIn(place, copy)))) return copy
       totals.warnings.push(`${place.name}/${path} is damaged, and so are the earlier backups that need it`)
     }
     return undefined
@@ -141,11 +158,38 @@ async function copyFiles(
     if (kept) return kept
     const path = `files/${run.name}-${fileName}`
     const sha256 = await readSource(run, file, (pieces) => writeFile({ volume: place.volume, path }, pieces), advance)
+    const earlier = known.get(fileName)
+    let fault = earlier && earlier.sha256 !== sha256 ? 'It has changed since the last backup' : undefined
+    if (!earlier && !options.isSimulated) fault = await faultIn(place, { path, sizeBytes })
+    if (fault) {
+      await place.volume.remove(path)
+      throw damagedInStore(run, fileName, file, fault)
+    }
     totals.copiedFiles++
     totals.copiedBytes += sizeBytes
     return { path, sizeBytes, sha256 }
   })
   return { copies, ...totals }
+}
+
+/** Reads a copy as a table's file, whose own checksums show damage that it had before it was copied. */
+function faultIn({ volume }: Place, copy: VolumeEntry): Promise<string | undefined> {
+  return verifyFile({ volume, compressor: threadPoolCompressor }, copy, () => undefined, Number.POSITIVE_INFINITY).then(
+    () => undefined,
+    (error: unknown) => {
+      if (!hasCode(error, 'CORRUPT')) throw error
+      return error.message
+    },
+  )
+}
+
+function damagedInStore({ tables }: Run, fileName: string, { path }: VolumeEntry, fault: string): MoraineError {
+  const names = tables.filter((table) => fileNamesIn([table]).has(fileName)).map(({ name }) => name)
+  return new MoraineError(
+    'CORRUPT',
+    `The store's file ${path} of ${names.join(', ')} is damaged, so no backup was made. ${fault}. ` +
+      'Restore the table from an earlier backup, or leave it out with --exclude.',
+  )
 }
 
 async function drain(pieces: AsyncIterable<Buffer>): Promise<void> {
@@ -183,19 +227,29 @@ async function readSource(
   return hash.digest('hex')
 }
 
-/** If this backup was taken for dead and lost its pending record, its copies were at a prune's mercy until now. */
-async function conclude(place: Place, name: string, manifest: Manifest): Promise<void> {
+/**
+ * If this backup was taken for dead and lost its pending record, its copies are at a prune's mercy until the manifest is
+ * there. The first look keeps a manifest that is known to be bad from ever being seen, and the second one decides.
+ */
+async function conclude(run: Run, manifest: Manifest): Promise<void> {
+  const { place, name, options } = run
+  if (!options.isSimulated && !(await place.list('pending')).includes(name)) await requireSpared(run, manifest)
   await place.requirePresent(manifest.copies)
   await place.write('manifest', name, manifest)
   if ((await place.list('pending')).includes(name)) return
   try {
-    const doomed = await doomedCopies(place)
-    await place.requirePresent(
-      manifest.copies,
-      new Map([...(await place.copies())].filter(([path]) => !doomed.has(path))),
-    )
-  } catch (cause) {
+    await requireSpared(run, manifest)
+  } catch (error) {
     await place.remove('manifest', name)
+    throw error
+  }
+}
+
+async function requireSpared({ place }: Run, { copies }: Manifest): Promise<void> {
+  try {
+    const doomed = await doomedCopies(place)
+    await place.requirePresent(copies, new Map([...(await place.copies())].filter(([path]) => !doomed.has(path))))
+  } catch (cause) {
     throw new MoraineError('ABORTED', `A later backup to ${place.name} took the place of this one`, { cause })
   }
 }

@@ -3,6 +3,7 @@ import { ignore, mapConcurrently } from '../base/async.js'
 import { hasCode, MoraineError, messageOf, toMoraineError } from '../base/errors.js'
 import { runOperation } from '../client/run-operation.js'
 import { readRecords } from '../client/tablet-list.js'
+import { DEFAULT_LABEL } from '../config/properties.js'
 import { covers } from '../data/row-span.js'
 import type { BackupContents, BackupTable } from '../metadata/backup-contents.js'
 import { type Catalog, isVisible, SYSTEM_NAMESPACE_ID, shapesCells, type TableEntry } from '../metadata/catalog.js'
@@ -104,11 +105,14 @@ export class SnapshotSet {
       for (const { path, sizeBytes } of records.flatMap((record) => record.files))
         files.set(fileNameOf(path), { path, sizeBytes })
       const inherited = Object.entries({ ...catalog.site, ...entry.kept.inherited })
+      // The grants are those of now, so a default label that was set since the snapshot must hold as well.
+      const label = catalog.tableConfiguration(entry.id).properties[DEFAULT_LABEL]
+      const labelThen = entry.properties[DEFAULT_LABEL] ?? Object.fromEntries(inherited)[DEFAULT_LABEL]
       return {
         name,
         offline: owner.state === 'offline',
         timeType: entry.timeType,
-        properties: entry.properties,
+        properties: label && label !== labelThen ? { ...entry.properties, [DEFAULT_LABEL]: label } : entry.properties,
         inherited: Object.fromEntries(inherited.filter(([property]) => shapesCells(property))),
         creator: entry.creator,
         copied: entry.copied,

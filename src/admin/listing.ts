@@ -17,6 +17,7 @@ function byNumber(a: { readonly name: string }, b: { readonly name: string }): n
 export async function listBackups(
   place: Place,
   { only, verify, ...options }: RunOptions & { readonly only?: string | undefined; readonly verify: boolean },
+  triesLeft = 3,
 ): Promise<Listed[]> {
   const unfinished = only === undefined ? await place.list('pending') : []
   const complete = only === undefined ? await place.list('manifest') : [await chooseBackup(place, only)]
@@ -36,9 +37,13 @@ export async function listBackups(
       listed.push({ name, state: 'complete', manifest })
     } catch (error) {
       if (!hasCode(error, 'CORRUPT', 'NOT_FOUND')) throw error
-      listed.push({ name, state: 'damaged', fault: error.message })
+      // A prune removes the manifest before the copies.
+      if ((await place.list('manifest')).includes(name)) listed.push({ name, state: 'damaged', fault: error.message })
     }
   }
+  // If all were pruned, a newer one has taken their place.
+  if (complete.length > 0 && triesLeft > 1 && listed.every(({ state }) => state === 'incomplete'))
+    return listBackups(place, { only, verify, ...options }, triesLeft - 1)
   return listed.sort(byNumber)
 }
 

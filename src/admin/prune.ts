@@ -10,7 +10,7 @@ import type { Random } from '../platform/ports.js'
 import { newBackupName } from './backup.js'
 import { chooseBackup } from './listing.js'
 import { COPY_PATH, fileNameOfCopy } from './manifest.js'
-import type { Place } from './place.js'
+import { numberOf, type Place } from './place.js'
 
 const REMOVALS_AT_ONCE = 64
 
@@ -25,14 +25,14 @@ export async function prune(place: Place, keep: number, random: Random): Promise
   const unfinished = await place.list('pending')
   const complete = await place.list('manifest')
   if (unfinished.length + complete.length === 0) await chooseBackup(place, undefined)
-  for (const name of complete.slice(-keep)) {
+  const old = olderThanLast(keep, complete)
+  for (const name of complete.slice(old.length)) {
     const { copies } = await place.read('manifest', name)
-    if (name === complete.at(-1)) await place.requirePresent(copies)
+    if (numberOf(name) === numberOf(complete.at(-1)!)) await place.requirePresent(copies)
   }
-  const old = complete.slice(0, -keep)
   for (const name of old) await place.remove('manifest', name)
   // The next backup goes on from the last attempt. One of the others that still runs finds out before it ends.
-  for (const name of unfinished.slice(0, -1)) await place.remove('pending', name)
+  for (const name of olderThanLast(1, unfinished)) await place.remove('pending', name)
 
   const sizes = await place.copies()
   const doomed = await unneeded(place, [...sizes.keys()])
@@ -50,6 +50,12 @@ export async function prune(place: Place, keep: number, random: Random): Promise
     if (!paths.some((path) => left.has(path))) await place.remove('doomed', name)
   }
   return { backups: old.length, files: garbage.length, bytes: sumOf(garbage, (path) => sizes.get(path)!) }
+}
+
+/** Backups that began at the same moment can share a number. Nothing says which is the newer, so they stay together. */
+function olderThanLast(count: number, names: readonly string[]): string[] {
+  const oldestKept = numberOf(names.at(-count) ?? '0')
+  return names.filter((name) => numberOf(name) < oldestKept)
 }
 
 async function unneeded(place: Place, paths: readonly string[]): Promise<string[]> {

@@ -5,7 +5,8 @@ import { sumOf } from '../base/collections.js'
 import { hasCode, invalidArgument, MoraineError } from '../base/errors.js'
 import { didYouMean } from '../base/suggest.js'
 import type { Client } from '../client/connection.js'
-import { counterpartOf, planCodec, refuseConflicts, visibleTableNames } from '../fate/restore/plan.js'
+import { planCodec, refuseConflicts, visibleTableNames } from '../fate/restore/plan.js'
+import { counterpartOf } from '../fate/restore/user-map.js'
 import { Submitter } from '../fate/submission.js'
 import { type BackupContents, fileNamesIn } from '../metadata/backup-contents.js'
 import { splitTableName } from '../metadata/catalog.js'
@@ -39,6 +40,7 @@ export interface Selection {
   readonly manifest: Manifest
   readonly contents: BackupContents
   readonly everything: boolean
+  readonly renamedFrom: string | undefined
   readonly copies: readonly Copy[]
 }
 
@@ -54,7 +56,8 @@ export async function select(place: Place, choice: Choice, options: RunOptions):
   const fileNames = fileNamesIn(contents.tables)
   const copies = manifest.copies.filter(({ path }) => fileNames.has(fileNameOfCopy(path)))
   await place.verify(copies, options)
-  return { place, name, manifest, contents, everything: !choice.tables, copies }
+  const renamedFrom = choice.newName === undefined ? undefined : choice.tables?.[0]
+  return { place, name, manifest, contents, everything: !choice.tables, renamedFrom, copies }
 }
 
 function narrowed(all: BackupContents, names: readonly string[], newName: string | undefined): BackupContents {
@@ -77,11 +80,11 @@ export async function restore(
   selection: Selection,
   options: RunOptions & { readonly overwrite: boolean },
 ): Promise<RestoreResult> {
-  const { contents, everything } = selection
+  const { contents, everything, renamedFrom } = selection
   const link = new MasterLink(client, options.signal)
   const { connection } = link
   const { catalog } = await link.view()
-  const request = { contents, everything, overwrite: options.overwrite }
+  const request = { contents, everything, renamedFrom, overwrite: options.overwrite }
   refuseConflicts(catalog, request, connection.user)
   const present = visibleTableNames(catalog)
   const replace = contents.tables.map(({ name }) => name).filter((name) => present.has(name))
@@ -117,7 +120,7 @@ export async function restore(
   const absent = contents.users.filter(
     (user) => !counterpartOf(catalog, contents, user) && contents.tables.some(({ grants }) => grants[user.id]?.length),
   )
-  return { absentUsers: everything ? [] : absent.map(({ name }) => name) }
+  return { absentUsers: everything || renamedFrom !== undefined ? [] : absent.map(({ name }) => name) }
 }
 
 async function keepAlive({ connection }: MasterLink, id: string, signal: AbortSignal): Promise<void> {

@@ -1,9 +1,10 @@
 import { createHash } from 'node:crypto'
-import { describe, expect, onTestFinished, test } from 'vitest'
+import { describe, expect, onTestFinished, test, vi } from 'vitest'
 import { takeBackup } from '../../src/admin/backup.js'
+import { SnapshotSet } from '../../src/admin/capture.js'
 import { listBackups } from '../../src/admin/listing.js'
 import { MasterLink } from '../../src/admin/master-link.js'
-import { Place } from '../../src/admin/place.js'
+import { numberOf, Place } from '../../src/admin/place.js'
 import { prune } from '../../src/admin/prune.js'
 import { type Choice, restore, select } from '../../src/admin/restore.js'
 import { openStore } from '../../src/client/open.js'
@@ -19,6 +20,13 @@ import { isUnapplied } from '../../src/tablet/unapplied.js'
 import { failsWith } from '../api/support.js'
 import { temporaryFolder } from '../support/folders.js'
 import { ones, putFile } from '../support/rfiles.js'
+
+const LABEL = 'table.security.scan.visibility.default'
+const AGE_OFF = 'table.iterator.scan.old'
+const ageOff = (ttl: string) => ({
+  [AGE_OFF]: '15,org.apache.accumulo.core.iterators.user.AgeOffFilter',
+  [`${AGE_OFF}.opt.ttl`]: ttl,
+})
 
 async function newStore() {
   const db = await open({ memory: true })
@@ -47,8 +55,18 @@ function pausing(place: Place, ending: string, meanwhile: () => Promise<unknown>
     if (path.endsWith(ending)) await meanwhile()
     return place.volume.create(path)
   }
-  const get = (volume, name) => (name === 'create' ? create : volume[name].bind(volume))
+  const get = (volume, name) => (name === 'create' ? create : volume[name]?.bind(volume))
   return new Place(place.name, new Proxy(place.volume, { get }))
+}
+
+/** Does something just before the next call of that method. */
+function before(owner, method: string, meanwhile: (...args) => Promise<unknown>) {
+  const spy = vi.spyOn(owner, method).mockImplementationOnce(async function (this: unknown, ...args) {
+    spy.mockRestore()
+    await meanwhile(...args)
+    return owner[method].apply(this, args)
+  })
+  onTestFinished(() => spy.mockRestore())
 }
 
 async function filled() {
@@ -114,6 +132,7 @@ describe('a restore', () => {
     const { db, place } = await filled()
     await backUp(db, place)
     await put(db, 'g')
+    await db.settings.set({ 'table.delete.retention': '0' })
     await failsWith(bring(db, place), 'TABLE_EXISTS', 'the table t')
     await bring(db, place, {}, true)
     await db.tables.undelete('t', { newName: 'old' })
@@ -131,11 +150,12 @@ describe('a restore', () => {
     await backUp(db, place)
     await db.users.drop('bob')
     await db.users.create('bob', 'password')
-    expect(await bring(db, place, { tables: ['t'], newName: 'u' })).toEqual({ absentUsers: ['bob'] })
-    expect([await db.users.hasPermission('ann', read('u')), await db.users.hasPermission('bob', read('u'))]).toEqual([
-      true,
-      false,
-    ])
+    const readers = (table: string) =>
+      Promise.all(['root', 'ann', 'bob'].map((user) => db.users.hasPermission(user, read(table))))
+    expect(await bring(db, place, { tables: ['t'] }, true)).toEqual({ absentUsers: ['bob'] })
+    expect(await readers('t')).toEqual([true, true, false])
+    expect(await bring(db, place, { tables: ['t'], newName: 'u' })).toEqual({ absentUsers: [] })
+    expect(await readers('u')).toEqual([true, false, false])
 
     const other = await newStore()
     await other.users.create('ann', 'password')
@@ -144,6 +164,80 @@ describe('a restore', () => {
     expect([await other.users.hasPermission('ann', read('t')), await rows(other)]).toEqual([false, ''])
     await bring(other, place, {}, true)
     expect(await other.users.hasPermission('ann', read('t'))).toBe(true)
+  })
+
+  test("puts no table into a namespace that has become somebody else's", async () => {
+    const { db, place } = await filled()
+    const read = { namespace: 'hr', permission: 'READ' } as const
+    await db.namespaces.create('hr')
+    await db.tables.clone('t', 'hr.pay')
+    await db.users.create('ann', 'password')
+    await db.users.grant('ann', read)
+    await backUp(db, place)
+    await db.users.create('mallory', 'password')
+    await db.users.grant('mallory', read)
+    for (const choice of [{}, { tables: ['hr.pay'] }, { tables: ['hr.pay'], newName: 'hr.old' }])
+      await failsWith(bring(db, place, choice, true), 'INVALID_ARGUMENT', 'to mallory, who')
+    await bring(db, place, { tables: ['t'], newName: 'hr.chosen' })
+    await db.users.revoke('mallory', read)
+    await bring(db, place, { tables: ['hr.pay'] }, true)
+
+    await db.users.drop('ann')
+    await db.users.create('ann', 'password')
+    await db.users.grant('ann', read)
+    await failsWith(bring(db, place, { tables: ['hr.pay'] }, true), 'INVALID_ARGUMENT', 'to ann, who')
+    await bring(db, place, {}, true)
+    expect(await rows(db, 'hr.pay')).toBe('abcdef')
+  })
+
+  test('puts no table under an iterator that it never had', async () => {
+    const { db, place } = await filled()
+    await backUp(db, place)
+    await db.settings.set(ageOff('1'))
+    await failsWith(bring(db, place, {}, true), 'INVALID_ARGUMENT', `${AGE_OFF}.opt.ttl of the system`)
+    const other = await newStore()
+    await other.namespaces.create('n')
+    await other.settings.set(ageOff('1'), { namespace: 'n' })
+    await failsWith(bring(other, place, { tables: ['t'], newName: 'n.t' }), 'INVALID_ARGUMENT', 'of the namespace n')
+    await bring(other, place)
+    expect(await rows(other)).toBe('abcdef')
+  })
+
+  test('leaves the tables that are not in the backup as they are', async () => {
+    const { db, place } = await filled()
+    await db.settings.set({ ...ageOff('1'), [LABEL]: 'public' })
+    await backUp(db, place)
+    const other = await newStore()
+    await other.tables.create('own')
+    await failsWith(
+      bring(other, place, {}, true),
+      'INVALID_ARGUMENT',
+      `own, which is not in the backup, under ${AGE_OFF}`,
+    )
+    await other.settings.set(ageOff('86400000'))
+    await other.namespaces.create('n')
+    await other.tables.create('n.own')
+    await other.settings.set({ [LABEL]: 'secret' }, { namespace: '' })
+    await bring(other, place, {}, true)
+    const { catalog } = await new MasterLink(other, undefined).view()
+    const shape = (name: string) => {
+      const { properties } = catalog.tableConfiguration(catalog.tableNamed(name).id)
+      return `${properties[LABEL]}/${properties[`${AGE_OFF}.opt.ttl`]}`
+    }
+    expect(['own', 'n.own', 't'].map(shape)).toEqual(['secret/86400000', '/86400000', 'public/1'])
+  })
+
+  test('adds no user with system permissions to a store that has tables, unless told', async () => {
+    const { db, place } = await filled()
+    await db.users.create('ann', 'password')
+    await db.users.grant('ann', { system: 'ALTER_TABLE' })
+    await backUp(db, place)
+    const other = await newStore()
+    await other.tables.create('own')
+    await failsWith(bring(other, place), 'INVALID_ARGUMENT', 'adding the user ann')
+    await other.tables.delete('own')
+    await bring(other, place)
+    expect(await other.users.hasPermission('ann', { system: 'ALTER_TABLE' })).toBe(true)
   })
 
   test('takes the place of one whose command was killed', async () => {
@@ -194,6 +288,68 @@ describe('a backup', () => {
     const gauges = () => host!.processes().map(({ telemetry }) => telemetry.metrics.snapshot().gauges)
     const { manifest } = await backUp(db, new Place('place', new MemoryVolume()))
     expect(gauges()).toContainEqual({ lastBackupTimestampSeconds: manifest.startedAt / 1000 })
+  })
+
+  test('has a default label that was set after its snapshot', async () => {
+    const { db, place } = await filled()
+    before(SnapshotSet.prototype, 'capture', async () =>
+      before(MasterLink.prototype, 'view', () => db.settings.set({ [LABEL]: 'secret' }, { table: 't' })),
+    )
+    const { manifest } = await backUp(db, place)
+    expect(manifest.tables[0]!.properties[LABEL]).toBe('secret')
+  })
+
+  test('has a lower number than one that begins during its snapshots, and a prune splits no tie', async () => {
+    const { db, place } = await filled()
+    before(SnapshotSet.prototype, 'capture', () => backUp(db, place))
+    const { name, manifest } = await backUp(db, place)
+    expect([numberOf(name), (await place.list('manifest')).map(numberOf)]).toEqual([1, [1, 2]])
+    await place.write('manifest', '000002-zzzzzzzz', manifest)
+    await prune(place, 1, systemRandom)
+    expect([(await place.list('manifest')).map(numberOf), await place.list('pending')]).toEqual([[2, 2], []])
+  })
+
+  test('writes no manifest once a prune has doomed its copies', async () => {
+    const { db, place } = await filled()
+    const published = vi.fn(async () => {})
+    const slow = pausing(pausing(place, '.manifest', published), '.rf', async () => {
+      const [name] = await place.list('pending')
+      const { fileNames } = await place.read('pending', name!)
+      await place.remove('pending', name!)
+      await place.write('doomed', '000000-abcdefgh', [`files/${name}-${fileNames[0]}`])
+    })
+    await failsWith(backUp(db, slow), 'ABORTED')
+    expect(published).not.toHaveBeenCalled()
+  })
+
+  test('fails on a file that is damaged in the store, whether or not it knows the checksum', async () => {
+    const { db, place } = await filled()
+    const { manifest } = await backUp(db, place)
+    await place.volume.remove(manifest.copies[0]!.path)
+    const { exchange } = MasterLink.prototype
+    const spy = vi.spyOn(MasterLink.prototype, 'exchange').mockImplementation(async function (
+      this: MasterLink,
+      ...args
+    ) {
+      const answer = await exchange.apply(this, args)
+      return args[0] === readTableFile ? { ...answer, parts: [Buffer.from(answer.parts[0]!).fill(7, 20, 24)] } : answer
+    })
+    onTestFinished(() => spy.mockRestore())
+    await failsWith(backUp(db, place), 'CORRUPT', 'changed since the last backup')
+    const fresh = new Place('fresh', new MemoryVolume())
+    await failsWith(backUp(db, fresh), 'CORRUPT', 'of t is damaged')
+    expect([await states(fresh), (await fresh.copies()).size]).toEqual([['incomplete'], 0])
+  })
+
+  test('is not called damaged when it is pruned during a check', async () => {
+    const { db, place } = await filled()
+    await backUp(db, place)
+    before(place, 'verify', async () => {
+      await db.tables.compact('t')
+      await backUp(db, place)
+      expect(await prune(place, 1, systemRandom)).toMatchObject({ backups: 1, files: 1 })
+    })
+    expect(await states(place)).toEqual(['complete'])
   })
 
   test('is clearly incomplete after a failure, and the next one goes on from its copies', async () => {

@@ -64,6 +64,7 @@ export async function run(argv: readonly string[]): Promise<number> {
       print(`The backup was taken without ${manifest.excluded.join(', ')}.`)
     if (absentUsers.length > 0)
       print(`The grants of ${absentUsers.join(', ')} were left out: this store does not have those same users.`)
+    if (newName !== undefined) print(`Like a clone, ${newName} has no grants but yours.`)
     if (creation) return print(creation)
     if (everything && hadPassword) print('Root keeps the password that it had in this store.')
     else if (everything && rootPasswordIn(selection)) print('Root has the password that it had in the backup.')

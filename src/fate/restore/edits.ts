@@ -2,28 +2,20 @@
 import { isDeepStrictEqual } from 'node:util'
 import { MoraineError } from '../../base/errors.js'
 import { type BackupTable, originOf } from '../../metadata/backup-contents.js'
-import {
-  type Catalog,
-  isVisible,
-  type NamespaceEntry,
-  ROOT_USER,
-  splitTableName,
-  type TableEntry,
-} from '../../metadata/catalog.js'
+import { type Catalog, isVisible, ROOT_USER, splitTableName, type TableEntry } from '../../metadata/catalog.js'
 import type { CatalogEdit } from '../../metadata/catalog-store.js'
-import type { UserEntry } from '../../metadata/users.js'
+import { TABLE_PERMISSIONS, type UserEntry } from '../../metadata/users.js'
 import { ENTRIES_PER_EDIT, keptNow } from '../history-steps.js'
 import { type StepContext, tableLock } from '../operation.js'
-import { counterpartOf, isUserFree, type RestorePlan, UserMap } from './plan.js'
+import { namespacesByName, pinnedTables, refuseHarmfulInheritance } from './inheritance.js'
+import { isUserFree, type RestorePlan } from './plan.js'
+import { counterpartOf, UserMap } from './user-map.js'
 
 /** Other users' ids are numbers of transactions, which never come this far. `nextId` keeps those above it unique. */
 const RESTORED_USER_IDS: number = 2 ** 48
+const RETENTION = 'table.delete.retention'
 
 export type NextEdit = (catalog: Catalog, plan: RestorePlan, context: StepContext<unknown>) => CatalogEdit | undefined
-
-function namespacesByName(catalog: Catalog): Map<string, NamespaceEntry> {
-  return new Map([...catalog.namespaces.values()].map((namespace) => [namespace.name, namespace]))
-}
 
 function takingIds({ system }: Catalog, count: number): CatalogEdit {
   return { system: { ...system, nextId: system.nextId + count } }
@@ -52,12 +44,16 @@ export const addNamespaces: NextEdit = (catalog, { contents, everything }, { por
   return namespaces.length > 0 ? { ...takingIds(catalog, namespaces.length), namespaces } : undefined
 }
 
-/** The table keeps what it inherited as its own, where the namespace would not supply it. */
+/**
+ * The table keeps what it inherited as its own, where the namespace would not supply it. Under a new name it is a copy,
+ * and has the grants of a clone, since its old ones may have been revoked.
+ */
 function settingsOf(
   catalog: Catalog,
   users: UserMap,
   table: BackupTable,
   namespaceId: string,
+  soleGrantee: number | undefined,
 ): Pick<TableEntry, 'timeType' | 'properties' | 'creator' | 'copied' | 'grants'> {
   const supplied = catalog.namespaceConfiguration(namespaceId).properties
   const lacking = Object.entries(users.properties(table.inherited)).filter(([name, value]) => supplied[name] !== value)
@@ -66,12 +62,19 @@ function settingsOf(
     properties: { ...Object.fromEntries(lacking), ...users.properties(table.properties) },
     creator: users.id(table.creator),
     copied: table.copied,
-    grants: users.grants(table.grants),
+    grants: soleGrantee === undefined ? users.grants(table.grants) : { [soleGrantee]: TABLE_PERMISSIONS },
   }
 }
 
+function soleGranteeOf({ renamedFrom }: RestorePlan, { transaction }: StepContext<unknown>): number | undefined {
+  return renamedFrom === undefined ? undefined : transaction.userId
+}
+
 /** One that will replace a table has another name until then. The transaction's lock keeps the old one in place. */
-export const addTables: NextEdit = (catalog, { contents, overwrite }, context) => {
+export const addTables: NextEdit = (catalog, plan, context) => {
+  // Somebody may have taken a namespace's name since the plan was checked.
+  refuseHarmfulInheritance(catalog, plan, context.transaction.user)
+  const { contents, overwrite } = plan
   const { transaction, ports } = context
   const added = unbornTables(catalog, context).length
   const users = new UserMap(catalog, contents)
@@ -84,7 +87,7 @@ export const addTables: NextEdit = (catalog, { contents, overwrite }, context) =
     else if (!transaction.locks.some((lock) => lock.name === tableLock(old.id, true).name))
       throw new MoraineError('TABLE_EXISTS', `Table ${table.name} was made during the restore`)
     const identity = { id, namespaceId, createdBy: transaction.id, restoring: added + at }
-    const settings = settingsOf(catalog, users, table, namespaceId)
+    const settings = settingsOf(catalog, users, table, namespaceId, soleGranteeOf(plan, context))
     return { ...identity, ...settings, name: old ? `${name}~${id}` : name, state: 'creating' }
   })
   return tables.length > 0 ? { ...takingIds(catalog, tables.length), tables } : undefined
@@ -114,8 +117,11 @@ export const writeUsers: NextEdit = (catalog, { contents, everything, overwrite 
 }
 
 /** What the backup does not mention stays, since other tables may depend on it. */
-export const writeSettings: NextEdit = (catalog, { contents, everything, overwrite }, { ports }) => {
+export const writeSettings: NextEdit = (catalog, plan, { ports }) => {
+  const { contents, everything, overwrite } = plan
   if (!everything) return undefined
+  const pinned = overwrite ? pinnedTables(catalog, plan) : []
+  if (pinned.length > 0) return { tables: pinned.slice(0, ENTRIES_PER_EDIT(ports)) }
   const users = new UserMap(catalog, contents)
   const merged = <T extends object>(present: T, restored: T): T =>
     overwrite ? { ...present, ...restored } : { ...restored, ...present }
@@ -137,21 +143,25 @@ export const writeSettings: NextEdit = (catalog, { contents, everything, overwri
 }
 
 /** A table and the one that it replaces change places in one edit. The old one is then a deleted table like any other. */
-export const showTables: NextEdit = (catalog, { contents }, context) => {
+export const showTables: NextEdit = (catalog, plan, context) => {
+  const { contents } = plan
   const users = new UserMap(catalog, contents)
   const tables = unbornTables(catalog, context)
     .slice(0, ENTRIES_PER_EDIT(context.ports))
     .flatMap(({ restoring, ...entry }): TableEntry[] => {
       const table = contents.tables[restoring!]!
       const { name } = splitTableName(table.name)
-      const settings = settingsOf(catalog, users, table, entry.namespaceId)
+      const settings = settingsOf(catalog, users, table, entry.namespaceId, soleGranteeOf(plan, context))
       const shown: TableEntry = { ...entry, ...settings, name, state: table.offline ? 'offline' : 'online' }
       const old = [...catalog.tables.values()].find(
         (each) => isVisible(each) && each.name === name && each.namespaceId === entry.namespaceId,
       )
       if (!old) return [shown]
       const kept = { ...keptNow(context, catalog, old), wasOffline: old.state === 'offline' }
-      return [shown, { ...old, state: 'deleted', kept }]
+      // The wrong backup may have been chosen, so the old table stays even where deleted ones do not.
+      const isKept = catalog.tableConfiguration(old.id).get(RETENTION) > 0
+      const properties = isKept ? old.properties : { ...old.properties, [RETENTION]: '1d' }
+      return [shown, { ...old, properties, state: 'deleted', kept }]
     })
   return tables.length > 0 ? { tables } : undefined
 }

@@ -19,7 +19,11 @@ export const backUpAndRestore = operation({
     const newName = `backedUp${interval.start}`
     const place = new Place(newName, new MemoryVolume())
     const steps = async (): Promise<void> => {
-      const { manifest } = await takeBackup(db, place, { recheck: false, isExcluded: (name) => name !== table })
+      const { manifest } = await takeBackup(db, place, {
+        recheck: false,
+        isSimulated: true,
+        isExcluded: (name) => name !== table,
+      })
       history.conclude(interval, 'happened')
       if (manifest.tables.length === 0) return
       await restore(db, await select(place, { tables: [table], newName }, {}), { overwrite: false })
