@@ -21,8 +21,6 @@ export interface BackupOptions extends RunOptions {
   readonly isExcluded?: (table: string) => boolean
   /** Reads the copies that it keeps from earlier backups. Otherwise only their sizes are checked. */
   readonly recheck: boolean
-  /** For the simulation, whose place is its own and which has no threads: it skips the guards against other runs, and `faultIn`. */
-  readonly isSimulated?: boolean
 }
 
 export interface BackupResult {
@@ -53,12 +51,12 @@ export async function takeBackup(client: Client, place: Place, options: BackupOp
   let outdone: string[] = []
   // Snapshots can take long, and a backup that begins meanwhile must get a higher number. This record holds the number
   // until the one that names the files is there. It has its own name, since no file at the place is ever changed.
-  const reservation = options.isSimulated ? undefined : newBackupName(number, link.connection.ports.random)
+  const reservation = newBackupName(number, link.connection.ports.random)
   try {
-    if (reservation) await place.write('pending', reservation, { instanceId, startedAt, fileNames: [] })
+    await place.write('pending', reservation, { instanceId, startedAt, fileNames: [] })
     const { contents, excluded, files } = await snapshots.capture(catalog, options.isExcluded ?? (() => false))
     await place.write('pending', name, { instanceId, startedAt, fileNames: [...files.keys()] })
-    if (reservation) await place.remove('pending', reservation)
+    await place.remove('pending', reservation)
     const run = { link, place, name, options, tables: contents.tables }
     const { copies, ...copied } = await copyFiles(run, files, previous)
     const manifest = { ...contents, startedAt, excluded, copies }
@@ -69,7 +67,7 @@ export async function takeBackup(client: Client, place: Place, options: BackupOp
     await link.exchange(noteBackup, { startedAt }).catch(warn('The store could not record the time of the backup'))
     return { name, manifest, ...copied }
   } catch (error) {
-    if (reservation) await place.remove('pending', reservation).catch(ignore)
+    await place.remove('pending', reservation).catch(ignore)
     throw error
   } finally {
     await snapshots.release(outdone)
@@ -160,7 +158,7 @@ async function copyFiles(
     const sha256 = await readSource(run, file, (pieces) => writeFile({ volume: place.volume, path }, pieces), advance)
     const earlier = known.get(fileName)
     let fault = earlier && earlier.sha256 !== sha256 ? 'It has changed since the last backup' : undefined
-    if (!earlier && !options.isSimulated) fault = await faultIn(place, { path, sizeBytes })
+    if (!earlier) fault = await faultIn(place, { path, sizeBytes })
     if (fault) {
       await place.volume.remove(path)
       throw damagedInStore(run, fileName, file, fault)
@@ -232,8 +230,8 @@ async function readSource(
  * there. The first look keeps a manifest that is known to be bad from ever being seen, and the second one decides.
  */
 async function conclude(run: Run, manifest: Manifest): Promise<void> {
-  const { place, name, options } = run
-  if (!options.isSimulated && !(await place.list('pending')).includes(name)) await requireSpared(run, manifest)
+  const { place, name } = run
+  if (!(await place.list('pending')).includes(name)) await requireSpared(run, manifest)
   await place.requirePresent(manifest.copies)
   await place.write('manifest', name, manifest)
   if ((await place.list('pending')).includes(name)) return

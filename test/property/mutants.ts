@@ -69,6 +69,7 @@ export const MUTANTS: readonly Mutant[] = [
     name: "a tablet's former owner still updates its row",
     file: 'src/tablet/ownership.ts',
     edits: [['stored?.location?.assignment === this.assignment', 'stored?.location']],
+    scenario: 'flush',
   },
   {
     name: 'a write goes through although its condition fails',

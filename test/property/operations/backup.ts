@@ -21,7 +21,6 @@ export const backUpAndRestore = operation({
     const steps = async (): Promise<void> => {
       const { manifest } = await takeBackup(db, place, {
         recheck: false,
-        isSimulated: true,
         isExcluded: (name) => name !== table,
       })
       history.conclude(interval, 'happened')
