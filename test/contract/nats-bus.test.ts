@@ -121,7 +121,7 @@ describe.skipIf(!available.nats)('The bus on NATS', () => {
       connections.push(await dial(server, { servers, user: 'server', password }))
       return connections[0]!
     }
-    const session = await NatsSession.open(servers, dialOnce, ports)
+    const session = await NatsSession.open({ servers }, dialOnce, ports)
     onTestFinished(() => session.close())
     await connections[0]!.close()
     const statuses = session.status()[Symbol.asyncIterator]()

@@ -1,6 +1,6 @@
 import { resolve } from 'node:path'
 import { fileURLToPath } from 'node:url'
-import { invalidArgument, MoraineError } from '../../base/errors.js'
+import { hasCode, invalidArgument, MoraineError } from '../../base/errors.js'
 import { ROOT_USER } from '../../metadata/catalog.js'
 import { fileNameOf } from '../../metadata/file-paths.js'
 import { checkPath } from '../../platform/checks.js'
@@ -49,7 +49,13 @@ export class Directory {
     const paths = new Set([...files.keys()].map((name) => this.file(name).path))
     await this.#volume.discardUploads(this.#path, (path) => !paths.has(path))
     const present = await this.list()
-    for (const [name, write] of files) if (!present.has(name)) await write(this.file(name))
+    for (const [name, write] of files) {
+      if (present.has(name)) continue
+      await write(this.file(name)).catch((error: unknown) => {
+        // An earlier attempt's request to discard uploads can arrive late, and end this one's.
+        throw hasCode(error, 'CLOSED') ? new MoraineError('UNAVAILABLE', error.message) : error
+      })
+    }
   }
 
   #pathOf(name: string): string {

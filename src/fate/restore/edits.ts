@@ -2,9 +2,16 @@
 import { isDeepStrictEqual } from 'node:util'
 import { MoraineError } from '../../base/errors.js'
 import { type BackupTable, originOf } from '../../metadata/backup-contents.js'
-import { type Catalog, isVisible, ROOT_USER, splitTableName, type TableEntry } from '../../metadata/catalog.js'
+import {
+  type Catalog,
+  isVisible,
+  ROOT_USER,
+  SYSTEM_USER,
+  splitTableName,
+  type TableEntry,
+} from '../../metadata/catalog.js'
 import type { CatalogEdit } from '../../metadata/catalog-store.js'
-import { TABLE_PERMISSIONS, type UserEntry } from '../../metadata/users.js'
+import { ROOT_USER_ID, TABLE_PERMISSIONS, type UserEntry } from '../../metadata/users.js'
 import { ENTRIES_PER_EDIT, keptNow } from '../history-steps.js'
 import { type StepContext, tableLock } from '../operation.js'
 import { namespacesByName, pinnedTables, refuseHarmfulInheritance } from './inheritance.js'
@@ -67,7 +74,9 @@ function settingsOf(
 }
 
 function soleGranteeOf({ renamedFrom }: RestorePlan, { transaction }: StepContext<unknown>): number | undefined {
-  return renamedFrom === undefined ? undefined : transaction.userId
+  if (renamedFrom === undefined) return undefined
+  // With the site's secret nobody has logged in, and a grant to the servers would leave the table to no user.
+  return transaction.user === SYSTEM_USER ? ROOT_USER_ID : transaction.userId
 }
 
 /** One that will replace a table has another name until then. The transaction's lock keeps the old one in place. */
