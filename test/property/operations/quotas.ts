@@ -1,5 +1,6 @@
 import { setMaxListeners } from 'node:events'
 import fc from 'fast-check'
+import { CONNECTION } from '../../../src/client/connection.js'
 import { type Database, Mutation, WriteError } from '../../../src/index.js'
 import { Violation } from '../world/world.js'
 import { attempt, type Context, operation } from './operation.js'
@@ -79,7 +80,7 @@ const STORIES: Record<string, readonly [Record<string, string>, Story]> = {
       const { clock } = cluster.world
       const servedBy = (): string =>
         JSON.stringify(
-          cluster.world.ledger.tabletsOf(cluster.world.ledger.tableId(table)!).map(({ locations }) => locations),
+          cluster.world.ledger.tabletsOf(user[CONNECTION].tableIds.guess(table)!).map(({ locations }) => locations),
         )
       await user.get(table, 'r')
       const [startedAt, first] = [clock.monotonic(), servedBy()]

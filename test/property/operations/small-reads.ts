@@ -68,6 +68,9 @@ export const smallReads = operation({
           twoRows,
           rest.filter((cell) => rows.includes(cell[0])),
         )
+        const descending = ROWS.toReversed().flatMap((row) => rest.filter((cell) => cell[0] === row))
+        const last = await db.scan(table, { range, limit, reverse: true }).toArray()
+        check(`the last ${limit} cells of ${table}`, last, descending.slice(0, limit))
       }
       await db.tables.delete(table)
     }
