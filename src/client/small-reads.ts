@@ -5,6 +5,7 @@ import { EMPTY } from '../data/bytes.js'
 import { type CellBatch, Slot } from '../data/cell-batch.js'
 import { Range } from '../data/range.js'
 import { RowCounter } from '../data/row-counts.js'
+import { intervalOfRange } from '../data/row-interval.js'
 import { PAGE_LIMIT_MAX, pageParts, readPage, type SmallRead } from '../protocol/data-calls.js'
 import { publicSubject } from '../protocol/subjects.js'
 import type { TabletLocation } from '../routing/location-cache.js'
@@ -53,8 +54,7 @@ export function isSmall(plan: ReadPlan): boolean {
   const least = Math.min(plan.limit, plan.rowLimit ?? Number.POSITIVE_INFINITY)
   if (least < 1 || least > PAGE_LIMIT_MAX || plan.ranges.length !== 1 || plan.iterators.length > 0) return false
   if (plan.offline || plan.tolerant || plan.named || plan.form === 'count') return false
-  const { start, end, startInclusive, endInclusive } = plan.ranges[0]!
-  return (!start || (start.opensRow && startInclusive)) && (!end || (end.opensRow && !endInclusive))
+  return intervalOfRange(plan.ranges[0]!) !== undefined
 }
 
 /** For a plan that `isSmall`. If there is a `rest`, the batches hold whole rows, and a scan of it gives what follows. */
